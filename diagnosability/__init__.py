@@ -1,0 +1,1 @@
+"""What a given set of pressure sensors can tell about leaks in a water network."""

@@ -1,0 +1,25 @@
+"""The errors that users can cause, and mend."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class InputError(ValueError):
+    """A file or an option is at fault. The message names the place and the cause."""
+
+
+class HydraulicError(InputError):
+    """The model loads, but its hydraulics cannot support the result that was asked for."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """Return ' Did you mean X?' for the known word nearest to `word`, or '' when none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
+    return f" Did you mean {by_folded[nearest[0]]}?" if nearest else ""
+
+
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    """List the first few names for a message: 'a, b, c and 12 more'."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

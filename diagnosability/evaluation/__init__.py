@@ -1,0 +1,1 @@
+"""Simulated leak trials and their scores."""

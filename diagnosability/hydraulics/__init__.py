@@ -1,0 +1,1 @@
+"""Snapshots of a day, leak signatures and the noise model."""

@@ -1,0 +1,1 @@
+"""Leak localizers: one file a method, all behind one protocol."""

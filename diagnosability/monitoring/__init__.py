@@ -1,0 +1,1 @@
+"""Logger readings, inflow alarms and several leaks in sequence."""

@@ -1,0 +1,1 @@
+"""Reading .inp files, the immutable Network, distances and the bundled examples."""

@@ -1,0 +1,61 @@
+"""Distances along the pipes, computed on demand."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.network.model import Network
+
+_VALVE_LENGTH_M = 0.01  # A sparse graph cannot hold an edge of no length.
+_BLOCK_ENTRIES = 4_000_000
+
+
+class PipeDistances:
+    """Shortest paths over every link, closed ones too: a crew can walk along a closed pipe.
+
+    Junctions that no path joins count as the network's width apart.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._junction_count = network.junction_count
+        lengths = np.maximum(network.lengths, _VALVE_LENGTH_M)
+        by_length = np.argsort(lengths, kind="stable")
+        ends = np.sort(network.link_nodes[by_length], axis=1)
+        ends, shortest = np.unique(ends, axis=0, return_index=True)
+        start, end = ends.astype(np.int32).T
+        self._graph = csr_array(
+            (np.tile(lengths[by_length[shortest]], 2), (np.r_[start, end], np.r_[end, start])),
+            shape=(len(network.node_ids),) * 2,
+        )
+
+    @cached_property
+    def width(self) -> float:
+        """The farthest that any connected part reaches, by two sweeps."""
+        _, part = connected_components(self._graph, directed=False)
+        starts = np.unique(part, return_index=True)[1]
+        reach = dijkstra(self._graph, indices=starts, min_only=True)
+        order = np.lexsort((-reach, part))
+        tips = order[np.unique(part[order], return_index=True)[1]]
+        return float(dijkstra(self._graph, indices=tips, min_only=True).max())
+
+    def between(self, sources: Indices, targets: Indices | None = None) -> Floats:
+        """Return a float32 table, sources × targets (by default, every junction)."""
+        columns = np.arange(self._junction_count) if targets is None else targets
+        table = np.empty((len(sources), len(columns)), dtype=np.float32)
+        step = max(1, _BLOCK_ENTRIES // self._graph.shape[0])
+        for first in range(0, len(sources), step):
+            rows = dijkstra(self._graph, indices=sources[first : first + step])
+            table[first : first + step] = rows[:, columns]
+        table[np.isinf(table)] = self.width
+        return table
+
+    def to_nearest(self, sources: Indices) -> tuple[Floats, Indices]:
+        """For each junction, the distance to the nearest source and that source (negative: none)."""
+        reach, _, nearest = dijkstra(
+            self._graph, indices=sources, min_only=True, return_predecessors=True
+        )
+        reach[np.isinf(reach)] = self.width
+        return reach[: self._junction_count], nearest[: self._junction_count]

@@ -1,0 +1,128 @@
+"""The immutable network: SI units, indexed by position."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.epanet.codes import LinkKind
+from diagnosability.errors import InputError, did_you_mean
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A water network as EPANET reads it. Junctions come first among the nodes."""
+
+    name: str
+    node_ids: tuple[str, ...]
+    junction_count: int
+    node_kinds: Indices
+    elevations: Floats
+    base_demands: Floats
+    """Each junction's demands before patterns, summed, in m³/s."""
+    coordinates: Floats
+    """One (x, y) a node; NaN where the file gives none."""
+    link_ids: tuple[str, ...]
+    link_kinds: Indices
+    link_nodes: Indices
+    """One (start, end) a link."""
+    lengths: Floats
+    """Zero for pumps and valves."""
+    diameters: Floats
+    usable_links: Mask
+    """False for a link that starts closed and that no control or rule names."""
+    duration_s: int
+    engine_text: bytes
+    """The private, mended copy of the file that EPANET is given."""
+    vertices: dict[int, Floats] = field(default_factory=dict)
+    """The bends of each link that has any."""
+    title: str = ""
+    path: Path | None = None
+    """The user's file; None for a bundled example or a model in memory."""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name}: {self.junction_count} junctions, {len(self.link_ids)} links>"
+
+    @property
+    def junction_ids(self) -> tuple[str, ...]:
+        return self.node_ids[: self.junction_count]
+
+    @property
+    def is_pipe(self) -> Mask:
+        return self.link_kinds <= LinkKind.PIPE
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of the model, the same however the file was encoded."""
+        return hashlib.sha256(self.engine_text + "\n".join(self.node_ids).encode()).hexdigest()
+
+    @cached_property
+    def pipe_length_at(self) -> Floats:
+        """Metres of pipe that each junction stands for: half of every pipe that ends there."""
+        halves = np.repeat(self.lengths / 2, 2)
+        totals = np.bincount(self.link_nodes.ravel(), halves, len(self.node_ids))
+        return np.asarray(totals[: self.junction_count], dtype=float)
+
+    def ids(self, nodes: Iterable[int] | Indices) -> tuple[str, ...]:
+        return tuple(self.node_ids[node] for node in nodes)
+
+    def find_node(self, name: str) -> int | None:
+        """Find a node by ID, allowing for letter case and stray spaces where that is clear."""
+        return self._nodes.find(name)
+
+    def junctions(self, names: Iterable[str], where: str = "") -> Indices:
+        """Turn junction IDs into positions, once each. `where` starts the error message."""
+        prefix = f"{where}: " if where else ""
+        found = []
+        for name in names:
+            node = self.find_node(name)
+            if node is None:
+                hint = did_you_mean(str(name), self.junction_ids)
+                raise InputError(f"{prefix}{self.name} has no junction {name}.{hint}")
+            if node >= self.junction_count:
+                raise InputError(f"{prefix}{name} is a reservoir or a tank, not a junction.")
+            found.append(node)
+        return np.array(list(dict.fromkeys(found)), dtype=np.int64)
+
+    def links(self, names: Iterable[str], where: str = "") -> Indices:
+        """Turn link IDs into positions, once each. `where` starts the error message."""
+        prefix = f"{where}: " if where else ""
+        found = []
+        for name in names:
+            link = self._links.find(name)
+            if link is None:
+                hint = did_you_mean(str(name), self.link_ids)
+                raise InputError(f"{prefix}{self.name} has no link {name}.{hint}")
+            found.append(link)
+        return np.array(list(dict.fromkeys(found)), dtype=np.int64)
+
+    @cached_property
+    def _nodes(self) -> "_IdIndex":
+        return _IdIndex(self.node_ids)
+
+    @cached_property
+    def _links(self) -> "_IdIndex":
+        return _IdIndex(self.link_ids)
+
+
+class _IdIndex:
+    def __init__(self, ids: tuple[str, ...]) -> None:
+        self._exact = {name: position for position, name in enumerate(ids)}
+        self._loose: dict[str, int | None] = {}
+        for position, name in enumerate(ids):
+            key = name.strip().casefold()
+            self._loose[key] = None if key in self._loose else position
+
+    def find(self, name: str) -> int | None:
+        name = str(name).strip()
+        return self._exact.get(name, self._loose.get(name.casefold()))

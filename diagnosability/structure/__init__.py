@@ -1,0 +1,1 @@
+"""Structural detectability and isolability of leaks."""

@@ -1,0 +1,1 @@
+"""Which pressure sensors to install in a water network."""

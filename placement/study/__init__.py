@@ -1,0 +1,1 @@
+"""Whole studies: what the commands and the Python API both call."""

@@ -1,0 +1,30 @@
+import functools
+from pathlib import Path
+
+import pytest
+
+from diagnosability.network.loading import load_network
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep the tests out of the user's cache folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LEAKPLACE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def example():
+    """Load a bundled network by name, once."""
+    return functools.cache(load_network)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of other people's data beside the checkout."""
+    if not SHARED.is_dir():
+        pytest.skip("needs the folder of third-party data, ../shared")
+    return SHARED
