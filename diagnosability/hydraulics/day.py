@@ -1,0 +1,107 @@
+"""The leak-free run of a model through a day, and the conditions that it passes through."""
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.epanet.codes import LinkState, LinkValue, NodeValue, Option, Statistic, Time
+from diagnosability.epanet.project import EpanetError, Project
+from diagnosability.network.model import Network
+
+DAY_S = 86_400
+# A tank that flips between full and not can cut the steps to a second each.
+_MOST_STEPS_A_DAY = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """All that fixes a network's steady state at one moment, and that a utility measures or plans.
+
+    Holding tanks and pumps as they are keeps a later switch from swamping a leak's signature.
+    """
+
+    time_s: int
+    demands: Floats
+    """One a junction, in m³/s."""
+    source_heads: Floats
+    """One a reservoir or tank, in metres."""
+    link_states: Indices
+    link_settings: Floats
+    """Pump speeds and valve settings, in the file's units."""
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """EPANET's result at one moment, with the file's own accuracy."""
+
+    conditions: Conditions
+    heads: Floats
+    outflows: Floats
+    converged: bool
+
+
+def spread_over_day(count: int) -> list[int]:
+    return [DAY_S * step // count for step in range(count)]
+
+
+def run_day(network: Network, times_s: Sequence[int]) -> list[Moment]:
+    """Run the model, controls and all, to each of the rising `times_s`, or as far as it gets."""
+    moments: list[Moment] = []
+    with Project(network.engine_text) as project:
+        usual_step = project.time(Time.HYDRAULIC_STEP)
+        project.set_time(Time.DURATION, times_s[-1] + 1)
+        project.set_option(Option.UNBALANCED, max(project.option(Option.UNBALANCED), 10))
+        project.restart()
+        for _ in range(_MOST_STEPS_A_DAY * (1 + times_s[-1] // DAY_S) + len(times_s)):
+            try:
+                now = project.get_seconds("runH")
+            except EpanetError:
+                break
+            while len(moments) < len(times_s) and now >= times_s[len(moments)]:
+                moments.append(_moment(project, times_s[len(moments)]))
+            if len(moments) == len(times_s):
+                break
+            project.set_time(Time.HYDRAULIC_STEP, min(usual_step, times_s[len(moments)] - now))
+            project.call("nextH", ctypes.byref(ctypes.c_long()))
+    return moments
+
+
+def held_moment(network: Network, time_s: int) -> Moment | None:
+    """Solve the demands of `time_s` with tanks and pumps as they start; None if EPANET cannot."""
+    with Project(network.engine_text) as project:
+        project.set_time(Time.PATTERN_START, project.time(Time.PATTERN_START) + time_s)
+        project.restart()
+        try:
+            project.get_seconds("runH")
+        except EpanetError:
+            return None
+        return _moment(project, time_s)
+
+
+def link_states(project: Project) -> Indices:
+    """The state of each link, with EPANET's kinds of 'open but strained' read as open."""
+    states = project.link_values(LinkValue.STATE).astype(np.int8)
+    states[states > LinkState.ACTIVE] = LinkState.OPEN
+    return states
+
+
+def _moment(project: Project, time_s: int) -> Moment:
+    junctions, units = project.junction_count, project.units
+    heads = project.node_values(NodeValue.HEAD) * units.length
+    error = project.get_float("getstatistic", Statistic.RELATIVE_ERROR)
+    conditions = Conditions(
+        time_s=time_s,
+        demands=project.node_values(NodeValue.FULL_DEMAND)[:junctions] * units.flow,
+        source_heads=heads[junctions:],
+        link_states=link_states(project),
+        link_settings=project.link_values(LinkValue.SETTING),
+    )
+    return Moment(
+        conditions,
+        heads[:junctions],
+        outflows=project.node_values(NodeValue.DEMAND)[:junctions] * units.flow,
+        converged=bool(error <= project.option(Option.ACCURACY) and np.isfinite(heads).all()),
+    )

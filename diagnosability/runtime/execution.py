@@ -1,0 +1,127 @@
+"""Run independent pieces of work on this machine's cores or on a Dask cluster."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+from diagnosability.arrays import Floats
+from diagnosability.errors import InputError
+from diagnosability.runtime.cache import Cache, cache_key
+
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int], None]
+
+_CONNECT_TIMEOUT_S = 10
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """How a study runs. Nothing here changes its result.
+
+    Args:
+        jobs: Cores to use; all of them by default.
+        cache: Keep signatures and trials in the user's cache folder.
+        scheduler: Address of a Dask scheduler that solves signatures and trials.
+        progress: Called with a stage's name, the steps done and the steps in all.
+    """
+
+    jobs: int | None = None
+    cache: bool = True
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
+            raise InputError(f"--jobs must be 1 or more (or -1 for every core), not {self.jobs}.")
+
+    @property
+    def threads(self) -> int:
+        cores = int(joblib.cpu_count())
+        return cores if self.jobs in (None, -1) else min(cores, self.jobs or cores)
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        if self.progress is not None and stage:
+            self.progress(stage, done, total)
+
+    def map(self, tasks: Sequence[Callable[[], Result]], stage: str = "") -> list[Result]:
+        """Run tasks on this machine, in threads: EPANET and the compiled loops free the lock."""
+        results = []
+        self.report(stage, 0, len(tasks))
+        with single_threaded_blas():
+            for result in self._in_threads(tasks):
+                results.append(result)
+                self.report(stage, len(results), len(tasks))
+        return results
+
+    def simulate(
+        self, tasks: Sequence[Callable[[], Floats]], stage: str, depends_on: tuple[object, ...]
+    ) -> list[Floats]:
+        """Run picklable tasks, on the cluster if there is one, and cache each as it ends."""
+        cache = Cache() if self.cache else None
+        stem = cache_key(*depends_on, len(tasks))
+        keys = [f"{stem}-{number}" for number in range(len(tasks))]
+        stored = ((key, cache.get(key)) for key in keys) if cache else ()
+        results = {key: values for key, values in stored if values is not None}
+        missing = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
+        if missing:
+            self.report(stage, len(results), len(tasks))
+            run = self._on_cluster if self.scheduler else self._in_threads
+            with single_threaded_blas():
+                for values, key in zip(run(list(missing.values())), missing, strict=True):
+                    results[key] = values
+                    if cache:
+                        cache.put(key, values)
+                    self.report(stage, len(results), len(tasks))
+            if cache:
+                cache.trim()
+        return [results[key] for key in keys]
+
+    def _in_threads(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+        parallel = joblib.Parallel(self.threads, backend="threading", return_as="generator")
+        yield from parallel(joblib.delayed(task)() for task in tasks)
+
+    def _on_cluster(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask: install the extra [cluster].") from None
+        connect: Any = Client
+        try:
+            client = connect(self.scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler {self.scheduler}: cannot connect ({error}).") from None
+        with client, joblib.parallel_config("dask", client=client):
+            # Scattered data dies with its worker; arguments held by the scheduler do not.
+            sealed = (joblib.delayed(_run_sealed)(_Sealed(task)) for task in tasks)
+            yield from joblib.Parallel(-1, batch_size=1, return_as="generator")(sealed)
+
+
+@dataclass(frozen=True)
+class _Sealed:
+    """A task that looks small to joblib's Dask backend, which scatters large arguments."""
+
+    task: Callable[[], Any]
+
+
+def _run_sealed(sealed: _Sealed) -> Any:
+    with single_threaded_blas():
+        return sealed.task()
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep BLAS off the cores that our threads use; its sums then never depend on their count."""
+    with _thread_pools().limit(limits=1):
+        yield
