@@ -1,0 +1,10 @@
+"""The largest inputs that are accepted. Each lies well above real use."""
+
+MAX_FILE_BYTES = 1024**3
+MAX_LINE_CHARACTERS = 1_000_000
+MAX_JUNCTIONS = 1_000_000
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 20_000
+MAX_SENSORS = 5_000
+MAX_TRIALS = 1_000_000
+MAX_SNAPSHOTS = 1_440
