@@ -1,0 +1,141 @@
+"""Read a delimited text file or a workbook as rows of cells, before any meaning is given."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from diagnosability import limits
+from diagnosability.errors import InputError
+from diagnosability.files.cells import Origin, tidy
+from diagnosability.files.table_format import TableFormat
+from diagnosability.files.text import read_text
+from diagnosability.files.workbook import is_workbook, read_sheet
+
+_DELIMITERS = "\t;|,"  # The first wins a tie: a comma is the likeliest to be part of a cell.
+_SAMPLE_LINES = 200
+_QUOTED = re.compile(r'"[^"]*"')
+_COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?=\d)")
+_PADDED_DELIMITER = re.compile(r"\t*([;,|])\t*")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[;,\t]*', re.IGNORECASE)
+_MARKDOWN_RULE = re.compile(r"```\w*|[ |:]*(?:-{3,}[ :]*(?:\|[ :]*|$))+")
+_SPACES_BETWEEN_CELLS = re.compile(r"\s+(?!\s|\d{1,2}:\d\d|[AaPp][Mm]\b|[(\[])")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything, with their cells trimmed. Rows may differ in length."""
+
+    origin: Origin
+    rows: list[list[str]]
+    lines: list[int]
+    """Each row's number in the file."""
+    warnings: tuple[str, ...] = ()
+
+    def at(self, row: int) -> str:
+        return self.origin.at(self.lines[row])
+
+    def cell(self, row: int, column: int) -> str:
+        cells = self.rows[row]
+        return cells[column] if column < len(cells) else ""
+
+
+def read_grid(path: Path, table_format: TableFormat) -> Grid:
+    """Read a table's cells. The content, not the extension, says whether it is a workbook."""
+    if is_workbook(path):
+        origin, records, warnings = read_sheet(path, table_format.sheet)
+    else:
+        text = read_text(path, table_format.encoding)
+        origin, records = _split(str(path), list(text.lines))
+        warnings = text.warnings
+    rows, lines = [], []
+    for line, cells in records:
+        if len(cells) > limits.MAX_COLUMNS:
+            raise InputError(
+                f"{origin.at(line)}: there are more columns than the limit, {limits.MAX_COLUMNS:,}."
+            )
+        if line > limits.MAX_ROWS:
+            raise InputError(f"{path}: there are more rows than the limit, {limits.MAX_ROWS:,}.")
+        if any(cells):
+            rows.append(cells)
+            lines.append(line)
+    if not rows:
+        raise InputError(f"{origin.name}: the file is empty.")
+    return Grid(origin, rows, lines, warnings)
+
+
+def split_at_spaces(grid: Grid) -> Grid:
+    """Where a text file has no other delimiter, take spaces for one. A date keeps its time."""
+    if grid.origin.delimiter or any(len(row) > 1 for row in grid.rows):
+        return grid
+    rows = [_SPACES_BETWEEN_CELLS.split(row[0]) for row in grid.rows]
+    if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
+        return grid
+    return replace(grid, origin=replace(grid.origin, delimiter=" "), rows=rows)
+
+
+def _split(name: str, lines: list[str]) -> tuple[Origin, Iterator[tuple[int, list[str]]]]:
+    declared = ""
+    for index in {*range(min(len(lines), _SAMPLE_LINES)), *range(len(lines))[-3:]}:
+        if match := _DECLARED_DELIMITER.fullmatch(lines[index].strip(" ")):
+            declared, lines[index] = match[1].strip('"'), ""
+        elif len(lines[index]) < csv.field_size_limit() and _MARKDOWN_RULE.fullmatch(lines[index]):
+            lines[index] = ""
+    lines = _unwrapped(lines)
+    origin = Origin(name, delimiter=declared or _find_delimiter(_sample(lines)))
+    return origin, _records(origin, lines)
+
+
+def _sample(lines: Sequence[str]) -> list[str]:
+    spread = [*lines[:_SAMPLE_LINES], *lines[_SAMPLE_LINES :: 1 + len(lines) // _SAMPLE_LINES]]
+    return [line.strip(" ") for line in spread if line.strip()]
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """Undo what a spreadsheet does to a file that it opened as one column: it quotes each line."""
+    sample = _sample(lines)
+    inner = [line[1:-1] for line in sample if re.fullmatch(r'"(?:[^"]|"")*"', line)]
+    if len(inner) < len(sample) or not all(re.search("[;,\t]", line) for line in inner):
+        return lines
+    return [line.strip(" ")[1:-1].replace('""', '"') for line in lines]
+
+
+def _find_delimiter(sample: list[str]) -> str:
+    votes: Counter[str] = Counter()
+    for line in sample:
+        bare = _PADDED_DELIMITER.sub(r"\1", _QUOTED.sub("x", line).strip("\t"))
+        if "\t" in line and not re.search("[;,|]", bare):
+            bare = line
+        if re.search("[\t;|]", bare):
+            bare = _COMMA_IN_NUMBER.sub("", bare)
+        votes.update(delimiter for delimiter in _DELIMITERS if delimiter in bare)
+    return max(_DELIMITERS, key=votes.__getitem__) if votes else ""
+
+
+def _records(origin: Origin, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+    delimiter = origin.delimiter or ","
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    try:
+        for cells in reader:
+            first, done = done, reader.line_num
+            if done > first + 1 or done == len(lines):
+                _check_quotes(lines[first:done], delimiter, origin.at(first + 1))
+            yield first + 1, list(map(str.strip if lines[first].isascii() else tidy, cells))
+    except csv.Error:
+        raise InputError(
+            f"{origin.at(done + 1)}: a cell is longer than the limit, "
+            f"{csv.field_size_limit():,} characters. Is a closing quote missing?"
+        ) from None
+
+
+def _check_quotes(record: list[str], delimiter: str, where: str) -> None:
+    """Refuse a stray quote, which would swallow the rows below it."""
+    is_open = sum(line.count('"') for line in record) % 2 == 1
+    starts_cell = re.search(f'(?:^|{re.escape(delimiter)}) *"', record[0])
+    width = record[0].count(delimiter)
+    holds_rows = len(record) > 2 and width and all(r.count(delimiter) == width for r in record)
+    if (is_open and starts_cell) or holds_rows:
+        raise InputError(f"{where}: a quote opens here and is not closed.")

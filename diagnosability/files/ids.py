@@ -1,0 +1,74 @@
+"""Find IDs as tables spell them."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+
+from diagnosability.files.cells import words_of
+from diagnosability.files.numbers import to_number
+
+_NAMING_WORDS = frozenset(
+    """
+    id ids name names label sensor sensors logger loggers meter tag tagname node nodes junction
+    junctions link links pipe pipes candidate candidates leak leaks site station location point
+    channel variable nodeid sensorid junctionid nodo nodos nudo noeud knoten knoop capteur sensore
+    """.split()  # noqa: SIM905
+)
+_SPREADSHEET_TEXT = re.compile(r"""'(.+)'|'(.+)|="(.+)"|"(.+)\"""")
+
+
+def names_ids(heading: str) -> bool:
+    """Whether a heading announces a column of IDs, as 'Sensor' and 'node_id' do."""
+    words = words_of(heading)
+    return 0 < len(words) <= 3 and words[-1] in _NAMING_WORDS
+
+
+class IdFinder:
+    """Looks names up exactly, then without case, then as numbers: 7 finds 007, 12.0 finds 12."""
+
+    def __init__(self, ids: Sequence[str]) -> None:
+        self.ids = ids
+        self._exact = {name: position for position, name in enumerate(ids)}
+
+    def matches(self, cell: str) -> list[int]:
+        """Return the positions of the IDs that a cell can stand for. Several mean doubt."""
+        spellings = [cell]
+        if protected := _SPREADSHEET_TEXT.fullmatch(cell):
+            spellings.append(next(filter(None, protected.groups())))
+        for text in spellings:
+            if text in self._exact:
+                return [self._exact[text]]
+            if found := self._by_folded.get(_folded(text)):
+                return found
+        numbers = {_number(spellings[-1], mark) for mark in ".,"} - {None}
+        if "," not in cell and (with_point := _number(spellings[-1], ".")) is not None:
+            numbers = {with_point}
+        return sorted(position for n in numbers for position in self._by_number.get(n, ()))
+
+    @cached_property
+    def _by_folded(self) -> dict[str, list[int]]:
+        index = defaultdict(list)
+        for position, name in enumerate(self.ids):
+            index[_folded(name)].append(position)
+        return index
+
+    @cached_property
+    def _by_number(self) -> dict[float | None, list[int]]:
+        index = defaultdict(list)
+        for position, name in enumerate(self.ids):
+            index[_number(name, ".")].append(position)
+        return index
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _number(text: str, mark: str) -> float | None:
+    if not re.fullmatch(r"[-+\d.,eE]+", text):
+        return None
+    number = to_number(text, mark)
+    # Longer numbers lose digits, so that different IDs would become equal.
+    return number if number is not None and abs(number) < 1e15 else None

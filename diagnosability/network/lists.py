@@ -1,0 +1,191 @@
+"""Lists of junctions and links, and values by junction, as users give them."""
+
+import math
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.errors import InputError, did_you_mean, some_of
+from diagnosability.files.cells import Origin, cell_text, shortened
+from diagnosability.files.grid import read_grid
+from diagnosability.files.id_tables import find_ids, find_values
+from diagnosability.files.ids import IdFinder
+from diagnosability.files.numbers import Column, is_gap, is_number, read_numbers
+from diagnosability.files.table_format import AUTOMATIC, TableFormat
+from diagnosability.network.model import Network
+
+Ids: TypeAlias = str | os.PathLike[str] | Iterable[str]
+"""IDs separated by commas, the path of a file of them, or the IDs themselves."""
+
+_LIKE_A_PATH = re.compile(r"[/\\]|\.(?:csv|txt|tsv|xlsx?|xlsm|dat|lst)$", re.IGNORECASE)
+_COST_WORDS = ("cost", "costs", "price", "coste", "costo", "custo", "cout", "kosten", "preis")
+_WEIGHT_WORDS = ("weight", "weights", "priority", "risk", "likelihood", "probability", "peso")
+
+
+class ValuesById(Protocol):
+    """A mapping or a pandas Series."""
+
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class IdList:
+    positions: Indices
+    """In the order given, once each."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class JunctionValues:
+    values: Floats
+    """One a junction; NaN where none is given."""
+    warnings: tuple[str, ...] = ()
+
+
+def read_junctions(
+    network: Network, given: Ids, option: str, table_format: TableFormat = AUTOMATIC
+) -> IdList:
+    """Read a list of junctions. `option` names it in messages, as in '--sensors'."""
+    return _read_list(_junctions_of(network), given, option, table_format)
+
+
+def read_links(
+    network: Network, given: Ids, option: str, table_format: TableFormat = AUTOMATIC
+) -> IdList:
+    """Read a list of pipes, pumps and valves."""
+    links = _Catalogue(network.name, "link", IdFinder(network.link_ids), len(network.link_ids))
+    return _read_list(links, given, option, table_format)
+
+
+def read_junction_values(
+    network: Network,
+    given: str | os.PathLike[str] | ValuesById,
+    option: str,
+    table_format: TableFormat = AUTOMATIC,
+) -> JunctionValues:
+    """Read a finite, non-negative number for some of the junctions, such as a cost or a weight."""
+    junctions = _junctions_of(network)
+    if isinstance(given, str | os.PathLike):
+        grid = read_grid(Path(given), table_format)
+        words = (*(_WEIGHT_WORDS if "weight" in option else _COST_WORDS), "value")
+        ids, amounts, warnings = find_values(grid, junctions.finder, words)
+        origin, warnings = grid.origin, [*grid.warnings, *warnings]
+    else:
+        pairs = [(cell_text(name), cell_text(value)) for name, value in given.items()]
+        entries = range(1, len(pairs) + 1)
+        ids = Column("", [name for name, _ in pairs], entries)
+        amounts = Column("value", [amount for _, amount in pairs], entries)
+        origin, warnings = Origin(option, "entry"), []
+    for cell, line in zip(amounts.cells, amounts.lines, strict=True):
+        if not is_number(cell) and (not is_gap(cell) or "inf" in cell.lower() or "#" in cell):
+            raise InputError(f"{origin.at(line)}: {shortened(cell)} is not a finite number.")
+    (numbers,), notes = read_numbers(origin, [amounts], table_format.decimal)
+    values = np.full(network.junction_count, np.nan)
+    blank = []
+    for name, cell, number, line in zip(ids.cells, amounts.cells, numbers, ids.lines, strict=True):
+        where = origin.at(line)
+        if not name and is_gap(cell):
+            continue
+        junction = junctions.position(name, where)
+        if is_gap(cell):
+            blank.append(name)
+        elif not number >= 0:
+            raise InputError(f"{where}: {name} has {shortened(cell)}; it must be 0 or more.")
+        elif math.isnan(values[junction]) or values[junction] == number:
+            values[junction] = number
+        else:
+            raise InputError(
+                f"{where}: {name} has {number:g} here, but {values[junction]:g} further up."
+            )
+    if np.isnan(values).all():
+        raise InputError(f"{origin.name}: no junction is given a value.")
+    if blank:
+        notes.append(f"{origin.name}: there is no value beside {some_of(blank)}.")
+    return JunctionValues(values, (*warnings, *notes))
+
+
+@dataclass(frozen=True)
+class _Catalogue:
+    """The IDs that a list may hold: the first `count` that the finder knows."""
+
+    network_name: str
+    noun: str
+    finder: IdFinder
+    count: int
+
+    def position(self, name: str, where: str) -> int:
+        if not name:
+            raise InputError(f"{where}: the {self.noun}'s ID is missing.")
+        found = self.finder.matches(name)
+        allowed = [position for position in found if position < self.count]
+        if len(allowed) == 1:
+            return allowed[0]
+        if allowed:
+            choices = " or ".join(self.finder.ids[position] for position in allowed)
+            raise InputError(f"{where}: {name} can be {choices}. Write the ID exactly, as text.")
+        if found:
+            raise InputError(f"{where}: {name} is a reservoir or a tank, not a junction.")
+        hint = did_you_mean(shortened(name), self.finder.ids[: self.count])
+        raise InputError(
+            f"{where}: {self.network_name} has no {self.noun} {shortened(name)}.{hint}"
+        )
+
+
+def _junctions_of(network: Network) -> _Catalogue:
+    return _Catalogue(network.name, "junction", IdFinder(network.node_ids), network.junction_count)
+
+
+def _read_list(catalogue: _Catalogue, given: Ids, option: str, table_format: TableFormat) -> IdList:
+    warnings: list[str] = []
+    if isinstance(given, str):
+        given = _names_or_path(given, catalogue.finder)
+    if isinstance(given, os.PathLike):
+        grid = read_grid(Path(given), table_format)
+        ids, notes = find_ids(grid, catalogue.finder)
+        if not ids.cells:
+            raise InputError(f"{grid.origin.name}: the file lists no {catalogue.noun}.")
+        entries = list(zip(ids.cells, map(grid.origin.at, ids.lines), strict=True))
+        warnings += [*grid.warnings, *notes]
+    else:
+        entries = [(cell_text(name), option) for name in given]
+    positions: dict[int, None] = {}
+    repeats: dict[str, str] = {}
+    for name, where in entries:
+        position = catalogue.position(name, where)
+        if position in positions:
+            repeats.setdefault(name, where)
+        positions[position] = None
+    if repeats:
+        where = next(iter(repeats.values()))
+        warnings.append(f"{where}: listed more than once, and counted once: {some_of([*repeats])}.")
+    return IdList(np.array(list(positions), dtype=np.int64), tuple(warnings))
+
+
+def _names_or_path(text: str, finder: IdFinder) -> list[str] | Path:
+    """Split typed IDs. They win over a file that happens to have the same name."""
+    text = text.strip()
+    if finder.matches(text) and "," not in text:
+        return [text]
+    names = [
+        name
+        for part in filter(None, map(str.strip, re.split(r"[,;\n\t]", text)))
+        # PowerShell turns an unquoted a,b into 'a b'.
+        for name in (part.split() if _holds_several(part, finder) else [part])
+    ]
+    if all(map(finder.matches, names)):
+        return names
+    path = Path(os.path.expanduser(text.strip('"')))  # noqa: PTH111 - this one never raises
+    is_path = os.path.exists(path) or (  # noqa: PTH110 - nor does this, however long the name
+        _LIKE_A_PATH.search(str(path)) and not any(map(finder.matches, names))
+    )
+    return path if is_path else names
+
+
+def _holds_several(part: str, finder: IdFinder) -> bool:
+    return not finder.matches(part) and any(map(finder.matches, part.split()))
