@@ -1,0 +1,48 @@
+"""A structural model: which unknowns each equation holds, and which equation each fault breaks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from diagnosability.arrays import Indices
+from diagnosability.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class StructuralModel:
+    """The bipartite graph of equations and unknowns, with one equation a fault."""
+
+    incidence: csr_array
+    """Equations × unknowns."""
+    faults: tuple[str, ...]
+    fault_equations: Indices
+
+    @classmethod
+    def from_equations(
+        cls, equations: Mapping[str, Iterable[str]], unknowns: Iterable[str], faults: Sequence[str]
+    ) -> Self:
+        """Build a model from the names in each equation. Any other name is a known variable."""
+        column = {name: at for at, name in enumerate(dict.fromkeys(unknowns))}
+        broken: dict[str, set[int]] = {fault: set() for fault in faults}
+        entries = []
+        for row, names in enumerate(equations.values()):
+            for name in names:
+                if name in column:
+                    entries.append((row, column[name]))
+                elif name in broken:
+                    broken[name].add(row)
+        for fault, rows in broken.items():
+            if len(rows) != 1:
+                raise InputError(f"Fault {fault} must appear in one equation, not {len(rows)}.")
+        incidence = incidence_of(np.array(entries).reshape(-1, 2), (len(equations), len(column)))
+        fault_equations = np.array([rows.pop() for rows in broken.values()], dtype=np.int64)
+        return cls(incidence, tuple(broken), fault_equations)
+
+
+def incidence_of(entries: Indices, shape: tuple[int, int]) -> csr_array:
+    """Build the sparse pattern that has these (row, column) entries."""
+    rows, columns = entries.astype(np.int32).T
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)

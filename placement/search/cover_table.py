@@ -1,0 +1,83 @@
+"""Which site detects which leak, reduced to the part that a choice of sites can change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+
+_BLOCK_ROWS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class CoverTable:
+    """Sites × leaks. A leak is covered once `needs` of the chosen sites detect it."""
+
+    detects: Mask
+    rows: Indices
+    """Each site's row in the table that this one was reduced from."""
+    costs: Indices
+    weights: Indices
+    needs: Indices
+
+    def covered(self, chosen: Mask) -> int:
+        return int(self.weights[self.detects[chosen].sum(axis=0) >= self.needs].sum())
+
+    def reduced(self) -> "CoverTable":
+        """Drop settled leaks and dominated sites, and merge like leaks. The optimum stays."""
+        table = self._with_like_leaks_merged()
+        while True:
+            keep = ~table._dominated()
+            if keep.all():
+                return table
+            table = CoverTable(
+                table.detects[keep], table.rows[keep], table.costs[keep], table.weights, table.needs
+            )._with_like_leaks_merged()
+
+    def greedy(self, limit: int, target: int) -> Mask:
+        """Add the site of most progress for its cost, until the money or the need runs out."""
+        chosen = np.zeros(len(self.rows), dtype=bool)
+        detects, lacking = self.detects.astype(np.float32), self.needs.copy()
+        while self.weights[lacking <= 0].sum() < target:
+            worth = (self.weights * (lacking > 0) / np.maximum(lacking, 1)).astype(np.float32)
+            progress: Floats = np.einsum("sl,l->s", detects, worth)
+            progress[chosen | (self.costs > limit - self.costs[chosen].sum())] = 0
+            if not progress.any():
+                break
+            site = np.argmax(progress / np.maximum(self.costs, 0.5))
+            chosen[site] = True
+            lacking -= self.detects[site]
+        return chosen
+
+    def without_idle(self, chosen: Mask, target: int) -> Mask:
+        """Drop, dearest first, each chosen site that the target can do without."""
+        chosen, spare = chosen.copy(), self.detects[chosen].sum(axis=0) - self.needs
+        for site in np.flatnonzero(chosen)[np.argsort(-self.costs[chosen], kind="stable")]:
+            if self.weights[spare >= self.detects[site]].sum() >= target:
+                chosen[site] = False
+                spare -= self.detects[site]
+        return chosen
+
+    def _with_like_leaks_merged(self) -> "CoverTable":
+        in_play = (self.weights > 0) & (self.needs > 0) & (self.detects.sum(axis=0) >= self.needs)
+        patterns = np.packbits(self.detects, axis=0).T
+        first: dict[tuple[bytes, int], int] = {}
+        weights = np.zeros_like(self.weights)
+        for leak in np.flatnonzero(in_play).tolist():
+            like = first.setdefault((patterns[leak].tobytes(), int(self.needs[leak])), leak)
+            weights[like] += self.weights[leak]
+        kept = weights > 0
+        return CoverTable(
+            self.detects[:, kept], self.rows, self.costs, weights[kept], self.needs[kept]
+        )
+
+    def _dominated(self) -> Mask:
+        """Mark each site that enough others match, at no more cost, to meet any leak's need."""
+        detects, sizes = self.detects.astype(np.float32), self.detects.sum(axis=1)
+        rank = np.argsort(np.lexsort((-sizes, self.costs)))
+        dominated: Mask = sizes == 0
+        for first in range(0, len(sizes), _BLOCK_ROWS):
+            block = slice(first, first + _BLOCK_ROWS)
+            better = (detects[block] @ detects.T == sizes[block, None]) & (rank < rank[block, None])
+            dominated[block] |= better.sum(axis=1) >= self.needs.max(initial=1)
+        return dominated

@@ -1,0 +1,117 @@
+"""Settle what the isolability index leaves open, by spread and signature strength."""
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.network.distances import PipeDistances
+from diagnosability.network.model import Network
+from diagnosability.structure.junction_graph import JunctionGraph
+from placement.problem import Problem
+from placement.search.block_tree import BLOCK, BlockTree, appraise
+
+_TABLE_ENTRIES = 2_000_000
+_FEWEST_PROBES, _MOST_PROBES = 48, 256
+_MOST_TIES = 1_500
+_PASSES = 3
+_NEAR = 0.02  # As a share of the mean distance: nearer than this counts as little nearer.
+_LEAST_REACH = 0.01
+
+
+class TieBreaker:
+    """Chooses, among sets of equal loss, one that brings leaks near to strong sensors.
+
+    A sample of leaks, the probes, stands for all. A sensor pulls on a probe of its zone with
+    (reach / pipe distance)⁴, and the probe's remoteness is its total pull to the power −1/4:
+    a smooth distance to the nearest sensor, which every further sensor lowers.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        graph: JunctionGraph,
+        problem: Problem,
+        tree: BlockTree,
+        strength: Floats | None,
+    ) -> None:
+        self._tree = tree
+        self._sites = np.flatnonzero(tree.is_candidate | tree.is_fixed)
+        junctions = tree.junction[self._sites]
+        self._costs = problem.costs[junctions]
+        probes, self._weights = _probes(network, problem, tree)
+        distances = PipeDistances(network).between(probes, junctions).T
+        same_zone = graph.zones[junctions, None] == graph.zones[probes]
+        scale = float(np.mean(distances, where=same_zone, dtype=float)) if same_zone.any() else 0.0
+        reach = np.ones(len(junctions)) if strength is None else _reach(strength[junctions])
+        pull = reach.astype(np.float32)[:, None] / (distances / (scale or 1.0) + _NEAR)
+        self._pull = np.ascontiguousarray(np.square(np.square(pull)) * same_zone)
+
+    def settle(self, nodes: Indices, limit: float) -> Indices:
+        """Spend what is left of `limit`, then move sensors one by one, never raising the loss.
+
+        Takes the new sensors as nodes of the tree; returns sorted junctions, with the fixed ones.
+        """
+        is_fixed = self._tree.is_fixed[self._sites]
+        chosen = is_fixed | np.isin(self._sites, nodes) | (self._costs.sum() <= limit)
+        for _ in range(0 if chosen.all() else _PASSES):
+            before = chosen.copy()
+            self._fill(chosen, limit)
+            for site in np.flatnonzero(chosen & ~is_fixed).tolist():
+                chosen[site] = False
+                chosen[self._best_move(chosen, site, limit)] = True
+            if np.array_equal(before, chosen):
+                break
+        self._fill(chosen, limit)
+        return np.sort(self._tree.junction[self._sites[chosen]])
+
+    def _fill(self, chosen: Mask, limit: float) -> None:
+        while (affordable := self._affordable(chosen, limit)).any():
+            ties = _thinned(self._most_saving(chosen, affordable))
+            price = np.maximum(self._costs[ties], np.finfo(np.float32).tiny)
+            chosen[ties[np.argmax(self._nearness_gained(chosen, ties) / price)]] = True
+
+    def _best_move(self, chosen: Mask, site: int, limit: float) -> int:
+        affordable = self._affordable(chosen, limit)
+        affordable[site] = True
+        ties = self._most_saving(chosen, affordable)
+        ties = np.r_[ties[ties == site], _thinned(ties)]
+        return int(ties[np.argmax(self._nearness_gained(chosen, ties))])
+
+    def _affordable(self, chosen: Mask, limit: float) -> Mask:
+        fits: Mask = self._costs <= limit - self._costs[chosen].sum()
+        return fits & ~chosen
+
+    def _most_saving(self, chosen: Mask, allowed: Mask) -> Indices:
+        has_sensor = np.zeros(len(self._tree.parent), dtype=bool)
+        has_sensor[self._sites[chosen]] = True
+        saving = appraise(self._tree, has_sensor)[1][self._sites]
+        return np.flatnonzero(allowed & (saving == saving[allowed].max()))
+
+    def _nearness_gained(self, chosen: Mask, sites: Indices) -> Floats:
+        # The floor puts a probe with no sensor in its zone far away, but not infinitely far.
+        pull = self._pull[chosen].sum(axis=0, dtype=float) + _LEAST_REACH**4
+        gained = 1 / np.sqrt(np.sqrt(pull)) - 1 / np.sqrt(np.sqrt(pull + self._pull[sites]))
+        return np.asarray((gained * self._weights).sum(axis=1))
+
+
+def _probes(network: Network, problem: Problem, tree: BlockTree) -> tuple[Indices, Floats]:
+    """Sample leaks at even steps of weight along the tree's order, which keeps neighbours close."""
+    position = np.full(network.junction_count, len(tree.junction))
+    position[tree.junction[tree.junction != BLOCK]] = np.flatnonzero(tree.junction != BLOCK)
+    order = np.lexsort((np.array(network.ids(problem.leaks)), position[problem.leaks]))
+    leaks, weights = problem.leaks[order], problem.leak_weights[order]
+    count = min(max(_TABLE_ENTRIES // network.junction_count, _FEWEST_PROBES), _MOST_PROBES)
+    if len(leaks) <= count:
+        return leaks, weights
+    marks = (np.arange(count) + 0.5) / count * weights.sum()
+    picked, times = np.unique(np.searchsorted(np.cumsum(weights), marks), return_counts=True)
+    return leaks[picked], times / count
+
+
+def _reach(strength: Floats) -> Floats:
+    """Map strength into (0, 1]. It saturates, or the tips of thin dead ends would always win."""
+    typical = float(np.median(strength[strength > 0])) if (strength > 0).any() else 1.0
+    return np.maximum(np.sqrt(strength / (strength + typical)), _LEAST_REACH)
+
+
+def _thinned(ties: Indices) -> Indices:
+    return ties[:: len(ties) // _MOST_TIES + 1]
