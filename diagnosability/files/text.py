@@ -25,9 +25,13 @@ _SIGNATURES = {
     b"\x1f\x8b": "a gzip archive",
     b"%PDF-": "a PDF document",
     b"SQLite format": "a database",
+    b"\x06\x09<EPANET2>": "an EPANET project (export it with File > Export > Network)",
 }
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x1f]+")
+_BINARY_SHARE = 0.02
+_DOUBLE_BYTE_PAGES = ("gbk", "cp932", "cp949", "cp950")
 _PADDING = "\x00\x1a"
+_FIRST_THREE_BYTE_LEAD = 0xE0
 _SAMPLE_BYTES = 4096
 _SAMPLE_LINES = 200
 
@@ -57,7 +61,8 @@ def read_text(path: Path, encoding: str | None = None) -> Text:
         content, used = _decode(path, data, known), known
     else:
         content, used, warnings = _detect_and_decode(path, data)
-    return Text(_split_lines(path, content), used, warnings)
+    content, control_warnings = _without_controls(path, _unify_line_ends(content))
+    return Text(_split_lines(path, content), used, warnings + control_warnings)
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -129,10 +134,9 @@ def _detect_and_decode(path: Path, data: bytes) -> tuple[str, str, tuple[str, ..
         lines = data.splitlines()
     foreign = {number: line for number, line in enumerate(lines, 1) if not line.isascii()}
     legacy = {number: line for number, line in foreign.items() if not _is_valid(line, "utf-8")}
-    # Two editors leave UTF-8 and a code page in one file, but a few lines of a double-byte
-    # code page are also valid UTF-8 by chance.
-    mixed = data.startswith(codecs.BOM_UTF8) or 2 * len(legacy) <= len(foreign)
-    page = _guess_code_page(list((legacy if mixed else foreign).values()))
+    page = _guess_code_page(list(legacy.values()))
+    unicode = [line for number, line in foreign.items() if number not in legacy]
+    mixed = data.startswith(codecs.BOM_UTF8) or _is_mixed(page, unicode, len(legacy))
     content = "\n".join(
         line.decode("utf-8" if mixed and number not in legacy else page, "replace")
         for number, line in enumerate(lines, 1)
@@ -142,6 +146,13 @@ def _detect_and_decode(path: Path, data: bytes) -> tuple[str, str, tuple[str, ..
         "If names look wrong, give the right encoding with --encoding."
     )
     return content, page, (warning,)
+
+
+def _is_mixed(page: str, unicode: list[bytes], legacy_count: int) -> bool:
+    """Tell lines that a second editor saved as UTF-8 from lines that are UTF-8 by chance."""
+    if page in _DOUBLE_BYTE_PAGES and all(max(line) < _FIRST_THREE_BYTE_LEAD for line in unicode):
+        return False
+    return page == "cp1252" or len(unicode) >= legacy_count
 
 
 def _is_valid(data: bytes, encoding: str) -> bool:
@@ -157,19 +168,30 @@ def _unify_line_ends(content: str) -> str:
     return content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _without_controls(path: Path, content: str) -> tuple[str, tuple[str, ...]]:
+    """Drop padding and stray control characters, or refuse data that is full of them."""
+    # Files that were joined keep their marks and their padding in the middle.
+    content = content.replace("\ufeff", "")
+    if any(character in content for character in _PADDING):
+        content = "\n".join(line.strip(_PADDING) for line in content.split("\n"))
+    first = _CONTROLS.search(content)
+    if first is None:
+        return content, ()
+    line = content.count("\n", 0, first.start()) + 1
+
+    def mend(run: re.Match[str]) -> str:
+        # Inside a word, dropping them could join two numbers into a third.
+        neighbours = content[run.start() - 1 : run.start()] + content[run.end() : run.end() + 1]
+        return "\ufffd" if len(neighbours) == 2 and neighbours.isalnum() else ""
+
+    mended, count = _CONTROLS.subn(mend, content)
+    if count > _BINARY_SHARE * len(content):
+        raise InputError(f"{path}, line {line}: this is binary data, not text.")
+    return mended, (f"{path}, line {line}: control characters were left out.",)
+
+
 def _split_lines(path: Path, content: str) -> tuple[str, ...]:
-    # Files that were joined keep their marks and their end-of-file characters in the middle.
-    content = _unify_line_ends(content.replace("\ufeff", "").replace("\x1a", ""))
     lines = content.split("\n")
-    if "\0" in content:
-        lines = [line.strip("\0") for line in lines]
-        content = "\n".join(lines)
-    if control := _CONTROL.search(content):
-        line = content.count("\n", 0, control.start()) + 1
-        raise InputError(
-            f"{path}, line {line}: this is binary data, not text "
-            f"(it holds the control character {ord(control[0]):#04x})."
-        )
     if not lines[-1]:
         lines.pop()
     if max(map(len, lines), default=0) > limits.MAX_LINE_CHARACTERS:
@@ -206,7 +228,7 @@ def _latin_score(accented: str, run: str, in_latin_word: bool) -> float:
     if len(run) > _LONGEST_ACCENTED_RUN:
         return 0.5 * sum(character.lower() in accented for character in run)
     letter = 1.0 if in_latin_word else 0.8 if len(run) == 1 else 0.5
-    symbol = 0.9 if len(run) == 1 else 0.4
+    symbol = 1.0 if len(run) == 1 else 0.4
     return sum(letter if c.lower() in accented else symbol * (c in _SYMBOLS) for c in run)
 
 

@@ -1,45 +1,88 @@
 """Load a network from a file, an example's name or a WNTR model."""
 
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from diagnosability.epanet.codes import LinkKind, LinkValue, NodeValue, Time
-from diagnosability.epanet.project import Project
-from diagnosability.network.examples import find_example
+from diagnosability.errors import InputError, did_you_mean
+from diagnosability.files.text import read_text
+from diagnosability.network.examples import EXAMPLES, find_example
+from diagnosability.network.inp.findings import Findings
+from diagnosability.network.inp.translate import translate
 from diagnosability.network.model import Network
 
+if TYPE_CHECKING:
+    from wntr.network import WaterNetworkModel
 
-def load_network(source: str | Path) -> Network:
-    """Read an EPANET model."""
-    name, path = find_example(str(source)) or (Path(source).stem, Path(source))
-    text = path.read_bytes()
-    with Project(text) as project:
-        nodes, links = range(project.node_count), range(project.link_count)
-        kinds = np.array([project.get_int("getlinktype", i + 1) for i in links])
-        units = project.units
-        demands = [
-            sum(
-                project.get_float("getbasedemand", i + 1, k + 1)
-                for k in range(project.get_int("getnumdemands", i + 1))
-            )
-            for i in range(project.junction_count)
-        ]
-        return Network(
-            name=name,
-            node_ids=tuple(project.get_id("getnodeid", i).decode("latin-1") for i in nodes),
-            junction_count=project.junction_count,
-            node_kinds=np.array([project.get_int("getnodetype", i + 1) for i in nodes]),
-            elevations=project.node_values(NodeValue.ELEVATION) * units.length,
-            base_demands=np.array(demands) * units.flow,
-            coordinates=np.full((project.node_count, 2), np.nan),
-            link_ids=tuple(project.get_id("getlinkid", i).decode("latin-1") for i in links),
-            link_kinds=kinds,
-            link_nodes=np.array([project.link_ends(i) for i in links]),
-            lengths=project.link_values(LinkValue.LENGTH) * units.length * (kinds <= LinkKind.PIPE),
-            diameters=project.link_values(LinkValue.DIAMETER) * units.diameter,
-            usable_links=(project.link_values(LinkValue.INITIAL_STATUS) > 0)
-            | (project.link_values(LinkValue.IN_CONTROL) > 0),
-            duration_s=project.time(Time.DURATION),
-            engine_text=text,
-        )
+
+def load_network(
+    source: "str | os.PathLike[str] | Network | WaterNetworkModel", *, encoding: str | None = None
+) -> Network:
+    """Read an EPANET model from a file, a bundled example's name or a WNTR model.
+
+    An existing file wins over an example of the same name. Faults that cannot change the
+    hydraulics are mended in a private copy and listed in `Network.warnings`; any other raises an
+    `InputError` that names the line. `encoding` is detected unless it is given.
+    """
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _load_named(os.fsdecode(source), encoding)
+    # Whoever holds a WNTR model has imported WNTR already.
+    wntr_network = sys.modules.get("wntr.network")
+    if wntr_network and isinstance(source, wntr_network.WaterNetworkModel):
+        return _load_wntr_model(source)
+    raise TypeError(
+        "a network is a path, an example's name, a Network or a WNTR WaterNetworkModel, "
+        f"not {type(source).__name__}"
+    )
+
+
+def _load_named(name: str, encoding: str | None) -> Network:
+    path = Path(name)
+    # Windows shells leave a tilde as it is.
+    with suppress(RuntimeError):
+        path = path.expanduser() if path.parts[:1] == ("~",) else path
+    try:
+        exists, is_file = bool(name) and path.exists(), path.is_file()
+    except OSError:
+        exists = is_file = True  # Reading it gives the reason.
+    if not is_file and (example := find_example(name.strip())):
+        proper, file = example
+        return translate(proper, read_text(file).lines, Findings(proper))
+    if not exists:
+        raise _not_found(name, path)
+    text = read_text(path, encoding)
+    network = translate(path.stem, text.lines, Findings(str(path)))
+    return replace(network, path=path.absolute(), warnings=text.warnings + network.warnings)
+
+
+def _not_found(name: str, path: Path) -> InputError:
+    neighbours: list[str] = []
+    with suppress(OSError, ValueError):
+        neighbours = [file.name for file in path.parent.iterdir() if file.suffix.lower() == ".inp"]
+    if path.name != name:
+        return InputError(f"{name}: there is no such file.{did_you_mean(path.name, neighbours)}")
+    hint = did_you_mean(name, (*EXAMPLES, *neighbours))
+    return InputError(
+        f"{name or 'an empty name'}: there is no such file or example."
+        + (hint or f" The examples are {', '.join(EXAMPLES)}.")
+    )
+
+
+def _load_wntr_model(model: "WaterNetworkModel") -> Network:
+    from wntr.epanet.io import InpFile
+
+    name = Path(model.name).stem if model.name else "model"
+    findings = Findings(f"WNTR model {name}", has_lines=False)
+    with tempfile.TemporaryDirectory(prefix="leakplace-") as folder:
+        file = Path(folder, "model.inp")
+        try:
+            InpFile().write(str(file), model, units=model.options.hydraulic.inpfile_units)
+        except Exception as error:  # WNTR has no error class of its own for a faulty model.
+            raise findings.error(None, f"WNTR cannot write it for EPANET ({error}).") from error
+        return translate(name, read_text(file).lines, findings)

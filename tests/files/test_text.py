@@ -82,6 +82,17 @@ def test_lines_from_two_editors_are_each_read_in_their_encoding(read):
     assert read(data).lines == ("Peñón", "Peñón")
 
 
+def test_chinese_that_is_utf8_by_chance_is_read_as_chinese(read):
+    lines = ("水1 10", "水2 10", "管道 水1 水2")
+    assert read("\n".join(lines).encode("gbk")).lines == lines
+
+
+def test_a_few_control_characters_are_left_out_without_joining_numbers(read):
+    text = read(b"title " * 30 + b"\nJ1\0\0\0 1\x015")
+    assert text.lines[1] == "J1 1\ufffd5"
+    assert "line 2: control characters" in text.warnings[0]
+
+
 def test_only_line_ends_end_lines(read):
     assert read("a\x0cb\u2028c\x85d".encode()).lines == ("a\x0cb\u2028c\x85d",)
     assert read(b"").lines == ()

@@ -1,0 +1,134 @@
+"""Simple controls and rules. Disabled ones never act, so they are left out."""
+
+from diagnosability.network.inp.draft import Draft
+from diagnosability.network.inp.findings import Row
+from diagnosability.network.inp.links import link_setting
+from diagnosability.network.inp.times import read_hours
+from diagnosability.network.inp.values import keywords, match_keyword
+
+_CLOCKS = keywords("TIME", "CLOCKTIME")
+_SIDES = keywords("ABOVE", "BELOW")
+_CLAUSES = keywords("RULE", "IF", "AND", "OR", "THEN", "ELSE", "PRIOrity", "DISABLED")
+_NODE_OBJECTS = keywords("NODE", "JUNCtion", "RESERvoir", "TANK")
+_OBJECTS = _NODE_OBJECTS | keywords("LINK", "PIPE", "PUMP", "VALVE", "SYSTem")
+_SYSTEM_VARIABLES = keywords("DEMAnd") | _CLOCKS
+_JUNCTION_VARIABLES = keywords("DEMAnd", "HEAD", "GRADE", "LEVEL", "PRESsure")
+_TANK_VARIABLES = _JUNCTION_VARIABLES | keywords("FILLtime", "DRAINtime")
+_LINK_VARIABLES = keywords("FLOW", "STATus", "SETTing")
+_STATES = keywords("OPEN", "CLOSEd", "ACTIVE")
+_RELATIONS = ("=", "<>", "<", "<=", ">", ">=", "IS", "NOT", "BELOW", "ABOVE")
+_RELATION_SYNONYMS = {"==": "=", "!=": "<>"}
+# The clauses that may come next in each part of a rule.
+_NEXT_CLAUSES = {
+    "RULE": ("IF",),
+    "IF": ("AND", "OR", "THEN"),
+    "THEN": ("AND", "ELSE", "PRIORITY"),
+    "ELSE": ("AND", "PRIORITY"),
+    "PRIORITY": (),
+}
+
+
+def read_controls(draft: Draft) -> None:
+    for row in draft.sections["CONTROLS"]:
+        if row.words[-1].upper() != "DISABLED":
+            draft.write("CONTROLS", row, _control(draft, row))
+    for number, rule in enumerate(_split_rules(draft), 1):
+        if all(row.words[0].upper() != "DISABLED" for row in rule):
+            _read_rule(draft, rule, number)
+
+
+def _control(draft: Draft, row: Row) -> str:
+    draft.findings.require(row, "link", "status or setting", "IF or AT", "NODE or TIME", "value")
+    link = draft.links.find(row, 1)
+    setting = link_setting(draft, row, 2, link)
+    if setting == "ACTIVE":
+        cause = f"{row.subject} cannot set a link ACTIVE. Give it OPEN, CLOSED or a setting."
+        raise draft.findings.error(row, cause)
+    action = f"LINK {draft.links.engine_ids[link]} {setting}"
+    if clock := match_keyword(row.words[4], _CLOCKS):
+        return f"{action} AT {clock} {read_hours(draft, row, 5)}"
+    draft.findings.require(row, "link", "setting", "IF", "NODE", "node", "ABOVE or BELOW", "level")
+    draft.findings.ignore_columns(row, 8)
+    node = draft.nodes.engine_ids[draft.nodes.find(row, 5)]
+    side = draft.values.choice(row, 6, "comparison", _SIDES)
+    return f"{action} IF NODE {node} {side} {draft.values.number(row, 7, 'level')}"
+
+
+def _split_rules(draft: Draft) -> list[list[Row]]:
+    rules: list[list[Row]] = []
+    for row in draft.sections["RULES"]:
+        if draft.values.choice(row, 0, "first word", _CLAUSES) == "RULE":
+            rules.append([])
+        elif not rules:
+            raise draft.findings.error(row, f"{row.subject} comes before any RULE line.")
+        rules[-1].append(row)
+    return rules
+
+
+def _read_rule(draft: Draft, rule: list[Row], number: int) -> None:
+    part, lines = "RULE", [f"RULE {number}"]
+    for row in rule[1:]:
+        clause = draft.values.choice(row, 0, "first word", _CLAUSES)
+        if clause not in _NEXT_CLAUSES[part]:
+            expected = " or ".join(_NEXT_CLAUSES[part] or ["RULE"])
+            cause = f"{clause} is out of place in {rule[0].subject}, which needs {expected} here."
+            raise draft.findings.error(row, cause)
+        if clause in _NEXT_CLAUSES:
+            part = clause
+        read = {"IF": _premise, "PRIORITY": _priority}.get(part, _action)
+        lines.append(f"{clause} {read(draft, row)}")
+    if part in ("RULE", "IF"):
+        cause = f"{rule[0].subject} has no THEN, so it does nothing; left out."
+        draft.findings.warn("idle rule", rule[0], cause)
+        return
+    for row, line in zip(rule, lines, strict=True):
+        draft.write("RULES", row, line)
+
+
+def _premise(draft: Draft, row: Row) -> str:
+    draft.findings.require(row, "object", "variable", "comparison", "value")
+    kind = draft.values.choice(row, 1, "object", _OBJECTS)
+    if kind == "SYSTEM":
+        subject, variables, column = kind, _SYSTEM_VARIABLES, 2
+    elif kind in _NODE_OBJECTS.values():
+        node = draft.nodes.find(row, 2)
+        variables = _JUNCTION_VARIABLES if node < draft.junction_count else _TANK_VARIABLES
+        subject, column = f"NODE {draft.nodes.engine_ids[node]}", 3
+    else:
+        link = draft.links.engine_ids[draft.links.find(row, 2)]
+        subject, variables, column = f"LINK {link}", _LINK_VARIABLES, 3
+    variable = draft.values.choice(row, column, "variable", variables)
+    relation = _relation(draft, row, column + 1)
+    if variable in _CLOCKS:
+        return f"{subject} {variable} {relation} {read_hours(draft, row, column + 2)}"
+    if len(row.words) == column + 2:
+        raise draft.findings.error(row, f"{row.subject} is incomplete. It lacks: value.")
+    draft.findings.ignore_columns(row, column + 3)
+    state = match_keyword(row.words[column + 2], _STATES)
+    value = state or draft.values.number(row, column + 2, "value")
+    return f"{subject} {variable} {relation} {value}"
+
+
+def _relation(draft: Draft, row: Row, column: int) -> str:
+    word = row.words[column].upper()
+    relation = _RELATION_SYNONYMS.get(word, word)
+    if relation not in _RELATIONS:
+        cause = f"the comparison of {row.subject} is {word}; use one of {', '.join(_RELATIONS)}."
+        raise draft.findings.error(row, cause)
+    return relation
+
+
+def _action(draft: Draft, row: Row) -> str:
+    draft.findings.require(row, "LINK", "link", "STATUS or SETTING", "IS", "value")
+    draft.findings.ignore_columns(row, 6)
+    link = draft.links.find(row, 2)
+    setting = link_setting(draft, row, 5, link)
+    if setting not in _STATES.values():
+        draft.values.not_negative(row, 5, "status or setting")
+    variable = "STATUS" if setting in _STATES.values() else "SETTING"
+    return f"LINK {draft.links.engine_ids[link]} {variable} IS {setting}"
+
+
+def _priority(draft: Draft, row: Row) -> str:
+    draft.findings.require(row, "value")
+    return str(draft.values.number(row, 1, "value"))
