@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self, overload
 
 import numpy as np
 
 from diagnosability.arrays import Floats
 from diagnosability.errors import InputError, some_of
-from diagnosability.files.cells import Origin, StoredNumber, shortened
+from diagnosability.files.cells import Origin, StoredNumber, cell_text, shortened
 
 _OTHER_MARK = {".": ",", ",": "."}
 _USUAL_MARK = {",": ".", ";": ","}  # by delimiter
@@ -49,6 +50,25 @@ class Column:
     name: str
     cells: Sequence[str]
     lines: Sequence[int]
+
+
+class StoredNumbers(Sequence[str]):
+    """A data frame's column of numbers, which is turned into text only where it is looked at."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> Self: ...
+    def __getitem__(self, index: int | slice) -> str | Self:
+        if isinstance(index, slice):
+            return type(self)(self.values[index])
+        return cell_text(self.values[index])
 
 
 def is_gap(cell: str) -> bool:
@@ -105,6 +125,8 @@ def _bare(cell: str) -> str:
 
 
 def _typed_with_marks(cells: Sequence[str]) -> list[str]:
+    if isinstance(cells, StoredNumbers):
+        return []
     typed = (cell for cell in dict.fromkeys(cells) if not isinstance(cell, StoredNumber))
     return [cell for cell in typed if "." in cell or "," in cell or not cell.isascii()]
 
@@ -180,6 +202,8 @@ def _read_column(origin: Origin, column: Column, mark: str, words: dict[str, int
 
 def _read_plain(cells: Sequence[str], mark: str) -> Floats | None:
     """Read a column without separators or words at once, which is many times faster."""
+    if isinstance(cells, StoredNumbers):
+        return cells.values.copy()
     text = "\n".join(cells)
     if text.replace("NaN", "").translate(_PLAIN_CHARACTERS[mark]):
         return None

@@ -1,0 +1,263 @@
+"""Find the header and the body of a table of measurements, among titles, units and footers."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import pandas as pd
+
+from diagnosability import limits
+from diagnosability.errors import InputError
+from diagnosability.files.cells import Origin, cell_text, shortened
+from diagnosability.files.grid import Grid, read_grid, split_at_spaces
+from diagnosability.files.numbers import Column, StoredNumbers, is_gap, is_number
+from diagnosability.files.stamps import is_stamp
+from diagnosability.files.table_format import TableFormat
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Kind: TypeAlias = Literal["empty", "number", "time", "text"]
+
+_SAMPLE_ROWS = 60
+_LONGEST_PREAMBLE = 500
+_MOST_HEADER_ROWS = 6
+
+
+@dataclass(frozen=True)
+class Table:
+    origin: Origin
+    columns: list[Column]
+    subheadings: list[list[str]]
+    """For each column, its cells in the header's other rows: units, groups, descriptions."""
+    warnings: list[str]
+
+
+def read_table(source: Source, table_format: TableFormat, is_name: Callable[[str], bool]) -> Table:
+    """Read a file or a data frame. `is_name` tells which of several header rows has the names."""
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source)
+    grid = split_at_spaces(read_grid(Path(source), table_format))
+    kinds = _body_kinds(grid)
+    header_rows, start = _find_header(grid, kinds, is_name)
+    named = max(header_rows, key=lambda row: _merit(grid.rows[row], is_name))
+    warnings = list(grid.warnings)
+    body = _body(grid, kinds, named, start, {*header_rows, *range(start)[-2:]}, warnings)
+    lines = [grid.lines[row] for row in body]
+    cells = zip_longest(grid.rows[named], *(grid.rows[row] for row in body), fillvalue="")
+    columns = [Column(column[0], column[1:], lines) for column in cells]
+    others = [row for row in range(min(header_rows), start) if row != named]
+    subheadings = [[grid.cell(row, index) for row in others] for index in range(len(columns))]
+    return Table(grid.origin, columns, subheadings, warnings)
+
+
+def kind_of_column(column: Column) -> Kind:
+    """What most of a column's cells are. Numbers with words between them are numbers."""
+    if isinstance(column.cells, StoredNumbers):
+        return "number"
+    sample = column.cells[:: 1 + len(column.cells) // _SAMPLE_ROWS]
+    kinds = Counter(map(_kind_of_cell, sample))
+    if kinds.keys() <= {"empty", "text"}:  # A logger may have been down for most of the record.
+        distinct = list(dict.fromkeys(column.cells))
+        kinds = Counter(map(_kind_of_cell, distinct[:: 1 + len(distinct) // _SAMPLE_ROWS]))
+    return _dominant(kinds)
+
+
+def _kind_of_cell(cell: str) -> Kind:
+    if is_gap(cell):
+        return "empty"
+    if is_stamp(cell):
+        return "time"
+    return "number" if is_number(cell) or split_suffix(cell)[1] else "text"
+
+
+def split_suffix(cell: str) -> tuple[str, str]:
+    """Cut '3.2 bar' into its number and its unit."""
+    match = re.fullmatch(r"([-+]?\d[\d.,]*) ?([A-Za-z][\w/]{0,7})", cell)
+    return (match[1], match[2]) if match and not is_number(cell) else (cell, "")
+
+
+def _dominant(kinds: Counter[Kind]) -> Kind:
+    filled: list[Kind] = ["time", "number", "text"]
+    best = max(filled, key=kinds.__getitem__)
+    return best if kinds[best] else "empty"
+
+
+def _body_kinds(grid: Grid) -> list[Kind]:
+    """The kind of each column, judged by the lower rows, where no title is."""
+    lower = grid.rows[min(len(grid.rows) // 2, _LONGEST_PREAMBLE) :]
+    sample = [row for row in lower[:: 1 + len(lower) // _SAMPLE_ROWS] if not row[0].startswith("#")]
+    with_digits = [row for row in sample if any(map(is_number, row))] or sample
+    width = max(map(len, with_digits), default=0)
+    cells = ([row[i] for row in with_digits if i < len(row)] for i in range(width))
+    return [_dominant(Counter(map(_kind_of_cell, column))) for column in cells]
+
+
+def _is_data(cells: list[str], kinds: list[Kind]) -> bool:
+    found = [(kind, _kind_of_cell(cell)) for kind, cell in zip(kinds, cells, strict=False)]
+    if "time" in kinds:
+        return ("time", "time") in found and found[0] != ("number", "text")
+    return ("number", "number") in found and ("number", "text") not in found
+
+
+def _find_header(
+    grid: Grid, kinds: list[Kind], is_name: Callable[[str], bool]
+) -> tuple[list[int], int]:
+    """Return the rows that could name the columns, nearest first, and the first row of data."""
+    filled = [index for index, kind in enumerate(kinds) if kind != "empty"]
+
+    def spans_table(row: int) -> bool:
+        covered = [bool(grid.cell(row, index)) for index in filled]
+        return 2 * sum(covered) > len(covered) or (covered[1:] == [True] and not covered[0])
+
+    above: list[int] = []
+    for row in range(min(len(grid.rows), _LONGEST_PREAMBLE)):
+        cells = grid.rows[row]
+        if not _is_data(cells, kinds) or _is_numbered_header(cells, kinds, above, is_name):
+            above += [row] if spans_table(row) else []
+        elif above and (spans_table(row) or not _header_follows(grid, row, kinds, spans_table)):
+            return above[::-1][:_MOST_HEADER_ROWS], _first_of_run(grid, row, above[-1], kinds)
+    if "number" not in kinds or (above and above[-1] == len(grid.rows) - 1 == above[0]):
+        raise InputError(f"{grid.origin.name}: there is no row of numbers under a header.")
+    raise InputError(
+        f"{grid.at(0)}: the table has no header. Put a row with the columns' names above it."
+    )
+
+
+def _header_follows(
+    grid: Grid, row: int, kinds: list[Kind], spans_table: Callable[[int], bool]
+) -> bool:
+    """Tell a dated line of a title from a first row that is mostly gaps."""
+    following = row + 1
+    return (
+        following < len(grid.rows)
+        and spans_table(following)
+        and not _is_data(grid.rows[following], kinds)
+    )
+
+
+def _is_numbered_header(
+    cells: list[str], kinds: list[Kind], above: list[int], is_name: Callable[[str], bool]
+) -> bool:
+    """Where IDs are numbers and no heading is a word, the header looks like data."""
+    names = cells if cells[0] else cells[1:]
+    return not above and "time" not in kinds and (not cells[0] or all(map(is_name, names)))
+
+
+def _first_of_run(grid: Grid, row: int, header: int, kinds: list[Kind]) -> int:
+    return next(r for r in range(header + 1, row + 1) if _is_data(grid.rows[r], kinds))
+
+
+def _merit(cells: list[str], is_name: Callable[[str], bool]) -> tuple[bool, int, int]:
+    """Names are the ones asked for and differ, whereas units and groups repeat."""
+    distinct = set(filter(None, cells))
+    is_data = any(map(is_stamp, distinct)) or any("." in c and is_number(c) for c in distinct)
+    return not is_data, sum(map(is_name, distinct)), len(distinct)
+
+
+def _body(
+    grid: Grid, kinds: list[Kind], named: int, start: int, above: set[int], warnings: list[str]
+) -> list[int]:
+    """Select the rows of data, and refuse those that do not fit the header."""
+    header = grid.rows[named]
+    repeats = {tuple(grid.rows[row]) for row in above}
+    openings = {cells[0] for cells in repeats}
+    key = kinds.index("time") if "time" in kinds else 0
+    body, notes = [], []
+    for row in range(start, len(grid.rows)):
+        cells = grid.rows[row]
+        if cells[0] in openings and tuple(cells) in repeats:
+            continue
+        label = cells[key] if key < len(cells) else ""
+        if label[:1].isdigit() or not _is_remark(
+            cells, label, kinds[key], row + 9 > len(grid.rows)
+        ):
+            body.append(row)
+        else:
+            notes.append(row)
+    _refuse_lost_data(grid, named, start)
+    if not body:
+        raise InputError(f"{grid.origin.name}: there is no row of numbers under a header.")
+    if notes:
+        text = shortened(next(filter(None, grid.rows[notes[0]])))
+        warnings.append(f"{grid.at(notes[0])}: rows that hold no data were left out ('{text}').")
+    return _fitting(grid, body, len(header), warnings) if grid.origin.delimiter else body
+
+
+def _is_remark(cells: list[str], label: str, kind: Kind, is_near_end: bool) -> bool:
+    first = next(filter(None, cells))
+    if first.startswith("#") and not is_gap(first):
+        return True
+    if sum(map(bool, cells)) == 1:
+        return _kind_of_cell(first) == "text" and (
+            len(cells) > 1 or kind != "number" or is_near_end
+        )
+    is_labelled = _kind_of_cell(first) == "text" and not any(map(str.isdigit, first))
+    return (
+        is_near_end and is_labelled and kind != "text" and _kind_of_cell(label) in ("text", "empty")
+    )
+
+
+def _refuse_lost_data(grid: Grid, named: int, start: int) -> None:
+    """A first row with a garbled time must not pass for a row of units."""
+    for row in range(named + 1, start):
+        cells = grid.rows[row]
+        if cells[0][:1].isdigit() and any(map(is_number, cells[1:])):
+            raise InputError(
+                f"{grid.at(row)}: this row is neither a header nor data like the rows below it: "
+                f"{shortened(grid.origin.delimiter.join(cells) or cells[0])}"
+            )
+
+
+def _fitting(grid: Grid, body: list[int], width: int, warnings: list[str]) -> list[int]:
+    for row in body:
+        if len(grid.rows[row]) > width and any(grid.rows[row][width:]):
+            raise InputError(
+                f"{grid.at(row)}: there are more cells than the header's {width}. Is a line "
+                "break missing, or are commas used both between cells and inside numbers?"
+            )
+    usual = min(width, max(len(grid.rows[row]) for row in body))
+    short = [row for row in body if len(grid.rows[row]) < usual]
+    if short == body[-1:]:
+        warnings.append(f"{grid.at(short[0])}: the last row is cut short, and was left out.")
+        return body[:-1]
+    if short:
+        warnings.append(
+            f"{grid.at(short[0])}: rows have fewer cells than the header ({len(short):,} in all). "
+            "Their last columns were read as gaps."
+        )
+    return body
+
+
+def _from_frame(frame: pd.DataFrame) -> Table:
+    origin = Origin("the data frame", "row")
+    if frame.empty:
+        raise InputError(f"{origin.name} is empty.")
+    if len(frame) > limits.MAX_ROWS or frame.shape[1] > limits.MAX_COLUMNS:
+        raise InputError(
+            f"{origin.name} is larger than the limit, {limits.MAX_ROWS:,} rows by "
+            f"{limits.MAX_COLUMNS:,} columns."
+        )
+    index = frame.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    parts = [(level.name, level.to_series()) for level in levels]
+    if index.name is None and index.equals(pd.RangeIndex(len(frame))):
+        parts = []
+    lines = range(1, len(frame) + 1)
+    columns, subheadings = [], []
+    for name, values in [*parts, *frame.items()]:
+        *groups, label = map(cell_text, name if isinstance(name, tuple) else (name,))
+        columns.append(Column(label or next(iter(groups), ""), _cells(values), lines))
+        subheadings.append(groups)
+    return Table(origin, columns, subheadings, [])
+
+
+def _cells(values: pd.Series) -> StoredNumbers | list[str]:
+    if values.dtype.kind in "iuf":
+        return StoredNumbers(values.to_numpy(dtype=float, na_value=float("nan")))
+    if values.dtype.kind == "M":
+        return values.astype(str).where(values.notna(), "").tolist()
+    return [cell_text(value) for value in values.astype(object).where(values.notna(), None)]
