@@ -38,6 +38,7 @@ class NodeValue(IntEnum):
     TANK_LEVEL = 8
     DEMAND = 9
     HEAD = 10
+    PRESSURE = 11
     MIN_LEVEL = 20
     MAX_LEVEL = 21
     EMITTER_FLOW = 29
@@ -71,6 +72,11 @@ class LinkState(IntEnum):
     CLOSED = 2
     OPEN = 3
     ACTIVE = 4
+
+
+class PumpKind(IntEnum):
+    CONSTANT_POWER = 0
+    POWER_FUNCTION = 1
 
 
 class Time(IntEnum):

@@ -29,6 +29,8 @@ from diagnosability.network.model import Network
 # Rounding keeps some models from the tightest, so each snapshot gets the best that it reaches.
 ACCURACIES = (1e-6, 1e-5, 1e-4, 1e-3)
 _MOST_ITERATIONS = 100
+_MOST_RESOLVES = 5
+_LINEAR_SHARE = 0.1  # An outflow is near enough linear over this share of its pressure.
 _LEVEL_MARGIN = 1e-6  # EPANET refuses a level that rounding puts outside its tank.
 
 
@@ -41,10 +43,18 @@ class Snapshot:
     """One a junction."""
     flows: Floats
     link_states: Indices
+    shut: Mask
+    """Links that no change of demand can open."""
+    at_limit: Mask
+    """Nodes that are full or empty tanks, through which water can flow one way only."""
     supplied: Mask
     """Junctions that water can reach. The others draw nothing, and their heads never change."""
     outflow_slopes: Floats
     """How each junction's outflow grows with its head: emitters, leakage, unmet demand."""
+    head_margins: Floats
+    """The drop in each head up to which that slope holds."""
+    pressure_unit_m: float
+    """Metres of head in one of the file's pressure units, in which valve settings are."""
     accuracy: float
 
 
@@ -82,20 +92,26 @@ class SnapshotSolver:
 
     def settle(self, conditions: Conditions) -> Snapshot | None:
         """Solve the state under new conditions, and hold them. None if it does not converge."""
-        supplied = supplied_junctions(self._network, self._shut(conditions), conditions.demands)
+        shut = self._shut(conditions)
+        supplied = supplied_junctions(self._network, shut, conditions.demands)
         conditions = replace(conditions, demands=conditions.demands * supplied)
         project = self._project
         for accuracy in ACCURACIES:
             self._restart(conditions, accuracy)
-            if self._run(conditions.demands, accuracy):
+            if self._run_until_steady(conditions.demands, accuracy):
                 heads = self._heads()
+                slopes, margins = self._outflow_response(heads)
                 self._snapshot = Snapshot(
                     conditions,
                     heads,
                     flows=project.link_values(LinkValue.FLOW) * project.units.flow,
                     link_states=link_states(project),
+                    shut=shut & (conditions.link_states != LinkState.CLOSED_BY_TANK),
+                    at_limit=self._at_limit(np.r_[heads, conditions.source_heads]),
                     supplied=supplied,
-                    outflow_slopes=self._outflow_slopes(heads),
+                    outflow_slopes=slopes,
+                    head_margins=margins,
+                    pressure_unit_m=self._pressure_unit(heads),
                     accuracy=accuracy,
                 )
                 return self._snapshot
@@ -105,6 +121,7 @@ class SnapshotSolver:
         """Hold the conditions of a snapshot for the solves that follow."""
         self._snapshot = snapshot
         self._restart(snapshot.conditions, snapshot.accuracy)
+        self._run_until_steady(snapshot.conditions.demands, snapshot.accuracy)
 
     def scale_roughness(self, factors: Floats) -> None:
         """Multiply the file's roughness coefficients: one factor a pipe, in link order."""
@@ -145,13 +162,18 @@ class SnapshotSolver:
         bulk.clear_demands(project)
 
     def _shut(self, conditions: Conditions) -> Mask:
-        """Links that no change of demand can open."""
+        """Links that an operator, a control or a tank at its limit keeps closed."""
         kinds, states = self._network.link_kinds, conditions.link_states
         regulates = np.isin(kinds, (LinkKind.PRV, LinkKind.PSV)) & (conditions.link_settings != 0)
         by_operator = np.where(self._operated, states == LinkState.CLOSED, self._starts_closed)
         by_operator &= ~regulates & (kinds != LinkKind.CHECK_VALVE_PIPE)
         shut: Mask = by_operator | (states == LinkState.CLOSED_BY_TANK)
         return shut
+
+    def _at_limit(self, heads: Floats) -> Mask:
+        levels = (heads - self._network.elevations) / self._project.units.length
+        inside = (levels > self._lowest + 1e-3) & (levels < self._highest - 1e-3)
+        return np.asarray(~inside & (self._network.node_kinds == NodeKind.TANK))
 
     def _restart(self, conditions: Conditions, accuracy: float) -> None:
         project, network = self._project, self._network
@@ -191,6 +213,17 @@ class SnapshotSolver:
         elif kind != LinkKind.CHECK_VALVE_PIPE:
             project.set_link_value(link, LinkValue.INITIAL_SETTING, setting)
 
+    def _run_until_steady(self, demands: Floats, accuracy: float) -> bool:
+        """Solve until no link switches: from a cold start, EPANET can leave a pump stalled."""
+        states = None
+        for _ in range(_MOST_RESOLVES):
+            if not self._run(demands, accuracy):
+                return False
+            before, states = states, link_states(self._project)
+            if before is not None and np.array_equal(before, states):
+                break
+        return True
+
     def _run(self, demands: Floats, accuracy: float) -> bool:
         project = self._project
         bulk.set_demands(project, self._junctions, demands / project.units.flow)
@@ -204,7 +237,13 @@ class SnapshotSolver:
         project = self._project
         return project.node_values(NodeValue.HEAD)[: project.junction_count] * project.units.length
 
-    def _outflow_slopes(self, heads: Floats) -> Floats:
+    def _pressure_unit(self, heads: Floats) -> float:
+        count = len(heads)
+        in_metres = np.abs(heads - self._network.elevations[:count]).sum()
+        in_file_units = np.abs(self._project.node_values(NodeValue.PRESSURE)[:count]).sum()
+        return float(in_metres / in_file_units) if in_file_units else 1.0
+
+    def _outflow_response(self, heads: Floats) -> tuple[Floats, Floats]:
         project, count = self._project, self._network.junction_count
         emitted, leaked, met, asked = (
             project.node_values(value)[:count] * project.units.flow
@@ -215,11 +254,19 @@ class SnapshotSolver:
                 NodeValue.FULL_DEMAND,
             )
         )
-        model, exponent = ctypes.c_int(), ctypes.c_double()
-        unused = (ctypes.byref(ctypes.c_double()) for _ in range(2))
-        project.call("getdemandmodel", ctypes.byref(model), *unused, ctypes.byref(exponent))
+        by_pressure = ctypes.c_int()
+        least, required, exponent = (ctypes.c_double() for _ in range(3))
+        project.call("getdemandmodel", *map(ctypes.byref, (by_pressure, least, required, exponent)))
+        unit = self._pressure_unit(heads)
+        pressures = heads - self._network.elevations[:count]
+        scale = np.maximum(np.abs(pressures), 0.1)
         growth = project.option(Option.EMITTER_EXPONENT) * np.abs(emitted) + 0.5 * leaked
-        growth += exponent.value * np.where(met < 0.999 * asked, np.maximum(met, 0), 0)
-        pressures = np.abs(heads - self._network.elevations[:count])
-        slopes: Floats = growth / np.maximum(pressures, 0.1)
-        return slopes
+        slopes = growth / scale
+        margins = np.where(growth > 0, _LINEAR_SHARE * scale, np.inf)
+        if by_pressure.value:
+            spare = pressures - required.value * unit
+            usable = np.maximum(pressures - least.value * unit, 0.1)
+            slopes += np.where(spare < 0, exponent.value * np.maximum(met, 0) / usable, 0)
+            limits = np.where(spare < 0, _LINEAR_SHARE * usable, spare)
+            margins = np.where(asked > 0, np.minimum(margins, limits), margins)
+        return slopes, margins

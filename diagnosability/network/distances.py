@@ -13,6 +13,19 @@ _VALVE_LENGTH_M = 0.01  # A sparse graph cannot hold an edge of no length.
 _BLOCK_ENTRIES = 4_000_000
 
 
+def link_graph(network: Network, lengths: Floats) -> csr_array:
+    """The symmetric graph of nodes, with the shortest of any parallel links."""
+    lengths = np.maximum(lengths, _VALVE_LENGTH_M)
+    by_length = np.argsort(lengths, kind="stable")
+    ends = np.sort(network.link_nodes[by_length], axis=1)
+    ends, shortest = np.unique(ends, axis=0, return_index=True)
+    start, end = ends.astype(np.int32).T
+    return csr_array(
+        (np.tile(lengths[by_length[shortest]], 2), (np.r_[start, end], np.r_[end, start])),
+        shape=(len(network.node_ids),) * 2,
+    )
+
+
 class PipeDistances:
     """Shortest paths over every link, closed ones too: a crew can walk along a closed pipe.
 
@@ -21,15 +34,7 @@ class PipeDistances:
 
     def __init__(self, network: Network) -> None:
         self._junction_count = network.junction_count
-        lengths = np.maximum(network.lengths, _VALVE_LENGTH_M)
-        by_length = np.argsort(lengths, kind="stable")
-        ends = np.sort(network.link_nodes[by_length], axis=1)
-        ends, shortest = np.unique(ends, axis=0, return_index=True)
-        start, end = ends.astype(np.int32).T
-        self._graph = csr_array(
-            (np.tile(lengths[by_length[shortest]], 2), (np.r_[start, end], np.r_[end, start])),
-            shape=(len(network.node_ids),) * 2,
-        )
+        self._graph = link_graph(network, network.lengths)
 
     @cached_property
     def width(self) -> float:
@@ -53,7 +58,7 @@ class PipeDistances:
         return table
 
     def to_nearest(self, sources: Indices) -> tuple[Floats, Indices]:
-        """For each junction, the distance to the nearest source and that source (negative: none)."""
+        """Each junction's distance to the nearest source, and that source (negative: none)."""
         reach, _, nearest = dijkstra(
             self._graph, indices=sources, min_only=True, return_predecessors=True
         )

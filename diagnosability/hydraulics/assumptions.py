@@ -1,0 +1,55 @@
+"""What a study assumes of leaks and noise. Searches, localizers and trials all share it."""
+
+import math
+from dataclasses import dataclass
+
+from diagnosability.errors import InputError
+from diagnosability.limits import MAX_SNAPSHOTS
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The leak to be found and the noise that hides it. Noise is a standard deviation.
+
+    Args:
+        leak_size_lps: The nominal leak; by default it is derived from the network.
+        size_spread: Leaks are uniform within this share of nominal: 0.5 is 0.5 to 1.5 times.
+        sensor_noise_m: Noise of each reading.
+        sensor_resolution_m: Readings are rounded to this step.
+        demand_noise: Relative noise of each junction's demand at each snapshot.
+        total_demand_noise: Relative noise of a whole day's demand.
+        roughness_error: Relative error of each pipe's roughness, the same on every day.
+        snapshots: Readings of each sensor, spread evenly over a day.
+    """
+
+    leak_size_lps: float | None = None
+    size_spread: float = 0.5
+    sensor_noise_m: float = 0.02
+    sensor_resolution_m: float = 0.0
+    demand_noise: float = 0.10
+    total_demand_noise: float = 0.0
+    roughness_error: float = 0.05
+    snapshots: int = 8
+
+    def __post_init__(self) -> None:
+        if self.leak_size_lps is not None and not 1e-4 <= self.leak_size_lps <= 1e5:
+            raise InputError(
+                f"--leak-size must be from 0.0001 to 100,000 L/s, not {self.leak_size_lps:g}."
+            )
+        for option, value, most, unit in (
+            ("--size-spread", self.size_spread, 0.95, " (a share: 0.5 is 50%)"),
+            ("--sensor-noise", self.sensor_noise_m, 100, " m"),
+            ("--sensor-resolution", self.sensor_resolution_m, 100, " m"),
+            ("--demand-noise", self.demand_noise, 1, " (a share: 0.1 is 10%)"),
+            ("--total-demand-noise", self.total_demand_noise, 1, " (a share: 0.1 is 10%)"),
+            ("--roughness-error", self.roughness_error, 0.5, " (a share: 0.05 is 5%)"),
+        ):
+            if not 0 <= value <= most:
+                raise InputError(f"{option} must be from 0 to {most}{unit}, not {value:g}.")
+        if not 1 <= self.snapshots <= MAX_SNAPSHOTS:
+            raise InputError(f"--snapshots must be from 1 to {MAX_SNAPSHOTS}, not {self.snapshots}.")
+
+    @property
+    def reading_noise_m(self) -> float:
+        """Noise and rounding together. Rounding is uniform over one step."""
+        return math.sqrt(self.sensor_noise_m**2 + self.sensor_resolution_m**2 / 12)

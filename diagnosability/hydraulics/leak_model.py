@@ -1,0 +1,188 @@
+"""How every leak shows at every junction, and the noise that it shows against."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.hydraulics.jacobian import Jacobian
+from diagnosability.hydraulics.leak_size import default_leak_size
+from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
+from diagnosability.hydraulics.noise import residual_covariance
+from diagnosability.hydraulics.sensor_model import LeakSites, SensorModel
+from diagnosability.hydraulics.signatures import LARGEST_DROP_M, SignatureCheck, solve_signatures
+from diagnosability.hydraulics.snapshots import Day, distinct_states, take_snapshots
+from diagnosability.hydraulics.solver import Snapshot
+from diagnosability.network.distances import PipeDistances
+from diagnosability.network.groups import Groups, group_junctions
+from diagnosability.network.model import Network
+from diagnosability.runtime.execution import Runtime
+
+MOST_GROUPS = 1_500
+DETECTION_SIGMAS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class LeakModel:
+    """The nonlinear signatures are solved from each group of leaks to each group of sites.
+
+    Up to `MOST_GROUPS` junctions that is every pair. Beyond, any other pair takes its linear
+    signature, corrected by what the linear one misses between the two groups' centres.
+    """
+
+    laws: LinkLaws
+    assumptions: Assumptions
+    """With the leak's size and the number of snapshots as they turned out."""
+    leak_size: float
+    """In m³/s."""
+    snapshots: tuple[Snapshot, ...]
+    leaks: LeakSites
+    sites: Groups
+    """Of all junctions."""
+    solved: Floats
+    """Snapshots × centres of sites × centres of leaks."""
+    check: SignatureCheck
+    warnings: tuple[str, ...]
+    runtime: Runtime
+
+    @property
+    def network(self) -> Network:
+        return self.laws.network
+
+    @property
+    def is_grouped(self) -> bool:
+        return len(self.sites.centres) < self.network.junction_count
+
+    def at(self, sensors: Indices) -> SensorModel:
+        return SensorModel(
+            self.network,
+            self.assumptions,
+            self.leak_size,
+            self.snapshots,
+            self.leaks,
+            sensors,
+            self._signatures(sensors, self.leaks.junctions, self.leaks.groups.group_of),
+            self.covariances(sensors),
+        )
+
+    def group_signatures(self, sites: Indices) -> Floats:
+        """Drops in metres, snapshots × sites × groups of leaks."""
+        anchors = self.leaks.anchors
+        return self._signatures(sites, anchors, np.arange(len(anchors)))
+
+    def sensitivity(self, sites: Indices) -> Floats:
+        """The sensitivity matrix: the day's mean drop in metres, sites × groups of leaks."""
+        return np.asarray(self.group_signatures(sites).mean(axis=0))
+
+    def detects(self, sites: Indices) -> Mask:
+        """Where one sensor alone sees a leak above its noise, sites × groups of leaks."""
+        variances = self.covariances(sites).diagonal(axis1=1, axis2=2)[..., None]
+        energies = (self.group_signatures(sites) ** 2 / variances).sum(axis=0)
+        return np.asarray(energies >= DETECTION_SIGMAS**2)
+
+    def covariances(self, sites: Indices) -> Floats:
+        """Of leak-free residuals, snapshots × sites × sites."""
+        distinct, which = distinct_states(self.snapshots)
+
+        def of_state(jacobian: Jacobian, snapshot: Snapshot) -> Floats:
+            found = residual_covariance(jacobian, snapshot, sites, self.assumptions)
+            return found.astype(np.float32)
+
+        tasks = [partial(of_state, *pair) for pair in zip(self._tangents, distinct, strict=True)]
+        return np.array(self.runtime.map(tasks))[which]
+
+    def spread_sites(self, candidates: Indices) -> Indices:
+        """The candidates, or on a large network one from each group: its centre if possible."""
+        if len(candidates) <= len(self.sites.centres):
+            return candidates
+        centres_first = candidates[np.argsort(~np.isin(candidates, self.sites.centres), stable=True)]
+        firsts = np.unique(self.sites.group_of[centres_first], return_index=True)[1]
+        return np.sort(centres_first[firsts])
+
+    def _signatures(self, sites: Indices, leaks: Indices, leak_groups: Indices) -> Floats:
+        site_groups = self.sites.group_of[sites]
+        centres, anchors = self.sites.centres[site_groups], self.leaks.anchors[leak_groups]
+        table = self.solved[:, site_groups]
+        if not np.array_equal(leak_groups, np.arange(table.shape[2])):
+            table = table[:, :, leak_groups]
+        moved = np.flatnonzero((centres != sites) | (not np.array_equal(anchors, leaks)))
+        if len(moved):
+
+            def shift(secant: Jacobian) -> Floats:
+                own = secant.sensitivities(sites[moved], leaks)
+                return (own - secant.sensitivities(centres[moved], anchors)) * self.leak_size
+
+            shifts = self.runtime.map([partial(shift, secant) for secant in self._secants])
+            for snapshot, state in enumerate(distinct_states(self.snapshots)[1]):
+                table[snapshot, moved] += shifts[state]
+            np.clip(table, -LARGEST_DROP_M, LARGEST_DROP_M, out=table)
+        return table
+
+    @cached_property
+    def _tangents(self) -> list[Jacobian]:
+        return self._jacobians(extra_flow=0.0)
+
+    @cached_property
+    def _secants(self) -> list[Jacobian]:
+        return self._jacobians(extra_flow=self.leak_size / 2)
+
+    def _jacobians(self, extra_flow: float) -> list[Jacobian]:
+        distinct = distinct_states(self.snapshots)[0]
+        return self.runtime.map([partial(Jacobian, self.laws, one, extra_flow) for one in distinct])
+
+
+def build_leak_model(
+    network: Network,
+    assumptions: Assumptions | None = None,
+    *,
+    leaks: Indices | None = None,
+    weights: Floats | None = None,
+    snapshots: Sequence[Snapshot] | None = None,
+    runtime: Runtime | None = None,
+    most_groups: int = MOST_GROUPS,
+) -> LeakModel:
+    """Solve the signatures of `leaks` (every junction) at `snapshots` (spread over a day)."""
+    assumptions, runtime = assumptions or Assumptions(), runtime or Runtime()
+    runtime.report("A leak-free day", 0, 1)
+    if snapshots is None:
+        day = take_snapshots(network, assumptions.snapshots)
+    else:
+        day = Day(tuple(snapshots))
+    laws = read_link_laws(network)
+    size_lps = assumptions.leak_size_lps or default_leak_size(laws, day.snapshots)
+    junctions = np.arange(network.junction_count)
+    sites = group_junctions(network, junctions, most_groups)
+    leaks = junctions if leaks is None else leaks
+    everywhere = np.array_equal(leaks, junctions)
+    weights = np.ones(len(leaks)) if weights is None else weights
+    leak_sites = LeakSites(
+        leaks,
+        weights / weights.sum(),
+        sites if everywhere else group_junctions(network, leaks, most_groups),
+        PipeDistances(network),
+    )
+    runtime.report("A leak-free day", 1, 1)
+    solved, check = solve_signatures(
+        laws, day.snapshots, size_lps / 1000, leak_sites.anchors, sites.centres, runtime
+    )
+    warnings = day.warnings
+    if check.failed:
+        warnings += (
+            f"EPANET did not converge for {check.failed:,} of {check.solved:,} leak signatures; "
+            "they are estimated with every valve and pump left as it was.",
+        )
+    return LeakModel(
+        laws,
+        replace(assumptions, leak_size_lps=size_lps, snapshots=len(day.snapshots)),
+        size_lps / 1000,
+        day.snapshots,
+        leak_sites,
+        sites,
+        solved,
+        check,
+        warnings,
+        runtime,
+    )

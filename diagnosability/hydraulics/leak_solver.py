@@ -1,0 +1,166 @@
+"""The nonlinear effect of many leaks at once, on one factorisation of the Jacobian.
+
+This is the chord form of EPANET's gradient method. Flows stay in balance from the first step on,
+and each later step, scaled by the secant rule, shrinks what is left of the head-loss errors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.compiled import vectorised
+from diagnosability.epanet.codes import LinkKind
+from diagnosability.hydraulics.jacobian import Jacobian
+from diagnosability.hydraulics.link_laws import LinkLaws
+from diagnosability.hydraulics.solver import Snapshot
+from diagnosability.hydraulics.sparse_factors import LANES, Factors, solve_in_place
+from diagnosability.hydraulics.switching import SwitchWatch
+
+# Square roots vectorise and powers do not, so each law is a blend of these powers of the flow.
+_POWERS = np.array([1, 1.75, 1.875, 2])
+_TOLERANCE = 1e-6  # Of a step's energy, as a share of the first step's.
+_LEAST_DROP_M = 0.01
+_MOST_STEPS = 60
+
+
+class _Links(NamedTuple):
+    rows: Indices
+    columns: Indices
+    conductances: Floats
+    flows: Floats
+    blends: Floats
+
+
+class LeakSolver:
+    """Solve leaks of one size with every valve and pump in the state that the snapshot has."""
+
+    def __init__(self, laws: LinkLaws, snapshot: Snapshot, size: float) -> None:
+        self._size = size
+        self._junction_count = laws.network.junction_count
+        self._jacobian = jacobian = Jacobian(laws, snapshot, extra_flow=size / 2)
+        free, factors = jacobian.free_links, jacobian.factors
+        ends = jacobian.unknown_of[laws.network.link_nodes[free]]
+        self._links = _Links(
+            factors.row_of[ends],
+            factors.column_of[ends],
+            jacobian.conductances[free],
+            snapshot.flows[free],
+            _blends(laws, snapshot, size)[free],
+        )
+        self._watch = SwitchWatch(laws, snapshot, size)
+        self._work = factors.work_array()
+        self._state = np.empty((3, len(free), LANES))
+
+    def drops(self, leaks: Indices, sites: Indices) -> tuple[Floats, Mask]:
+        """Return the drops in head, leaks × sites, and which leaks they can be trusted for."""
+        jacobian, work = self._jacobian, self._work
+        factors, unknown_of = jacobian.factors, jacobian.unknown_of
+        row_of_node = factors.column_of[unknown_of]
+        drops = np.empty((len(leaks), len(sites)), dtype=np.float32)
+        trusted = np.empty(len(leaks), dtype=bool)
+        for first in range(0, len(leaks), LANES):
+            block = slice(first, first + LANES)
+            count = len(leaks[block])
+            rows = factors.row_of[unknown_of[np.resize(leaks[block], LANES)]]
+            errors = _iterate(factors, self._links, rows, self._size, work, self._state)
+            switched = self._watch.switched(
+                work[row_of_node[self._watch.nodes]], self._added_flows(self._watch.links)
+            )
+            drops[block] = work[row_of_node[sites], :count].T
+            trusted[block] = ((errors < 1) & ~switched)[:count]
+        return drops, trusted & np.isfinite(drops).all(axis=1)
+
+    def _added_flows(self, links: Indices) -> Floats:
+        jacobian = self._jacobian
+        flows = np.zeros((len(links), LANES))
+        free, held = np.isin(links, jacobian.free_links), np.isin(links, jacobian.holding_valves)
+        flows[free] = self._state[0, np.searchsorted(jacobian.free_links, links[free])]
+        unknowns = self._junction_count + np.searchsorted(jacobian.holding_valves, links[held])
+        flows[held] = self._work[jacobian.factors.column_of[unknowns]]
+        return flows
+
+
+def _blends(laws: LinkLaws, snapshot: Snapshot, size: float) -> Floats:
+    """Weights of `_POWERS` that give each link the loss that most of a leak would add to it."""
+    present, added = np.abs(snapshot.flows), 0.8 * size
+    flows, middle = present + added, present + 0.6 * added
+    rises = laws.losses(snapshot, flows) - laws.losses(snapshot, present)
+    losses = laws.losses(snapshot, middle)
+    powers = laws.slopes(snapshot, middle) * middle / np.where(losses > 0, losses, 1)
+    shares = np.column_stack([np.interp(powers, _POWERS, unit) for unit in np.eye(len(_POWERS))])
+    blends: Floats = shares / middle[:, None] ** _POWERS
+    own_rises = (blends * (flows[:, None] ** _POWERS - present[:, None] ** _POWERS)).sum(axis=1)
+    blends *= (rises / own_rises)[:, None]
+    # A curve need not pass through zero: it gets the parabola that has its slope and its secant.
+    curved = np.isin(laws.network.link_kinds, (LinkKind.PUMP, LinkKind.GPV))
+    tangents = laws.slopes(snapshot, present)
+    bends = (rises / added - tangents) / added
+    blends[curved] = 0
+    blends[curved, 0], blends[curved, -1] = (tangents - 2 * bends * present)[curved], bends[curved]
+    return blends
+
+
+@vectorised
+def _loss(flow: float, linear: float, low: float, high: float, square: float) -> float:
+    half = np.sqrt(np.float32(abs(flow)))
+    quarter = np.sqrt(half)
+    fractional = half * quarter * (low + high * np.sqrt(quarter))
+    return float(flow * (linear + fractional + square * abs(flow)))
+
+
+@vectorised
+def _iterate(
+    factors: Factors, links: _Links, leak_rows: Indices, size: float, work: Floats, state: Floats
+) -> Floats:
+    """Leave the drops in `work` and the added flows in `state[0]`; return errors in tolerances."""
+    lanes = work.shape[1]
+    added, steps, unbalanced = state[0], state[1], state[2]
+    added[:] = 0
+    steps[:] = 0
+    reach, last_energy, errors = np.ones(lanes), np.ones(lanes), np.ones(lanes)
+    for count in range(_MOST_STEPS):
+        work[:] = 0
+        for lane in range(lanes):
+            work[leak_rows[lane], lane] = size
+        for link in range(len(links.flows)):
+            flow, conductance = links.flows[link], links.conductances[link]
+            linear, low, high, square = links.blends[link]
+            before = _loss(flow, linear, low, high, square)
+            for lane in range(lanes):
+                extra = added[link, lane] + reach[lane] * steps[link, lane]
+                added[link, lane] = extra
+                after = _loss(flow + extra, linear, low, high, square)
+                unbalanced[link, lane] = extra - conductance * (after - before)
+            start, end = links.rows[link, 0], links.rows[link, 1]
+            for lane in range(lanes):
+                work[start, lane] += unbalanced[link, lane]
+            for lane in range(lanes):
+                work[end, lane] -= unbalanced[link, lane]
+        solve_in_place(factors, work)
+        energy, overlap = np.zeros(lanes), np.zeros(lanes)
+        for link in range(len(links.flows)):
+            start, end = links.columns[link, 0], links.columns[link, 1]
+            conductance = links.conductances[link]
+            slope = 1 / conductance
+            for lane in range(lanes):
+                through = conductance * (work[end, lane] - work[start, lane])
+                step = unbalanced[link, lane] + through - added[link, lane]
+                energy[lane] += slope * step * step
+                overlap[lane] += slope * step * steps[link, lane]
+                steps[link, lane] = step
+        if count == 0:
+            # The first step's energy over the leak's size is about the drop at the leak itself.
+            tolerances = _TOLERANCE * np.maximum(energy, _LEAST_DROP_M * size)
+        worst = 0.0
+        for lane in range(lanes):
+            errors[lane] = energy[lane] / tolerances[lane]
+            worst = max(worst, errors[lane])
+            change = last_energy[lane] - 2 * overlap[lane] + energy[lane]
+            if count > 1 and change > 0:
+                secant = reach[lane] * (last_energy[lane] - overlap[lane]) / change
+                reach[lane] = min(max(secant, 0.5), 20.0)
+            last_energy[lane] = energy[lane]
+        if count > 0 and worst < 1:
+            break
+    return errors

@@ -1,0 +1,97 @@
+"""Leak signatures: how far each head drops for a leak of a stated size at each junction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.hydraulics.leak_solver import LeakSolver
+from diagnosability.hydraulics.link_laws import LinkLaws
+from diagnosability.hydraulics.snapshots import distinct_states, state_key
+from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
+from diagnosability.runtime.execution import Runtime
+
+# A leak that its pipes cannot feed gives drops without bound, which would swamp every sum.
+LARGEST_DROP_M = 200.0
+_LEAKS_A_TASK = 512
+_SAMPLE_A_TASK = 6
+_AGREEMENT_M, _AGREEMENT_SHARE = 0.001, 0.03
+# Each task's table ends with these columns.
+_BY_EPANET, _SAMPLE_ERROR, _EXTRA_COLUMNS = -2, -1, 2
+
+
+@dataclass(frozen=True)
+class SignatureCheck:
+    """How the signatures of the fast solver compared with EPANET's."""
+
+    solved: int
+    by_epanet: int
+    """Those that switch a valve or a pump, or whose sample disagreed."""
+    failed: int
+    """Those for which EPANET did not converge. They keep the fast solver's estimate."""
+    sample_error_m: float
+    """The largest difference in the samples of the signatures that were kept."""
+
+
+def solve_signatures(
+    laws: LinkLaws,
+    snapshots: Sequence[Snapshot],
+    size: float,
+    leaks: Indices,
+    sites: Indices,
+    runtime: Runtime,
+) -> tuple[Floats, SignatureCheck]:
+    """Return the drops in metres, snapshots × sites × leaks, for leaks of `size` m³/s."""
+    distinct, which = distinct_states(snapshots)
+    parts = np.array_split(leaks, -(-len(leaks) // _LEAKS_A_TASK))
+    tasks = [partial(_solve, laws, one, size, part, sites) for one in distinct for part in parts]
+    inputs = (laws.network.fingerprint, *map(state_key, distinct), size, leaks, sites)
+    tables = runtime.simulate(tasks, "Leak signatures", inputs)
+    table = np.concatenate(tables).reshape(len(distinct), len(leaks), -1)
+    check = SignatureCheck(
+        solved=len(distinct) * len(leaks),
+        by_epanet=int((table[..., _BY_EPANET] > 0).sum()),
+        failed=int((table[..., _BY_EPANET] < 0).sum()),
+        sample_error_m=float(table[..., _SAMPLE_ERROR].max()),
+    )
+    return np.ascontiguousarray(table[which, :, :-_EXTRA_COLUMNS].transpose(0, 2, 1)), check
+
+
+def drops_by_epanet(
+    solver: SnapshotSolver, snapshot: Snapshot, size: float, leaks: Indices, sites: Indices
+) -> Floats:
+    """One solve a leak, for a solver that holds the snapshot. NaN where it does not converge."""
+    drops = np.full((len(leaks), len(sites)), np.nan, dtype=np.float32)
+    for row, leak in enumerate(leaks):
+        demands = snapshot.conditions.demands.copy()
+        demands[leak] += size
+        if (heads := solver.solve(demands)) is not None:
+            drops[row] = (snapshot.heads - heads)[sites]
+    return drops.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
+
+
+def _solve(
+    laws: LinkLaws, snapshot: Snapshot, size: float, leaks: Indices, sites: Indices
+) -> Floats:
+    table = np.zeros((len(leaks), len(sites) + _EXTRA_COLUMNS), dtype=np.float32)
+    drops = table[:, :-_EXTRA_COLUMNS]
+    fast, trusted = LeakSolver(laws, snapshot, size).drops(leaks, sites)
+    drops[:] = np.nan_to_num(fast).clip(-LARGEST_DROP_M, LARGEST_DROP_M)
+    # The sample runs from the weakest signature to the strongest, where nonlinearity is worst.
+    by_strength = np.flatnonzero(trusted)[np.argsort(np.abs(drops[trusted]).sum(axis=1))]
+    ranks = np.linspace(len(by_strength) - 1, 0, min(_SAMPLE_A_TASK, len(by_strength)))
+    sample = by_strength[ranks.astype(int)]
+    with SnapshotSolver(laws.network) as solver:
+        solver.hold(snapshot)
+        truth = drops_by_epanet(solver, snapshot, size, leaks[sample], sites)
+        errors = np.abs(truth - drops[sample]).max(axis=1)
+        if (errors > _AGREEMENT_M + _AGREEMENT_SHARE * np.abs(truth).max(axis=1)).any():
+            trusted[:] = False
+        else:
+            table[sample, _SAMPLE_ERROR] = np.nan_to_num(errors)
+        truth = drops_by_epanet(solver, snapshot, size, leaks[~trusted], sites)
+    drops[~trusted] = np.where(np.isnan(truth), drops[~trusted], truth)
+    table[~trusted, _BY_EPANET] = np.where(np.isnan(truth).any(axis=1), -1, 1)
+    return table

@@ -1,0 +1,109 @@
+"""The leak-free snapshots of a day, on which signatures and trials rest."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diagnosability.arrays import Floats
+from diagnosability.errors import HydraulicError, some_of
+from diagnosability.hydraulics.day import Conditions, Moment, held_moment, run_day, spread_over_day
+from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
+from diagnosability.network.model import Network
+
+# No pipe holds such a pressure, and no water stands such a suction.
+HIGHEST_PRESSURE_M = 2_000.0
+LOWEST_PRESSURE_M = -100.0
+_TOLERATED_ABSURD_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    snapshots: tuple[Snapshot, ...]
+    warnings: tuple[str, ...] = ()
+
+
+def take_snapshots(network: Network, count: int) -> Day:
+    """Solve `count` moments spread over a day, following the model's own run while it lasts.
+
+    Past the model's duration, and wherever its run breaks down, tanks and pumps are as they start.
+    """
+    times = spread_over_day(count)
+    in_run = [time for time in times if time <= network.duration_s]
+    run = dict(zip(in_run, run_day(network, in_run), strict=False))
+    snapshots: list[Snapshot] = []
+    held, lost = [], []
+    fault = ""
+    with SnapshotSolver(network) as solver:
+        for time in times:
+            found = _settle(network, solver, run.get(time), snapshots)
+            if isinstance(found, str):
+                found = _settle(network, solver, held_moment(network, time), snapshots)
+                if time in in_run and not isinstance(found, str):
+                    held.append(clock(time))
+            if isinstance(found, str):
+                fault = fault or f"at {clock(time)} {found}"
+                lost.append(clock(time))
+            else:
+                snapshots.append(found)
+    if len(lost) > count / 2:
+        raise HydraulicError(
+            f"{network.path or network.name}: leaks cannot be simulated, because {fault}. "
+            "`leakplace check` says more; `--method structural --no-evaluate` needs no hydraulics."
+        )
+    warnings = []
+    if held:
+        warnings.append(
+            f"The model's own run gives no sound state at {some_of(held)}, so tanks and pumps "
+            "are taken as they start for those snapshots."
+        )
+    if lost:
+        warnings.append(f"The snapshots at {some_of(lost)} are left out: {fault}.")
+    return Day(tuple(snapshots), tuple(warnings))
+
+
+def state_key(snapshot: Snapshot) -> str:
+    """A hash of a snapshot's conditions, whatever its time."""
+    return _key(snapshot.conditions)
+
+
+def distinct_states(snapshots: Sequence[Snapshot]) -> tuple[list[Snapshot], list[int]]:
+    """The snapshots that differ, and which of them each one is: many models have no patterns."""
+    keys = [state_key(snapshot) for snapshot in snapshots]
+    distinct = dict(zip(keys, snapshots, strict=True))
+    return list(distinct.values()), [list(distinct).index(key) for key in keys]
+
+
+def _key(conditions: Conditions) -> str:
+    arrays = (value for value in vars(conditions).values() if isinstance(value, np.ndarray))
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
+
+def pressures(network: Network, snapshot: Snapshot) -> Floats:
+    return snapshot.heads - network.elevations[: network.junction_count]
+
+
+def clock(time_s: int) -> str:
+    return f"{time_s // 3600:02}:{time_s // 60 % 60:02}"
+
+
+def _settle(
+    network: Network, solver: SnapshotSolver, moment: Moment | None, earlier: list[Snapshot]
+) -> Snapshot | str:
+    """Return the snapshot of a moment, or else what is wrong with it."""
+    if moment is None:
+        return "EPANET cannot solve the model"
+    for twin in earlier:
+        if _key(twin.conditions) == _key(moment.conditions):
+            return replace(twin, conditions=moment.conditions)
+    snapshot = solver.settle(moment.conditions)
+    if snapshot is None:
+        return "EPANET does not converge"
+    if not snapshot.supplied.any():
+        return "no open link brings water from a reservoir or a tank to any junction"
+    found = pressures(network, snapshot)[snapshot.supplied]
+    absurd = found[(found < LOWEST_PRESSURE_M) | (found > HIGHEST_PRESSURE_M)]
+    if len(absurd) > _TOLERATED_ABSURD_SHARE * len(found):
+        return f"{len(absurd):,} junctions have absurd pressures (about {np.median(absurd):.3g} m)"
+    return snapshot

@@ -1,0 +1,71 @@
+"""Gather junctions into compact groups, so that a large network can be studied at fewer points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.compiled import compiled
+from diagnosability.network.distances import link_graph
+from diagnosability.network.model import Network
+
+_SEEDING_ROUNDS = 16
+_CENTRING_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Both arrays count within the members that were grouped."""
+
+    centres: Indices
+    group_of: Indices
+
+
+def group_junctions(network: Network, members: Indices, count: int) -> Groups:
+    """Make at most `count` groups of members that are close along the pipes (k-medoids).
+
+    A group reaches across a pump, a valve or a closed link only where the far side has no centre.
+    """
+    if len(members) <= count:
+        return Groups(np.arange(len(members)), np.arange(len(members)))
+    typical = max(float(np.mean(network.lengths)), 1.0)
+    detour = typical * len(members) / count * 10
+    barriers = ~(network.is_pipe & network.usable_links)
+    graph = link_graph(network, network.lengths + detour * barriers)
+    random = np.random.default_rng(0)
+    centres = np.empty(0, dtype=np.int64)
+    reach = np.ones(len(members))
+    for size in np.diff(np.linspace(0, count, _SEEDING_ROUNDS + 1).astype(int)):
+        if size:
+            drawn = random.choice(members, size, replace=False, p=reach / reach.sum())
+            centres = np.concatenate([centres, drawn])
+            reach = dijkstra(graph, indices=centres, min_only=True)[members]
+            reach = np.minimum(reach, 100 * detour)
+    is_member = np.zeros(len(network.node_ids))
+    is_member[members] = 1
+    for _ in range(_CENTRING_ROUNDS):
+        reach, parents, nearest = dijkstra(
+            graph, indices=centres, min_only=True, return_predecessors=True
+        )
+        centres = _medians(np.argsort(-reach, kind="stable"), parents, nearest, is_member)
+    nearest = dijkstra(graph, indices=centres, min_only=True, return_predecessors=True)[2]
+    position = np.zeros(len(is_member), dtype=np.int64)
+    position[members] = np.arange(len(members))
+    # Members on an island without a centre join the first group.
+    return Groups(position[centres], np.searchsorted(centres, nearest[members]))
+
+
+@compiled
+def _medians(far_first: Indices, parents: Indices, roots: Indices, is_member: Floats) -> Indices:
+    """In each tree of shortest paths, the farthest member that has over half of it below."""
+    below = is_member.copy()
+    for node in far_first:
+        if parents[node] >= 0:
+            below[parents[node]] += below[node]
+    placed, is_median = np.zeros(len(below), np.bool_), np.zeros(len(below), np.bool_)
+    for node in far_first:
+        root = roots[node]
+        if root >= 0 and is_member[node] and not placed[root] and 2 * below[node] > below[root]:
+            placed[root] = is_median[node] = True
+    return np.flatnonzero(is_median)
