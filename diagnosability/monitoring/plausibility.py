@@ -39,7 +39,7 @@ def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: s
     medians = np.nanmedian(np.where(raw.values == 0, np.nan, raw.values), axis=0)
 
     def pressures(kind: str, factors: Floats | float) -> Floats:
-        return medians * factors - (elevations if kind == "head" else 0)
+        return np.asarray(medians * factors - (elevations if kind == "head" else 0))
 
     stated = pressures(quantity, raw.factors)
     modelled = _modelled_pressures(network, raw.sensors)

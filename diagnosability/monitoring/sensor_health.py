@@ -6,6 +6,7 @@ from diagnosability.arrays import Floats, Mask
 
 _FEWEST_ROWS_TO_JUDGE = 6
 _SHORTEST_FREEZE = 12
+_VISITS_OF_A_NORMAL_STATE = 4  # Such as a pump that is off, or a tank that is full.
 
 
 def dead_sensors(values: Floats) -> dict[int, str]:
@@ -43,6 +44,9 @@ def frozen_stretches(column: Floats) -> Mask:
     # A coarse logger repeats itself every night, so a freeze must also outlast its longer runs.
     usual = lengths[lengths < max(lengths.max(), 2)]
     longest = max(_SHORTEST_FREEZE, 10 * np.quantile(usual, 0.98)) if usual.size else np.inf
-    for start, length in zip(starts[lengths >= longest], lengths[lengths >= longest], strict=True):
+    starts, lengths = starts[lengths >= longest], lengths[lengths >= longest]
+    _, states, visits = np.unique(column[rows[starts]], return_inverse=True, return_counts=True)
+    is_rare = visits[states] < _VISITS_OF_A_NORMAL_STATE
+    for start, length in zip(starts[is_rare], lengths[is_rare], strict=True):
         frozen[rows[start + 1 : start + length]] = True
     return frozen

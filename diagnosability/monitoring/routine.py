@@ -1,0 +1,103 @@
+"""Learn a district's weekly routine from its own inflow, and take it out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from diagnosability.arrays import Floats, Indices, Mask
+
+MAD_TO_SIGMA = 1.4826
+_PEER_WEEKS = 4
+_FEWEST_SAME_WEEKDAYS = 3
+_SATURDAY = 5
+_OUTLIER_SIGMAS = 3.0
+_SMALLEST_NOISE_SHARE = 0.002  # No flow meter is better; it keeps a noise-free record sane.
+
+
+@dataclass(frozen=True, eq=False)
+class Departures:
+    """The flow less the routine, for the time slots in which both are known."""
+
+    slots: Indices
+    """Counted from the first day's midnight."""
+    values: Floats
+    daytime_use: Floats
+    """How far the routine lies above its night minimum."""
+    weights: Floats
+    """One over the variance at that time of day."""
+    per_day: int
+
+
+def departures(flows: Floats, known_steps: Floats, first_weekday: int | None) -> Departures:
+    """Compare each day of a days-by-slots table with the days like it, but never with itself.
+
+    `known_steps` has the same shape, and keeps the changes found so far out of the routine.
+    """
+    days, width = flows.shape
+    peers = _peers(np.asarray(~np.isnan(flows).all(axis=1)), first_weekday)
+    steady = flows - known_steps
+    routine = np.broadcast_to(_median(steady, axis=0), flows.shape)
+    for _ in range(2):
+        shape = steady - _running_median(steady - routine, 7 * width)
+        routine = _median(np.vstack([shape, np.full(width, np.nan)])[peers], axis=1)
+    rest: Floats = flows - routine
+    # A running median keeps a step sharp, and passes over a flushing or a meter's hiccup.
+    local = _running_median(rest, max(width, 3))
+    noise = _noise_by_slot(rest - _running_median(rest, 3 * max(width, 2)), flows)
+    rest = local + np.clip(rest - local, -_OUTLIER_SIGMAS * noise, _OUTLIER_SIGMAS * noise)
+    usual_day = _median(routine, axis=0)
+    night = np.fmin.reduce(usual_day)
+    known = ~np.isnan(rest)
+    counts = known.sum(axis=1)
+    return Departures(
+        slots=np.flatnonzero(known),
+        values=rest[known],
+        daytime_use=(routine - night)[known] * (width > 1),
+        weights=np.tile(noise**-2.0, (days, 1))[known],
+        per_day=int(np.median(counts[counts > 0])) if counts.any() else 1,
+    )
+
+
+def _peers(has_data: Mask, first_weekday: int | None) -> Indices:
+    """For each day, the same weekday of nearby weeks; failing that, nearby days of its kind.
+
+    Rows are padded with -1.
+    """
+    days = np.flatnonzero(has_data)
+    is_weekend = (
+        (days + (first_weekday or 0)) % 7 >= _SATURDAY if first_weekday is not None else days < 0
+    )
+    peers = np.full((len(has_data), 2 * _PEER_WEEKS), -1)
+    for index, day in enumerate(days):
+        near = slice(max(0, index - 14 * _PEER_WEEKS), index + 14 * _PEER_WEEKS + 1)
+        others = days[near]
+        alike = others[(others != day) & ((others - day) % 7 == 0)]
+        if len(alike) < _FEWEST_SAME_WEEKDAYS:
+            alike = others[(others != day) & (is_weekend[near] == is_weekend[index])]
+        nearest = alike[np.argsort(np.abs(alike - day), kind="stable")][: peers.shape[1]]
+        peers[day, : len(nearest)] = nearest
+    return peers
+
+
+def _noise_by_slot(deviations: Floats, flows: Floats) -> Floats:
+    spread = MAD_TO_SIGMA * _median(np.abs(deviations), axis=0)
+    # A short record gives each slot few values, so its neighbours lend it theirs.
+    around = pd.Series(np.r_[spread[-1:], spread, spread[:1]]).rolling(3, 1, center=True).mean()
+    floor = max(
+        _SMALLEST_NOISE_SHARE * float(np.nanmean(np.abs(flows))), np.fmax.reduce(spread) / 8
+    )
+    return np.asarray(np.fmax(around.to_numpy()[1:-1], floor))
+
+
+def _running_median(table: Floats, slots: int) -> Floats:
+    running = pd.Series(table.ravel()).rolling(slots | 1, min_periods=1, center=True).median()
+    return running.to_numpy().reshape(table.shape)
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    """The median of what is known; NaN, without a warning, where nothing is."""
+    ordered = np.sort(values, axis=axis)
+    known = np.maximum((~np.isnan(values)).sum(axis=axis, keepdims=True), 1)
+    lower, upper = (np.take_along_axis(ordered, i, axis) for i in ((known - 1) // 2, known // 2))
+    return np.asarray((lower + upper).squeeze(axis) / 2)
