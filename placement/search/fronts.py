@@ -20,18 +20,22 @@ COLUMNS = 6
 
 
 class Ledger:
-    """Remembers which sensors make up each option, sharing what options have in common."""
+    """Remembers which sensors make up each option, sharing what options have in common.
+
+    Attributes:
+        entries: Rows in use, a measure of memory.
+    """
 
     def __init__(self) -> None:
-        self._pairs = np.zeros((1024, 2), dtype=np.int64)
-        self._used = 1
+        self._pairs = np.zeros((1024, 2), dtype=np.int32)
+        self.entries = 1
 
     def combine(self, first: Indices, second: Indices, limit: int) -> Indices:
         """Return the best ways, within the limit, to take one option from each front."""
         front = _sums(first, second, limit)
-        while self._used + len(front) > len(self._pairs):
+        while self.entries + len(front) > len(self._pairs):
             self._pairs = np.concatenate([self._pairs, np.zeros_like(self._pairs)])
-        self._used = _enter(front, self._pairs, self._used)
+        self.entries = _enter(front, self._pairs, self.entries)
         return front
 
     def nodes(self, trace: int) -> Indices:

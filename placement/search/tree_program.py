@@ -11,7 +11,8 @@ from placement.search.fronts import COLUMNS, COST, ENDS, LOOSE, LOSS, TRACE, Led
 from placement.search.whole_costs import whole_costs
 
 # Costs that rise in step with what a site isolates make a hard knapsack, with vast fronts.
-MOST_OPTIONS = 30_000
+MOST_COMBINATIONS = 2_000_000_000
+MOST_LEDGER_ENTRIES = 8_000_000
 COARSE_STEPS = 1_000
 
 
@@ -35,21 +36,24 @@ def tree_optima(tree: BlockTree, junction_costs: Floats, limits: Sequence[float]
     whole, unit = whole_costs(costs, capped.max())
     whole_limits = np.floor(capped / unit).astype(np.int64)
     step = int(whole_limits.max()) // COARSE_STEPS + 1
+    may_give_up = step > 1 and whole.max(initial=0) > 1  # Equal costs are as coarse as can be.
     try:
-        return Optima(_solve(tree, whole, whole_limits, may_give_up=step > 1), exact=True)
+        return Optima(_solve(tree, whole, whole_limits, may_give_up=may_give_up), exact=True)
     except _TooManyOptionsError:
         coarse = _solve(tree, -(-whole // step), whole_limits // step, may_give_up=False)
         return Optima(coarse, exact=False)
 
 
 def _solve(tree: BlockTree, costs: Indices, limits: Indices, *, may_give_up: bool) -> list[Indices]:
-    ledger, limit = Ledger(), int(limits.max())
+    ledger, limit, combinations = Ledger(), int(limits.max()), 0
 
     def combine(first: Indices, second: Indices) -> Indices:
-        front = ledger.combine(first, second, limit)
-        if may_give_up and len(front) > MOST_OPTIONS:
+        nonlocal combinations
+        combinations += len(first) * len(second)
+        too_many = combinations > MOST_COMBINATIONS or ledger.entries > MOST_LEDGER_ENTRIES
+        if may_give_up and too_many:
             raise _TooManyOptionsError
-        return front
+        return ledger.combine(first, second, limit)
 
     alone, alone_count = _options_alone(tree, costs, limit)
     skipped, skipped_count = _options_skipped(tree)
