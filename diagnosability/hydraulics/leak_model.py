@@ -1,6 +1,6 @@
 """How every leak shows at every junction, and the noise that it shows against."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -23,6 +23,7 @@ from diagnosability.runtime.execution import Runtime
 
 MOST_GROUPS = 1_500
 DETECTION_SIGMAS = 3.0
+_WORTH_THREADS = 100_000  # Sites × junctions.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class LeakModel:
     sites: Groups
     """Of all junctions."""
     solved: Floats
-    """Snapshots × centres of sites × centres of leaks."""
+    """Distinct snapshots × centres of sites × centres of leaks."""
     check: SignatureCheck
     warnings: tuple[str, ...]
     runtime: Runtime
@@ -57,21 +58,22 @@ class LeakModel:
         return len(self.sites.centres) < self.network.junction_count
 
     def at(self, sensors: Indices) -> SensorModel:
+        leaks = self.leaks
         return SensorModel(
             self.network,
             self.assumptions,
             self.leak_size,
             self.snapshots,
-            self.leaks,
+            leaks,
             sensors,
-            self._signatures(sensors, self.leaks.junctions, self.leaks.groups.group_of),
+            self._signatures(sensors, leaks.junctions, leaks.groups.group_of, self._moments),
             self.covariances(sensors),
         )
 
-    def group_signatures(self, sites: Indices) -> Floats:
-        """Drops in metres, snapshots × sites × groups of leaks."""
-        anchors = self.leaks.anchors
-        return self._signatures(sites, anchors, np.arange(len(anchors)))
+    def group_signatures(self, sites: Indices, moments: Indices | None = None) -> Floats:
+        """Drops in metres, snapshots (all, or those numbered) × sites × groups of leaks."""
+        anchors, moments = self.leaks.anchors, self._moments if moments is None else moments
+        return self._signatures(sites, anchors, np.arange(len(anchors)), moments)
 
     def sensitivity(self, sites: Indices) -> Floats:
         """The sensitivity matrix: the day's mean drop in metres, sites × groups of leaks."""
@@ -83,43 +85,62 @@ class LeakModel:
         energies = (self.group_signatures(sites) ** 2 / variances).sum(axis=0)
         return np.asarray(energies >= DETECTION_SIGMAS**2)
 
-    def covariances(self, sites: Indices) -> Floats:
-        """Of leak-free residuals, snapshots × sites × sites."""
-        distinct, which = distinct_states(self.snapshots)
+    def covariances(self, sites: Indices, moments: Indices | None = None) -> Floats:
+        """Of leak-free residuals, snapshots (all, or those numbered) × sites × sites."""
+        distinct, tangents = self._states[0], self._tangents
 
-        def of_state(jacobian: Jacobian, snapshot: Snapshot) -> Floats:
-            found = residual_covariance(jacobian, snapshot, sites, self.assumptions)
+        def of_state(state: int) -> Floats:
+            found = residual_covariance(tangents[state], distinct[state], sites, self.assumptions)
             return found.astype(np.float32)
 
-        tasks = [partial(of_state, *pair) for pair in zip(self._tangents, distinct, strict=True)]
-        return np.array(self.runtime.map(tasks))[which]
+        return self._for_each(of_state, self._moments if moments is None else moments, sites)
 
     def spread_sites(self, candidates: Indices) -> Indices:
         """The candidates, or on a large network one from each group: its centre if possible."""
         if len(candidates) <= len(self.sites.centres):
             return candidates
-        centres_first = candidates[np.argsort(~np.isin(candidates, self.sites.centres), stable=True)]
+        off_centre = ~np.isin(candidates, self.sites.centres)
+        centres_first = candidates[np.argsort(off_centre, kind="stable")]
         firsts = np.unique(self.sites.group_of[centres_first], return_index=True)[1]
         return np.sort(centres_first[firsts])
 
-    def _signatures(self, sites: Indices, leaks: Indices, leak_groups: Indices) -> Floats:
+    def _signatures(
+        self, sites: Indices, leaks: Indices, leak_groups: Indices, moments: Indices
+    ) -> Floats:
         site_groups = self.sites.group_of[sites]
         centres, anchors = self.sites.centres[site_groups], self.leaks.anchors[leak_groups]
-        table = self.solved[:, site_groups]
-        if not np.array_equal(leak_groups, np.arange(table.shape[2])):
-            table = table[:, :, leak_groups]
         moved = np.flatnonzero((centres != sites) | (not np.array_equal(anchors, leaks)))
-        if len(moved):
+        secants = self._secants if len(moved) else []
 
-            def shift(secant: Jacobian) -> Floats:
-                own = secant.sensitivities(sites[moved], leaks)
-                return (own - secant.sensitivities(centres[moved], anchors)) * self.leak_size
+        def of_state(state: int) -> Floats:
+            table: Floats = self.solved[state, site_groups].take(leak_groups, axis=1)
+            if len(moved):
+                own = secants[state].sensitivities(sites[moved], leaks)
+                own -= secants[state].sensitivities(centres[moved], anchors)
+                table[moved] += own * self.leak_size
+            return table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
 
-            shifts = self.runtime.map([partial(shift, secant) for secant in self._secants])
-            for snapshot, state in enumerate(distinct_states(self.snapshots)[1]):
-                table[snapshot, moved] += shifts[state]
-            np.clip(table, -LARGEST_DROP_M, LARGEST_DROP_M, out=table)
-        return table
+        return self._for_each(of_state, moments, sites)
+
+    def _for_each(
+        self, of_state: Callable[[int], Floats], moments: Indices, sites: Indices
+    ) -> Floats:
+        """Stack one table a snapshot, computing each distinct state's once."""
+        states, which = np.unique(np.array(self._states[1])[moments], return_inverse=True)
+        tasks = [partial(of_state, state) for state in states]
+        if len(sites) * self.network.junction_count > _WORTH_THREADS:
+            tables = self.runtime.map(tasks)
+        else:
+            tables = [task() for task in tasks]
+        return np.array([tables[state] for state in which])
+
+    @property
+    def _moments(self) -> Indices:
+        return np.arange(len(self.snapshots))
+
+    @cached_property
+    def _states(self) -> tuple[list[Snapshot], list[int]]:
+        return distinct_states(self.snapshots)
 
     @cached_property
     def _tangents(self) -> list[Jacobian]:
@@ -130,8 +151,8 @@ class LeakModel:
         return self._jacobians(extra_flow=self.leak_size / 2)
 
     def _jacobians(self, extra_flow: float) -> list[Jacobian]:
-        distinct = distinct_states(self.snapshots)[0]
-        return self.runtime.map([partial(Jacobian, self.laws, one, extra_flow) for one in distinct])
+        tasks = [partial(Jacobian, self.laws, state, extra_flow) for state in self._states[0]]
+        return self.runtime.map(tasks)
 
 
 def build_leak_model(
@@ -165,8 +186,9 @@ def build_leak_model(
         PipeDistances(network),
     )
     runtime.report("A leak-free day", 1, 1)
+    distinct = distinct_states(day.snapshots)[0]
     solved, check = solve_signatures(
-        laws, day.snapshots, size_lps / 1000, leak_sites.anchors, sites.centres, runtime
+        laws, distinct, size_lps / 1000, leak_sites.anchors, sites.centres, runtime
     )
     warnings = day.warnings
     if check.failed:

@@ -9,7 +9,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.hydraulics.leak_solver import LeakSolver
 from diagnosability.hydraulics.link_laws import LinkLaws
-from diagnosability.hydraulics.snapshots import distinct_states, state_key
+from diagnosability.hydraulics.snapshots import state_key
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
 from diagnosability.runtime.execution import Runtime
 
@@ -44,19 +44,18 @@ def solve_signatures(
     runtime: Runtime,
 ) -> tuple[Floats, SignatureCheck]:
     """Return the drops in metres, snapshots × sites × leaks, for leaks of `size` m³/s."""
-    distinct, which = distinct_states(snapshots)
     parts = np.array_split(leaks, -(-len(leaks) // _LEAKS_A_TASK))
-    tasks = [partial(_solve, laws, one, size, part, sites) for one in distinct for part in parts]
-    inputs = (laws.network.fingerprint, *map(state_key, distinct), size, leaks, sites)
+    tasks = [partial(_solve, laws, one, size, part, sites) for one in snapshots for part in parts]
+    inputs = (laws.network.fingerprint, *map(state_key, snapshots), size, leaks, sites)
     tables = runtime.simulate(tasks, "Leak signatures", inputs)
-    table = np.concatenate(tables).reshape(len(distinct), len(leaks), -1)
+    table = np.concatenate(tables).reshape(len(snapshots), len(leaks), -1)
     check = SignatureCheck(
-        solved=len(distinct) * len(leaks),
+        solved=len(snapshots) * len(leaks),
         by_epanet=int((table[..., _BY_EPANET] > 0).sum()),
         failed=int((table[..., _BY_EPANET] < 0).sum()),
         sample_error_m=float(table[..., _SAMPLE_ERROR].max()),
     )
-    return np.ascontiguousarray(table[which, :, :-_EXTRA_COLUMNS].transpose(0, 2, 1)), check
+    return np.ascontiguousarray(table[..., :-_EXTRA_COLUMNS].transpose(0, 2, 1)), check
 
 
 def drops_by_epanet(

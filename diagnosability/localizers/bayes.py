@@ -11,7 +11,7 @@ from diagnosability.localizers.protocol import Findings, Observations
 SEARCH_AREA_PROBABILITY = 0.9
 # Signatures are straight lines through one leak size, in a network of uncertain roughness.
 # Their error is about this share of the signal, and adds to the noise.
-SIGNATURE_ERROR = 0.02
+SIGNATURE_ERROR = 0.03
 _LEAST_SPREAD = 0.01
 
 

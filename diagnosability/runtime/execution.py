@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -57,6 +58,12 @@ class Runtime:
                 results.append(result)
                 self.report(stage, len(results), len(tasks))
         return results
+
+    @contextlib.contextmanager
+    def pool(self) -> Iterator[Executor]:
+        """Threads that stay up between tasks of milliseconds, for which `map` is too slow."""
+        with single_threaded_blas(), ThreadPoolExecutor(self.threads) as executor:
+            yield executor
 
     def simulate(
         self, tasks: Sequence[Callable[[], Floats]], stage: str, depends_on: tuple[object, ...]

@@ -1,0 +1,169 @@
+"""The distance search's inner loops. All arrays are float32, and in units of whitened noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.compiled import vectorised
+
+RIVALS = 24
+_PARTICLES = 20
+_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+_FLOOR, _CEILING, _STEP = np.float32(-30), np.float32(15), np.float32(1 / 64)
+
+
+class Hypotheses(NamedTuple):
+    """For each leak, its signature's energy and its log prior; and the range of sizes."""
+
+    energies: Floats
+    inverse_energies: Floats
+    log_priors: Floats
+    least_size: np.float32
+    most_size: np.float32
+
+
+@vectorised
+def _exp(x: np.float32) -> np.float32:
+    """Within 1% where it matters; unlike the library's, it runs in SIMD lanes."""
+    x = min(max(x, _FLOOR), _CEILING) * _STEP
+    y = _ONE + x * (_ONE + _HALF * x)
+    for _ in range(6):
+        y *= y
+    return y
+
+
+@vectorised
+def _weigh(products: Floats, leaks: Hypotheses, precision: np.float32, weights: Floats) -> float:
+    """Fill in the unnormalised posterior, each leak at its likeliest size, and return its sum."""
+    energies, inverse_energies, log_priors, least, most = leaks
+    for leak in range(len(weights)):
+        size = min(max(products[leak] * inverse_energies[leak], least), most)
+        fit = size * (products[leak] - _HALF * size * energies[leak])
+        weights[leak] = precision * fit + log_priors[leak]
+    top = _extreme(weights, _ONE)
+    total = _ZERO
+    for leak in range(len(weights)):
+        weights[leak] = _exp(weights[leak] - top)
+        total += weights[leak]
+    return float(total)
+
+
+@vectorised
+def _extreme(values: Floats, sign: np.float32) -> np.float32:
+    """The largest of sign × values. Compilers vectorise this on integers, but not on floats."""
+    bits = values.view(np.int32)
+    flip = np.int32(0) if sign > 0 else np.int32(-1)
+    best = np.int32(-(2**31))
+    for at in range(len(bits)):
+        ordered = np.int32(bits[at] ^ ((bits[at] >> 31) & 0x7FFFFFFF) ^ flip)
+        best = max(best, ordered)
+    best = np.int32(best ^ flip)
+    return np.int32(best ^ ((best >> 31) & 0x7FFFFFFF)).view(np.float32)
+
+
+@vectorised
+def _resample(weights: Floats, total: float, offset: float, drawn: Indices) -> None:
+    """Draw leaks at even steps through the posterior."""
+    step = total / len(drawn)
+    mark, count, leak, running = offset * step, 0, 0, 0.0
+    while count < len(drawn) and leak < len(weights):
+        if leak + 8 <= len(weights):
+            w = weights[leak : leak + 8]
+            stride = ((w[0] + w[1]) + (w[2] + w[3])) + ((w[4] + w[5]) + (w[6] + w[7]))
+            if running + stride <= mark:
+                running, leak = running + stride, leak + 8
+                continue
+        for _ in range(min(8, len(weights) - leak)):
+            running += weights[leak]
+            while count < len(drawn) and running > mark:
+                drawn[count] = leak
+                count, mark = count + 1, mark + step
+            leak += 1
+    drawn[count:] = drawn[max(count - 1, 0)]
+
+
+@vectorised
+def risks(
+    products: Floats,
+    new_readings: Floats,
+    new_signatures: Floats,
+    leaks: Hypotheses,
+    precisions: Floats,
+    distances: Floats,
+) -> tuple[Floats, Indices]:
+    """For each sample, the posterior's expected distance from the answer, and that answer.
+
+    `products` are those of readings and signatures so far; one more sensor adds its own.
+    The answer is the best one for a few draws from the posterior, which is nearly the best.
+    """
+    samples, count = products.shape
+    found, answers = np.empty(samples, np.float32), np.zeros(samples, np.int64)
+    row, weights = np.empty(count, np.float32), np.empty(count, np.float32)
+    drawn = np.zeros(_PARTICLES, np.int64)
+    for sample in range(samples):
+        for leak in range(count):
+            row[leak] = products[sample, leak]
+        for moment in range(len(new_signatures)):
+            reading = new_readings[sample, moment]
+            for leak in range(count):
+                row[leak] += reading * new_signatures[moment, leak]
+        total = _weigh(row, leaks, precisions[sample], weights)
+        _resample(weights, total, 0.5, drawn)
+        row[:] = 0
+        for at in range(0, _PARTICLES, 4):
+            a, b, c, d = drawn[at], drawn[at + 1], drawn[at + 2], drawn[at + 3]
+            for leak in range(count):
+                row[leak] += (distances[a, leak] + distances[b, leak]) + (
+                    distances[c, leak] + distances[d, leak]
+                )
+        least, answer = _extreme(row, -_ONE), 0
+        for leak in range(count):
+            answer = max(answer, leak if row[leak] == least else 0)
+        risk = _ZERO
+        for leak in range(count):
+            risk += weights[leak] * distances[answer, leak]
+        found[sample], answers[sample] = risk / total, answer
+    return found, answers
+
+
+@vectorised
+def screen(
+    products: Floats,
+    leaks: Hypotheses,
+    precisions: Floats,
+    distances: Floats,
+    true_leaks: Indices,
+    true_sizes: Floats,
+    noise: Floats,
+    innovations: Floats,
+) -> Floats:
+    """Sum, for every site at once, the distance from the leak to a draw from the new posterior.
+
+    Rivals come from the posterior so far, and are weighed by what each site would add:
+    `innovations` is leaks × sites. A row of `noise` has one value a rival, then the site's own.
+    """
+    sites = innovations.shape[1]
+    weights, rivals = np.empty(products.shape[1], np.float32), np.zeros(RIVALS, np.int64)
+    totals = np.zeros(sites, np.float32)
+    mass, moment = np.empty(sites, np.float32), np.empty(sites, np.float32)
+    for sample in range(len(products)):
+        total = _weigh(products[sample], leaks, precisions[sample], weights)
+        _resample(weights, total, (sample * 0.618034) % 1, rivals)
+        truth, scale = true_leaks[sample], np.sqrt(precisions[sample])
+        true_size, own_noise = true_sizes[sample] * scale, noise[sample, RIVALS]
+        mass[:], moment[:] = 1, 0
+        for at in range(RIVALS):
+            rival = rivals[at]
+            inverse = leaks.inverse_energies[rival]
+            size = products[sample, rival] * inverse + noise[sample, at] * np.sqrt(inverse) / scale
+            size = min(max(size, leaks.least_size), leaks.most_size) * scale
+            distance = distances[truth, rival]
+            for site in range(sites):
+                gap = size * innovations[rival, site] - true_size * innovations[truth, site]
+                weight = _exp(gap * (own_noise - _HALF * gap))
+                mass[site] += weight
+                moment[site] += weight * distance
+        for site in range(sites):
+            totals[site] += moment[site] / mass[site]
+    return totals

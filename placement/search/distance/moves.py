@@ -1,0 +1,122 @@
+"""Local moves on a set of sensors: add the best site, or move one sensor to a better one."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from placement.search.allowance import Allowance
+from placement.search.distance.objective import DistanceObjective, Evidence
+
+_SAMPLES = 256
+_SCREENED, _NEIGHBOURS = 7, 3
+_RACE_ROUNDS = 3
+_CLEAR_LOSS = 2.0  # Standard errors.
+
+
+class Moves:
+    """Every move draws fresh samples, so that no set can fit the chance of one draw.
+
+    `care` scales the number of samples. Past the `deadline`, sensors are added in haste and no
+    longer moved.
+    """
+
+    def __init__(
+        self,
+        objective: DistanceObjective,
+        allowance: Allowance,
+        random: np.random.Generator,
+        deadline: float,
+        on_step: Callable[[], None],
+    ) -> None:
+        self.objective, self.allowance, self.random = objective, allowance, random
+        self._deadline, self._on_step = deadline, on_step
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def fill(self, chosen: Indices, thrift: float = 1.0, care: int = 1) -> Indices:
+        """Add sensors while any fits, each with the most gain per cost to the power `thrift`."""
+        while (allowed := self.allowance.additions(chosen)).any():
+            chosen = np.append(chosen, self.best_addition(chosen, allowed, thrift, care))
+        return chosen
+
+    def best_addition(self, chosen: Indices, allowed: Mask, thrift: float, care: int) -> int:
+        self._on_step()
+        objective, costs = self.objective, self.allowance.costs
+        evidence = Evidence(objective, chosen)
+        samples = objective.draw(_SAMPLES * (1 if self.out_of_time else 1 + care), self.random)
+        prices = np.maximum(costs, 1e-6 * costs.max() + 1e-300) ** thrift
+        scores = evidence.screen(samples)
+        shortlist = _lowest((scores - scores.max()) / prices, allowed, _SCREENED)
+        if self.out_of_time:
+            return int(shortlist[0])
+        if np.ptp(prices[shortlist]) == 0:
+            return self._race(evidence, shortlist, care)
+        gains = objective.value(chosen, samples) - evidence.risks_with(shortlist, samples).mean(1)
+        return int(shortlist[np.argmax(gains / prices[shortlist])])
+
+    def sweep(self, chosen: Indices, care: int, slots: Indices | None = None) -> Indices:
+        """Offer each sensor that is not fixed (or those in `slots`) every other site."""
+        chosen = chosen.copy()
+        slots = np.arange(len(chosen)) if slots is None else slots
+        for slot in self.random.permutation(slots[~np.isin(chosen[slots], self.allowance.fixed)]):
+            if self.out_of_time:
+                break
+            self._on_step()
+            rest, present = np.delete(chosen, slot), chosen[slot]
+            allowed = self.allowance.replacements(rest)
+            allowed[present] = False
+            evidence = Evidence(self.objective, rest)
+            scores = evidence.screen(self.objective.draw(_SAMPLES * (1 + care // 2), self.random))
+            near = _lowest(self.objective.unlikeness(present), allowed, 4 * _NEIGHBOURS)
+            near = self.random.permutation(near)[:_NEIGHBOURS]
+            shortlist = np.unique(np.r_[present, _lowest(scores, allowed, _SCREENED), near])
+            chosen[slot] = self._race(evidence, shortlist, care, keep=present)
+        return self.fill(chosen, care=care)
+
+    def shake(self, chosen: Indices, care: int) -> Indices:
+        """Take out a few sensors that see alike, put one anywhere, and settle them again."""
+        free = chosen[~np.isin(chosen, self.allowance.fixed)]
+        unlikeness = self.objective.unlikeness(self.random.choice(free))
+        count = self.random.integers(2, 4)
+        kept = chosen[~np.isin(chosen, free[np.argsort(unlikeness[free])[:count]])]
+        first = self.random.choice(np.flatnonzero(self.allowance.additions(kept)))
+        shaken = self.fill(np.append(kept, first), self.random.choice([0, 0.5, 1]))
+        for level in (1, care):
+            shaken = self.sweep(shaken, level, np.arange(len(kept), len(shaken)))
+        return shaken
+
+    def shrink(self, chosen: Indices) -> Indices:
+        """Take out the sensors that do least for their cost, until the rest fit the budget."""
+        costs = self.allowance.costs
+        while not self.allowance.admits(chosen):
+            self._on_step()
+            samples = self.objective.draw(_SAMPLES * (1 if self.out_of_time else 8), self.random)
+            slots = np.flatnonzero(self.allowance.spare_sensors(chosen))
+            without = [self.objective.value(np.delete(chosen, slot), samples) for slot in slots]
+            losses = np.array(without) - self.objective.value(chosen, samples)
+            chosen = np.delete(chosen, slots[np.argmin(losses / costs[chosen[slots]])])
+        return chosen
+
+    def _race(self, evidence: Evidence, sites: Indices, care: int, keep: int = -1) -> int:
+        """Sample the contenders in rounds: the closer the choice, the more samples it gets."""
+        risks = np.empty((len(sites), 0), dtype=np.float32)
+        for round_ in range(_RACE_ROUNDS):
+            if len(sites) == 1:
+                break
+            samples = self.objective.draw(_SAMPLES * care * 2**round_, self.random)
+            risks = np.concatenate([risks, evidence.risks_with(sites, samples)], axis=1)
+            behind = risks - risks[risks.mean(axis=1).argmin()]
+            lag = behind.mean(axis=1)
+            alive = lag <= _CLEAR_LOSS * behind.std(axis=1) / np.sqrt(risks.shape[1])
+            alive &= (np.argsort(np.argsort(lag)) < max(2, 4 >> round_)) | (sites == keep)
+            sites, risks = sites[alive], risks[alive]
+        return int(sites[risks.sum(axis=1).argmin()])
+
+
+def _lowest(scores: Floats, allowed: Mask, count: int) -> Indices:
+    sites = np.flatnonzero(allowed)
+    return sites[np.argsort(scores[sites], kind="stable")[:count]]

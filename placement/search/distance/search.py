@@ -1,0 +1,213 @@
+"""Minimise the expected distance: several starts, sweeps of swaps, shakes, then a last polish."""
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from diagnosability.arrays import Indices
+from diagnosability.hydraulics.leak_model import LeakModel
+from diagnosability.network.groups import group_junctions
+from placement.problem import Problem, Selection
+from placement.search.allowance import Allowance
+from placement.search.cosine_kmeans import representatives
+from placement.search.distance.moves import Moves
+from placement.search.distance.objective import DistanceObjective, Samples
+
+STAGE = "Distance search"
+_SEARCH_STREAM, _YARDSTICK_STREAM = 201, 202
+_YARDSTICK_SAMPLES = 16_384
+_MANY_SENSORS = 60  # Beyond, one sensor matters little and each step costs much.
+_SMALL_PROBLEM = 20_000  # Sensors × sites × leaks, up to which every swap is tried exactly.
+_REFINED_SITES = 900
+_TIME_LIMIT_WARNING = "The distance search reached --time-limit, and gives its best set so far."
+
+
+def distance_search(
+    model: LeakModel,
+    problem: Problem,
+    *,
+    zones: Indices | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> Selection:
+    """Choose sensors by a fixed amount of work, so that a seed always gives the same ones.
+
+    With `zones`, every zone that has leaks keeps a sensor.
+    """
+    with model.runtime.pool() as executor:
+        search = _Search(model, problem, zones, seed, time_limit, executor)
+        return search.finish([search.refined(search.thorough())])[0]
+
+
+def distance_frontier(
+    model: LeakModel,
+    problem: Problem,
+    budgets: Sequence[float],
+    *,
+    zones: Indices | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> tuple[list[Selection], list[Selection]]:
+    """For rising budgets, the best sets found, and sets of which each holds the one before.
+
+    Each budget starts from its neighbours' sets, once on the way down and once on the way up.
+    """
+    with model.runtime.pool() as executor:
+        top = replace(problem, budget=budgets[-1])
+        search = _Search(model, top, zones, seed, time_limit, executor, sweeps=len(budgets) + 4)
+        free, nested = [search.thorough()], []
+        for budget in budgets[-2::-1]:
+            moves = search.moves(budget)
+            free.insert(0, moves.sweep(moves.shrink(free[0]), care=2))
+        below = search.moves(budgets[0]).allowance.fixed
+        for at, budget in enumerate(budgets):
+            moves = search.moves(budget)
+            grown = moves.sweep(moves.fill(moves.allowance.take(below)), care=2)
+            below = free[at] = search.best_of([free[at], grown])
+        for budget in budgets[::-1]:
+            nested.insert(0, search.moves(budget).shrink(nested[0] if nested else free[-1]))
+        free = [search.best_of(pair) for pair in zip(free, nested, strict=True)]
+        sites = search.objective.sites
+        found = search.finish([sites[chosen] for chosen in (*free, *nested)])
+        return found[: len(budgets)], found[len(budgets) :]
+
+
+def yardstick(objective: DistanceObjective, seed: int) -> Samples:
+    """The fixed samples on which the search compares whole sets: its own objective."""
+    return objective.draw(_YARDSTICK_SAMPLES, np.random.default_rng([seed, _YARDSTICK_STREAM]))
+
+
+class _Search:
+    def __init__(
+        self,
+        model: LeakModel,
+        problem: Problem,
+        zones: Indices | None,
+        seed: int,
+        time_limit: float | None,
+        executor: Executor,
+        sweeps: int = 0,
+    ) -> None:
+        self._model, self._problem, self._zones, self._seed = model, problem, zones, seed
+        self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        self._random = np.random.default_rng([seed, _SEARCH_STREAM])
+        costs = np.sort(problem.costs[problem.candidates])
+        typical = max(float(np.mean(costs[: len(costs) // 2 + 1])), 1e-300) if len(costs) else 1.0
+        self._count = int(np.clip(problem.budget / typical, 1, max(len(costs), 1)))
+        self._steps, self._steps_in_all = 0, self._count * (sweeps + 18) + 150
+        self._step()
+        self._use(DistanceObjective(model, self._first_sites(), executor))
+
+    def moves(self, budget: float | None = None) -> Moves:
+        problem = self._problem if budget is None else replace(self._problem, budget=budget)
+        allowance = Allowance(problem, self.objective.sites, self._zones)
+        return Moves(self.objective, allowance, self._random, self._deadline, self._step)
+
+    def thorough(self) -> Indices:
+        moves, count = self.moves(), self._count
+        everything = np.arange(len(self.objective.sites))
+        if moves.allowance.admits(everything):
+            return everything
+        if not moves.allowance.additions(moves.allowance.fixed).any():
+            return moves.allowance.fixed
+        if count > _MANY_SENSORS:
+            return moves.sweep(moves.sweep(self._start(moves, 0), care=1), care=2)
+        found = []
+        for kind in range(int(np.clip(64 // count, 3, 8))):
+            found.append(moves.sweep(moves.sweep(self._start(moves, kind), care=1), care=1))
+            if moves.out_of_time:
+                return self.best_of(found)
+        found.sort(key=self._value)
+        best = self.best_of([found[0], *(moves.sweep(chosen, care=2) for chosen in found[:2])])
+        for _ in range(2):
+            for _ in range(max(8, count // 2)):
+                if not moves.out_of_time:
+                    best = self.best_of([best, moves.shake(best, care=2)])
+            best = self.best_of([best, moves.sweep(best, care=4)])
+        best = self.best_of([best, moves.sweep(best, care=8)])
+        if count * len(everything) * len(self.objective.distances) <= _SMALL_PROBLEM:
+            return self._descend(moves, best)
+        return best
+
+    def refined(self, chosen: Indices) -> Indices:
+        """Return junctions. Where only some candidates were tried, try those near the chosen."""
+        problem, sensors = self._problem, self.objective.sites[chosen]
+        new = np.setdiff1d(sensors, problem.fixed)
+        untried = not np.isin(problem.candidates, self.objective.sites).all()
+        if not untried or not len(new) or self.moves().out_of_time:
+            return sensors
+        reach = self._model.leaks.distances.between(new, problem.candidates)
+        nearest = np.argsort(reach, axis=1, kind="stable")[:, : max(_REFINED_SITES // len(new), 2)]
+        sites = np.union1d(sensors, problem.candidates[nearest])
+        self._use(DistanceObjective(self._model, sites, self.objective.executor))
+        best = np.searchsorted(sites, sensors)
+        for care in (2, 4):
+            best = self.best_of([best, self.moves().sweep(best, care)])
+        return sites[best]
+
+    def best_of(self, sets: Sequence[Indices]) -> Indices:
+        return min(sets, key=self._value)
+
+    def finish(self, sets: Sequence[Indices]) -> list[Selection]:
+        self._model.runtime.report(STAGE, self._steps_in_all, self._steps_in_all)
+        cut_short = time.monotonic() > self._deadline
+        details: dict[str, float | int | bool | str] = {"moves": self._steps, "finished": not cut_short}
+        warnings = (_TIME_LIMIT_WARNING,) if cut_short else ()
+        return [Selection(np.sort(sensors), False, details, warnings) for sensors in sets]
+
+    def _first_sites(self) -> Indices:
+        """Candidates spread over the network, with the cheapest of each group and each zone."""
+        problem, model = self._problem, self._model
+        sites = [problem.fixed, model.spread_sites(problem.candidates)]
+        by_cost = problem.candidates[np.argsort(problem.costs[problem.candidates], kind="stable")]
+        for labels in (model.sites.group_of if problem.priced else None, self._zones):
+            if labels is not None:
+                sites.append(by_cost[np.unique(labels[by_cost], return_index=True)[1]])
+        if self._count > len(sites[1]) // 2:
+            spread = group_junctions(model.network, problem.candidates, 2 * self._count).centres
+            sites.append(problem.candidates[spread])
+        return np.unique(np.concatenate(sites))
+
+    def _use(self, objective: DistanceObjective) -> None:
+        self.objective, self._yardstick = objective, yardstick(objective, self._seed)
+        self._values: dict[bytes, float] = {}
+
+    def _value(self, chosen: Indices) -> float:
+        key = np.sort(chosen).tobytes()
+        if key not in self._values:
+            self._values[key] = self.objective.value(chosen, self._yardstick)
+        return self._values[key]
+
+    def _start(self, moves: Moves, kind: int) -> Indices:
+        """Spread along the pipes, greedy, spread by signature, and then at random."""
+        objective, allowance = self.objective, moves.allowance
+        open_sites = np.flatnonzero(allowance.additions(allowance.fixed))
+        count = min(self._count, len(open_sites))
+        if kind == 0:
+            picks = group_junctions(self._model.network, objective.sites[open_sites], count).centres
+        elif kind == 2:
+            picks = representatives(objective.directions[open_sites], count, self._seed)
+        else:
+            picks = self._random.permutation(len(open_sites))[: (kind > 1) * (count + 1) // 2]
+        return moves.fill(allowance.take(open_sites[picks]), thrift=1 if kind % 2 else 0.5)
+
+    def _descend(self, moves: Moves, best: Indices) -> Indices:
+        """Take the best of all single swaps, until none helps."""
+        while not moves.out_of_time:
+            options = [best]
+            for slot in np.flatnonzero(~np.isin(best, moves.allowance.fixed)):
+                rest = np.delete(best, slot)
+                sites = np.flatnonzero(moves.allowance.replacements(rest))
+                options += [np.append(rest, site) for site in sites]
+            if (better := self.best_of(options)) is best:
+                break
+            best = better
+        return moves.fill(best)
+
+    def _step(self) -> None:
+        self._model.runtime.report(STAGE, min(self._steps, self._steps_in_all - 1), self._steps_in_all)
+        self._steps += 1
