@@ -1,4 +1,4 @@
-"""Detectability and isolability word for word as Sarrate et al. define them (equations 4, 5).
+"""Detectability and isolability just as the sensor placement paper's equations 4 and 5 say.
 
 This is the slow reference for the dominator method, and shares none of its graph searches.
 """

@@ -24,6 +24,7 @@ _WORK_PER_EVALUATION = 30
 
 _DEPTH, _BEST_LOSS, _EVALUATIONS = range(3)
 _FINISHED = _CUT = -1
+_NEARLY_FREE = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +122,9 @@ def _visit(
     for node in range(size):
         if is_open[node] and costs[node] <= left:
             within_reach[node] = True
-            if saving[node] and saving[node] / costs[node] > steepest:
-                branch, steepest = node, saving[node] / costs[node]
+            slope = saving[node] / max(costs[node], _NEARLY_FREE)
+            if slope > steepest:
+                branch, steepest = node, slope
     if branch == _CUT:
         return _CUT
 

@@ -26,7 +26,7 @@ class Cover:
 def most_covered(table: CoverTable, limit: int, seed: int, time_limit: float | None) -> Cover:
     """Cover the most weight at a cost of at most `limit`."""
     everything = int(table.weights.sum())
-    start = table.greedy(limit, everything)
+    start = table.swapped(table.greedy(limit, everything), limit)
     if table.covered(start) == everything:
         return Cover(start, everything)
     program = _Program(table, start)
@@ -38,7 +38,8 @@ def most_covered(table: CoverTable, limit: int, seed: int, time_limit: float | N
 
 def cheapest_cover(table: CoverTable, target: int, seed: int, time_limit: float | None) -> Cover:
     """Cover a weight of at least `target`, which all sites together reach, at the least cost."""
-    start = table.without_idle(table.greedy(int(table.costs.sum()), target), target)
+    start = table.greedy(int(table.costs.sum()), target)
+    start = table.without_idle(table.swapped(start, int(table.costs[start].sum())), target)
     program = _Program(table, start)
     program.model.add(program.covered >= target)
     program.model.minimize(program.cost)

@@ -49,6 +49,23 @@ class CoverTable:
             lacking -= self.detects[site]
         return chosen
 
+    def swapped(self, chosen: Mask, limit: int) -> Mask:
+        """Swap one site at a time for one that covers more within the limit, until none does."""
+        chosen, settled = chosen.copy(), False
+        lacking = self.needs - self.detects[chosen].sum(axis=0)
+        while not settled:
+            settled = True
+            for site in np.flatnonzero(chosen):
+                chosen[site] = False
+                lacking += self.detects[site]
+                gains = self.detects[:, lacking == 1] @ self.weights[lacking == 1]
+                gains[chosen | (self.costs > limit - self.costs[chosen].sum())] = 0
+                best = gains.argmax() if gains.max() > gains[site] else site
+                settled = settled and best == site
+                chosen[best] = True
+                lacking -= self.detects[best]
+        return chosen
+
     def without_idle(self, chosen: Mask, target: int) -> Mask:
         """Drop, dearest first, each chosen site that the target can do without."""
         chosen, spare = chosen.copy(), self.detects[chosen].sum(axis=0) - self.needs

@@ -64,8 +64,9 @@ def test_the_cheapest_set_equals_exhaustive_search():
                 solve(problem, detects, weights, share=0.6, redundancy=redundancy)
 
 
-def test_the_solver_escapes_the_greedy_trap():
-    assert solve(make_problem(chain(3), 2), TRAP, time_limit=60).sensors.tolist() == [1, 2]
+@pytest.mark.parametrize("time_limit", [0, 60])
+def test_the_greedy_trap_is_escaped_even_with_no_time(time_limit):
+    assert solve(make_problem(chain(3), 2), TRAP, time_limit=time_limit).sensors.tolist() == [1, 2]
 
 
 def test_money_that_detects_nothing_more_is_kept():
@@ -95,3 +96,11 @@ def test_a_search_cut_short_gives_a_set_its_gap_and_a_warning(share, time_limit,
 def test_senseless_options_are_refused(options):
     with pytest.raises(InputError, match="must be"):
         solve(make_problem(chain(3), 2), TRAP, **options)
+
+
+def test_a_share_is_met_within_the_budget_when_the_cheapest_search_has_no_time():
+    # By cost for cover the two small sites come first, and together they cost too much.
+    detects = np.array([[1, 1, 1, 1, 1], [1, 1, 1, 0, 0], [0, 0, 0, 1, 1]], dtype=bool)
+    problem = make_problem(chain(3), 10, costs=[10, 5, 6])
+    selection = solve(problem, detects, share=1, time_limit=0)
+    assert selection.sensors.tolist() == [0] and selection.details["covered_share"] == 1
