@@ -16,12 +16,15 @@ from diagnosability.files.workbook import is_workbook, read_sheet
 
 _DELIMITERS = "\t;|,"  # The first wins a tie: a comma is the likeliest to be part of a cell.
 _SAMPLE_LINES = 200
+_MOST_SHARED_CELLS = 200_000
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?=\d)")
-_PADDED_DELIMITER = re.compile(r"\t*([;,|])\t*")
+_PADDING_TABS = re.compile(r"(?<!\t)\t++(?=[;,|])|(?<=[;,|])\t+")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[;,\t]*', re.IGNORECASE)
 _MARKDOWN_RULE = re.compile(r"```\w*|[ |:]*(?:-{3,}[ :]*(?:\|[ :]*|$))+")
-_SPACES_BETWEEN_CELLS = re.compile(r"\s+(?!\s|\d{1,2}:\d\d|[AaPp][Mm]\b|[(\[])")
+_SPACES_BETWEEN_CELLS = re.compile(
+    r"(?<!\s)\s++(?!\d{1,2}:\d\d|[ap]m\b|[(\[]|(?<=date )time\b)", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,16 @@ class Grid:
     def cell(self, row: int, column: int) -> str:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
+
+
+class _Tidied(dict[str, str]):
+    """Loggers repeat their values, so sharing equal cells saves most of the time and memory."""
+
+    def __missing__(self, cell: str) -> str:
+        clean = tidy(cell)
+        if len(self) < _MOST_SHARED_CELLS:
+            self[cell] = clean
+        return clean
 
 
 def read_grid(path: Path, table_format: TableFormat) -> Grid:
@@ -105,7 +118,7 @@ def _unwrapped(lines: list[str]) -> list[str]:
 def _find_delimiter(sample: list[str]) -> str:
     votes: Counter[str] = Counter()
     for line in sample:
-        bare = _PADDED_DELIMITER.sub(r"\1", _QUOTED.sub("x", line).strip("\t"))
+        bare = _PADDING_TABS.sub("", _QUOTED.sub("x", line).strip("\t"))
         if "\t" in line and not re.search("[;,|]", bare):
             bare = line
         if re.search("[\t;|]", bare):
@@ -117,13 +130,13 @@ def _find_delimiter(sample: list[str]) -> str:
 def _records(origin: Origin, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     delimiter = origin.delimiter or ","
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    done = 0
+    done, tidied = 0, _Tidied()
     try:
         for cells in reader:
             first, done = done, reader.line_num
             if done > first + 1 or done == len(lines):
                 _check_quotes(lines[first:done], delimiter, origin.at(first + 1))
-            yield first + 1, list(map(str.strip if lines[first].isascii() else tidy, cells))
+            yield first + 1, list(map(tidied.__getitem__, cells))
     except csv.Error:
         raise InputError(
             f"{origin.at(done + 1)}: a cell is longer than the limit, "

@@ -51,7 +51,7 @@ def find_values(
     """Return the column of IDs and that of their values: the only one, or the one so headed."""
     grid = _upright(split_at_spaces(_without_comments(grid, finder)), finder)
     layout = _find_layout(grid, finder)
-    width = max((len(grid.rows[row]) for row in layout.rows), default=0)
+    width = max([layout.column + 1, *(len(grid.rows[row]) for row in layout.rows)])
     lines = [grid.lines[row] for row in layout.rows]
     columns = [
         Column(
@@ -123,7 +123,9 @@ def _find_layout(grid: Grid, finder: IdFinder) -> _Layout:
         (len(below), -row, -column)
         for row in sample
         for column, cell in enumerate(grid.rows[row])
-        if names_ids(cell) and not finder.matches(cell) and row + 1 < len(grid.rows)
+        if names_ids(cell)
+        and not finder.matches(cell)
+        and (row + 1 < len(grid.rows) or not any(hits))
         for below in [[hit for hit in hits[column] if hit > row]]
         if len(below) == len(hits[column]) or row + 1 in below
     ]

@@ -41,6 +41,7 @@ def _number_pattern(mark: str) -> re.Pattern[str]:
 
 
 _NUMBER = {mark: _number_pattern(mark) for mark in ".,"}
+_PLAIN = {mark: re.compile(rf"-?\d+(?:[{mark}]\d+)?", re.ASCII) for mark in ".,"}
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ def to_number(cell: str, mark: str) -> float | None:
     """Read one number with this decimal mark; None if it is not one."""
     if isinstance(cell, StoredNumber):
         return float(cell)
+    if _PLAIN[mark].fullmatch(cell):
+        return float(cell.replace(",", "."))
     bare = _bare(cell)
     if not _NUMBER[mark].fullmatch(bare):
         return None
@@ -166,7 +169,10 @@ def _likely_mark(origin: Origin, columns: list[Column], warnings: list[str]) -> 
     elif (
         not has_whole
         and origin.delimiter != ","
-        and len(doubtful) >= _FEWEST_TO_RULE_OUT_THOUSANDS
+        and (
+            len(doubtful) >= _FEWEST_TO_RULE_OUT_THOUSANDS
+            or (mark, origin.delimiter) == (".", "\t")
+        )
         and not all(cell.endswith("0") for _, cell, _ in doubtful)
     ):
         likely = mark
@@ -183,36 +189,43 @@ def _likely_mark(origin: Origin, columns: list[Column], warnings: list[str]) -> 
 
 
 def _read_column(origin: Origin, column: Column, mark: str, words: dict[str, int]) -> Floats:
-    values = _read_plain(column.cells, mark)
-    if values is None:
-        known: dict[str, float] = {}
-        for cell, line in zip(column.cells, column.lines, strict=True):
-            if cell in known:
-                continue
-            number = to_number(cell, mark)
-            if number is None and not is_gap(cell):
-                if any(map(str.isdigit, cell)):
-                    raise InputError(f"{origin.at(line)}: {_fault(column, cell, mark)}")
-                words.setdefault(cell, line)
-            known[cell] = np.nan if number is None else number
-        values = np.array([known[cell] for cell in column.cells], dtype=float)
-    values[np.isinf(values)] = np.nan
-    return values
-
-
-def _read_plain(cells: Sequence[str], mark: str) -> Floats | None:
-    """Read a column without separators or words at once, which is many times faster."""
+    cells = column.cells
     if isinstance(cells, StoredNumbers):
-        return cells.values.copy()
+        values = cells.values
+    else:
+        known = _read_plain(list(dict.fromkeys(cells)), mark) or _read_each(
+            origin, column, mark, words
+        )
+        values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _read_plain(cells: list[str], mark: str) -> dict[str, float] | None:
+    """Read cells without separators or words at once, which is many times faster."""
     text = "\n".join(cells)
     if text.replace("NaN", "").translate(_PLAIN_CHARACTERS[mark]):
         return None
-    plain = text.replace(",", ".").split("\n") if mark == "," else cells
     try:
-        values = np.array([cell or "nan" for cell in plain], dtype=float)
+        numbers = [float(cell or "nan") for cell in text.replace(",", ".").split("\n")]
+        return dict(zip(cells, numbers, strict=True))
     except ValueError:
         return None
-    return values if len(values) == len(cells) else None
+
+
+def _read_each(
+    origin: Origin, column: Column, mark: str, words: dict[str, int]
+) -> dict[str, float]:
+    known: dict[str, float] = {}
+    for cell, line in zip(column.cells, column.lines, strict=True):
+        if cell in known:
+            continue
+        number = to_number(cell, mark)
+        if number is None and not is_gap(cell):
+            if any(map(str.isdigit, cell)):
+                raise InputError(f"{origin.at(line)}: {_fault(column, cell, mark)}")
+            words.setdefault(cell, line)
+        known[cell] = np.nan if number is None else number
+    return known
 
 
 def _fault(column: Column, cell: str, mark: str) -> str:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -22,6 +22,7 @@ from diagnosability.files.table_format import TableFormat
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Kind: TypeAlias = Literal["empty", "number", "time", "text"]
 
+MOST_VALUES = limits.MAX_FILE_BYTES // 8
 _SAMPLE_ROWS = 60
 _LONGEST_PREAMBLE = 500
 _MOST_HEADER_ROWS = 6
@@ -48,7 +49,12 @@ def read_table(source: Source, table_format: TableFormat, is_name: Callable[[str
     body = _body(grid, kinds, named, start, {*header_rows, *range(start)[-2:]}, warnings)
     lines = [grid.lines[row] for row in body]
     cells = zip_longest(grid.rows[named], *(grid.rows[row] for row in body), fillvalue="")
-    columns = [Column(column[0], column[1:], lines) for column in cells]
+    width = max(len(kinds), len(grid.rows[named]))
+    if width * len(body) > MOST_VALUES:
+        raise InputError(
+            f"{grid.origin.name}: there are more cells than the limit, {MOST_VALUES:,}."
+        )
+    columns = [Column(column[0], column[1:], lines) for column in islice(cells, width)]
     others = [row for row in range(min(header_rows), start) if row != named]
     subheadings = [[grid.cell(row, index) for row in others] for index in range(len(columns))]
     return Table(grid.origin, columns, subheadings, warnings)
@@ -91,6 +97,9 @@ def _body_kinds(grid: Grid) -> list[Kind]:
     lower = grid.rows[min(len(grid.rows) // 2, _LONGEST_PREAMBLE) :]
     sample = [row for row in lower[:: 1 + len(lower) // _SAMPLE_ROWS] if not row[0].startswith("#")]
     with_digits = [row for row in sample if any(map(is_number, row))] or sample
+    if len(grid.rows) < _SAMPLE_ROWS:  # Totals and averages can outnumber a short table's rows.
+        dated = [row for row in grid.rows if any(map(is_stamp, row)) and any(map(is_number, row))]
+        with_digits = dated if 3 * len(dated) >= len(with_digits) else with_digits
     width = max(map(len, with_digits), default=0)
     cells = ([row[i] for row in with_digits if i < len(row)] for i in range(width))
     return [_dominant(Counter(map(_kind_of_cell, column))) for column in cells]
@@ -113,29 +122,24 @@ def _find_header(
         covered = [bool(grid.cell(row, index)) for index in filled]
         return 2 * sum(covered) > len(covered) or (covered[1:] == [True] and not covered[0])
 
+    def is_dated_title(row: int) -> bool:
+        """Tell 'Exported, 2024-01-31' from a first row of gaps by the header that follows it."""
+        if any(is_number(grid.cell(row, i)) for i, kind in enumerate(kinds) if kind == "number"):
+            return False
+        below = range(row + 1, min(len(grid.rows) - 1, row + _SAMPLE_ROWS))
+        return any(spans_table(r) and not _is_data(grid.rows[r], kinds) for r in below)
+
     above: list[int] = []
     for row in range(min(len(grid.rows), _LONGEST_PREAMBLE)):
         cells = grid.rows[row]
         if not _is_data(cells, kinds) or _is_numbered_header(cells, kinds, above, is_name):
             above += [row] if spans_table(row) else []
-        elif above and (spans_table(row) or not _header_follows(grid, row, kinds, spans_table)):
-            return above[::-1][:_MOST_HEADER_ROWS], _first_of_run(grid, row, above[-1], kinds)
+        elif above and not is_dated_title(row):
+            return above[::-1][:_MOST_HEADER_ROWS], row
     if "number" not in kinds or (above and above[-1] == len(grid.rows) - 1 == above[0]):
         raise InputError(f"{grid.origin.name}: there is no row of numbers under a header.")
     raise InputError(
         f"{grid.at(0)}: the table has no header. Put a row with the columns' names above it."
-    )
-
-
-def _header_follows(
-    grid: Grid, row: int, kinds: list[Kind], spans_table: Callable[[int], bool]
-) -> bool:
-    """Tell a dated line of a title from a first row that is mostly gaps."""
-    following = row + 1
-    return (
-        following < len(grid.rows)
-        and spans_table(following)
-        and not _is_data(grid.rows[following], kinds)
     )
 
 
@@ -144,18 +148,18 @@ def _is_numbered_header(
 ) -> bool:
     """Where IDs are numbers and no heading is a word, the header looks like data."""
     names = cells if cells[0] else cells[1:]
-    return not above and "time" not in kinds and (not cells[0] or all(map(is_name, names)))
-
-
-def _first_of_run(grid: Grid, row: int, header: int, kinds: list[Kind]) -> int:
-    return next(r for r in range(header + 1, row + 1) if _is_data(grid.rows[r], kinds))
+    are_ids = all(is_name(name) or name.isdigit() for name in names) and (
+        2 * sum(map(is_name, names)) > len(names)
+    )
+    return not above and "time" not in kinds and (not cells[0] or are_ids)
 
 
 def _merit(cells: list[str], is_name: Callable[[str], bool]) -> tuple[bool, int, int]:
     """Names are the ones asked for and differ, whereas units and groups repeat."""
     distinct = set(filter(None, cells))
     is_data = any(map(is_stamp, distinct)) or any("." in c and is_number(c) for c in distinct)
-    return not is_data, sum(map(is_name, distinct)), len(distinct)
+    words = [cell for cell in distinct if not cell[0].isdigit()]
+    return not is_data, sum(map(is_name, distinct)), len(words)
 
 
 def _body(
@@ -178,7 +182,7 @@ def _body(
             body.append(row)
         else:
             notes.append(row)
-    _refuse_lost_data(grid, named, start)
+    notes = [*_numbers_under_header(grid, named, start), *notes]
     if not body:
         raise InputError(f"{grid.origin.name}: there is no row of numbers under a header.")
     if notes:
@@ -201,19 +205,26 @@ def _is_remark(cells: list[str], label: str, kind: Kind, is_near_end: bool) -> b
     )
 
 
-def _refuse_lost_data(grid: Grid, named: int, start: int) -> None:
-    """A first row with a garbled time must not pass for a row of units."""
-    for row in range(named + 1, start):
+def _numbers_under_header(grid: Grid, named: int, start: int) -> list[int]:
+    """Return rows such as one of elevations. A first row with a garbled time is refused."""
+    rows = [row for row in range(named + 1, start) if any(map(is_number, grid.rows[row]))]
+    for row in rows:
         cells = grid.rows[row]
-        if cells[0][:1].isdigit() and any(map(is_number, cells[1:])):
+        if any(map(str.isdigit, cells[0])):
             raise InputError(
                 f"{grid.at(row)}: this row is neither a header nor data like the rows below it: "
                 f"{shortened(grid.origin.delimiter.join(cells) or cells[0])}"
             )
+    return rows
 
 
 def _fitting(grid: Grid, body: list[int], width: int, warnings: list[str]) -> list[int]:
     for row in body:
+        if grid.origin.delimiter == " " and len(grid.rows[row]) < width:
+            raise InputError(
+                f"{grid.at(row)}: there are fewer cells than the header's {width}, and spaces "
+                "do not show which is missing. Separate the cells with commas or tabs."
+            )
         if len(grid.rows[row]) > width and any(grid.rows[row][width:]):
             raise InputError(
                 f"{grid.at(row)}: there are more cells than the header's {width}. Is a line "

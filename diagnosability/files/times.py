@@ -17,7 +17,7 @@ from diagnosability.files.table_format import TableFormat
 
 HOUR_S, DAY_S = 3_600, 86_400
 STEP_WORDS = frozenset(
-    {"step", "steps", "timestep", "index", "snapshot", "sample", "row", "record"}
+    {"step", "steps", "timestep", "index", "paso", "schritt", "snapshot", "sample", "row", "record"}
 )
 SECONDS_IN = {
     word: seconds

@@ -96,7 +96,7 @@ def _meter_flows(series: Series, finder: IdFinder, unit: str, warnings: list[str
     """Return the flow of each meter that was asked for, in m³/s."""
     flows = []
     for meter, name in enumerate(finder.ids):
-        if len(finder.matches(name.swapcase())) > 1 or finder.ids.count(name) > 1:
+        if name.casefold() in map(str.casefold, finder.ids[:meter]):
             raise InputError(f"{name} is named twice in --inflow and --outflow.")
         columns = [i for i, h in enumerate(series.columns) if meter in _meters_named(finder, h)]
         columns = [i for i in columns if series.columns[i] == name] or columns

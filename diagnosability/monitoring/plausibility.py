@@ -19,7 +19,7 @@ POSSIBLE_PRESSURES_M = (-10.4, 1_000.0)
 
 # A poor model, a burst or the time of day can each move pressures by this much.
 _TOLERANCE_M, _TOLERANCE_SHARE = 8.0, 0.25
-_CLEARLY_BETTER = 0.3
+_CLEARLY_BETTER, _CLOSE_SHARE = 0.3, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,8 @@ def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: s
         }
         kind, name = min(fits, key=fits.__getitem__)
         is_off = misfits > allowed
-        if 2 * is_off.sum() > is_off.size and fits[kind, name] < _CLEARLY_BETTER * min(
-            misfit, 2 * float(np.median(allowed))
-        ):
+        close = min(_CLEARLY_BETTER * misfit, _CLOSE_SHARE * float(np.median(modelled)))
+        if 2 * is_off.sum() > is_off.size and fits[kind, name] < close:
             raise InputError(
                 f"{reading} lie {misfit:,.1f} m from the model's, but as {kind} in {name} they "
                 f"fit it. Give --quantity {kind} --unit {name}."

@@ -9,7 +9,6 @@ from diagnosability.arrays import Floats, Indices, Mask
 
 MAD_TO_SIGMA = 1.4826
 _PEER_WEEKS = 4
-_FEWEST_SAME_WEEKDAYS = 3
 _SATURDAY = 5
 _OUTLIER_SIGMAS = 3.0
 _SMALLEST_NOISE_SHARE = 0.002  # No flow meter is better; it keeps a noise-free record sane.
@@ -73,8 +72,10 @@ def _peers(has_data: Mask, first_weekday: int | None) -> Indices:
         near = slice(max(0, index - 14 * _PEER_WEEKS), index + 14 * _PEER_WEEKS + 1)
         others = days[near]
         alike = others[(others != day) & ((others - day) % 7 == 0)]
-        if len(alike) < _FEWEST_SAME_WEEKDAYS:
+        if not alike.size:
             alike = others[(others != day) & (is_weekend[near] == is_weekend[index])]
+            if len(alike) < 2:  # Two days that judge only each other mirror any step between them.
+                alike = others[others != day]
         nearest = alike[np.argsort(np.abs(alike - day), kind="stable")][: peers.shape[1]]
         peers[day, : len(nearest)] = nearest
     return peers

@@ -13,7 +13,15 @@ from diagnosability.errors import InputError, some_of
 from diagnosability.files.cells import Origin, shortened, words_of
 from diagnosability.files.ids import names_ids
 from diagnosability.files.numbers import Column, StoredNumbers, read_numbers
-from diagnosability.files.table import Kind, Source, Table, kind_of_column, read_table, split_suffix
+from diagnosability.files.table import (
+    MOST_VALUES,
+    Kind,
+    Source,
+    Table,
+    kind_of_column,
+    read_table,
+    split_suffix,
+)
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
 from diagnosability.files.times import DAY_S, HOUR_S, TimeAxis
 from diagnosability.monitoring.time_columns import find_time
@@ -28,7 +36,6 @@ _VALUE_WORDS = frozenset(
 _LOGGER_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 _LARGEST_MEASUREMENT = 1e15
 _SAMPLE_NAMES = 200
-_MOST_VALUES = limits.MAX_FILE_BYTES // 8
 _MOST_CLASHES = 0.25
 
 
@@ -116,10 +123,13 @@ def _find_names(
     merits = {}
     for index in rest:
         is_headed = names_ids(columns[index].name)
-        if not set(numeric) - {index} or not (is_headed or kinds[index] == "text"):
+        may_name = is_headed or kinds[index] == "text"
+        if not set(numeric) - {index} or not (may_name or times_repeat):
             continue
         names = list(dict.fromkeys(filter(None, columns[index].cells)))
         known = sum(map(is_name, names[:_SAMPLE_NAMES]))
+        if not may_name and 2 * known <= len(names[:_SAMPLE_NAMES]):
+            continue
         is_label = is_headed and (len(names) > 1 or len(numeric) == 1) and kinds[index] == "text"
         if known or is_label or (times_repeat and len(names) > 1):
             merits[index] = (known, is_headed, len(names))
@@ -269,10 +279,10 @@ def _one_row_a_time(
     width = len(found.names)
     if found.channels is None and len(moments) == len(rows):
         return moments, found.values[np.argsort(rows)]
-    if len(moments) * width > _MOST_VALUES:
+    if len(moments) * width > MOST_VALUES:
         raise InputError(
             f"{table.origin.name}: {len(moments):,} times by {width:,} names are more values "
-            f"than the limit, {_MOST_VALUES:,}."
+            f"than the limit, {MOST_VALUES:,}."
         )
     channels = np.arange(width)[None, :] if found.channels is None else found.channels[:, None]
     given = ~np.isnan(found.values) & (channels >= 0)

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from diagnosability.errors import InputError
 from diagnosability.files.cells import shortened, words_of
 from diagnosability.files.numbers import Column
-from diagnosability.files.stamps import split_stamp
+from diagnosability.files.stamps import is_stamp, split_stamp
 from diagnosability.files.table import Kind, Table
 from diagnosability.files.table_format import TableFormat
 from diagnosability.files.times import (
@@ -36,6 +37,7 @@ def find_time(
     counted = [i for i in free if kinds[i] == "number" and _names_time(columns[i].name, i)]
     calendar = {columns[i].name.casefold(): i for i in free if kinds[i] == "number"}
     if stamped:
+        _refuse_separate_clocks(table, kinds, stamped)
         stamps = _joined([columns[i] for i in stamped], [columns[i] for i in counted])
         return read_stamps(origin, stamps, table_format), {*stamped, *counted}
     if calendar.keys() >= set(_CALENDAR_FIELDS[:3]):
@@ -44,11 +46,30 @@ def find_time(
         return read_stamps(origin, stamps, table_format), {*fields, *counted}
     if counted:
         return _counted(table, counted, table_format), set(counted)
+    if sum(is_stamp(column.name) for column in columns) > 1:
+        raise InputError(
+            f"{origin.name}: the times run along the header. Turn the table, so that each row is "
+            "one time."
+        )
     for index in free:
         column = columns[index]
         if kinds[index] == "text" and _TIME_WORDS.intersection(words_of(column.name)):
             return read_stamps(origin, column, table_format), {index}
     return TimeAxis("rows", np.arange(len(columns[0].lines), dtype=float)), set()
+
+
+def _refuse_separate_clocks(table: Table, kinds: list[Kind], stamped: list[int]) -> None:
+    """Loggers' exports that are pasted side by side are one table only if their times agree."""
+    leading = [table.columns[i] for i in stamped if kinds[i + 1 : i + 2] == ["number"]]
+    leading = [column for column in leading if _has_clock(column)]
+    for column in leading[1:]:
+        for first, other, line in zip(leading[0].cells, column.cells, column.lines, strict=True):
+            if first and other and first != other:
+                raise InputError(
+                    f"{table.origin.at(line)}: the row has two times, {shortened(first)} and "
+                    f"{shortened(other)}. Put the loggers below each other, in the columns "
+                    "time, sensor and value."
+                )
 
 
 def _names_time(heading: str, index: int) -> bool:
