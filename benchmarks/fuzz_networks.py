@@ -127,26 +127,24 @@ def _work(samples: Sequence[Path], seeds: range, folder: Path, results: Connecti
 def _outcome(file: Path) -> str:
     solved, unsolved, refused = SOUND_OUTCOMES
     try:
-        _solve_a_day(load_network(file))
-    except EpanetError:
-        return unsolved
+        return solved if _solves_a_day(load_network(file)) else unsolved
     except InputError as error:
         cause = str(error).removeprefix(str(file))
         is_vague = cause == str(error) or "EPANET cannot use" in cause or "\n" in cause
-        return f"unclear error{cause}" if is_vague else refused
+        return f"unclear error: {cause}" if is_vague else refused
     except Exception as error:
         return f"{type(error).__name__}: {error}"
-    return solved
 
 
-def _solve_a_day(network: Network) -> None:
+def _solves_a_day(network: Network) -> bool:
+    if network.junction_count == len(network.node_ids):
+        return False
     with Project(network.engine_text) as project:
-        project.restart()
-        for _ in range(_MOST_STEPS):
-            if project.get_seconds("runH") >= _DAY_S:
-                break
-            step = project.get_seconds("nextH")
-            if step < 0:
-                raise ArithmeticError("EPANET stepped back in time")
-            if step == 0:
-                break
+        project.restart()  # If this fails, the reader has missed a fault.
+        try:
+            for _ in range(_MOST_STEPS):
+                if project.get_seconds("runH") >= _DAY_S or project.get_seconds("nextH") == 0:
+                    break
+        except EpanetError:
+            return False
+    return True

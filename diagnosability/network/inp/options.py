@@ -103,7 +103,7 @@ def _given_options(draft: Draft) -> dict[str, Row]:
 
 
 def _split_option(draft: Draft, row: Row) -> tuple[str | None, list[str]]:
-    first, *rest = [row.words[0].upper(), *(word for word in row.words[1:] if word != "=")]
+    first, *rest = [row.words[0].upper().rstrip(":"), *(w for w in row.words[1:] if w != "=")]
     pair = f"{first} {rest[0].upper()}" if rest else ""
     for spelling, values in ((first, rest), (pair, rest[1:])):
         name = _VENDOR_SPELLINGS.get(spelling.replace(" ", "_"))

@@ -74,7 +74,9 @@ def read_times(draft: Draft) -> None:
         except InputError:
             if name in _NEEDED:
                 raise
-            draft.findings.warn_listing("faulty times of reports were left out", row, name)
+            draft.findings.warn_listing(
+                "faulty times that the hydraulics do not use were left out", row, name
+            )
             continue
         # Reporting times split hydraulic steps, so their interval is kept.
         if name in (*_NEEDED, _REPORT_STEP):
@@ -95,14 +97,15 @@ def _setting_name(draft: Draft, row: Row) -> str | None:
     name = match_keyword(first, _FIRST_WORDS)
     if name in ("PATTERN", "REPORT"):
         name = f"{name} {ending}" if (ending := match_keyword(second, _SECOND_WORDS)) else None
-    if name:
+    if name and not second.upper().startswith("DATE"):
         return _ONE_WORD_SETTINGS.get(name, name)
     written = " ".join(word for word in row.words if word[:1].isalpha())
     if meant := misspelled(written, _NEEDED):
         raise draft.findings.error(
             row, f"EPANET has no time setting {written}. Did you mean {meant}?"
         )
-    draft.findings.warn_listing("times that EPANET does not know were left out", row, row.words[0])
+    heading = "times that EPANET does not know were left out"
+    draft.findings.warn_listing(heading, row, written or row.words[0])
     return None
 
 

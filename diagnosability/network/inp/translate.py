@@ -30,13 +30,15 @@ _VALVE_CAUSES = {
 
 
 def translate(name: str, lines: Sequence[str], findings: Findings) -> Network:
-    """Check and mend a file's lines, and have EPANET confirm that it can start on the result."""
+    """Check and mend a file's lines, and have EPANET read the result.
+
+    The solver is not started, as that can take minutes on a large mesh. The faults that EPANET
+    finds only then, in tanks, curves and unconnected nodes, are found by the readers.
+    """
     draft = _write_copy(lines, findings)
     text = draft.text()
     try:
         with Project(text) as project:
-            if project.junction_count < project.node_count:
-                project.restart()
             return _network(name, draft, project, text)
     except EpanetError as error:
         raise _explain(error, draft) from None
