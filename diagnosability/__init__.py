@@ -1,1 +1,56 @@
 """What a given set of pressure sensors can tell about leaks in a water network."""
+
+from typing import TYPE_CHECKING
+
+from diagnosability.exports import lazy_exports
+
+if TYPE_CHECKING:
+    from diagnosability.errors import HydraulicError, InputError
+    from diagnosability.files.table_format import TableFormat
+    from diagnosability.hydraulics.assumptions import Assumptions
+    from diagnosability.hydraulics.health import check
+    from diagnosability.hydraulics.sensor_model import SensorModel
+    from diagnosability.localizers.protocol import Findings, Localizer, Observations
+    from diagnosability.monitoring.inflow import detect
+    from diagnosability.network.loading import load_network
+    from diagnosability.network.model import Network
+    from diagnosability.runtime.execution import Runtime
+    from diagnosability.structure.analysis import analyze, analyze_model
+    from diagnosability.structure.model import StructuralModel
+else:
+    __getattr__ = lazy_exports(
+        __name__,
+        {
+            "errors": "HydraulicError InputError",
+            "files.table_format": "TableFormat",
+            "hydraulics.assumptions": "Assumptions",
+            "hydraulics.health": "check",
+            "hydraulics.sensor_model": "SensorModel",
+            "localizers.protocol": "Findings Localizer Observations",
+            "monitoring.inflow": "detect",
+            "network.loading": "load_network",
+            "network.model": "Network",
+            "runtime.execution": "Runtime",
+            "structure.analysis": "analyze analyze_model",
+            "structure.model": "StructuralModel",
+        },
+    )
+
+__all__ = [
+    "Assumptions",
+    "Findings",
+    "HydraulicError",
+    "InputError",
+    "Localizer",
+    "Network",
+    "Observations",
+    "Runtime",
+    "SensorModel",
+    "StructuralModel",
+    "TableFormat",
+    "analyze",
+    "analyze_model",
+    "check",
+    "detect",
+    "load_network",
+]

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from diagnosability.arrays import Floats, Indices
+from diagnosability.limits import MAX_SENSORS
 
 # Costs such as 0.1 + 0.2 must fit a budget of 0.3.
 _ROUNDING = 1e-9
@@ -29,6 +32,14 @@ class Problem:
 
     def cost(self, sensors: Indices) -> float:
         return float(self.costs[sensors].sum())
+
+    @property
+    def usual_count(self) -> int:
+        """About how many new sensors the budget buys, at the cheaper half of the sites."""
+        cheaper = np.sort(self.costs[self.candidates])[: len(self.candidates) // 2 + 1]
+        price = float(cheaper.mean()) if cheaper.any() else 0.0
+        most = min(len(self.candidates), MAX_SENSORS)
+        return max(1, int(min(self.spending_limit / price, most)) if price else most)
 
     @property
     def spending_limit(self) -> float:

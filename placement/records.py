@@ -6,6 +6,7 @@ from typing import Any, Literal
 from diagnosability.evaluation.scores import DetectionScore, Score
 from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.monitoring.location import Location
+from diagnosability.network.model import Network
 from diagnosability.structure.results import Structure
 
 FORMAT_VERSION = 1
@@ -16,7 +17,7 @@ class Placement:
     """A set of sensors, and how good it is."""
 
     method: str
-    """The search that chose it; `random`; or `given` for the user's own."""
+    """The search that chose it; `random`; or `given`, or their own name, for the user's own."""
     sensors: tuple[str, ...]
     cost: float
     """Of the new sensors: money, or else their number."""
@@ -88,6 +89,10 @@ class NetworkSummary:
     name: str
     junctions: int
     sha256: str
+
+    @classmethod
+    def of(cls, network: Network) -> "NetworkSummary":
+        return cls(network.name, network.junction_count, network.fingerprint)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from diagnosability.localizers.protocol import Observations
 from diagnosability.network.model import Network
 
 _TRIALS_A_TASK = 26
+_MOST_STORED = 16_000_000
 # Separate streams keep trials independent of the searches, whatever the seed.
 _LEAK_STREAM, _NOISE_STREAM, _DAY_STREAM, _SENSOR_STREAM = 101, 102, 103, 104
 
@@ -34,12 +35,13 @@ class TrueLeaks:
 
     @property
     def nearest(self) -> Indices:
-        return np.where(self.to_ends[:, 0] <= self.to_ends[:, 1], *self.ends.T)
+        return np.where(self.to_ends[:, 0] <= self.to_ends[:, 1], self.ends[:, 0], self.ends[:, 1])
 
     @property
     def shares(self) -> Floats:
         """The part of the leak that each end draws: the nearer, the more."""
-        return (self.to_ends[:, ::-1] + 1e-9) / (self.to_ends + 1e-9).sum(axis=1, keepdims=True)
+        reach = self.to_ends + 1e-9
+        return np.asarray(reach[:, ::-1] / reach.sum(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,6 @@ class Trials:
     twins: Indices
     """Pairs of trials with the same roughness. Their leak-free days test for false alarms."""
     failed: int
-    depressurised: int
-    """Trials whose leak turned the pressure at its own junction negative."""
 
     def observations(self, sensors: Indices) -> Observations:
         days = self.readings[..., np.searchsorted(self.watched, sensors)]
@@ -72,7 +72,7 @@ def run_trials(
     network, assumptions = model.network, model.assumptions
     watched = np.unique(sensors)
     # Keeping every junction, where that is small, lets the cache serve any other placement.
-    is_small = network.junction_count * count <= 1_500_000
+    is_small = network.junction_count * count * len(model.snapshots) <= _MOST_STORED
     stored = np.arange(network.junction_count) if is_small else watched
     leaks = _draw_leaks(model, count, np.random.default_rng([seed, _LEAK_STREAM]), along_pipes)
     simulate = partial(_simulate, network, model.snapshots, assumptions, stored, seed)
@@ -82,7 +82,7 @@ def run_trials(
     ]
     inputs = (network.fingerprint, *map(state_key, model.snapshots), assumptions, stored, seed)
     tables = model.runtime.simulate(tasks, "Leak trials", (*inputs, *vars(leaks).values()))
-    columns = np.append(np.searchsorted(stored, watched), -1)
+    columns = np.searchsorted(stored, watched)
     table = np.concatenate([table[..., columns] for table in tables]).astype(float)
     converged = np.isfinite(table).all(axis=(1, 2, 3))
     if converged.sum() < count / 2:
@@ -90,11 +90,11 @@ def run_trials(
             f"{network.path or network.name}: EPANET did not converge in {(~converged).sum()} of "
             f"{count} leak trials. Try a smaller --leak-size or less noise, or --no-evaluate."
         )
-    heads = table[..., :-1] + np.array([one.heads[watched] for one in model.snapshots])
+    heads = table + np.array([one.heads[watched] for one in model.snapshots])
     for column, junction in enumerate(watched):
         logger = NoiseSource(assumptions, np.random.default_rng([seed, _SENSOR_STREAM, junction]))
         heads[..., column] = logger.readings(heads[..., column], network.elevations[junction])
-    kept, pressures = np.flatnonzero(converged), table[converged, ..., -1].min(axis=2)
+    kept = np.flatnonzero(converged)
     firsts = np.flatnonzero(np.diff(kept // 2) == 0)
     return Trials(
         leaks[kept],
@@ -102,7 +102,6 @@ def run_trials(
         heads[kept],
         twins=np.column_stack([firsts, firsts + 1]),
         failed=count - len(kept),
-        depressurised=int(((pressures[:, 0] >= 0) & (pressures[:, 1] < 0)).sum()),
     )
 
 
@@ -138,14 +137,14 @@ def _simulate(
     first: int,
     leaks: TrueLeaks,
 ) -> Floats:
-    """Heads less the snapshots' own (which float32 holds well), then the pressure at the leak."""
+    """Heads less the snapshots' own, which float32 holds well; NaN where EPANET fails."""
     count, pipes = len(leaks.sizes), int(network.is_pipe.sum())
-    table = np.full((count, 2, len(snapshots), len(stored) + 1), np.nan, dtype=np.float32)
+    table = np.full((count, 2, len(snapshots), len(stored)), np.nan, dtype=np.float32)
     noise = NoiseSource(assumptions, np.random.default_rng([seed, _NOISE_STREAM, first]))
     days = NoiseSource(assumptions, np.random.default_rng([seed, _DAY_STREAM, first]))
     day_factors = [(days.day_factor(), days.day_factor()) for _ in range(count)]
     roughness = [days.roughness_factors(pipes) for _ in range(0, count, 2)]
-    flows, nearest = leaks.shares * leaks.sizes[:, None], leaks.nearest
+    flows = leaks.shares * leaks.sizes[:, None]
     with SnapshotSolver(network) as solver:
         for moment, snapshot in enumerate(snapshots):
             solver.hold(snapshot)
@@ -157,7 +156,5 @@ def _simulate(
                     if day:
                         np.add.at(demands, leaks.ends[trial], flows[trial])
                     if (heads := solver.solve(demands)) is not None:
-                        row, node = table[trial, day, moment], nearest[trial]
-                        row[:-1] = (heads - snapshot.heads)[stored]
-                        row[-1] = heads[node] - network.elevations[node]
+                        table[trial, day, moment] = (heads - snapshot.heads)[stored]
     return table

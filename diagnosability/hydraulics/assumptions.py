@@ -1,7 +1,7 @@
 """What a study assumes of leaks and noise. Searches, localizers and trials all share it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from diagnosability.errors import InputError
 from diagnosability.limits import MAX_SNAPSHOTS
@@ -47,9 +47,21 @@ class Assumptions:
             if not 0 <= value <= most:
                 raise InputError(f"{option} must be from 0 to {most}{unit}, not {value:g}.")
         if not 1 <= self.snapshots <= MAX_SNAPSHOTS:
-            raise InputError(f"--snapshots must be from 1 to {MAX_SNAPSHOTS}, not {self.snapshots}.")
+            raise InputError(
+                f"--snapshots must be from 1 to {MAX_SNAPSHOTS}, not {self.snapshots}."
+            )
 
     @property
     def reading_noise_m(self) -> float:
         """Noise and rounding together. Rounding is uniform over one step."""
         return math.sqrt(self.sensor_noise_m**2 + self.sensor_resolution_m**2 / 12)
+
+    def with_noise_times(self, factor: float) -> "Assumptions":
+        """Scale the noise of readings and demands, as far as their limits allow."""
+        return replace(
+            self,
+            sensor_noise_m=min(self.sensor_noise_m * factor, 100),
+            sensor_resolution_m=min(self.sensor_resolution_m * factor, 100),
+            demand_noise=min(self.demand_noise * factor, 1),
+            total_demand_noise=min(self.total_demand_noise * factor, 1),
+        )

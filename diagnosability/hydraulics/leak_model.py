@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.errors import HydraulicError
 from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.hydraulics.jacobian import Jacobian
 from diagnosability.hydraulics.leak_size import default_leak_size
@@ -14,7 +15,7 @@ from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
 from diagnosability.hydraulics.noise import residual_covariance
 from diagnosability.hydraulics.sensor_model import LeakSites, SensorModel
 from diagnosability.hydraulics.signatures import LARGEST_DROP_M, SignatureCheck, solve_signatures
-from diagnosability.hydraulics.snapshots import Day, distinct_states, take_snapshots
+from diagnosability.hydraulics.snapshots import Day, distinct_states, pressures, take_snapshots
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import Groups, group_junctions
@@ -23,6 +24,8 @@ from diagnosability.runtime.execution import Runtime
 
 MOST_GROUPS = 1_500
 DETECTION_SIGMAS = 3.0
+_LEAST_PRESSURE_M = 1.0  # Junctions with less, as at a pump's inlet, do not count as emptied.
+_WORRYING_SHARE = 0.05
 _WORTH_THREADS = 100_000  # Sites × junctions.
 
 
@@ -178,7 +181,10 @@ def build_leak_model(
     sites = group_junctions(network, junctions, most_groups)
     leaks = junctions if leaks is None else leaks
     everywhere = np.array_equal(leaks, junctions)
-    weights = np.ones(len(leaks)) if weights is None else weights
+    wet = np.any([snapshot.supplied[leaks] for snapshot in day.snapshots], axis=0)
+    weights = wet * (1.0 if weights is None else weights)
+    if not weights.any():
+        raise HydraulicError(f"{network.name}: no water reaches any junction that may leak.")
     leak_sites = LeakSites(
         leaks,
         weights / weights.sum(),
@@ -190,11 +196,18 @@ def build_leak_model(
     solved, check = solve_signatures(
         laws, distinct, size_lps / 1000, leak_sites.anchors, sites.centres, runtime
     )
-    warnings = day.warnings
+    warnings = list(day.warnings)
     if check.failed:
-        warnings += (
+        warnings.append(
             f"EPANET did not converge for {check.failed:,} of {check.solved:,} leak signatures; "
-            "they are estimated with every valve and pump left as it was.",
+            "they are estimated with every valve and pump left as it was."
+        )
+    spare = np.array([pressures(network, one)[sites.centres] for one in distinct])[..., None]
+    emptying = ((spare > _LEAST_PRESSURE_M) & (solved > spare)).any(axis=(0, 1))
+    if (share := leak_sites.group_weights[emptying].sum()) >= _WORRYING_SHARE:
+        warnings.append(
+            f"A leak of {size_lps:g} L/s drives pressures negative from {share:.0%} of the places "
+            "where it may be. Those leaks look easier to find than they are: lower --leak-size."
         )
     return LeakModel(
         laws,
@@ -205,6 +218,6 @@ def build_leak_model(
         sites,
         solved,
         check,
-        warnings,
+        tuple(warnings),
         runtime,
     )

@@ -16,6 +16,8 @@ from diagnosability.network.model import Network
 HIGHEST_PRESSURE_M = 2_000.0
 LOWEST_PRESSURE_M = -100.0
 _TOLERATED_ABSURD_SHARE = 0.25
+_THINNEST_PIPE_M = 0.015
+_USUAL_CAUSE = "check the units, diameters and demands"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ def take_snapshots(network: Network, count: int) -> Day:
     if len(lost) > count / 2:
         raise HydraulicError(
             f"{network.path or network.name}: leaks cannot be simulated, because {fault}. "
-            "`leakplace check` says more; `--method structural --no-evaluate` needs no hydraulics."
+            "Only `analyze` and `--method structural` work without hydraulics."
         )
     warnings = []
     if held:
@@ -105,5 +107,11 @@ def _settle(
     found = pressures(network, snapshot)[snapshot.supplied]
     absurd = found[(found < LOWEST_PRESSURE_M) | (found > HIGHEST_PRESSURE_M)]
     if len(absurd) > _TOLERATED_ABSURD_SHARE * len(found):
-        return f"{len(absurd):,} junctions have absurd pressures (about {np.median(absurd):.3g} m)"
+        bores = network.diameters[network.is_pipe]
+        thin = len(bores) and np.median(bores) < _THINNEST_PIPE_M
+        cause = f"most diameters are about {1000 * np.median(bores):g} mm" if thin else _USUAL_CAUSE
+        return (
+            f"{len(absurd):,} of {len(found):,} junctions have impossible pressures "
+            f"(about {np.median(absurd):.3g} m); {cause}"
+        )
     return snapshot

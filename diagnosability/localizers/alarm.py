@@ -1,4 +1,4 @@
-"""Whether readings show a leak at all: the best matched filter against a stated false-alarm rate."""
+"""Whether readings show a leak at all: the best matched filter, at a stated false-alarm rate."""
 
 import numpy as np
 

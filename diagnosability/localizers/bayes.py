@@ -13,6 +13,7 @@ SEARCH_AREA_PROBABILITY = 0.9
 # Their error is about this share of the signal, and adds to the noise.
 SIGNATURE_ERROR = 0.03
 _LEAST_SPREAD = 0.01
+_NEGLIGIBLE = 30.0  # A leak whose log posterior is this far behind is not worth integrating.
 
 
 class BayesLocalizer:
@@ -36,13 +37,19 @@ class BayesLocalizer:
         whitened = self._model.whiten(observations.residuals)
         products = whitened @ self._model.whitened_signatures
         fitted = np.clip(products / self._energies, *self._sizes)
-        explained = (fitted * (2 * products - fitted * self._energies)).max(axis=1)
+        fits = fitted * (2 * products - fitted * self._energies)
+        explained = fits.max(axis=1)
         # When even the best leak leaves more than noise unexplained, the noise must be larger.
         misfit = ((whitened**2).sum(axis=1) - explained) / whitened.shape[1]
         by_chance = 1 + 2 * np.sqrt(2 / whitened.shape[1])
         variance = np.maximum(misfit / by_chance, 1) + SIGNATURE_ERROR**2 * np.maximum(explained, 0)
-        logs = self._log_prior + _log_evidence(
-            products / variance[:, None], self._energies / variance[:, None], self._sizes
+        rough = fits / (2 * variance[:, None]) + self._log_prior
+        cases, leaks = np.nonzero(rough >= rough.max(axis=1, keepdims=True) - _NEGLIGIBLE)
+        logs = np.full(fits.shape, -np.inf)
+        logs[cases, leaks] = self._log_prior[leaks] + _log_evidence(
+            products[cases, leaks] / variance[cases],
+            self._energies[leaks] / variance[cases],
+            self._sizes,
         )
         posterior = np.exp(logs - logs.max(axis=1, keepdims=True))
         posterior /= posterior.sum(axis=1, keepdims=True)

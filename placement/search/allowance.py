@@ -15,7 +15,7 @@ class Allowance:
 
     def __init__(self, problem: Problem, sites: Indices, zones: Indices | None = None) -> None:
         self.costs = problem.costs[sites]
-        self.fixed = np.flatnonzero(np.isin(sites, problem.fixed))
+        self.fixed: Indices = np.flatnonzero(np.isin(sites, problem.fixed))
         self._limit = problem.spending_limit
         self._zones = np.zeros(len(sites), dtype=np.int64) if zones is None else zones[sites]
         self._reserves = np.zeros(1 if zones is None else zones.max() + 1)

@@ -66,7 +66,7 @@ class Moves:
             if self.out_of_time:
                 break
             self._on_step()
-            rest, present = np.delete(chosen, slot), chosen[slot]
+            rest, present = np.delete(chosen, slot), int(chosen[slot])
             allowed = self.allowance.replacements(rest)
             allowed[present] = False
             evidence = Evidence(self.objective, rest)

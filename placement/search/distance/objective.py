@@ -44,7 +44,9 @@ class DistanceObjective:
         count = len(model.snapshots)
         kept = np.arange(min(count, _MOST_SNAPSHOTS)) * count // min(count, _MOST_SNAPSHOTS)
         # Fewer snapshots stand for all with a stronger signal.
-        self.signatures = model.group_signatures(sites, kept) * np.float32(np.sqrt(count / len(kept)))
+        self.signatures = model.group_signatures(sites, kept) * np.float32(
+            np.sqrt(count / len(kept))
+        )
         self.covariances = model.covariances(sites, kept)
         self._weights = model.leaks.group_weights
         self._spread = model.assumptions.size_spread
@@ -61,7 +63,9 @@ class DistanceObjective:
 
     def draw_at(self, leaks: Indices, random: np.random.Generator) -> Samples:
         sizes = random.uniform(1 - self._spread, 1 + self._spread, len(leaks))
-        return Samples(leaks, sizes.astype(np.float32), random.integers(_NOISE_ROWS, size=len(leaks)))
+        return Samples(
+            leaks, sizes.astype(np.float32), random.integers(_NOISE_ROWS, size=len(leaks))
+        )
 
     def value(self, chosen: Indices, samples: Samples) -> float:
         """Metres. For the same samples it depends on the set alone, not on its order."""
@@ -90,7 +94,9 @@ class DistanceObjective:
         narrowing = np.log1p(energies * (2 * self._spread) ** 2 / (2 * np.pi)) / 2
         log_priors = np.log(np.maximum(self._weights, 1e-30)) - narrowing
         least, most = np.float32(1 - self._spread), np.float32(1 + self._spread)
-        return kernels.Hypotheses(energies, 1 / energies, log_priors.astype(np.float32), least, most)
+        return kernels.Hypotheses(
+            energies, 1 / energies, log_priors.astype(np.float32), least, most
+        )
 
     def unlikeness(self, site: int) -> Floats:
         """For every site, how unlike this one's its signatures are: 1 less their cosine."""
@@ -116,7 +122,9 @@ class Evidence:
     def __init__(self, objective: DistanceObjective, chosen: Indices) -> None:
         self._objective = objective
         self._chosen = chosen = np.sort(chosen)
-        values, vectors = np.linalg.eigh(objective.covariances[:, chosen][:, :, chosen].astype(float))
+        values, vectors = np.linalg.eigh(
+            objective.covariances[:, chosen][:, :, chosen].astype(float)
+        )
         # The symmetric root changes least when one sensor moves.
         roots = vectors / np.sqrt(np.maximum(values, 1e-10))[:, None]
         self._whiteners = (roots @ vectors.transpose(0, 2, 1)).astype(np.float32)
@@ -156,7 +164,8 @@ class Evidence:
                 innovations,
             )
 
-        return np.asarray(sum(objective.executor.map(of_block, samples.blocks()))) / len(samples)
+        totals = list(objective.executor.map(of_block, samples.blocks()))
+        return np.asarray(np.sum(totals, axis=0) / len(samples))
 
     def risks_with(self, sites: Indices, samples: Samples) -> Floats:
         """Sites × samples: the expected distance with each site added, under the same noise."""

@@ -59,7 +59,8 @@ def distance_frontier(
     with model.runtime.pool() as executor:
         top = replace(problem, budget=budgets[-1])
         search = _Search(model, top, zones, seed, time_limit, executor, sweeps=len(budgets) + 4)
-        free, nested = [search.thorough()], []
+        free = [search.thorough()]
+        nested: list[Indices] = []
         for budget in budgets[-2::-1]:
             moves = search.moves(budget)
             free.insert(0, moves.sweep(moves.shrink(free[0]), care=2))
@@ -95,9 +96,7 @@ class _Search:
         self._model, self._problem, self._zones, self._seed = model, problem, zones, seed
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self._random = np.random.default_rng([seed, _SEARCH_STREAM])
-        costs = np.sort(problem.costs[problem.candidates])
-        typical = max(float(np.mean(costs[: len(costs) // 2 + 1])), 1e-300) if len(costs) else 1.0
-        self._count = int(np.clip(problem.budget / typical, 1, max(len(costs), 1)))
+        self._count = problem.usual_count
         self._steps, self._steps_in_all = 0, self._count * (sweeps + 18) + 150
         self._step()
         self._use(DistanceObjective(model, self._first_sites(), executor))
@@ -144,7 +143,7 @@ class _Search:
         nearest = np.argsort(reach, axis=1, kind="stable")[:, : max(_REFINED_SITES // len(new), 2)]
         sites = np.union1d(sensors, problem.candidates[nearest])
         self._use(DistanceObjective(self._model, sites, self.objective.executor))
-        best = np.searchsorted(sites, sensors)
+        best: Indices = np.searchsorted(sites, sensors)
         for care in (2, 4):
             best = self.best_of([best, self.moves().sweep(best, care)])
         return sites[best]
@@ -155,7 +154,10 @@ class _Search:
     def finish(self, sets: Sequence[Indices]) -> list[Selection]:
         self._model.runtime.report(STAGE, self._steps_in_all, self._steps_in_all)
         cut_short = time.monotonic() > self._deadline
-        details: dict[str, float | int | bool | str] = {"moves": self._steps, "finished": not cut_short}
+        details: dict[str, float | int | bool | str] = {
+            "moves": self._steps,
+            "finished": not cut_short,
+        }
         warnings = (_TIME_LIMIT_WARNING,) if cut_short else ()
         return [Selection(np.sort(sensors), False, details, warnings) for sensors in sets]
 
@@ -209,5 +211,7 @@ class _Search:
         return moves.fill(best)
 
     def _step(self) -> None:
-        self._model.runtime.report(STAGE, min(self._steps, self._steps_in_all - 1), self._steps_in_all)
+        self._model.runtime.report(
+            STAGE, min(self._steps, self._steps_in_all - 1), self._steps_in_all
+        )
         self._steps += 1

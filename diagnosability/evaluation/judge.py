@@ -1,0 +1,110 @@
+"""Score localizers on trials. Every set of sensors meets the same trials."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import stdtrit
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.errors import InputError
+from diagnosability.evaluation.scores import DetectionScore, Difference, Score
+from diagnosability.evaluation.trials import Trials
+from diagnosability.hydraulics.leak_model import LeakModel
+from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.localizers.alarm import Alarm
+from diagnosability.localizers.protocol import Localizer, LocalizerFactory, Observations
+
+_NEAR_M = 300.0
+_MOST_TRIALS_A_BLOCK, _MOST_ENTRIES_A_BLOCK = 64, 1_500_000
+_MOST_KEPT_DISTANCES = 60_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    score: Score
+    distances: Floats
+    """One a trial."""
+
+    def against(self, first: "Verdict") -> Score:
+        mean, interval = mean_and_interval(self.distances - first.distances)
+        return replace(self.score, versus_first=Difference(mean, interval))
+
+
+class Judge:
+    def __init__(self, model: LeakModel, trials: Trials) -> None:
+        self.model, self.trials = model, trials
+        self._ends = np.unique(trials.leaks.ends)
+        fits = len(self._ends) * model.network.junction_count <= _MOST_KEPT_DISTANCES
+        self._from_ends = model.leaks.distances.between(self._ends) if fits else None
+        self._leak_of = np.full(model.network.junction_count, -1)
+        self._leak_of[model.leaks.junctions] = np.arange(len(model.leaks.junctions))
+
+    def verdict(self, view: SensorModel, factory: LocalizerFactory) -> Verdict:
+        localizer, seen = factory(view), self.trials.observations(view.sensors)
+        step = int(
+            np.clip(_MOST_ENTRIES_A_BLOCK // len(view.leaks.junctions), 1, _MOST_TRIALS_A_BLOCK)
+        )
+        blocks = [slice(first, first + step) for first in range(0, len(seen.leaky), step)]
+        tasks = [partial(self._try, localizer, seen, block) for block in blocks]
+        distances, exact, held, area, size_errors = np.hstack(self.model.runtime.map(tasks))
+        mean, (low, high) = mean_and_interval(distances)
+        score = Score(
+            mean_distance_m=mean,
+            mean_distance_ci_m=(max(low, 0.0), high),
+            median_distance_m=float(np.median(distances)),
+            within_300m=float(np.mean(distances <= _NEAR_M)),
+            exact_hits=float(exact.mean()),
+            trials=len(distances),
+            search_area_coverage=_if_finite(held.mean()),
+            search_area_pipe_m=_if_finite(area.mean()),
+            size_error=_if_finite(np.median(size_errors)),
+            confusion=localizer.confusion() if hasattr(localizer, "confusion") else None,
+        )
+        return Verdict(score, distances)
+
+    def detection(self, view: SensorModel, false_alarm_rate: float) -> DetectionScore:
+        alarm, trials = Alarm(view, false_alarm_rate), self.trials
+
+        def share(observations: Observations) -> float:
+            return float(np.mean(alarm.statistics(observations) > alarm.threshold))
+
+        observed = share(trials.leak_free(view.sensors)) if len(trials.twins) else None
+        return DetectionScore(share(trials.observations(view.sensors)), false_alarm_rate, observed)
+
+    def _try(self, localizer: Localizer, seen: Observations, block: slice) -> Floats:
+        """One row a measure, NaN where the localizer does not offer it; one column a trial."""
+        leaks, junctions = self.trials.leaks[block], self.model.leaks.junctions
+        found = localizer.locate(Observations(seen.leaky[block], seen.reference[block]))
+        best, cases = np.asarray(found.best), np.arange(len(leaks.sizes))
+        if best.shape != cases.shape or not np.isin(best, np.arange(len(junctions))).all():
+            raise InputError(
+                f"{type(localizer).__name__} must answer each case with a leak's position, "
+                f"from 0 to {len(junctions) - 1}."
+            )
+        guesses = junctions[best.astype(np.int64)]
+        measures = np.full((5, len(cases)), np.nan)
+        measures[0] = (self._between(leaks.ends, guesses) + leaks.to_ends).min(axis=1)
+        measures[1] = guesses == leaks.nearest
+        if found.candidates is not None:
+            measures[2] = found.candidates[cases, self._leak_of[leaks.nearest]]
+            measures[3] = found.candidates @ self.model.network.pipe_length_at[junctions]
+        if found.sizes is not None:
+            measures[4] = np.nan_to_num(np.abs(found.sizes / leaks.sizes - 1), nan=1.0)
+        return measures
+
+    def _between(self, ends: Indices, guesses: Indices) -> Floats:
+        if self._from_ends is not None:
+            return np.asarray(self._from_ends[np.searchsorted(self._ends, ends), guesses[:, None]])
+        return np.take_along_axis(self.model.leaks.distances.between(guesses), ends, axis=1)
+
+
+def mean_and_interval(values: Floats) -> tuple[float, tuple[float, float]]:
+    """The mean and Student's 95% interval for it."""
+    mean, freedom = float(values.mean()), max(len(values) - 1, 1)
+    reach = float(stdtrit(freedom, 0.975) * values.std() / np.sqrt(freedom))
+    return mean, (mean - reach, mean + reach)
+
+
+def _if_finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

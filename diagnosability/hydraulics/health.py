@@ -1,0 +1,146 @@
+"""What is wrong with a model that loads, and what that means for a study of leaks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagnosability.arrays import Mask
+from diagnosability.epanet.codes import LinkKind, LinkState, NodeKind
+from diagnosability.errors import HydraulicError, some_of
+from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.hydraulics.day import held_moment
+from diagnosability.hydraulics.snapshots import HIGHEST_PRESSURE_M, clock, pressures, take_snapshots
+from diagnosability.hydraulics.solver import Snapshot
+from diagnosability.hydraulics.supply import zones_without
+from diagnosability.network.model import Network
+
+_NEGATIVE_M = -0.01
+
+
+@dataclass(frozen=True)
+class Start:
+    """EPANET's state at time 0, as the file sets it; None where there is none."""
+
+    median_pressure_m: float | None = None
+    lowest_pressure_m: float | None = None
+    highest_pressure_m: float | None = None
+    demand_lps: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Health:
+    """A model's size, its state at time 0, and its faults."""
+
+    junctions: int
+    reservoirs: int
+    tanks: int
+    pipes: int
+    pumps: int
+    valves: int
+    pipe_length_m: float
+    duration_s: int
+    zones: int
+    """Parts that reservoirs, tanks and closed links separate. Each needs a sensor of its own."""
+    start: Start
+    can_simulate: bool
+    """Whether leaks can be simulated. If not, only the structure can be studied."""
+    warnings: tuple[str, ...]
+
+
+def check(network: Network) -> Health:
+    """Solve a day of the model, and explain all that would weaken or stop a study."""
+    warnings = list(network.warnings)
+    moment = held_moment(network, 0)
+    start = Start()
+    if moment is not None and np.isfinite(moment.heads).all():
+        found = moment.heads - network.elevations[: network.junction_count]
+        figures = (np.median(found), found.min(), found.max(), moment.outflows.sum() * 1000)
+        start = Start(*map(float, figures))
+        if not moment.converged:
+            warnings.append("At time 0, EPANET does not converge within the file's own TRIALS.")
+    try:
+        day = take_snapshots(network, Assumptions().snapshots)
+    except HydraulicError as error:
+        day = None
+        warnings.append(str(error))
+    else:
+        warnings += [*day.warnings, *hydraulic_warnings(network, day.snapshots)]
+        warnings += _hidden_zones(network, day.snapshots)
+    kinds = network.link_kinds
+    return Health(
+        junctions=network.junction_count,
+        reservoirs=int((network.node_kinds == NodeKind.RESERVOIR).sum()),
+        tanks=int((network.node_kinds == NodeKind.TANK).sum()),
+        pipes=int(network.is_pipe.sum()),
+        pumps=int((kinds == LinkKind.PUMP).sum()),
+        valves=int((kinds > LinkKind.PUMP).sum()),
+        pipe_length_m=float(network.lengths.sum()),
+        duration_s=network.duration_s,
+        zones=int(zones_without(network, ~network.usable_links).max()) + 1,
+        start=start,
+        can_simulate=day is not None,
+        warnings=(*warnings, *_missing_coordinates(network)),
+    )
+
+
+def hydraulic_warnings(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:
+    """The faults of a day that leave a study sound, but that its reader should know of."""
+    supplied = np.array([snapshot.supplied for snapshot in snapshots])
+    found = np.where(supplied, [pressures(network, snapshot) for snapshot in snapshots], 0)
+    warnings = []
+    if (dry := ~supplied.any(axis=0)).any():
+        warnings.append(
+            f"Closed links cut off {_named(network, dry)} from every source all day. "
+            "Their demands are left out, and no leak is simulated there."
+        )
+    if (low := found.min(axis=0) < _NEGATIVE_M).any():
+        moment, junction = np.unravel_index(found.argmin(), found.shape)
+        warnings.append(
+            f"Pressure is negative at {_named(network, low)}, down to {found.min():,.1f} m at "
+            f"{network.node_ids[junction]} ({clock(snapshots[moment].conditions.time_s)}). "
+            "Check elevations and demands: results near there may not hold."
+        )
+    if (high := found.max(axis=0) > HIGHEST_PRESSURE_M).any():
+        warnings.append(
+            f"Pressure is absurdly high at {_named(network, high)}, up to {found.max():,.0f} m. "
+            "Check elevations, heads and units: results near there may not hold."
+        )
+    if not any(snapshot.conditions.demands.any() for snapshot in snapshots):
+        warnings.append(
+            "No junction has any demand, so there is no demand noise, and leaks show "
+            "differently than they would in a network that is in use."
+        )
+    return warnings
+
+
+def _hidden_zones(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:
+    active = np.all([snapshot.link_states == LinkState.ACTIVE for snapshot in snapshots], axis=0)
+    holding = active & (network.link_kinds == LinkKind.PRV)
+    zones = zones_without(network, holding | ~network.usable_links)
+    valves = np.flatnonzero(holding & (network.link_nodes < network.junction_count).all(axis=1))
+    above, below = zones[network.link_nodes[valves]].T
+    if not (apart := above != below).any():
+        return []
+    names = some_of([network.link_ids[valve] for valve in valves[apart]])
+    return [
+        f"Pressure-reducing valves ({names}) hold their outlets all day, so sensors at the "
+        f"{np.isin(zones, below[apart]).sum():,} junctions behind them see no leak upstream. "
+        "The distance search allows for this; so does `analyze --one-way-valves`."
+    ]
+
+
+def _missing_coordinates(network: Network) -> list[str]:
+    missing = np.isnan(network.coordinates).any(axis=1)
+    if missing.all():
+        return ["The file has no coordinates, so maps get a computed layout."]
+    if missing.any():
+        names = some_of(network.ids(np.flatnonzero(missing)))
+        return [f"Coordinates are missing for {names}, which maps place by their neighbours."]
+    return []
+
+
+def _named(network: Network, junctions: Mask) -> str:
+    count = int(junctions.sum())
+    names = some_of(network.ids(np.flatnonzero(junctions)), 3)
+    return f"{count:,} junction{'s' if count > 1 else ''} ({names})"

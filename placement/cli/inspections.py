@@ -1,0 +1,85 @@
+"""The commands that need no study: check, analyze and detect."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from diagnosability.files.table_format import TableFormat
+from diagnosability.network.lists import read_junctions, read_links
+from diagnosability.network.loading import load_network
+from placement.cli.streams import note, results_console, take, warn
+from placement.records import FORMAT_VERSION, NetworkSummary
+from placement.report import inspections as text
+from placement.report.document import RESULT_FILE, json_text
+from placement.report.folder import write_files
+
+
+def check(source: str, options: dict[str, Any]) -> None:
+    from diagnosability.hydraulics import health
+
+    network = load_network(source, encoding=options["encoding"])
+    found = health.check(network)
+    document = {"command": "check", "network": asdict(NetworkSummary.of(network)), **asdict(found)}
+    _deliver(document, lambda console: text.show_health(network, found, console), options)
+
+
+def analyze(
+    source: str,
+    sensors: str,
+    flow_sensors: str | None,
+    leaks: str | None,
+    one_way_valves: bool,
+    options: dict[str, Any],
+) -> None:
+    from diagnosability.structure import analysis
+
+    table_format = take(options, TableFormat)
+    network = load_network(source, encoding=table_format.encoding)
+    pressure = read_junctions(network, sensors, "--sensors", table_format)
+    flow = read_links(network, flow_sensors or (), "--flow-sensors", table_format)
+    leaking = read_junctions(network, leaks or network.junction_ids, "--leaks", table_format)
+    meters = [network.link_ids[link] for link in flow.positions]
+    found = analysis.analyze(
+        network,
+        network.ids(pressure.positions),
+        flow_sensors=meters,
+        leaks=network.ids(leaking.positions),
+        one_way_valves=one_way_valves,
+    )
+    document = {
+        "command": "analyze",
+        "network": asdict(NetworkSummary.of(network)),
+        "sensors": network.ids(pressure.positions),
+        "flow_sensors": meters,
+        **asdict(found),
+        "warnings": network.warnings + pressure.warnings + flow.warnings + leaking.warnings,
+    }
+    _deliver(document, lambda console: text.show_analysis(network, found, console), options)
+
+
+def detect(flows: Path, inflow: str, outflow: str, unit: str, options: dict[str, Any]) -> None:
+    from diagnosability.monitoring import inflow as alarms
+
+    table_format = take(options, TableFormat)
+    found = alarms.detect(
+        flows, inflow=inflow, outflow=outflow, unit=unit, table_format=table_format
+    )
+    document = {"command": "detect", **asdict(found)}
+    _deliver(document, lambda console: text.show_detection(found, console), options)
+
+
+def _deliver(
+    fields: dict[str, Any], show: Callable[[Console], None], options: dict[str, Any]
+) -> None:
+    document = json_text({"format_version": FORMAT_VERSION, **fields})
+    warn(fields["warnings"])
+    if options["as_json"]:
+        print(document, end="", flush=True)
+    else:
+        show(results_console())
+    if options["out"] is not None:
+        write_files(options["out"], {RESULT_FILE: document.encode()})
+        note(f"Saved {options['out'] / RESULT_FILE}")

@@ -1,0 +1,196 @@
+"""The `leakplace` command. It imports a study only to run one, so that help comes at once."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from diagnosability.errors import InputError
+from diagnosability.localizers.registry import LOCALIZERS
+from placement.cli import options as group
+from placement.cli.options import NetworkName, Number, Text, Whole, option, taking
+
+_METHODS = "distance, structural, clustered or coverage"
+_FILES = (group.text_files, group.table_files)
+_STUDY = (group.leak_sites, group.assumed, *_FILES, group.seeded, group.running)
+_SAVED = (group.output, group.mapping)
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"leakplace {version('leakplace')}")
+        raise typer.Exit
+
+
+@app.callback()
+def leakplace(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Place pressure sensors in a water network so that leaks are detected and located.
+
+    Try: leakplace place L-Town -m 8 --out study
+    """
+
+
+@app.command()
+@taking(group.text_files, group.output)
+def check(network: NetworkName, **options: Any) -> None:
+    """Read a model, solve a day, and explain what is wrong with it."""
+    from placement.cli import inspections
+
+    inspections.check(network, options)
+
+
+@app.command()
+@taking(*_FILES, group.output)
+def analyze(
+    network: NetworkName,
+    sensors: Annotated[str, option("Pressure sensors: IDs with commas, or a file.", "IDS")],
+    flow_sensors: Annotated[Text, option("Links whose flow is measured.", "IDS")] = None,
+    leaks: Annotated[Text, option("Junctions that may leak (all).", "IDS")] = None,
+    one_way_valves: Annotated[
+        bool, option("Take pressure valves to hold their settings.", None, "--one-way-valves")
+    ] = False,
+    **options: Any,
+) -> None:
+    """Say which leaks given sensors can detect and tell apart, at best."""
+    from placement.cli import inspections
+
+    inspections.analyze(network, sensors, flow_sensors, leaks, one_way_valves, options)
+
+
+@app.command()
+@taking(group.sites, group.searching, group.testing, *_STUDY, *_SAVED)
+def place(
+    network: NetworkName,
+    sensors: Annotated[Whole, option("Sensors in all.", "N", "-m", "--count")] = None,
+    method: Annotated[Text, option(f"{_METHODS} (compare the first three).", "NAME")] = None,
+    share: Annotated[
+        Number,
+        option(
+            "coverage: the cheapest set to detect this share.", "SHARE", "--share", panel="Search"
+        ),
+    ] = None,
+    **options: Any,
+) -> None:
+    """Choose sensors for a count or a budget, and test them on simulated leaks."""
+    _study("place", network=network, sensors=sensors, method=method, share=share, **options)
+
+
+@app.command()
+@taking(group.testing, *_STUDY, *_SAVED)
+def evaluate(
+    network: NetworkName,
+    sensors: Annotated[list[str], option("IDs with commas, or a file. Repeat to compare.", "IDS")],
+    **options: Any,
+) -> None:
+    """Test given sets of sensors, and localizers, on the same simulated leaks."""
+    _study("evaluate", network=network, sensors=dict(enumerate(sensors, 1)), **options)
+
+
+@app.command()
+@taking(group.sites, group.searching, group.testing, *_STUDY, *_SAVED)
+def tradeoff(
+    network: NetworkName,
+    max_sensors: Annotated[Whole, option("Try every count up to this.", "N")] = None,
+    method: Annotated[str, option(f"{_METHODS}.", "NAME")] = "distance",
+    target_distance: Annotated[Number, option("Find the least spend for this.", "METRES")] = None,
+    nested: Annotated[bool, option("Give a purchase order for phases.", None, "--nested")] = False,
+    **options: Any,
+) -> None:
+    """Show what each further sensor, or sum of money, buys."""
+    goals = {"max_sensors": max_sensors, "target_distance": target_distance, "nested": nested}
+    _study("tradeoff", network=network, method=method, **goals, **options)
+
+
+@app.command()
+@taking(*_FILES, group.dated_files, group.output)
+def detect(
+    flows: Annotated[Path, typer.Argument(metavar="FLOWS", help="A table of flow records.")],
+    inflow: Annotated[str, option("Columns that enter the district, with commas.", "COLUMNS")],
+    outflow: Annotated[str, option("Columns that leave it.", "COLUMNS")] = "",
+    unit: Annotated[str, option("m3/h, L/s, gpm...", "UNIT", "--unit")] = "m3/h",
+    **options: Any,
+) -> None:
+    """Find when leaks began, and how large they are, in a district's inflow."""
+    from placement.cli import inspections
+
+    inspections.detect(flows, inflow, outflow, unit, options)
+
+
+@app.command()
+@taking(*_STUDY, group.dated_files, *_SAVED)
+def locate(
+    network: NetworkName,
+    readings: Annotated[Path, option("A time column, and a column a sensor.", "FILE")],
+    reference: Annotated[Path | None, option("Leak-free readings (the model).", "FILE")] = None,
+    quantity: Annotated[str, option("pressure or head.", "KIND")] = "pressure",
+    unit: Annotated[str, option("m, bar, kPa, psi or ft.", "UNIT", "--unit")] = "m",
+    localizer: Annotated[str, option(f"{', '.join(LOCALIZERS)}.", "NAME")] = "bayes",
+    flows: Annotated[Path | None, option("Flow records, to take leaks in turn.", "FILE")] = None,
+    inflow: Annotated[str, option("Columns of --flows that enter.", "COLUMNS")] = "",
+    outflow: Annotated[str, option("Columns of --flows that leave.", "COLUMNS")] = "",
+    flow_unit: Annotated[str, option("Of --flows and --demands.", "UNIT")] = "m3/h",
+    demands: Annotated[Path | None, option("Metered demands by junction.", "FILE")] = None,
+    **options: Any,
+) -> None:
+    """Find the likeliest place and size of a leak from logger readings."""
+    tables = {"readings": readings, "reference": reference, "flows": flows, "demands": demands}
+    meters = {"inflow": inflow or (), "outflow": outflow or (), "flow_unit": flow_unit}
+    del options["seed"]  # Accepted like everywhere else, though no answer here is drawn by lot.
+    _study(
+        "locate",
+        network=network,
+        quantity=quantity,
+        unit=unit,
+        localizer=localizer,
+        **tables,
+        **meters,
+        **options,
+    )
+
+
+@app.command()
+@taking(group.running, *_SAVED)
+def run(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A study's TOML file.")],
+    **options: Any,
+) -> None:
+    """Run a whole study from a configuration file."""
+    from placement.cli import studies
+
+    studies.run_config(config, options)
+
+
+def _study(command: str, **options: Any) -> None:
+    from placement.cli import studies
+
+    studies.run_command(command, options)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A console that lacks a character of an ID must not stop the run.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="leakplace")
+    except InputError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("the machine ran out of memory. Lower --jobs, --snapshots or --trials.")
+
+
+def _fail(message: str) -> None:
+
+    typer.echo(f"error: {message}", err=True)
+    sys.exit(2)

@@ -1,0 +1,60 @@
+"""Run a study for the command line, then save and print it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from diagnosability.files.table_format import TableFormat
+from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.runtime.execution import Runtime
+from placement.cli.streams import note, progress_display, results_console, take, warn
+from placement.report.document import json_text
+from placement.report.folder import check_folder
+from placement.report.terminal import show
+from placement.study.results import Result
+from placement.study.running import COMMANDS, configure
+
+
+def run_command(command: str, options: dict[str, Any]) -> None:
+    output = [options.pop(key) for key in ("as_json", "out", "crs")]
+    runtime, assumptions = take(options, Runtime), take(options, Assumptions)
+    table_format = take(options, TableFormat)
+    arguments = {key: value for key, value in options.items() if value is not None}
+
+    def study(runtime: Runtime) -> Result:
+        return COMMANDS[command](
+            **arguments, assumptions=assumptions, table_format=table_format, runtime=runtime
+        )
+
+    _deliver(study, runtime, *output)
+
+
+def run_config(config: Path, options: dict[str, Any]) -> None:
+    study = configure(config)
+    out, crs = options["out"] or study.out, options["crs"] or study.crs
+    _deliver(study.run, take(options, Runtime), options["as_json"], out, crs)
+
+
+def _deliver(
+    study: Callable[[Runtime], Result],
+    runtime: Runtime,
+    as_json: bool,
+    out: Path | None,
+    crs: str | None,
+) -> None:
+    if out is not None:
+        check_folder(out, crs)
+    with progress_display() as progress:
+        result = study(replace(runtime, progress=progress))
+    warn(result.warnings)
+    if crs and out is None:
+        warn(["--crs does nothing without --out."])
+    # Printing comes first, so that a long run's result is not lost if saving fails.
+    if as_json:
+        print(json_text(result.to_dict()), end="", flush=True)
+    else:
+        show(result, results_console())
+    if out is not None:
+        result.save(out, crs=crs)
+        note(f"Saved in {out}: open {out / 'report.html'}")

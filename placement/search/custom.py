@@ -1,0 +1,89 @@
+"""Minimise a user's own objective, by greedy additions and then single swaps."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from diagnosability.arrays import Indices, Mask
+from diagnosability.errors import InputError
+from diagnosability.hydraulics.leak_model import LeakModel
+from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.network.groups import group_junctions
+from placement.problem import Problem, Selection
+from placement.search.allowance import Allowance
+
+Objective: TypeAlias = Callable[[SensorModel], float]
+"""Scores one set of sensors; lower is better. It must give the same score each time."""
+
+_MOST_SIGNATURES = 60_000_000
+_MOST_SITES = 1_500
+_STAGE = "Search by your objective"
+
+
+def custom_search(
+    model: LeakModel,
+    problem: Problem,
+    objective: Objective,
+    *,
+    zones: Indices | None = None,
+    time_limit: float | None = None,
+) -> Selection:
+    """On a large network, only candidates spread over it are tried."""
+    deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    room = min(_MOST_SIGNATURES // (len(model.snapshots) * len(problem.leaks)), _MOST_SITES)
+    room = max(room, 1 if problem.priced else int(2 * problem.budget))
+    spread = problem.candidates[group_junctions(model.network, problem.candidates, room).centres]
+    every = model.at(np.union1d(problem.fixed, spread))
+    allowance = Allowance(problem, every.sensors, zones)
+    values: dict[bytes, float] = {}
+
+    def value(chosen: Indices) -> float:
+        chosen = np.sort(chosen)
+        if chosen.tobytes() not in values:
+            view = replace(
+                every,
+                sensors=every.sensors[chosen],
+                signatures=every.signatures[:, chosen],
+                covariances=every.covariances[:, chosen[:, None], chosen],
+            )
+            if math.isnan(found := float(objective(view))):
+                raise InputError(f"The objective is NaN for {model.network.ids(view.sensors)}.")
+            values[chosen.tobytes()] = found
+        return values[chosen.tobytes()]
+
+    def best_with(rest: Indices, allowed: Mask) -> Indices:
+        options: list[Indices] = []
+        for site in np.flatnonzero(allowed):
+            if options and time.monotonic() > deadline:
+                break
+            options.append(np.append(rest, site))
+            value(options[-1])
+        return min(options, key=value)
+
+    chosen, improved = allowance.fixed, True
+    while improved:
+        while (allowed := allowance.additions(chosen)).any():
+            model.runtime.report(_STAGE, 0, 1)
+            chosen = best_with(chosen, allowed)
+        improved = False
+        for site in np.setdiff1d(chosen, allowance.fixed):
+            rest = chosen[chosen != site]
+            allowed = allowance.replacements(rest)
+            allowed[site] = True
+            if time.monotonic() < deadline and value(moved := best_with(rest, allowed)) < value(
+                chosen
+            ):
+                chosen, improved = moved, True
+    model.runtime.report(_STAGE, 1, 1)
+    finished = time.monotonic() <= deadline
+    return Selection(
+        np.sort(every.sensors[chosen]),
+        details={"evaluations": len(values), "finished": finished},
+        warnings=()
+        if finished
+        else ("The search reached --time-limit, and gives its best so far.",),
+    )

@@ -1,0 +1,131 @@
+"""Put sets of sensors through the same trials."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.errors import InputError
+from diagnosability.evaluation.judge import Judge, Verdict
+from diagnosability.evaluation.trials import run_trials
+from diagnosability.limits import MAX_TRIALS
+from diagnosability.localizers.protocol import LocalizerFactory
+from diagnosability.localizers.registry import find_localizer
+from placement.problem import Selection
+from placement.records import Placement, TrialSummary
+from placement.study.workspace import Workspace
+
+Localizers = str | LocalizerFactory | Iterable[str | LocalizerFactory]
+
+_LOST_IN_NOISE = 3.0  # The median leak's signal-to-noise ratio.
+
+
+@dataclass(frozen=True)
+class TrialPlan:
+    localizers: dict[str, LocalizerFactory]
+    """The first leads: it ranks the placements."""
+    count: int
+    along_pipes: bool
+    false_alarm_rate: float
+
+    @property
+    def leader(self) -> str:
+        return next(iter(self.localizers))
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return {
+            "localizers": list(self.localizers),
+            "trials": self.count,
+            "along_pipes": self.along_pipes,
+            "false_alarm_rate": self.false_alarm_rate,
+        }
+
+
+def plan_trials(
+    localizers: Localizers, count: int, along_pipes: bool, false_alarm_rate: float
+) -> TrialPlan:
+    if not 2 <= count <= MAX_TRIALS:
+        raise InputError(f"--trials must be from 2 to {MAX_TRIALS:,}, not {count:,}.")
+    if not 0.001 <= false_alarm_rate <= 0.5:
+        raise InputError(f"--false-alarm-rate must be from 0.001 to 0.5, not {false_alarm_rate:g}.")
+    given = [localizers] if isinstance(localizers, str) or callable(localizers) else localizers
+    names = (part for one in given for part in (one.split(",") if isinstance(one, str) else [one]))
+    if not (found := dict(map(find_localizer, names))):
+        raise InputError("Name at least one localizer.")
+    return TrialPlan(found, count, along_pipes, false_alarm_rate)
+
+
+def describe(workspace: Workspace, method: str, found: Selection, prices: Floats) -> Placement:
+    """A placement as far as it is known without hydraulics."""
+    workspace.warnings += found.warnings
+    return Placement(
+        method=method,
+        sensors=workspace.network.ids(found.sensors),
+        cost=round(float(prices[found.sensors].sum()), 9),
+        proven_optimal=found.proven_optimal,
+        structure=workspace.structure(found.sensors),
+        search=dict(found.details),
+    )
+
+
+class Assessor:
+    """One run of trials, read at every junction of `sets`."""
+
+    def __init__(
+        self, workspace: Workspace, plan: TrialPlan, sets: Sequence[Indices], draw: int = 0
+    ) -> None:
+        self._workspace, self._plan = workspace, plan
+        model, watched = workspace.model, np.concatenate(sets)
+        seed = workspace.seed + draw * 2**32
+        trials = run_trials(model, watched, plan.count, seed, along_pipes=plan.along_pipes)
+        self._judge = Judge(model, trials)
+        self._verdicts: dict[tuple[tuple[int, ...], str], Verdict] = {}
+        self.summary = TrialSummary(plan.count, trials.failed, plan.along_pipes)
+
+    def verdict(self, sensors: Indices, localizer: str | None = None) -> Verdict:
+        localizer = localizer or self._plan.leader
+        key = (tuple(np.sort(sensors).tolist()), localizer)
+        if key not in self._verdicts:
+            view = self._workspace.model.at(np.sort(sensors))
+            self._verdicts[key] = self._judge.verdict(view, self._plan.localizers[localizer])
+        return self._verdicts[key]
+
+    def mean_distance(self, sensors: Indices) -> float:
+        return self.verdict(sensors).score.mean_distance_m
+
+    def scored(self, placements: Sequence[Placement], first: Placement) -> tuple[Placement, ...]:
+        """Add every localizer's score, paired with that of `first`, and the detection rate."""
+        workspace, plan = self._workspace, self._plan
+        reference = workspace.network.junctions(first.sensors)
+        steps, done, scored = len(placements) * len(plan.localizers), 0, []
+        for placement in placements:
+            sensors, scores = np.sort(workspace.network.junctions(placement.sensors)), {}
+            for name in plan.localizers:
+                workspace.runtime.report("Locating the leaks", done, steps)
+                verdict, done = self.verdict(sensors, name), done + 1
+                is_first = placement is first
+                scores[name] = (
+                    verdict.score if is_first else verdict.against(self.verdict(reference, name))
+                )
+            detection = self._judge.detection(workspace.model.at(sensors), plan.false_alarm_rate)
+            scored.append(replace(placement, evaluation=scores, detection=detection))
+        workspace.runtime.report("Locating the leaks", steps, steps)
+        if self.summary.failed:
+            workspace.warnings.append(
+                f"EPANET did not converge in {self.summary.failed:,} of {plan.count:,} trials. "
+                "They are left out of every score."
+            )
+        return tuple(scored)
+
+
+def warn_if_lost_in_noise(workspace: Workspace, sensors: Indices) -> None:
+    model = workspace.model
+    ratios, weights = model.at(sensors).signal_to_noise, model.leaks.weights
+    if (share := weights[ratios < _LOST_IN_NOISE].sum()) > 0.5:
+        workspace.warnings.append(
+            f"A leak of {model.assumptions.leak_size_lps:g} L/s is lost in the noise at "
+            f"{share:.0%} of the places where it may be, so sensors can do little but guess. "
+            "Try a larger --leak-size, more sensors or more --snapshots."
+        )

@@ -1,0 +1,154 @@
+"""Configuration files: TOML whose keys are the arguments of the Python API."""
+
+import os
+import platform
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal, get_type_hints
+
+import tomli_w
+from pydantic import TypeAdapter, ValidationError
+
+from diagnosability.errors import InputError, did_you_mean
+from diagnosability.files.table_format import TableFormat
+from diagnosability.files.text import read_text
+from diagnosability.hydraulics.assumptions import Assumptions
+from placement.records import FORMAT_VERSION
+
+TABLE_KEYS = ("readings", "reference", "flows", "demands")
+_Ids = str | list[str | int]
+_Values = str | dict[str, float]
+_IDS = (_Ids, "a list of IDs in quotes, or a file's name")
+_VALUES = (_Values, "a word or a file's name in quotes, or a table of numbers by ID")
+_TEXT, _WHOLE = (str, "text in quotes"), (int, "a whole number")
+_NUMBER, _FLAG = (float, "a number"), (bool, "true or false")
+_KINDS: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("network", "method", "localizer", "unit", "flow_unit", "out", "crs"), _TEXT),
+    **dict.fromkeys(TABLE_KEYS, _TEXT),
+    **dict.fromkeys(("max_sensors", "clusters", "redundancy", "trials", "seed"), _WHOLE),
+    **dict.fromkeys(("budget", "share", "time_limit", "target_distance"), _NUMBER),
+    **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested"), _FLAG),
+    **dict.fromkeys(("candidates", "exclude", "fixed", "leaks"), _IDS),
+    **dict.fromkeys(("localizers", "inflow", "outflow"), (str | list[str], "a list of names")),
+    **dict.fromkeys(("costs", "leak_weights"), _VALUES),
+    "false_alarm_rate": _NUMBER,
+    "quantity": (Literal["pressure", "head"], '"pressure" or "head"'),
+}
+_SETS = (_Ids | list[_Ids] | dict[str, _Ids], "a list of IDs, or a list or table of such lists")
+_SECTIONS: dict[str, type[Any]] = {"assumptions": Assumptions, "table_format": TableFormat}
+_RECORDED_PACKAGES = ("leakplace", "epyt", "numpy", "scipy", "numba", "ortools")
+
+
+@dataclass(frozen=True)
+class ConfigFile:
+    path: Path
+    lines: tuple[str, ...]
+    values: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    def error(self, key: str, message: str) -> InputError:
+        sets_key = re.compile(rf"\s*(\[\s*|\w+\.)?[\"']?{re.escape(key)}[\"']?\s*[=\]]")
+        numbers = [number for number, line in enumerate(self.lines, 1) if sets_key.match(line)]
+        return InputError(f"{self.path}{f', line {numbers[0]}' if numbers else ''}: {message}")
+
+    def arguments(self, command: str, known: Collection[str]) -> dict[str, Any]:
+        """Check every key and value against what the command takes, and return them."""
+        given = {
+            k: v
+            for k, v in self.values.items()
+            if k not in ("format_version", "command", "made_with")
+        }
+        kinds = _KINDS | {"sensors": _SETS if command == "evaluate" else _WHOLE}
+        for key, value in given.items():
+            if key not in known:
+                raise self._unknown(key, f"a key of `{command}`", known)
+            if key in _SECTIONS:
+                given[key] = self._section(key, value)
+            else:
+                self._check(key, value, *kinds[key])
+        return given
+
+    def _section(self, name: str, values: object) -> Any:
+        if not isinstance(values, dict):
+            raise self.error(name, f"{name} must be a section, written [{name}].")
+        kinds = get_type_hints(_SECTIONS[name])
+        for key, value in values.items():
+            if key not in kinds:
+                raise self._unknown(key, f"a key of [{name}]", kinds)
+            wanted = _TEXT if name == "table_format" else _WHOLE if kinds[key] is int else _NUMBER
+            self._check(key, value, *wanted)
+            try:
+                _SECTIONS[name](**{key: value})
+            except InputError as error:
+                raise self.error(key, re.sub(r"^--[\w-]+", key, str(error))) from None
+        return _SECTIONS[name](**values)
+
+    def _check(self, key: str, value: object, kind: Any, words: str) -> None:
+        try:
+            TypeAdapter(kind).validate_python(value, strict=True)
+        except ValidationError:
+            raise self.error(key, f"{key} must be {words}, not {value!r:.60}.") from None
+
+    def _unknown(self, key: str, what: str, known: Collection[str]) -> InputError:
+        homes = {one.name: f"[{name}]" for name, kind in _SECTIONS.items() for one in fields(kind)}
+        if key in homes:
+            return self.error(key, f"{key} belongs under {homes[key]}.")
+        if key in _KINDS and what.endswith("]"):
+            return self.error(key, f"{key} belongs above the first [section].")
+        hint = did_you_mean(key, [*known, *homes, "format_version", "command"])
+        return self.error(key, f"{key} is not {what}.{hint}")
+
+
+def read_config(path: Path) -> ConfigFile:
+    text = read_text(path)
+    try:
+        values = tomllib.loads("\n".join(text.lines))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        number = int(place[1]) if place else max(len(text.lines), 1)
+        cause, line = str(error).split(" (at ")[0], "".join(text.lines[number - 1 : number])
+        hint = " Write a Windows path in 'single quotes'." if "\\" in line else ""
+        hint = hint or (" Write decimals with a point." if re.search(r"=\s*\d+,\d", line) else "")
+        raise InputError(
+            f"{path}, line {number}: this is not valid TOML ({cause}).{hint}"
+        ) from None
+    config = ConfigFile(path, tuple(text.lines), values, tuple(text.warnings))
+    if "format_version" not in values:
+        near = next((key for key in values if did_you_mean(key, ["format_version"])), "")
+        hint = f" Is {near} a misspelling of it?" if near.startswith("f") else ""
+        raise config.error(
+            near if hint else "format_version",
+            f"it must state format_version = {FORMAT_VERSION}.{hint}",
+        )
+    if values["format_version"] != FORMAT_VERSION:
+        raise config.error(
+            "format_version",
+            f"format_version is {values['format_version']!r}, and this version of leakplace "
+            f"reads {FORMAT_VERSION}.",
+        )
+    return config
+
+
+def config_text(settings: Mapping[str, Any], network_sha256: str, folder: Path) -> str:
+    """The configuration that reproduces a study, to be saved in `folder`."""
+    values = dict(settings)
+    for key in ("network", *TABLE_KEYS):
+        if key in values and Path(values[key]).is_absolute():
+            values[key] = _relative(Path(values[key]), folder)
+    made_with = {name: version(name) for name in _RECORDED_PACKAGES}
+    made_with |= {"python": platform.python_version(), "network_sha256": network_sha256}
+    document = {"format_version": FORMAT_VERSION, **values, "made_with": made_with}
+    return "# Repeat this study with: leakplace run config.toml\n" + tomli_w.dumps(document)
+
+
+def _relative(file: Path, folder: Path) -> str:
+    """A relative path lets the two move together, so it is for files near the folder only."""
+    try:
+        path = Path(os.path.relpath(file.resolve(), folder.resolve()))
+    except ValueError:  # They are on different drives.
+        return str(file)
+    return path.as_posix() if path.parts.count("..") <= 2 else str(file)

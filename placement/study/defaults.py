@@ -1,0 +1,4 @@
+"""Defaults that the command line shows in its help, without loading a study."""
+
+TRIALS = 500
+FALSE_ALARM_RATE = 0.05

@@ -1,0 +1,111 @@
+"""What the linear model expects of chosen sensors, on samples that no search has seen."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from diagnosability.arrays import Indices
+from diagnosability.hydraulics.leak_model import LeakModel
+from diagnosability.localizers.alarm import Alarm
+from placement.problem import Problem
+from placement.records import Outlook, Placement, Scenario
+from placement.search.allowance import Allowance
+from placement.search.distance.objective import DistanceObjective, Evidence
+from placement.study.workspace import Workspace
+
+_FORECAST_STREAM = 301
+_SAMPLES = 8_192
+_SAMPLES_A_JUNCTION, _SAMPLES_A_SUBSTITUTE = 32, 1_024
+_NEAR_CANDIDATES = 10
+_GOOD_SUBSTITUTE = 0.02  # It adds at most this share to the expected distance.
+
+
+def with_expected_distances(
+    workspace: Workspace, placements: Sequence[Placement]
+) -> list[Placement]:
+    sets = [workspace.network.junctions(placement.sensors) for placement in placements]
+    return [
+        replace(placement, expected_distance_m=_expected(workspace, workspace.model, sensors))
+        for placement, sensors in zip(placements, sets, strict=True)
+    ]
+
+
+def outlook(workspace: Workspace, sensors: Indices, false_alarm_rate: float) -> Outlook:
+    model, sensors = workspace.model, np.sort(sensors)
+    leaks, groups = model.leaks, np.arange(len(model.leaks.anchors))
+    with workspace.runtime.pool() as executor:
+        objective = DistanceObjective(model, sensors, executor)
+        samples = objective.draw_at(np.repeat(groups, _SAMPLES_A_JUNCTION), _random(workspace))
+        answers = objective.outcomes(np.arange(len(sensors)), samples)[1]
+    misses = leaks.group_distances[samples.leaks, answers].reshape(len(groups), -1).mean(axis=1)
+    sizes = Alarm(model.at(sensors), false_alarm_rate).smallest_detectable() * 1000
+    return Outlook(
+        workspace.network.ids(leaks.junctions),
+        tuple(round(float(miss), 1) for miss in misses[leaks.groups.group_of]),
+        tuple(float(f"{size:.3g}") if np.isfinite(size) else None for size in sizes),
+    )
+
+
+def scenarios(workspace: Workspace, sensors: Indices) -> tuple[Scenario, ...]:
+    """Signatures are solved anew for each leak size, since they are not linear in it."""
+    model = workspace.model
+    found = [Scenario("as assumed", _expected(workspace, model, sensors))]
+    for word, factor in (("half", 0.5), ("twice", 2.0)):
+        workspace.runtime.report("Other leak sizes", len(found) - 1, 2)
+        size = float(np.clip(model.leak_size * 1000 * factor, 1e-4, 1e5))
+        other = workspace.model_under(replace(model.assumptions, leak_size_lps=size), quiet=True)
+        found.append(Scenario(f"{word} the leak size", _expected(workspace, other, sensors)))
+    workspace.runtime.report("Other leak sizes", 2, 2)
+    for word, factor in (("half", 0.5), ("twice", 2.0)):
+        other = replace(model, assumptions=model.assumptions.with_noise_times(factor))
+        found.append(Scenario(f"{word} the noise", _expected(workspace, other, sensors)))
+    return tuple(found)
+
+
+def substitutes(
+    workspace: Workspace, problem: Problem, sensors: Indices, *, keep_zones: bool
+) -> dict[int, tuple[int, float, float]]:
+    """For each new sensor: the nearest good site that fits the budget, how far, and what it adds.
+
+    Where none of the nearest candidates is good, it is the best of them.
+    """
+    model, random = workspace.model, _random(workspace)
+    everywhere = np.union1d(problem.candidates, sensors)
+    allowance = Allowance(problem, everywhere, workspace.graph.zones if keep_zones else None)
+    options = {}
+    for sensor in np.setdiff1d(sensors, problem.fixed):
+        allowed = allowance.replacements(np.searchsorted(everywhere, sensors[sensors != sensor]))
+        sites = everywhere[allowed & (everywhere != sensor)]
+        away = model.leaks.distances.between(np.array([sensor]), sites)[0]
+        if len(nearest := np.argsort(away, kind="stable")[:_NEAR_CANDIDATES]):
+            options[int(sensor)] = sites[nearest], away[nearest]
+    sites = np.unique(np.concatenate([sensors, *(near for near, _ in options.values())]))
+    found: dict[int, tuple[int, float, float]] = {}
+    with workspace.runtime.pool() as executor:
+        objective = DistanceObjective(model, sites, executor)
+        for sensor, (near, away) in options.items():
+            evidence = Evidence(objective, np.searchsorted(sites, sensors[sensors != sensor]))
+            tried = np.searchsorted(sites, np.append(sensor, near))
+            risks = evidence.risks_with(tried, objective.draw(_SAMPLES_A_SUBSTITUTE, random)).mean(
+                1
+            )
+            good = risks[1:] <= risks[0] * (1 + _GOOD_SUBSTITUTE)
+            pick = int(good.argmax() if good.any() else risks[1:].argmin())
+            fresh = objective.draw(2 * _SAMPLES_A_SUBSTITUTE, random)
+            before, after = evidence.risks_with(tried[[0, pick + 1]], fresh).mean(axis=1)
+            found[sensor] = int(near[pick]), float(away[pick]), float(after - before)
+            workspace.runtime.report("Substitute sites", len(found), len(options))
+    return found
+
+
+def _expected(workspace: Workspace, model: LeakModel, sensors: Indices) -> float:
+    with workspace.runtime.pool() as executor:
+        objective = DistanceObjective(model, np.sort(sensors), executor)
+        return objective.value(
+            np.arange(len(sensors)), objective.draw(_SAMPLES, _random(workspace))
+        )
+
+
+def _random(workspace: Workspace) -> np.random.Generator:
+    return np.random.default_rng([workspace.seed, _FORECAST_STREAM])

@@ -1,0 +1,104 @@
+"""Locate leaks from logger readings, as a study that can be saved and rerun."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+from diagnosability.monitoring.locating import locate_leaks
+
+from diagnosability.files.table_format import TableFormat
+from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.localizers.protocol import LocalizerFactory
+from diagnosability.network.lists import Ids
+from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from placement.study.defaults import FALSE_ALARM_RATE
+from placement.study.inputs import Values
+from placement.study.results import LeakSearch
+from placement.study.setup import NetworkSource, common_fields, read_inputs
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Table: TypeAlias = "str | os.PathLike[str] | DataFrame"
+
+
+@single_threaded_blas()
+def locate(
+    network: NetworkSource,
+    readings: Table,
+    *,
+    reference: "Table | None" = None,
+    quantity: Literal["pressure", "head"] = "pressure",
+    unit: str = "m",
+    localizer: str | LocalizerFactory = "bayes",
+    flows: "Table | None" = None,
+    inflow: str | Iterable[str] = (),
+    outflow: str | Iterable[str] = (),
+    flow_unit: str = "m3/h",
+    demands: "Table | None" = None,
+    leaks: Ids | None = None,
+    leak_weights: Values = "equal",
+    false_alarm_rate: float = FALSE_ALARM_RATE,
+    assumptions: Assumptions | None = None,
+    table_format: TableFormat | None = None,
+    runtime: Runtime | None = None,
+) -> LeakSearch:
+    """Find the likeliest place and size of the leaks that these readings show.
+
+    Args:
+        readings: A table with a time or step column, and a column for each sensor.
+        reference: Leak-free readings to compare with; by default, the model is compared with.
+        quantity: Whether the readings are pressures or heads.
+        unit: `m`, `bar`, `kPa`, `psi` or `ft`.
+        localizer: A name or a factory.
+        flows: The district's flow records, to take several leaks in the order that they began.
+        inflow: The columns of `flows` that enter the district.
+        outflow: Those that leave it.
+        flow_unit: Of `flows` and `demands`.
+        demands: Metered demands, a column for each junction.
+
+    The other arguments are `place`'s.
+    """
+    inputs = read_inputs(network, table_format)
+    positions, weights = inputs.leaks(leaks, leak_weights)
+    inflow, outflow = (one if isinstance(one, str) else list(one) for one in (inflow, outflow))
+    found = locate_leaks(
+        inputs.network,
+        readings,
+        reference=reference,
+        quantity=quantity,
+        unit=unit,
+        localizer=localizer,
+        assumptions=assumptions,
+        leaks=positions,
+        weights=weights,
+        false_alarm_rate=false_alarm_rate,
+        flows=flows,
+        inflow=inflow,
+        outflow=outflow,
+        flow_unit=flow_unit,
+        demands=demands,
+        table_format=inputs.table_format,
+        runtime=runtime,
+    )
+    tables = {"readings": readings, "reference": reference, "flows": flows, "demands": demands}
+    options = {
+        **{key: _source(table) for key, table in tables.items() if table is not None},
+        "quantity": quantity,
+        "unit": unit,
+        "localizer": found.localizer,
+        "inflow": inflow or None,
+        "outflow": outflow or None,
+        "flow_unit": flow_unit,
+        "false_alarm_rate": false_alarm_rate,
+    }
+    warnings = [*inputs.warnings, *found.warnings]
+    common = common_fields("locate", inputs, options, assumptions, found.assumptions, warnings)
+    return LeakSearch(**(vars(found) | common)).on(inputs.network)
+
+
+def _source(table: Table) -> str:
+    if isinstance(table, str | os.PathLike):
+        return str(Path(table).absolute())
+    return "a table in memory"

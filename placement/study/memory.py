@@ -1,0 +1,43 @@
+"""Estimate a study's memory before it starts."""
+
+import psutil
+
+from diagnosability.errors import InputError
+from diagnosability.hydraulics.leak_model import MOST_GROUPS
+
+_LIBRARIES = 450e6
+# Bytes, from the peaks of runs on networks of 1,000 to 100,000 junctions.
+_A_JUNCTION, _A_JUNCTION_AND_SNAPSHOT, _A_JUNCTION_AND_JOB = 6_000, 1_200, 4_000
+_A_JOB = 120e6
+_RANDOM_SETS_AND_METHODS = 12
+
+
+def estimate_memory(
+    junctions: int, sensors: int, snapshots: int, trials: int, jobs: int
+) -> dict[str, float]:
+    """Bytes, by the option that they grow with; '' holds those that no option lowers."""
+    groups = min(junctions, MOST_GROUPS)
+    tables = 4 * groups**2 * (3 * snapshots + 6 * min(snapshots, 8))
+    watched = min(junctions, sensors * _RANDOM_SETS_AND_METHODS)
+    return {
+        "": _LIBRARIES + junctions * _A_JUNCTION,
+        "--snapshots": tables + snapshots * junctions * _A_JUNCTION_AND_SNAPSHOT,
+        "the number of sensors": snapshots * sensors * (24 * junctions + 40 * sensors),
+        "--trials": trials * snapshots * watched * 48,
+        "--jobs": jobs * (_A_JOB + junctions * _A_JUNCTION_AND_JOB),
+    }
+
+
+def check_memory(parts: dict[str, float]) -> list[str]:
+    """Refuse a run that this machine cannot hold, and warn of one that nearly fills it."""
+    needed, installed = sum(parts.values()), psutil.virtual_memory().total
+    if needed < 0.7 * installed:
+        return []
+    option = max((name for name in parts if name), key=parts.__getitem__)
+    message = (
+        f"This run needs about {needed / 1e9:,.1f} GB of memory, and the machine has "
+        f"{installed / 1e9:,.1f} GB. Lowering {option} saves the most."
+    )
+    if needed > installed:
+        raise InputError(message)
+    return [message]

@@ -1,0 +1,109 @@
+"""Run a whole study from a configuration file."""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from diagnosability.errors import InputError, did_you_mean
+from diagnosability.network.examples import find_example
+from diagnosability.runtime.execution import Runtime
+from placement.report.folder import check_folder
+from placement.study.config_file import TABLE_KEYS, ConfigFile, read_config
+from placement.study.evaluating import evaluate
+from placement.study.locating import locate
+from placement.study.placing import place
+from placement.study.results import Result
+from placement.study.setup import read_inputs
+from placement.study.trading_off import tradeoff
+
+COMMANDS: dict[str, Callable[..., Result]] = {
+    "place": place,
+    "evaluate": evaluate,
+    "tradeoff": tradeoff,
+    "locate": locate,
+}
+_LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "sensors")
+_WORDS = ("demand", "equal", "length")
+
+
+@dataclass(frozen=True)
+class ConfiguredStudy:
+    """A configuration that has been checked, with its paths made whole."""
+
+    config: ConfigFile
+    command: str
+    arguments: dict[str, Any]
+    out: Path | None
+    crs: str | None
+
+    def run(self, runtime: Runtime | None) -> Result:
+        arguments = dict(self.arguments)
+        network = read_inputs(arguments.pop("network"), arguments.get("table_format")).network
+        try:
+            result = COMMANDS[self.command](network, **arguments, runtime=runtime)
+        except InputError as error:
+            raise self._located(error) from None
+        warnings, made_with = list(self.config.warnings), self.config.values.get("made_with")
+        recorded = made_with.get("network_sha256") if isinstance(made_with, dict) else None
+        if recorded not in (None, network.fingerprint):
+            warnings.append(f"{network.name} has changed since {self.config.path} was saved.")
+        return replace(result, warnings=(*warnings, *result.warnings)).on(network)
+
+    def _located(self, error: InputError) -> InputError:
+        """Point a message about an option at the line of its key."""
+        option, _, rest = str(error).partition(" ")
+        key = {"-m": "sensors", "--localizer": "localizers"}.get(option) or option.strip(
+            "-:"
+        ).replace("-", "_")
+        if not option.startswith("-") or key not in self.config.values:
+            return error
+        return self.config.error(key, f"{key}{':' * option.endswith(':')} {rest}")
+
+
+def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:
+    config = read_config(Path(path))
+    command = str(config.values.get("command", "place"))
+    if command not in COMMANDS:
+        hint = did_you_mean(command, COMMANDS)
+        raise config.error("command", f"command must be one of {', '.join(COMMANDS)}.{hint}")
+    parameters = inspect.signature(COMMANDS[command]).parameters
+    arguments = config.arguments(command, {*parameters, "out", "crs"} - {"runtime"})
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise config.error(name, f"`{command}` needs the key {name}.")
+    folder = config.path.parent
+    arguments = {key: _resolved(key, value, folder) for key, value in arguments.items()}
+    out, crs = arguments.pop("out", None), arguments.pop("crs", None)
+    return ConfiguredStudy(config, command, arguments, out, crs)
+
+
+def run(config: str | os.PathLike[str], *, runtime: Runtime | None = None) -> Result:
+    """Run the study that a TOML file describes, and save it if the file names an `out` folder."""
+    study = configure(config)
+    if study.out is not None:
+        check_folder(study.out, study.crs)
+    result = study.run(runtime)
+    if study.out is not None:
+        result.save(study.out, crs=study.crs)
+    return result
+
+
+def _resolved(key: str, value: Any, folder: Path) -> Any:
+    """Paths count from the configuration's folder, and may be written with either slash."""
+    if key == "sensors" and isinstance(value, list):
+        return [_resolved(key, item, folder) if isinstance(item, str) else item for item in value]
+    if key == "sensors" and isinstance(value, dict):
+        return {name: _resolved(key, item, folder) for name, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    path = folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 - never raises
+    exists = os.path.isfile(path)  # noqa: PTH113 - nor does this, however long the name
+    if key == "network":
+        return value if find_example(value) and not exists else path
+    if key in _LIST_KEYS:
+        return path if exists or path.suffix.lower() in (".csv", ".txt", ".xlsx") else value
+    is_values = key in ("costs", "leak_weights") and value.casefold() not in _WORDS
+    return path if is_values or key in (*TABLE_KEYS, "out") else value

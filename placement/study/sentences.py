@@ -1,0 +1,90 @@
+"""A study's result in plain words."""
+
+from collections.abc import Sequence
+
+from placement.records import Placement, RandomSets
+
+
+def recommendation(
+    best: Placement,
+    others: Sequence[Placement],
+    random: RandomSets | None,
+    fixed: int,
+    priced: bool,
+) -> str:
+    lead = f"{_purchase(best, fixed, priced)}, chosen by the {best.method} method: {_quality(best)}"
+    if (score := best.score) is None:
+        return f"{lead}."
+    rivals = [(f"the {other.method} set", other.score) for other in others[:1]]
+    rivals += [("a typical random set", random.median.score)] if random else []
+    compared = [
+        f"{rival.mean_distance_m:,.0f} m for {name}"
+        + (" (too close to call)" if gap and gap.ci_m[0] <= 0 <= gap.ci_m[1] else "")
+        for name, rival in rivals
+        if rival is not None
+        for gap in [rival.versus_first]
+    ]
+    against = f", against {' and '.join(compared)}" if compared else ""
+    return f"{lead}{against}. {score.within_300m:.0%} of leaks are placed within 300 m."
+
+
+def comparison(placements: Sequence[Placement]) -> str:
+    if len(placements) == 1:
+        return f"With {_sensors(len(placements[0].sensors))} as given, {_quality(placements[0])}."
+    best = min(range(len(placements)), key=lambda at: distance_of(placements[at]) or 0.0)
+    return (
+        f"Of the {len(placements)} sets, set {best + 1} "
+        f"({_sensors(len(placements[best].sensors))}) did best: {_quality(placements[best])}."
+    )
+
+
+def tradeoff_advice(
+    points: Sequence[Placement], knee: int, target_m: float | None, target: int | None, priced: bool
+) -> str:
+    def spend(point: Placement) -> str:
+        money = f" for {point.cost:,.10g}" if priced else ""
+        return _sensors(len(point.sensors)) + money
+
+    advice = f"The curve flattens after {spend(points[knee])}: {_quality(points[knee])}."
+    if knee < len(points) - 1:
+        advice += f" With {spend(points[-1])}, {_quality(points[-1])}."
+    else:
+        advice = (
+            f"The curve does not flatten up to {spend(points[knee])}: {_quality(points[knee])}."
+        )
+    if target_m is None:
+        return advice
+    if target is None:
+        return f"No set that was tried reaches {target_m:,.10g} m. {advice}"
+    return f"The least that reaches {target_m:,.10g} m is {spend(points[target])}. {advice}"
+
+
+def distance_of(placement: Placement) -> float | None:
+    """The trials' mean distance, or else the model's estimate."""
+    return placement.score.mean_distance_m if placement.score else placement.expected_distance_m
+
+
+def _purchase(placement: Placement, fixed: int, priced: bool) -> str:
+    new = len(placement.sensors) - fixed
+    if not new:
+        return f"Keep the {_sensors(fixed)} already installed and add none"
+    beside = f" beside the {fixed} installed" if fixed else ""
+    return f"Install {_sensors(new)}{beside}" + (f" for {placement.cost:,.10g}" if priced else "")
+
+
+def _quality(placement: Placement) -> str:
+    if placement.score is not None:
+        distance = placement.score.mean_distance_m
+        return f"in simulated leaks, a crew is sent {distance:,.0f} m from the leak on average"
+    if placement.expected_distance_m is not None:
+        distance = placement.expected_distance_m
+        return f"the model expects a crew to be sent {distance:,.0f} m from the leak on average"
+    structure = placement.structure
+    return (
+        f"at best, {structure.detectable:,} of {structure.leaks:,} leaks can be detected and "
+        f"{structure.isolable_pairs:,} of {structure.total_pairs:,} pairs told apart"
+    )
+
+
+def _sensors(count: int) -> str:
+    return f"{count:,} sensor{'' if count == 1 else 's'}"

@@ -1,0 +1,197 @@
+"""Quality against the number of sensors or the money, on shared signatures and trials."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from diagnosability.errors import InputError
+from diagnosability.files.table_format import TableFormat
+from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.network.lists import Ids
+from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from placement.problem import Problem
+from placement.records import Placement
+from placement.search.structural import detection_shortfall
+from placement.study import forecast, sentences
+from placement.study.assessment import (
+    Assessor,
+    Localizers,
+    describe,
+    plan_trials,
+    warn_if_lost_in_noise,
+)
+from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
+from placement.study.inputs import Market, Values, read_market
+from placement.study.methods import Method, Tuning, frontier, known_method, method_name
+from placement.study.placing import can_simulate
+from placement.study.results import Tradeoff
+from placement.study.setup import NetworkSource, common_fields, open_workspace, read_inputs
+
+_MONEY_STEPS = 12
+
+
+@single_threaded_blas()
+def tradeoff(
+    network: NetworkSource,
+    max_sensors: int | None = None,
+    *,
+    budget: float | None = None,
+    costs: Values | None = None,
+    method: Method = "distance",
+    target_distance: float | None = None,
+    nested: bool = False,
+    candidates: Ids | None = None,
+    exclude: Ids | None = None,
+    fixed: Ids | None = None,
+    leaks: Ids | None = None,
+    leak_weights: Values = "equal",
+    detect_all: bool = False,
+    clusters: int | None = None,
+    redundancy: int | None = None,
+    time_limit: float | None = None,
+    evaluate: bool = True,
+    localizers: Localizers = "bayes",
+    trials: int = TRIALS,
+    along_pipes: bool = False,
+    false_alarm_rate: float = FALSE_ALARM_RATE,
+    assumptions: Assumptions | None = None,
+    seed: int = 0,
+    table_format: TableFormat | None = None,
+    runtime: Runtime | None = None,
+) -> Tradeoff:
+    """Place sensors for every count up to `max_sensors`, or in twelve steps up to `budget`.
+
+    Args:
+        target_distance: Also find the least spend whose mean distance is at most these metres.
+        nested: Make each set hold the one before, for a roll-out in phases.
+        time_limit: Seconds for all the searches together.
+
+    The other arguments are `place`'s.
+    """
+    method, tuning = (
+        known_method(method),
+        Tuning(clusters, None, redundancy, detect_all, time_limit),
+    )
+    tuning.check([method])
+    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate)
+    if target_distance is not None and not 0 < target_distance < np.inf:
+        raise InputError(f"--target-distance must be above 0 metres, not {target_distance:g}.")
+    inputs = read_inputs(network, table_format)
+    market = read_market(
+        inputs,
+        candidates=candidates,
+        exclude=exclude,
+        fixed=fixed,
+        costs=costs,
+        leaks=leaks,
+        leak_weights=leak_weights,
+    )
+    problem, budgets = _budgets(market, max_sensors, budget)
+    workspace = open_workspace(
+        inputs,
+        (problem.leaks, problem.leak_weights),
+        assumptions,
+        seed,
+        runtime,
+        sensors=problem.usual_count,
+        trials=trials * evaluate,
+    )
+    free, chain = frontier(workspace, problem, budgets, method, tuning, nested=nested)
+    found = [*chain, *free] if nested else free
+    placements = [
+        describe(workspace, method_name(method), one, market.problem.costs) for one in found
+    ]
+    needs_distances = evaluate or target_distance is not None
+    hydraulic = method != "structural" or (needs_distances and can_simulate(workspace))
+    assessor = None
+    if hydraulic:
+        placements = forecast.with_expected_distances(workspace, placements)
+        warn_if_lost_in_noise(workspace, free[-1].sensors)
+    if hydraulic and evaluate:
+        assessor = Assessor(workspace, plan, [one.sensors for one in found])
+        placements = list(assessor.scored(placements, placements[len(budgets) - 1]))
+    kept = _distinct_steps(placements[: len(budgets)], by_cost=problem.priced)
+    points = tuple(placements[at] for at in kept)
+    if shortfall := detection_shortfall(inputs.network, problem, found[kept[-1]].sensors):
+        workspace.warnings.append(f"At the last point, {shortfall}")
+    priced = market.problem.priced
+    knee, target = _knee(points, by_cost=problem.priced), _target(points, target_distance)
+    advised = found[kept[knee if target is None else target]].sensors
+    installed = inputs.network.ids(problem.fixed)
+    bought = dict.fromkeys(name for point in points for name in point.sensors)
+    options = {
+        "max_sensors": max_sensors,
+        "budget": budget,
+        "method": method_name(method),
+        "target_distance": target_distance,
+        "nested": nested,
+        **asdict(tuning),
+        "evaluate": evaluate,
+        **plan.settings,
+        "seed": seed,
+    }
+    return Tradeoff(
+        points=points,
+        priced=priced,
+        fixed=installed,
+        knee=knee,
+        target_distance_m=target_distance,
+        target=target,
+        purchase_order=tuple(name for name in bought if name not in installed) if nested else (),
+        unnested=tuple(placements[len(budgets) + at] for at in kept) if nested else (),
+        outlook=forecast.outlook(workspace, advised, false_alarm_rate) if hydraulic else None,
+        trials=assessor.summary if assessor else None,
+        summary=sentences.tradeoff_advice(points, knee, target_distance, target, priced),
+        **common_fields(
+            "tradeoff", inputs, options, assumptions, workspace.assumptions, workspace.warnings
+        ),
+    ).on(inputs.network)
+
+
+def _budgets(
+    market: Market, max_sensors: int | None, budget: float | None
+) -> tuple[Problem, list[float]]:
+    """With installed sensors, the curve starts at them alone."""
+    if max_sensors is not None and budget is None:
+        problem = market.counted(max_sensors, "--max-sensors")
+        return problem, list(range(0 if len(problem.fixed) else 1, int(problem.budget) + 1))
+    if budget is None or max_sensors is not None:
+        raise InputError("Give either --max-sensors, or --budget with --costs.")
+    problem = market.budgeted(budget)
+    cheapest = problem.costs[problem.candidates].min(initial=np.inf)
+    steps = [budget * step / _MONEY_STEPS for step in range(1, _MONEY_STEPS)]
+    start = [0.0] if len(problem.fixed) else []
+    return problem, sorted({*start, *(step for step in steps if step >= cheapest), budget})
+
+
+def _distinct_steps(points: Sequence[Placement], *, by_cost: bool) -> list[int]:
+    """Budgets that buy the same set give one point, and so do those that cost the same."""
+    if not by_cost:
+        return list(range(len(points)))
+    last_at_cost = {point.cost: at for at, point in enumerate(points) if point.sensors}
+    return [last_at_cost[cost] for cost in sorted(last_at_cost)]
+
+
+def _knee(points: Sequence[Placement], *, by_cost: bool) -> int:
+    """The point farthest below the straight line from the first to the last.
+
+    It goes by the model's estimate, which is smoother than the trials and leaves them unused.
+    """
+    spend = np.array([point.cost if by_cost else len(point.sensors) for point in points])
+    estimates = [point.expected_distance_m for point in points]
+    losses = np.array(
+        [-point.structure.isolable_pairs for point in points] if None in estimates else estimates,
+        dtype=float,
+    )
+    below = np.interp(spend, spend[[0, -1]], losses[[0, -1]]) - losses
+    return int(below.argmax() if below.max() > 0 else losses.argmin())
+
+
+def _target(points: Sequence[Placement], target_m: float | None) -> int | None:
+    reaching = [
+        at
+        for at, distance in enumerate(map(sentences.distance_of, points))
+        if distance is not None and target_m is not None and distance <= target_m
+    ]
+    return min(reaching, key=lambda at: points[at].cost, default=None)
