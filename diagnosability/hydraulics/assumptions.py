@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from diagnosability.errors import InputError
 from diagnosability.limits import MAX_SNAPSHOTS
 
+LEAST_LEAK_LPS, MOST_LEAK_LPS = 1e-4, 1e5
+
 
 @dataclass(frozen=True)
 class Assumptions:
@@ -32,9 +34,13 @@ class Assumptions:
     snapshots: int = 8
 
     def __post_init__(self) -> None:
-        if self.leak_size_lps is not None and not 1e-4 <= self.leak_size_lps <= 1e5:
+        if (
+            self.leak_size_lps is not None
+            and not LEAST_LEAK_LPS <= self.leak_size_lps <= MOST_LEAK_LPS
+        ):
             raise InputError(
-                f"--leak-size must be from 0.0001 to 100,000 L/s, not {self.leak_size_lps:g}."
+                f"--leak-size must be from {LEAST_LEAK_LPS:g} to {MOST_LEAK_LPS:,g} L/s, "
+                f"not {self.leak_size_lps:g}."
             )
         for option, value, most, unit in (
             ("--size-spread", self.size_spread, 0.95, " (a share: 0.5 is 50%)"),

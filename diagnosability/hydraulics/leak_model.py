@@ -13,9 +13,10 @@ from diagnosability.hydraulics.jacobian import Jacobian
 from diagnosability.hydraulics.leak_size import default_leak_size
 from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
 from diagnosability.hydraulics.noise import residual_covariance
+from diagnosability.hydraulics.nonlinear_noise import sample_nonlinear_noise
 from diagnosability.hydraulics.sensor_model import LeakSites, SensorModel
 from diagnosability.hydraulics.signatures import LARGEST_DROP_M, SignatureCheck, solve_signatures
-from diagnosability.hydraulics.snapshots import Day, distinct_states, pressures, take_snapshots
+from diagnosability.hydraulics.snapshots import distinct_states, pressures, take_snapshots
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import Groups, group_junctions
@@ -49,7 +50,7 @@ class LeakModel:
     solved: Floats
     """Distinct snapshots × centres of sites × centres of leaks."""
     check: SignatureCheck
-    warnings: tuple[str, ...]
+    nonlinear_noise: list[Floats]
     runtime: Runtime
 
     @property
@@ -59,6 +60,39 @@ class LeakModel:
     @property
     def is_grouped(self) -> bool:
         return len(self.sites.centres) < self.network.junction_count
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings, check = [], self.check
+        if check.failed:
+            warnings.append(
+                f"EPANET did not converge for {check.failed:,} of {check.solved:,} leak "
+                "signatures; they are estimated with every valve and pump left as it was."
+            )
+        spare = np.array([pressures(self.network, state) for state in self._states[0]])
+        spare = spare[:, self.sites.centres, None]
+        emptying = ((spare > _LEAST_PRESSURE_M) & (self.solved > spare)).any(axis=(0, 1))
+        if (share := self.leaks.group_weights[emptying].sum()) >= _WORRYING_SHARE:
+            warnings.append(
+                f"At {share:.0%} of the places where it may be, a leak of "
+                f"{self.assumptions.leak_size_lps:g} L/s drives some pressure negative. Real "
+                "demands would fall there, so such leaks may be harder to find than they look."
+            )
+        return warnings
+
+    def with_leak_size(self, size_lps: float) -> "LeakModel":
+        """Signatures are solved anew, since they are not linear in the size."""
+        anchors, centres, size = self.leaks.anchors, self.sites.centres, size_lps / 1000
+        solved, check = solve_signatures(
+            self.laws, self._states[0], size, anchors, centres, self.runtime
+        )
+        assumptions = replace(self.assumptions, leak_size_lps=size_lps)
+        return replace(self, assumptions=assumptions, leak_size=size, solved=solved, check=check)
+
+    def with_noise_times(self, factor: float) -> "LeakModel":
+        assumptions = self.assumptions.with_noise_times(factor)
+        noise = sample_nonlinear_noise(self.laws, self._states[0], assumptions, self.runtime)
+        return replace(self, assumptions=assumptions, nonlinear_noise=noise)
 
     def at(self, sensors: Indices) -> SensorModel:
         leaks = self.leaks
@@ -93,7 +127,13 @@ class LeakModel:
         distinct, tangents = self._states[0], self._tangents
 
         def of_state(state: int) -> Floats:
-            found = residual_covariance(tangents[state], distinct[state], sites, self.assumptions)
+            found = residual_covariance(
+                tangents[state],
+                distinct[state],
+                sites,
+                self.assumptions,
+                self.nonlinear_noise[state],
+            )
             return found.astype(np.float32)
 
         return self._for_each(of_state, self._moments if moments is None else moments, sites)
@@ -170,18 +210,14 @@ def build_leak_model(
 ) -> LeakModel:
     """Solve the signatures of `leaks` (every junction) at `snapshots` (spread over a day)."""
     assumptions, runtime = assumptions or Assumptions(), runtime or Runtime()
-    runtime.report("A leak-free day", 0, 1)
-    if snapshots is None:
-        day = take_snapshots(network, assumptions.snapshots)
-    else:
-        day = Day(tuple(snapshots))
+    snapshots = tuple(snapshots or take_snapshots(network, assumptions.snapshots).snapshots)
     laws = read_link_laws(network)
-    size_lps = assumptions.leak_size_lps or default_leak_size(laws, day.snapshots)
+    size_lps = assumptions.leak_size_lps or default_leak_size(laws, snapshots)
     junctions = np.arange(network.junction_count)
     sites = group_junctions(network, junctions, most_groups)
     leaks = junctions if leaks is None else leaks
     everywhere = np.array_equal(leaks, junctions)
-    wet = np.any([snapshot.supplied[leaks] for snapshot in day.snapshots], axis=0)
+    wet = np.any([snapshot.supplied[leaks] for snapshot in snapshots], axis=0)
     weights = wet * (1.0 if weights is None else weights)
     if not weights.any():
         raise HydraulicError(f"{network.name}: no water reaches any junction that may leak.")
@@ -191,33 +227,20 @@ def build_leak_model(
         sites if everywhere else group_junctions(network, leaks, most_groups),
         PipeDistances(network),
     )
-    runtime.report("A leak-free day", 1, 1)
-    distinct = distinct_states(day.snapshots)[0]
+    distinct = distinct_states(snapshots)[0]
     solved, check = solve_signatures(
         laws, distinct, size_lps / 1000, leak_sites.anchors, sites.centres, runtime
     )
-    warnings = list(day.warnings)
-    if check.failed:
-        warnings.append(
-            f"EPANET did not converge for {check.failed:,} of {check.solved:,} leak signatures; "
-            "they are estimated with every valve and pump left as it was."
-        )
-    spare = np.array([pressures(network, one)[sites.centres] for one in distinct])[..., None]
-    emptying = ((spare > _LEAST_PRESSURE_M) & (solved > spare)).any(axis=(0, 1))
-    if (share := leak_sites.group_weights[emptying].sum()) >= _WORRYING_SHARE:
-        warnings.append(
-            f"A leak of {size_lps:g} L/s drives pressures negative from {share:.0%} of the places "
-            "where it may be. Those leaks look easier to find than they are: lower --leak-size."
-        )
+    assumptions = replace(assumptions, leak_size_lps=size_lps, snapshots=len(snapshots))
     return LeakModel(
         laws,
-        replace(assumptions, leak_size_lps=size_lps, snapshots=len(day.snapshots)),
+        assumptions,
         size_lps / 1000,
-        day.snapshots,
+        snapshots,
         leak_sites,
         sites,
         solved,
         check,
-        tuple(warnings),
+        sample_nonlinear_noise(laws, distinct, assumptions, runtime),
         runtime,
     )

@@ -15,6 +15,7 @@ from diagnosability.network.groups import group_junctions
 _PROBES = 10
 _SIGNAL_TO_NOISE = 8.0
 _ROUND_SIZES = np.outer(10.0 ** np.arange(-2, 3), [1, 1.25, 1.6, 2, 2.5, 3, 4, 5, 6, 8]).ravel()
+_LEAST_SPARE_M = 20.0  # Many models have elevations that make pressure meaningless.
 _FASTEST_FLOW = 2.0  # m/s: a leak should not be more than its pipe would ever carry.
 
 
@@ -22,7 +23,7 @@ def default_leak_size(laws: LinkLaws, snapshots: Sequence[Snapshot]) -> float:
     """The round size, in L/s, at which ten spread sensors see the median leak at 8 times the noise.
 
     It uses the default noise, so that a study of better or worse sensors keeps its leak. It stays
-    below what a typical pipe carries, and below what takes a tenth of the junctions' pressure.
+    below what a typical pipe carries, and below what would empty a fifth of the junctions.
     """
     network, usual = laws.network, Assumptions()
     junctions = np.arange(network.junction_count)
@@ -44,8 +45,8 @@ def default_leak_size(laws: LinkLaws, snapshots: Sequence[Snapshot]) -> float:
         strength = np.sqrt(usual.snapshots * np.median(np.mean(energies, axis=0)))
         busiest = int(np.argmax([one.conditions.demands.sum() for one in chosen]))
         own_drops = jacobians[busiest].sensitivities(sample, sample).diagonal()
-        spare = np.maximum(pressures(network, chosen[busiest])[sample], 10.0)
-        bearable = np.quantile(0.5 * spare / np.maximum(own_drops, 1e-9), 0.1)
+        spare = np.maximum(pressures(network, chosen[busiest])[sample], _LEAST_SPARE_M)
+        bearable = np.quantile(spare / np.maximum(own_drops, 1e-9), 0.2)
         wanted = min(_SIGNAL_TO_NOISE / max(strength, 1e-9), bearable, most)
         size = size**0.25 * wanted**0.75
     nearest = np.argmin(np.abs(np.log(_ROUND_SIZES / (1000 * size))))

@@ -13,14 +13,21 @@ _LEAST_ROUGHNESS_FACTOR = 0.2
 
 
 def residual_covariance(
-    jacobian: Jacobian, snapshot: Snapshot, sensors: Indices, assumptions: Assumptions
+    jacobian: Jacobian,
+    snapshot: Snapshot,
+    sensors: Indices,
+    assumptions: Assumptions,
+    nonlinear: Floats | None = None,
 ) -> Floats:
     """Covariance of the difference between two leak-free days, at one snapshot.
 
-    Roughness is the same on both days, and cancels to first order.
+    Roughness is the same on both days, so it acts only through the `nonlinear` samples.
     """
     demands = snapshot.conditions.demands
     one_day = jacobian.covariance(sensors, (assumptions.demand_noise * demands) ** 2)
+    if nonlinear is not None:
+        samples = nonlinear[:, sensors].astype(float)
+        one_day += samples.T @ samples
     # Strong common noise needs a floor that grows with it, for float32 to keep the rest apart.
     floor = max(assumptions.reading_noise_m, LEAST_NOISE_M) ** 2 + 1e-5 * np.abs(one_day.diagonal())
     one_day[np.diag_indices(len(sensors))] += floor

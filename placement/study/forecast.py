@@ -1,11 +1,12 @@
 """What the linear model expects of chosen sensors, on samples that no search has seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from diagnosability.arrays import Indices
+from diagnosability.hydraulics.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
 from diagnosability.hydraulics.leak_model import LeakModel
 from diagnosability.localizers.alarm import Alarm
 from placement.problem import Problem
@@ -48,18 +49,19 @@ def outlook(workspace: Workspace, sensors: Indices, false_alarm_rate: float) -> 
 
 
 def scenarios(workspace: Workspace, sensors: Indices) -> tuple[Scenario, ...]:
-    """Signatures are solved anew for each leak size, since they are not linear in it."""
-    model = workspace.model
-    found = [Scenario("as assumed", _expected(workspace, model, sensors))]
-    for word, factor in (("half", 0.5), ("twice", 2.0)):
-        workspace.runtime.report("Other leak sizes", len(found) - 1, 2)
-        size = float(np.clip(model.leak_size * 1000 * factor, 1e-4, 1e5))
-        other = workspace.model_under(replace(model.assumptions, leak_size_lps=size), quiet=True)
-        found.append(Scenario(f"{word} the leak size", _expected(workspace, other, sensors)))
-    workspace.runtime.report("Other leak sizes", 2, 2)
-    for word, factor in (("half", 0.5), ("twice", 2.0)):
-        other = replace(model, assumptions=model.assumptions.with_noise_times(factor))
-        found.append(Scenario(f"{word} the noise", _expected(workspace, other, sensors)))
+    model = replace(workspace.model, runtime=replace(workspace.runtime, progress=None))
+    size = 1000 * model.leak_size
+    variants: dict[str, Callable[[], LeakModel]] = {
+        "as assumed": lambda: workspace.model,
+        "half the leak size": lambda: model.with_leak_size(max(size / 2, LEAST_LEAK_LPS)),
+        "twice the leak size": lambda: model.with_leak_size(min(size * 2, MOST_LEAK_LPS)),
+        "half the noise": lambda: model.with_noise_times(0.5),
+        "twice the noise": lambda: model.with_noise_times(2),
+    }
+    found: list[Scenario] = []
+    for name, variant in variants.items():
+        found.append(Scenario(name, _expected(workspace, variant(), sensors)))
+        workspace.runtime.report("Other leak sizes and noise", len(found), len(variants))
     return tuple(found)
 
 

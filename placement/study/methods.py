@@ -52,7 +52,7 @@ def known_method(method: Method) -> Method:
 
 
 def method_name(method: Method) -> str:
-    return method if isinstance(method, str) else getattr(method, "__name__", "custom")
+    return method if isinstance(method, str) else getattr(method, "__name__", "custom").strip("<>")
 
 
 def search(workspace: Workspace, problem: Problem, method: Method, tuning: Tuning) -> Selection:

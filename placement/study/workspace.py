@@ -1,6 +1,6 @@
 """One study's network, assumptions and problem, with the hydraulics solved when first needed."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -54,22 +54,18 @@ class Workspace:
     def model(self) -> LeakModel:
         if isinstance(self.day, HydraulicError):
             raise self.day
-        model = self.model_under(self.assumptions)
-        self.assumptions = model.assumptions
-        self.warnings += self.day.warnings + model.warnings
-        self.warnings += hydraulic_warnings(self.network, model.snapshots)
-        return model
-
-    def model_under(self, assumptions: Assumptions, *, quiet: bool = False) -> LeakModel:
-        assert isinstance(self.day, Day)
-        return build_leak_model(
+        model = build_leak_model(
             self.network,
-            assumptions,
+            self.assumptions,
             leaks=self.leaks,
             weights=self.leak_weights,
             snapshots=self.day.snapshots,
-            runtime=replace(self.runtime, progress=None) if quiet else self.runtime,
+            runtime=self.runtime,
         )
+        self.assumptions = model.assumptions
+        self.warnings += [*self.day.warnings, *model.warnings]
+        self.warnings += hydraulic_warnings(self.network, model.snapshots)
+        return model
 
     @cached_property
     def strengths(self) -> Floats | None:
