@@ -118,23 +118,26 @@ def _find_header(
     """Return the rows that could name the columns, nearest first, and the first row of data."""
     filled = [index for index, kind in enumerate(kinds) if kind != "empty"]
 
+    above: list[int] = []
+
     def spans_table(row: int) -> bool:
         covered = [bool(grid.cell(row, index)) for index in filled]
         return 2 * sum(covered) > len(covered) or (covered[1:] == [True] and not covered[0])
 
-    def is_dated_title(row: int) -> bool:
-        """Tell 'Exported, 2024-01-31' from a first row of gaps by the header that follows it."""
-        if any(is_number(grid.cell(row, i)) for i, kind in enumerate(kinds) if kind == "number"):
+    def is_export_detail(row: int) -> bool:
+        """Tell 'Exported, 2024-01-31' from a first row with gaps by the header below it."""
+        numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
+        reaches_edge = any(grid.cell(r, filled[-1]) for r in (row, *above))
+        if reaches_edge and any(is_number(grid.cell(row, index)) for index in numeric):
             return False
         below = range(row + 1, min(len(grid.rows) - 1, row + _SAMPLE_ROWS))
         return any(spans_table(r) and not _is_data(grid.rows[r], kinds) for r in below)
 
-    above: list[int] = []
     for row in range(min(len(grid.rows), _LONGEST_PREAMBLE)):
         cells = grid.rows[row]
         if not _is_data(cells, kinds) or _is_numbered_header(cells, kinds, above, is_name):
             above += [row] if spans_table(row) else []
-        elif above and not is_dated_title(row):
+        elif above and not is_export_detail(row):
             return above[::-1][:_MOST_HEADER_ROWS], row
     if "number" not in kinds or (above and above[-1] == len(grid.rows) - 1 == above[0]):
         raise InputError(f"{grid.origin.name}: there is no row of numbers under a header.")

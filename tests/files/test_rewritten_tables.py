@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks import fuzz_tables
 
-SEEDS_THAT_ONCE_FAILED = (158, 230)
+SEEDS_THAT_ONCE_FAILED = (158, 230, 2077)
 
 
 @pytest.mark.parametrize("seeds", [range(40), *(range(s, s + 1) for s in SEEDS_THAT_ONCE_FAILED)])
