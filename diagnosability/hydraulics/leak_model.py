@@ -25,7 +25,7 @@ from diagnosability.runtime.execution import Runtime
 
 MOST_GROUPS = 1_500
 DETECTION_SIGMAS = 3.0
-_LEAST_PRESSURE_M = 1.0  # Junctions with less, as at a pump's inlet, do not count as emptied.
+_LEAST_PRESSURE_M = 5.0  # A junction with less is out of service already, leak or no leak.
 _WORRYING_SHARE = 0.05
 _WORTH_THREADS = 100_000  # Sites × junctions.
 

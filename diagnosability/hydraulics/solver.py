@@ -93,7 +93,9 @@ class SnapshotSolver:
     def settle(self, conditions: Conditions) -> Snapshot | None:
         """Solve the state under new conditions, and hold them. None if it does not converge."""
         shut = self._shut(conditions)
-        supplied = supplied_junctions(self._network, shut, conditions.demands)
+        supplied = supplied_junctions(
+            self._network, shut, self._regulating(conditions), conditions.demands
+        )
         conditions = replace(conditions, demands=conditions.demands * supplied)
         project = self._project
         for accuracy in ACCURACIES:
@@ -161,12 +163,15 @@ class SnapshotSolver:
         project.set_option(Option.DEMAND_MULTIPLIER, 1)
         bulk.clear_demands(project)
 
+    def _regulating(self, conditions: Conditions) -> Mask:
+        is_valve = np.isin(self._network.link_kinds, (LinkKind.PRV, LinkKind.PSV))
+        return np.asarray(is_valve & (conditions.link_settings != 0))
+
     def _shut(self, conditions: Conditions) -> Mask:
         """Links that an operator, a control or a tank at its limit keeps closed."""
         kinds, states = self._network.link_kinds, conditions.link_states
-        regulates = np.isin(kinds, (LinkKind.PRV, LinkKind.PSV)) & (conditions.link_settings != 0)
         by_operator = np.where(self._operated, states == LinkState.CLOSED, self._starts_closed)
-        by_operator &= ~regulates & (kinds != LinkKind.CHECK_VALVE_PIPE)
+        by_operator &= ~self._regulating(conditions) & (kinds != LinkKind.CHECK_VALVE_PIPE)
         shut: Mask = by_operator | (states == LinkState.CLOSED_BY_TANK)
         return shut
 

@@ -1,4 +1,4 @@
-"""Where water can get to, and whose leaks a valve hides."""
+"""Where water can get to."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,12 +11,15 @@ from diagnosability.network.model import Network
 _ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP)
 
 
-def supplied_junctions(network: Network, shut: Mask, demands: Floats) -> Mask:
-    """Find the junctions that a reservoir, a tank or an inflow reaches through links not `shut`."""
+def supplied_junctions(network: Network, shut: Mask, regulating: Mask, demands: Floats) -> Mask:
+    """Find the junctions that a reservoir, a tank or an inflow reaches through links not `shut`.
+
+    Pumps, check valves and `regulating` pressure valves let no water back.
+    """
     root = len(network.node_ids)
     sources = np.r_[np.flatnonzero(demands < 0), network.junction_count : root]
     forward = network.link_nodes[~shut]
-    backward = network.link_nodes[~shut & ~np.isin(network.link_kinds, _ONE_WAY)]
+    backward = network.link_nodes[~shut & ~regulating & ~np.isin(network.link_kinds, _ONE_WAY)]
     start = np.r_[forward[:, 0], backward[:, 1], np.full(len(sources), root)]
     end = np.r_[forward[:, 1], backward[:, 0], sources]
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(root + 1, root + 1)).tocsr()
