@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -28,3 +29,21 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the folder of third-party data, ../shared")
     return SHARED
+
+
+@pytest.fixture
+def from_text(tmp_path):
+    """Load a network from the text of an .inp file."""
+
+    def load(text, name="model"):
+        file = tmp_path / f"{name}.inp"
+        file.write_text(text, encoding="utf-8")
+        return load_network(file)
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def leak_model(example):
+    """The leak model of a bundled network under the default assumptions, built once."""
+    return functools.cache(lambda name: build_leak_model(example(name)))
