@@ -27,7 +27,10 @@ def looped(feed="[PIPES]\nF A B 100 250 {c}", extra="", formula="H-W", source_he
         [
             "[JUNCTIONS]\nA 5 2\nB 5 0\nC 8 4\nD 9 3\nE 7 5\nF 10 2\nG 9 4\nH 12 0",
             f"[RESERVOIRS]\nR {source_head}\n[PIPES]",
-            *(f"P{n} {ends} {300 + 70 * n} {200 - 12 * n} {c} {n % 3}" for n, ends in enumerate(pipes)),
+            *(
+                f"P{n} {ends} {300 + 70 * n} {200 - 12 * n} {c} {n % 3}"
+                for n, ends in enumerate(pipes)
+            ),
             feed.format(c=c),
             f"[OPTIONS]\nUNITS LPS\nHEADLOSS {formula}",
             extra,

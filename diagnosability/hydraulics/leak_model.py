@@ -27,6 +27,7 @@ MOST_GROUPS = 1_500
 DETECTION_SIGMAS = 3.0
 _LEAST_PRESSURE_M = 5.0  # A junction with less is out of service already, leak or no leak.
 _WORRYING_SHARE = 0.05
+_SECANT_SHARE = 0.1  # A leak spreads over many pipes, so each carries little of it.
 _WORTH_THREADS = 100_000  # Sites × junctions.
 
 
@@ -191,7 +192,7 @@ class LeakModel:
 
     @cached_property
     def _secants(self) -> list[Jacobian]:
-        return self._jacobians(extra_flow=self.leak_size / 2)
+        return self._jacobians(extra_flow=_SECANT_SHARE * self.leak_size)
 
     def _jacobians(self, extra_flow: float) -> list[Jacobian]:
         tasks = [partial(Jacobian, self.laws, state, extra_flow) for state in self._states[0]]

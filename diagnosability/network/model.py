@@ -34,7 +34,7 @@ class Network:
     """Zero for pumps and valves."""
     diameters: Floats
     usable_links: Mask
-    """False for a link that starts closed and that no control or rule names."""
+    """False for a link that starts closed and that no control, rule or pump pattern opens."""
     duration_s: int
     engine_text: bytes
     """The private, mended copy of the file that EPANET is given."""

@@ -191,6 +191,5 @@ def main() -> None:
 
 
 def _fail(message: str) -> None:
-
     typer.echo(f"error: {message}", err=True)
     sys.exit(2)

@@ -79,7 +79,9 @@ def test_a_leak_along_a_pipe_is_measured_from_where_it_is(from_text):
     assert stats.kstest(from_a, stats.uniform(0, 500).cdf).pvalue > 0.01
     across = np.diff(trials.observations(BOTH).residuals[:, 0], axis=1)[:, 0]
     drawn_at_b = trials.leaks.sizes * from_a / 500
-    np.testing.assert_allclose(across, 10.667 * 500 * (drawn_at_b / 100) ** 1.852 / 0.1**4.871, atol=2e-3)
+    np.testing.assert_allclose(
+        across, 10.667 * 500 * (drawn_at_b / 100) ** 1.852 / 0.1**4.871, atol=2e-3
+    )
 
 
 def test_leaks_along_pipes_need_a_pipe(from_text):

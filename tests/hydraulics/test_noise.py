@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -16,19 +18,33 @@ def test_the_covariance_of_a_line_is_the_one_worked_by_hand(from_text):
     np.testing.assert_allclose(found, shared + 2 * 0.02**2 * np.eye(2), rtol=5e-3)
 
 
-@pytest.mark.parametrize(("name", "sensors"), [("Hanoi", [13, 14, 28]), ("Net3", [2, 30, 55, 80])])
-def test_the_covariance_whitens_the_residuals_of_epanet_trials(name, sensors, leak_model):
-    """On Hanoi these sensors cancel the linear noise, and leave the nonlinear part bare."""
-    model, sensors = leak_model(name), np.array(sensors)
+def whitened_variances(model, sensors):
+    """Along each principal direction of leak-free EPANET trials; 1 if the covariance is right."""
     residuals = run_trials(model, sensors, 260, seed=3).leak_free(sensors).residuals
     whitened = model.at(sensors).whiten(residuals).reshape(-1, len(sensors))
-    spreads = np.linalg.eigvalsh(whitened.T @ whitened / len(whitened))
-    assert 0.7 < spreads.min() < spreads.max() < 1.35
+    return np.linalg.eigvalsh(whitened.T @ whitened / len(whitened))
+
+
+def test_the_covariance_whitens_the_residuals_of_epanet_trials(leak_model):
+    variances = whitened_variances(leak_model("Net3"), np.array([2, 30, 55, 80]))
+    assert 0.7 < variances.min() < variances.max() < 1.35
+
+
+def test_sensors_that_cancel_the_linear_noise_still_expect_the_rest(leak_model):
+    """The two parts are taken as independent, which holds here within a factor of two."""
+    model, sensors = leak_model("Hanoi"), np.array([13, 14, 28])
+    linear = replace(model, nonlinear_noise=[rows[:0] for rows in model.nonlinear_noise])
+    variances = whitened_variances(model, sensors)
+    assert 0.5 < variances.min() < variances.max() < 2 < whitened_variances(linear, sensors).max()
 
 
 def test_an_uncertain_total_demand_is_shared_by_a_days_snapshots(from_text):
     total = Assumptions(
-        leak_size_lps=1, demand_noise=0, sensor_noise_m=0, roughness_error=0, total_demand_noise=0.05
+        leak_size_lps=1,
+        demand_noise=0,
+        sensor_noise_m=0,
+        roughness_error=0,
+        total_demand_noise=0.05,
     )
     model, sensor = build_leak_model(from_text(LINE), total), np.array([0])
     residuals = run_trials(model, sensor, 400, seed=0).leak_free(sensor).residuals[..., 0]

@@ -34,7 +34,9 @@ def test_a_run_that_drains_its_tank_falls_back_on_the_starting_level(from_text):
 
 
 def test_an_hour_of_impossible_pressure_is_left_out(from_text):
-    day = take_snapshots(from_text(LINE + "[PATTERNS]\n1 1 1 1 50\n[TIMES]\nPATTERN TIMESTEP 6\n"), 4)
+    day = take_snapshots(
+        from_text(LINE + "[PATTERNS]\n1 1 1 1 50\n[TIMES]\nPATTERN TIMESTEP 6\n"), 4
+    )
     assert len(day.snapshots) == 3
     assert "18:00 are left out" in day.warnings[0]
 

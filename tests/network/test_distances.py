@@ -27,7 +27,9 @@ def test_each_member_joins_its_nearest_centre():
     groups = group_junctions(network, members, 12)
     reach = np.abs(members[:, None] - members[groups.centres])
     assert len(groups.centres) == 12
-    np.testing.assert_array_equal(reach[np.arange(len(members)), groups.group_of], reach.min(axis=1))
+    np.testing.assert_array_equal(
+        reach[np.arange(len(members)), groups.group_of], reach.min(axis=1)
+    )
 
 
 def test_islands_without_a_centre_still_belong_to_a_group():

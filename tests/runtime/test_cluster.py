@@ -22,10 +22,17 @@ def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_agree(tmp_path):
         workers = []
         for name in ("doomed", "survivor"):
             (home := tmp_path / name).mkdir()
-            command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+            command = [
+                sys.executable,
+                "-m",
+                "distributed.cli.dask_worker",
+                cluster.scheduler_address,
+            ]
             command += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
             environment = os.environ | {"TMPDIR": str(home), "LEAKPLACE_CACHE": str(home)}
-            workers.append(subprocess.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL))
+            workers.append(
+                subprocess.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL)
+            )
         try:
             client.wait_for_workers(2, timeout=120)
 
@@ -33,7 +40,9 @@ def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_agree(tmp_path):
                 if stage == "Leak trials" and done == 1:
                     workers[0].kill()
 
-            runtime = Runtime(cache=False, scheduler=cluster.scheduler_address, progress=kill_midway)
+            runtime = Runtime(
+                cache=False, scheduler=cluster.scheduler_address, progress=kill_midway
+            )
             on_cluster = study(runtime)
             assert workers[0].wait(timeout=10) != 0
             assert cluster.scheduler.n_tasks >= 12

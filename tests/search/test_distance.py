@@ -20,7 +20,9 @@ from tests.networks import affordable_sets, assert_feasible, make_problem, rando
 @pytest.fixture
 def objective_of():
     with Runtime().pool() as executor:
-        yield lambda model: DistanceObjective(model, np.arange(model.network.junction_count), executor)
+        yield lambda model: DistanceObjective(
+            model, np.arange(model.network.junction_count), executor
+        )
 
 
 def test_the_objective_predicts_bayes_on_epanet_trials(leak_model, objective_of):
@@ -46,7 +48,9 @@ def test_two_sensors_on_hanoi_are_the_exhaustive_optimum(leak_model, objective_o
     model = leak_model("Hanoi")
     objective = objective_of(model)
     samples = yardstick(objective, 0)
-    best = min(itertools.combinations(range(31), 2), key=lambda s: objective.value(np.array(s), samples))
+    best = min(
+        itertools.combinations(range(31), 2), key=lambda s: objective.value(np.array(s), samples)
+    )
     assert tuple(distance_search(model, make_problem(model.network, 2)).sensors) == best
 
 
@@ -61,7 +65,9 @@ def test_small_problems_stay_feasible_and_near_exhaustive_search(priced, leak_mo
         if sets:
             found = distance_search(model, problem).sensors
             assert_feasible(problem, found)
-            assert objective.value(found, samples) < 1.01 * min(objective.value(s, samples) for s in sets)
+            assert objective.value(found, samples) < 1.01 * min(
+                objective.value(s, samples) for s in sets
+            )
 
 
 def test_detect_all_keeps_a_sensor_in_every_zone(from_text):
