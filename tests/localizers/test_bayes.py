@@ -32,7 +32,9 @@ def test_the_posterior_and_the_answer_equal_brute_force(view, monkeypatch):
     for case, residuals in enumerate(seen.residuals):
         logs = sum(
             multivariate_normal(cov=covariance).logpdf(row - sizes[:, None, None] * signatures.T)
-            for row, signatures, covariance in zip(residuals, view.signatures, view.covariances, strict=True)
+            for row, signatures, covariance in zip(
+                residuals, view.signatures, view.covariances, strict=True
+            )
         )
         posterior = prior * np.trapezoid(np.exp(logs - logs.max()), axis=0)
         posterior /= posterior.sum()
