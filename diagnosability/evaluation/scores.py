@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from diagnosability.localizers.confusion import Confusion
+
 
 @dataclass(frozen=True)
 class Difference:
@@ -9,21 +11,6 @@ class Difference:
 
     mean_m: float
     ci_m: tuple[float, float]
-
-
-@dataclass(frozen=True)
-class ConfusedPair:
-    first: str
-    second: str
-    confusion: float
-
-
-@dataclass(frozen=True)
-class Confusion:
-    """How well uncertainty sets keep leaks apart: `delta` is 1 when no two are confused."""
-
-    delta: float
-    most_confused: tuple[ConfusedPair, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
