@@ -9,11 +9,10 @@ from diagnosability.files.table_format import TableFormat
 from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.runtime.execution import Runtime
 from placement.cli.streams import note, progress_display, results_console, take, warn
-from placement.report.document import json_text
-from placement.report.folder import check_folder
+from placement.report.document import REPORT_FILE, json_text
 from placement.report.terminal import show
 from placement.study.results import Result
-from placement.study.running import COMMANDS, configure
+from placement.study.running import COMMANDS, check_output, configure
 
 
 def run_command(command: str, options: dict[str, Any]) -> None:
@@ -27,24 +26,24 @@ def run_command(command: str, options: dict[str, Any]) -> None:
             **arguments, assumptions=assumptions, table_format=table_format, runtime=runtime
         )
 
-    _deliver(study, runtime, *output)
+    _deliver(command, study, runtime, *output)
 
 
 def run_config(config: Path, options: dict[str, Any]) -> None:
     study = configure(config)
     out, crs = options["out"] or study.out, options["crs"] or study.crs
-    _deliver(study.run, take(options, Runtime), options["as_json"], out, crs)
+    _deliver(study.command, study.run, take(options, Runtime), options["as_json"], out, crs)
 
 
 def _deliver(
+    command: str,
     study: Callable[[Runtime], Result],
     runtime: Runtime,
     as_json: bool,
     out: Path | None,
     crs: str | None,
 ) -> None:
-    if out is not None:
-        check_folder(out, crs)
+    check_output(command, out, crs)
     with progress_display() as progress:
         result = study(replace(runtime, progress=progress))
     warn(result.warnings)
@@ -57,4 +56,4 @@ def _deliver(
         show(result, results_console())
     if out is not None:
         result.save(out, crs=crs)
-        note(f"Saved in {out}: open {out / 'report.html'}")
+        note(f"Saved in {out}: open {out / REPORT_FILE}")

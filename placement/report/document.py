@@ -1,9 +1,21 @@
-"""The JSON document that `--json` prints and `--out` saves."""
+"""The JSON document that `--json` prints, and the names of the files that `--out` saves."""
 
 import json
 from typing import Any
 
-RESULT_FILE = "result.json"
+RESULT_FILE, CONFIG_FILE, REPORT_FILE = "result.json", "config.toml", "report.html"
+
+_OF_EVERY_STUDY = (
+    *(RESULT_FILE, CONFIG_FILE, REPORT_FILE, "map.png", "sensors.csv", "junctions.csv"),
+    *("sensors.geojson", "junctions.geojson", "pipes.geojson"),
+)
+STUDY_FILES = {
+    "place": (*_OF_EVERY_STUDY, "placements.csv", "scenarios.csv", "comparison.png"),
+    "evaluate": (*_OF_EVERY_STUDY, "placements.csv", "comparison.png"),
+    "tradeoff": (*_OF_EVERY_STUDY, "placements.csv", "tradeoff.png"),
+    "locate": (*_OF_EVERY_STUDY, "found_leaks.csv", "ranked_junctions.csv"),
+}
+"""All that each command may write, so that a clash is found before a long run."""
 
 
 def json_text(document: dict[str, Any]) -> str:

@@ -21,14 +21,12 @@ from placement.records import (
     Record,
     TradeoffRecord,
 )
-from placement.report.document import RESULT_FILE, json_text
+from placement.report.document import CONFIG_FILE, RESULT_FILE, json_text
 from placement.study.config_file import config_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-CONFIG_FILE = "config.toml"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,8 +55,10 @@ class _Presentable(Record):
     def figures(self) -> "dict[str, Figure]":
         """The matplotlib figures that `save` writes as PNG files, by name."""
         from placement.report.figures import figures
+        from placement.report.scenes import map_of
 
-        return figures(cast("Result", self), self._network())
+        record = cast("Result", self)
+        return figures(record, map_of(record, self._network()))
 
     def save(self, folder: str | os.PathLike[str], *, crs: str | None = None) -> list[Path]:
         """Write the result, its configuration, the report, tables and maps; return their paths.

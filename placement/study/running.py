@@ -10,6 +10,7 @@ from typing import Any
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.network.examples import find_example
 from diagnosability.runtime.execution import Runtime
+from placement.report.document import STUDY_FILES
 from placement.report.folder import check_folder
 from placement.study.config_file import TABLE_KEYS, ConfigFile, read_config
 from placement.study.evaluating import evaluate
@@ -83,12 +84,21 @@ def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:
 def run(config: str | os.PathLike[str], *, runtime: Runtime | None = None) -> Result:
     """Run the study that a TOML file describes, and save it if the file names an `out` folder."""
     study = configure(config)
-    if study.out is not None:
-        check_folder(study.out, study.crs)
+    check_output(study.command, study.out, study.crs)
     result = study.run(runtime)
     if study.out is not None:
         result.save(study.out, crs=study.crs)
     return result
+
+
+def check_output(command: str, out: Path | None, crs: str | None) -> None:
+    """Find out before a long run that it could not be saved."""
+    if out is not None:
+        check_folder(out, STUDY_FILES[command])
+    if crs:
+        from placement.report.geojson import to_degrees
+
+        to_degrees(crs)
 
 
 def _resolved(key: str, value: Any, folder: Path) -> Any:

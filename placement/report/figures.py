@@ -1,0 +1,142 @@
+"""The map and the charts as matplotlib figures."""
+
+import io
+import warnings
+from itertools import cycle
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from placement.report import scenes
+from placement.report.scenes import GREY, INK, RED, SERIES_COLOURS, Bars, Curve, Map
+from placement.report.subject import AnyRecord
+
+_MARKERS = {"circle": "o", "square": "s", "diamond": "D", "star": "*", "x": "x"}
+_WHOLE_NUMBERS = "{x:,.10g}"
+
+
+def figures(record: AnyRecord, scene: Map) -> dict[str, Figure]:
+    # An ID with dollar signs is not a formula.
+    with rc_context({"text.parse_math": False}):
+        found = {"map": _map(scene)}
+        if curve := scenes.curve_of(record):
+            found["tradeoff"] = _curve(curve, record.network.name)
+        if bars := scenes.bars_of(record):
+            found["comparison"] = _bars(bars, record.network.name)
+    return found
+
+
+def png_bytes(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        # The bundled font lacks some scripts; the page and the tables still show those IDs.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(file, format="png", dpi=150)
+    return file.getvalue()
+
+
+def _map(scene: Map) -> Figure:
+    points, network = scene.layout.points, scene.network
+    width, height = np.ptp(points, axis=0)
+    figure = Figure((10, 1.2 + 8 * np.clip(height / (width or 1), 0.35, 1.1)), layout="constrained")
+    axes = figure.add_subplot()
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_axis_off()
+    axes.set_title(network.name, loc="left", fontweight="bold")
+    axes.set_title(scene.layout.note, loc="right", fontsize=9, color=RED)
+    axes.plot(*scene.layout.lines.T, color=GREY, linewidth=min(scene.dot_size / 5, 1.2), zorder=1)
+    if len(known := np.flatnonzero(np.isfinite(scene.misses))):
+        dots = axes.scatter(
+            points[known, 0],
+            points[known, 1],
+            scene.dot_size**2,
+            scene.misses[known],
+            cmap=LinearSegmentedColormap.from_list("miss", scenes.MISS_COLOURS),
+            vmin=0,
+            vmax=scene.worst_colour_m,
+            linewidths=0,
+            zorder=2,
+        )
+        label = "Expected miss for a leak here (m)"
+        figure.colorbar(dots, shrink=0.6, extend="max", label=label, format=_WHOLE_NUMBERS)
+    for layer in scene.layers:
+        axes.plot(
+            *points[layer.nodes].T,
+            _MARKERS[layer.shape],
+            label=layer.name,
+            color=layer.colour,
+            markersize=layer.size,
+            markeredgecolor=layer.colour if layer.shape == "x" else "white",
+            markeredgewidth=min(layer.size / 7, 1),
+        )
+        for node in layer.nodes if layer.labelled else ():
+            _label(axes, network.node_ids[node], (points[node, 0], points[node, 1]), layer.colour)
+    legend = figure.legend(loc="outside lower center", ncols=len(scene.layers), frameon=False)
+    for line in legend.get_lines():
+        line.set(markersize=8, markeredgewidth=1)
+    return figure
+
+
+def _curve(curve: Curve, title: str) -> Figure:
+    figure, axes = _chart(title, 4.8)
+    for series, colour in zip(curve.series, cycle(SERIES_COLOURS)):
+        values, reaches = np.array(series.values), np.array(series.reaches)
+        axes.plot(series.positions, values, "o-", color=colour, markersize=4, label=series.name)
+        axes.fill_between(
+            series.positions, values - reaches, values + reaches, color=colour, alpha=0.15, lw=0
+        )
+    if curve.target_m is not None:
+        axes.axhline(curve.target_m, color=INK, linestyle=":", linewidth=1)
+    for word, point in curve.marks.items():
+        axes.plot(*point, "o", markersize=11, markerfacecolor="none", color=RED)
+        _label(axes, word, point, RED)
+    axes.set(xlabel=curve.spend_label, ylabel=curve.value_label, ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(StrMethodFormatter(_WHOLE_NUMBERS))
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    return figure
+
+
+def _bars(bars: Bars, title: str) -> Figure:
+    count = len(bars.series)
+    figure, axes = _chart(title, 1.3 + len(bars.sets) * (0.2 + 0.25 * count))
+    for at, (series, colour) in enumerate(zip(bars.series, cycle(SERIES_COLOURS))):
+        rows = np.array(series.positions) + (at - (count - 1) / 2) * 0.75 / count
+        drawn = axes.barh(
+            rows, series.values, 0.75 / count, xerr=series.reaches, color=colour, label=series.name
+        )
+        axes.bar_label(drawn, fmt="{:,.0f}", padding=4)
+    axes.set_yticks(range(len(bars.sets)), bars.sets)
+    axes.invert_yaxis()
+    axes.margins(x=0.1)
+    axes.set_xlabel(f"{scenes.MEAN_MISS}, with 95% intervals")
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def _chart(title: str, height: float) -> tuple[Figure, Axes]:
+    figure = Figure((8, height), layout="constrained")
+    axes = figure.add_subplot()
+    axes.set_title(title, loc="left", fontweight="bold")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.xaxis.set_major_formatter(StrMethodFormatter(_WHOLE_NUMBERS))
+    return figure, axes
+
+
+def _label(axes: Axes, text: str, point: tuple[float, float], colour: str) -> None:
+    axes.annotate(
+        text,
+        point,
+        (6, 6),
+        textcoords="offset points",
+        color=colour,
+        fontsize=9,
+        fontweight="bold",
+        path_effects=[withStroke(linewidth=3, foreground="white")],
+    )

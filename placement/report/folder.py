@@ -1,0 +1,94 @@
+"""Write a study's files all together or not at all, and never over a file of the user's."""
+
+import contextlib
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from diagnosability.errors import InputError
+
+_MANIFEST = ".leakplace.json"
+"""The hashes of the files that we wrote. A file that has changed since is the user's."""
+
+
+def check_folder(folder: Path, names: Iterable[str]) -> None:
+    """Refuse now what `write_files` would refuse after the run."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"--out: {nearest} is a file, not a folder.")
+        tempfile.TemporaryFile(dir=nearest).close()
+        ours = _our_files(folder)
+        theirs = [name for name in names if os.path.lexists(folder / name) and name not in ours]
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    if theirs:
+        raise InputError(
+            f"--out: {folder / theirs[0]} was not written by leakplace, or has been edited since, "
+            "and would be overwritten. Move it, or choose another folder."
+        )
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """Replace the study in `folder`. Other files there stay as they are."""
+    check_folder(folder, files)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        earlier = _our_files(folder)
+        # Both studies' hashes are listed, so that even a power cut leaves no file unclaimed.
+        hashes = [*earlier.items(), *((name, _hash(data)) for name, data in files.items())]
+        manifest = json.dumps({"format_version": 1, "files": sorted(set(hashes))})
+        with tempfile.TemporaryDirectory(prefix=".leakplace-", dir=folder) as scratch:
+            staged = Path(scratch)
+            for name, data in {**files, _MANIFEST: manifest.encode()}.items():
+                (staged / name).write_bytes(data)
+            (staged / _MANIFEST).replace(folder / _MANIFEST)
+            _move_all(
+                [(folder / name, staged / f"{name}.earlier") for name in earlier]
+                + [(staged / name, folder / name) for name in files]
+            )
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    return [folder / name for name in files]
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Undo every move when one fails, as on Windows when Excel holds a file open."""
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
+        raise
+
+
+def _our_files(folder: Path) -> dict[str, str]:
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        listed = json.loads((folder / _MANIFEST).read_bytes())["files"]
+        present = {path.name for path in folder.iterdir() if path.is_file()}
+        return {
+            name: digest
+            for name, digest in listed
+            if name in present and _hash((folder / name).read_bytes()) == digest
+        }
+    return {}
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    file = Path(error.filename or folder)
+    held = isinstance(error, PermissionError) and file.is_file()
+    return InputError(
+        f"--out: cannot write {file if held else f'in {folder}'} ({error.strerror})."
+        + " Is it open in another program?" * held
+    )

@@ -1,0 +1,43 @@
+"""The report: one HTML file that works offline."""
+
+from importlib.metadata import version
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from placement.records import EvaluateRecord
+from placement.report import plots, scenes
+from placement.report.sections import assumptions_text, blind_spots_text, sections
+from placement.report.subject import AnyRecord, named_placements
+
+_TITLES = {
+    "place": "Where to put pressure sensors",
+    "evaluate": "How well the sensors locate leaks",
+    "tradeoff": "What more sensors buy",
+    "locate": "Where to search for leaks",
+}
+
+
+def page_text(record: AnyRecord, scene: scenes.Map) -> str:
+    drawn = {"map": plots.map_plot(scene)}
+    if curve := scenes.curve_of(record):
+        drawn["tradeoff"] = plots.curve_plot(curve)
+    if bars := scenes.bars_of(record):
+        drawn["comparison"] = plots.bars_plot(bars)
+    compared = named_placements(record) if isinstance(record, EvaluateRecord) else []
+    environment = Environment(
+        loader=PackageLoader("placement.report", "."), autoescape=True, undefined=StrictUndefined
+    )
+    return environment.get_template("page.html").render(
+        title=_TITLES[record.command],
+        record=record,
+        network_title=scene.network.title,
+        mapped=compared[0][0] if len(compared) > 1 else "",
+        layout_note=scene.layout.note,
+        blind_spots=blind_spots_text(record),
+        sections=sections(record),
+        assumptions=assumptions_text(record),
+        plots=drawn,
+        plotly=get_plotlyjs(),
+        version=version("leakplace"),
+    )

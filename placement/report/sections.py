@@ -1,0 +1,279 @@
+"""A result as tables of formatted text. The terminal and the page show the same ones."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from diagnosability.errors import some_of
+from diagnosability.evaluation.scores import Score
+from placement.records import LocateRecord, Placement, PlaceRecord, TradeoffRecord
+from placement.report.subject import AnyRecord, SensorRecord, blind_spots, named_placements
+
+Row = Mapping[str, str | None]
+_RANKS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    headers: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    note: str
+
+
+def sections(record: AnyRecord) -> list[Section]:
+    if isinstance(record, LocateRecord):
+        found = list(_of_leaks(record))
+    elif isinstance(record, TradeoffRecord):
+        found = [_curve(record), _purchases(record)]
+    else:
+        found = [_methods(record), *_of_trials(record)]
+    if isinstance(record, PlaceRecord):
+        found = [_sensors(record), *found, _scenarios(record)]
+    return [section for section in found if section.rows]
+
+
+def assumptions_text(record: AnyRecord) -> str:
+    assumed = record.assumptions
+    if assumed.leak_size_lps is None and not isinstance(record, LocateRecord):
+        return "Nothing was simulated: the result follows from the network's structure alone."
+    parts = [
+        f"sensor noise {assumed.sensor_noise_m:g} m",
+        f"resolution {assumed.sensor_resolution_m:g} m" if assumed.sensor_resolution_m else "",
+        f"demand noise {100 * assumed.demand_noise:.3g}%",
+        f"total demand noise {100 * assumed.total_demand_noise:.3g}%"
+        if assumed.total_demand_noise
+        else "",
+        f"roughness error {100 * assumed.roughness_error:.3g}%",
+        f"{assumed.snapshots} snapshot{'s' * (assumed.snapshots > 1)}",
+    ]
+    if not isinstance(record, LocateRecord):
+        spread = f"{100 * assumed.size_spread:.3g}%"
+        parts.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
+        if trials := record.trials:
+            where = "along pipes" if trials.along_pipes else "at junctions"
+            parts.append(f"{trials.count - trials.failed:,} simulated leaks {where}")
+    return f"Assumed: {'; '.join(filter(None, parts))}."
+
+
+def blind_spots_text(record: AnyRecord) -> str:
+    if isinstance(record, LocateRecord) or record.outlook is None:
+        return ""
+    blind, leak = blind_spots(record), f"a leak of {record.assumptions.leak_size_lps:g} L/s"
+    if not blind:
+        return f"No blind spot: {leak} raises the alarm wherever it is."
+    return (
+        f"Blind spots: at {len(blind):,} of {len(record.outlook.junctions):,} junctions, {leak} "
+        f"would often not raise the alarm within a day ({some_of(blind, 4)})."
+    )
+
+
+def _section(title: str, rows: Sequence[Row], note: str = "") -> Section:
+    """Columns that no row fills are left out."""
+    headers = tuple(name for name in (rows[0] if rows else ()) if any(row[name] for row in rows))
+    cells = tuple(tuple(row[name] or "" for name in headers) for row in rows)
+    return Section(title, headers, cells, note)
+
+
+def _shown(value: float | None, form: str = ",.0f", unit: str = "") -> str | None:
+    return None if value is None else f"{value:{form}}{unit}"
+
+
+def _metres(value: float | None) -> str | None:
+    return _shown(value, "z,.0f", " m")
+
+
+def _added(value: float | None) -> str | None:
+    return _shown(value, "+z,.0f", " m")
+
+
+def _mean(score: Score) -> str:
+    reach = score.mean_distance_ci_m[1] - score.mean_distance_m
+    return f"{score.mean_distance_m:,.0f} ±{reach:,.0f} m"
+
+
+def _quality(placement: Placement) -> Row:
+    score, structure = placement.score, placement.structure
+    return {
+        "Mean miss": _mean(score) if score else None,
+        "Expected miss": None if score else _metres(placement.expected_distance_m),
+        "Within 300 m": f"{score.within_300m:.0%}" if score else None,
+        "Alarm raised": f"{placement.detection.rate:.0%}" if placement.detection else None,
+        "Detectable": _share(structure.detectable, structure.leaks),
+        "Isolable": _share(structure.isolable_pairs, structure.total_pairs),
+    }
+
+
+def _share(part: int, whole: int) -> str | None:
+    """Rounded down, so that 100% means all."""
+    return f"{1000 * part // whole / 10:g}%" if whole else None
+
+
+def _quality_note(record: SensorRecord) -> str:
+    note = "Detectable leaks and isolable pairs are the structural best case, without noise."
+    if record.trials:
+        miss = "The miss is the distance along the pipes from guess to leak, with its 95% interval."
+        return f"{miss} {note}"
+    return note
+
+
+def _sensors(record: PlaceRecord) -> Section:
+    rows = [
+        {
+            "Sensor": note.sensor + " (installed)" * note.fixed,
+            "Cost": _shown(note.cost, ",.10g") if record.priced else None,
+            "If it fails": _added(note.failure_adds_m),
+            "Leaks lost": f"{note.leaks_lost:,}",
+            "Pairs lost": f"{note.pairs_lost:,}",
+            "Substitute": note.substitute,
+            "Away": _metres(note.substitute_away_m),
+            "Move adds": _added(note.substitute_adds_m),
+        }
+        for note in record.sensor_notes
+    ]
+    note = "Leaks and pairs lost can no longer be detected or isolated if that sensor fails."
+    if record.trials:
+        note += " The metres are what a failure, or a move to the substitute, adds to the miss."
+    return _section("Sensors", rows, note)
+
+
+def _methods(record: SensorRecord) -> Section:
+    named, priced = named_placements(record), isinstance(record, PlaceRecord) and record.priced
+    counts_differ = len({len(one.sensors) for _, one in named}) > 1
+    rows = [
+        {
+            "Set": name,
+            "Sensors": f"{len(one.sensors):,}" if counts_differ or priced else None,
+            "Cost": _shown(one.cost, ",.10g") if priced else None,
+            **_quality(one),
+        }
+        for name, one in named
+    ]
+    notes = [_quality_note(record), *(_search_note(one) for _, one in named)]
+    if isinstance(record, PlaceRecord) and (random := record.random):
+        notes.append(
+            f"random: the median of {random.count} sets, which ran from "
+            f"{_metres(random.best_distance_m)} to {_metres(random.worst_distance_m)}."
+        )
+    return _section("Placements", rows, "\n".join(filter(None, notes)))
+
+
+def _search_note(placement: Placement) -> str:
+    search, structure = placement.search, placement.structure
+    proof = "proven optimal" if placement.proven_optimal else "not proven optimal"
+    if placement.method == "structural":
+        pairs = f"{structure.isolable_pairs:,} of {structure.total_pairs:,} pairs isolable"
+        return f"structural: {pairs}, {proof}."
+    if placement.method == "clustered":
+        exhaustive = search["exhaustive"]
+        return (
+            f"clustered: {search['evaluations']:,} evaluations against "
+            f"{exhaustive if isinstance(exhaustive, str) else f'{exhaustive:,}'} sets of "
+            f"{search['representatives']:,} representatives"
+            f"{'' if search['finished'] else ', stopped early and unproven'}."
+        )
+    if placement.method == "coverage":
+        return (
+            f"coverage: {search['covered_share']:.1%} of leaks stand above the noise; bound "
+            f"{search['bound']:,.6g}, gap {search['gap']:.1%}, {proof}."
+        )
+    return ""
+
+
+def _of_trials(record: SensorRecord) -> Iterator[Section]:
+    scores = [
+        (name, localizer, score)
+        for name, one in named_placements(record)
+        for localizer, score in one.evaluation.items()
+    ]
+    yield _section(
+        "Localizers on the same trials",
+        [_score_row(*entry) for entry in scores],
+        "Against first is the paired difference from the first set. The search area is the pipe "
+        "that a crew is told to search; it held the leak in this share of the trials.",
+    )
+    for name, _, score in scores:
+        if confusion := score.confusion:
+            yield _section(
+                f"Most confused leaks of {name} (isolability indicator {confusion.delta:.3f})",
+                [
+                    {"Leak": pair.first, "Other": pair.second, "Confusion": f"{pair.confusion:.2f}"}
+                    for pair in confusion.most_confused
+                ],
+            )
+
+
+def _score_row(name: str, localizer: str, score: Score) -> Row:
+    gap, area = score.versus_first, score.search_area_pipe_m
+    return {
+        "Set": name,
+        "Localizer": localizer,
+        "Mean": _metres(score.mean_distance_m),
+        "Against first": f"{gap.mean_m:+z,.0f} ±{gap.ci_m[1] - gap.mean_m:,.0f} m" if gap else None,
+        "Median": _metres(score.median_distance_m),
+        "Exact": f"{score.exact_hits:.0%}",
+        "Search area": None if area is None else f"{area / 1000:,.1f} km",
+        "Held": _shown(score.search_area_coverage, ".0%"),
+    }
+
+
+def _scenarios(record: PlaceRecord) -> Section:
+    rows = [
+        {"With": one.name, "Expected miss": _metres(one.expected_distance_m)}
+        for one in record.scenarios
+    ]
+    return _section("If the assumptions are wrong", rows, "These are the linear model's estimates.")
+
+
+def _curve(record: TradeoffRecord) -> Section:
+    rows = []
+    for at, point in enumerate(record.points):
+        marks = [word for word in ("knee", "target") if getattr(record, word) == at]
+        free = record.unnested[at].expected_distance_m if record.unnested else None
+        nested = point.expected_distance_m
+        rows.append(
+            {
+                "Sensors": " ".join([f"{len(point.sensors):,}", *marks]),
+                "Cost": _shown(point.cost, ",.10g") if record.priced else None,
+                **_quality(point),
+                "Nesting adds": None if free is None or nested is None else _added(nested - free),
+            }
+        )
+    return _section("What more buys", rows, _quality_note(record))
+
+
+def _purchases(record: TradeoffRecord) -> Section:
+    if not record.purchase_order:
+        sites = [{"Sites": ", ".join(record.best.sensors)}]
+        return _section(f"Sensors at the {'knee' if record.target is None else 'target'}", sites)
+    owned, rows = set(record.fixed), []
+    for point in record.points:
+        if new := [sensor for sensor in point.sensors if sensor not in owned]:
+            rows.append({"To reach": f"{len(point.sensors):,}", "Buy": ", ".join(new)})
+        owned.update(new)
+    return _section("Purchase order", rows)
+
+
+def _of_leaks(record: LocateRecord) -> Iterator[Section]:
+    yield _section(
+        "Leaks",
+        [
+            {
+                "Junction": leak.node,
+                "Pipe": leak.pipe,
+                "Size": _shown(leak.size_lps, ",.2f", " L/s"),
+                "Began": leak.onset,
+                "Junctions to search": f"{len(leak.search_area):,}",
+                "Pipe to search": _metres(leak.search_area_pipe_m),
+            }
+            for leak in record.leaks
+        ],
+        f"By the {record.localizer} localizer, from the readings of {some_of(record.sensors)}.",
+    )
+    for leak in record.leaks:
+        yield _section(
+            f"Candidates for the leak near {leak.node}",
+            [
+                {"Junction": one.node, "Score": f"{one.score:.3g}"}
+                for one in leak.candidates[:_RANKS_SHOWN]
+            ],
+        )
