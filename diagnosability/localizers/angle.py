@@ -1,6 +1,7 @@
 """The angle method: the leak whose signature points most nearly along the residual.
 
-Casillas, Garza-Castañón and Puig (2013), as section 3 of the structured-residuals paper states it.
+Casillas, Garza-Castañón and Puig (2012), as section 3 of "Leak localization in drinking water
+distribution networks using structured residuals" (Rosich et al.) states it.
 """
 
 import numpy as np
@@ -25,11 +26,15 @@ class AngleLocalizer:
             angles += np.arccos(cosines.clip(-1, 1)) / len(self._directions)
         best = angles.argmin(axis=1)
         chosen = np.moveaxis(model.signatures[:, :, best], 2, 0)
-        fit = (chosen * residuals).sum(axis=(1, 2)) / np.maximum((chosen**2).sum(axis=(1, 2)), 1e-30)
+        fit = (chosen * residuals).sum(axis=(1, 2)) / np.maximum(
+            (chosen**2).sum(axis=(1, 2)), 1e-30
+        )
         return Findings(best, scores=-angles, sizes=np.maximum(fit, 0) * model.leak_size)
 
 
 def _unit(vectors: Floats, axis: int) -> Floats:
     """A zero vector stays zero, and so stands at a right angle to everything."""
     vectors = vectors.astype(float)
-    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=axis, keepdims=True), 1e-12))
+    return np.asarray(
+        vectors / np.maximum(np.linalg.norm(vectors, axis=axis, keepdims=True), 1e-12)
+    )

@@ -1,0 +1,30 @@
+"""Structured residuals choose the candidates, and the angle method chooses among them.
+
+Algorithm 2 of Rosich et al., "Leak localization in drinking water distribution networks using
+structured residuals".
+"""
+
+import numpy as np
+
+from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.localizers.angle import AngleLocalizer
+from diagnosability.localizers.protocol import Findings, Observations
+from diagnosability.localizers.structured import StructuredLocalizer
+
+
+class CombinedLocalizer:
+    """Scores are the angle method's, less a full turn for leaks that are ruled out."""
+
+    def __init__(self, model: SensorModel) -> None:
+        self._structured, self._angle = StructuredLocalizer(model), AngleLocalizer(model)
+
+    def locate(self, observations: Observations) -> Findings:
+        structured, angles = self._structured.locate(observations), self._angle.locate(observations)
+        candidates = structured.candidates
+        assert candidates is not None and angles.scores is not None and structured.sizes is not None
+        scores = np.where(candidates, angles.scores, angles.scores - 2 * np.pi)
+        best = scores.argmax(axis=1)
+        sizes, moved = structured.sizes, best != structured.best
+        others = Observations(observations.leaky[moved], observations.reference[moved])
+        sizes[moved] = self._structured.sizes(others, best[moved])
+        return Findings(best, scores, candidates, sizes)

@@ -1,0 +1,149 @@
+"""Residuals that one leak cannot move, whatever its size.
+
+Fixing one measured head and dropping a junction's balance is the same as finding the leak at that
+junction which reproduces the head. What the other sensors then read, beyond that leak's effect,
+are its decoupled residuals.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.hydraulics.link_laws import read_link_laws
+from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.hydraulics.signatures import solve_signatures
+from diagnosability.hydraulics.snapshots import distinct_states
+from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
+from diagnosability.runtime.execution import Runtime
+
+SIZES = np.array([0, 0.25, 0.5, 1, 2, 4, 8])
+"""The leaks that are solved in advance, in nominal leaks."""
+_SOLVER_ERROR = 0.003  # Of the fast solver, as a share of a leak's largest drop.
+_LEAST_RISE_M = 1e-6  # A head that moves less cannot tell a leak's size.
+_HEAD_TOLERANCE_M = 1e-6
+_MOST_SOLVES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Decoupled:
+    """One case. Each array is snapshots × leaks, then × sensors where it has three axes."""
+
+    residuals: Floats
+    errors: Floats
+    """How far each residual may be from the one that the nonlinear network gives."""
+    gains: Floats
+    """How far each head follows the fixed one; all zero where no head can be fixed."""
+    sizes: Floats
+    """The leak that reproduces the fixed head, in m³/s."""
+    slopes: Floats
+    """Metres of drop in the fixed head for one more m³/s."""
+
+
+class Decoupler:
+    """Each leak's drops, solved at several sizes and joined by straight lines."""
+
+    def __init__(self, model: SensorModel) -> None:
+        self._model = model
+        self._drops = _drops_by_size(model)
+        noise = np.sqrt(model.covariances.diagonal(axis1=1, axis2=2))
+        strengths = (self._drops.sum(axis=0) / noise[:, None]).astype(float)
+        self.fixed: Indices = strengths.argmax(axis=2)
+        """Snapshots × leaks: the sensor whose head is fixed, which is the one that sees most."""
+        own = np.take_along_axis(self._drops, self.fixed[None, :, :, None], axis=3)[..., 0]
+        self._knots = np.maximum.accumulate(own.astype(float), axis=0)
+        rises = np.diff(self._knots, axis=0)
+        self._rising = rises > _LEAST_RISE_M
+        self._rises = np.where(self._rising, rises, np.inf)
+        self._gains = np.diff(self._drops, axis=0) / self._rises[..., None].astype(np.float32)
+        # A curve leaves its chord no faster than the neighbouring chords turn away from it.
+        turns = np.abs(np.diff(self._gains, axis=0))
+        self._bends = np.zeros_like(self._gains)
+        self._bends[:-1] = turns
+        np.maximum(self._bends[1:], turns, out=self._bends[1:])
+        self._reach = np.abs(self._drops[1:]).max(axis=3)
+
+    def interpolate(self, residuals: Floats) -> Decoupled:
+        """Decouple one case, snapshots × sensors, from every leak."""
+        wanted = np.take_along_axis(residuals, self.fixed, axis=1)
+        # The last rising chord that starts below the drop, or else the first rising one.
+        below = self._rising & (self._knots[:-1] <= wanted)
+        last = len(below) - 1 - below[::-1].argmax(axis=0)
+        chord = np.where(below.any(axis=0), last, self._rising.argmax(axis=0))
+        at = (chord, *np.indices(chord.shape, sparse=True))
+        beyond, rises, gains = wanted - self._knots[at], self._rises[at], self._gains[at]
+        steps = np.diff(SIZES)[chord] * self._model.leak_size
+        to_knot = np.minimum(np.abs(beyond), np.abs(rises - beyond)) * self._rising[at]
+        return Decoupled(
+            residuals=residuals[:, None] - self._drops[at] - gains * beyond[..., None],
+            errors=self._bends[at] * to_knot[..., None]
+            + _SOLVER_ERROR * np.maximum(self._reach[at], np.abs(wanted))[..., None],
+            gains=gains,
+            sizes=SIZES[chord] * self._model.leak_size + steps * beyond / rises,
+            slopes=np.where(self._rising[at], rises, 0) / steps,
+        )
+
+    def solve(
+        self, solver: SnapshotSolver, residuals: Floats, leaks: Indices, found: Decoupled
+    ) -> None:
+        """Replace these leaks' entries in `found` by EPANET's, wherever it finds the leak."""
+        model, held = self._model, None
+        states, state_of = distinct_states(model.snapshots)
+        for moment, state in enumerate(state_of):
+            if state != held:
+                solver.hold(states[held := state])
+            for leak in leaks[found.slopes[moment, leaks] > 0]:
+                at, fixed = (moment, leak), self.fixed[moment, leak]
+                solved = _reproduce(
+                    solver,
+                    states[state],
+                    model.leaks.junctions[leak],
+                    (model.sensors[fixed], residuals[moment, fixed]),
+                    (found.sizes[at], found.slopes[at]),
+                )
+                if solved is not None:
+                    found.sizes[at], drops = solved
+                    found.residuals[at] = residuals[moment] - drops[model.sensors]
+                    found.errors[at] = states[state].accuracy * np.abs(drops[model.sensors]).max()
+
+
+def _reproduce(
+    solver: SnapshotSolver,
+    snapshot: Snapshot,
+    junction: int,
+    target: tuple[int, float],
+    start: tuple[float, float],
+) -> tuple[float, Floats] | None:
+    """The leak that gives a site a drop, and every junction's drop, by the secant method."""
+    (site, wanted), (size, slope) = target, start
+    last: tuple[float, float] | None = None
+    for _ in range(_MOST_SOLVES):
+        demands = snapshot.conditions.demands.copy()
+        demands[junction] += size
+        if (heads := solver.solve(demands)) is None:
+            return None
+        drops = snapshot.heads - heads
+        miss = float(drops[site] - wanted)
+        if abs(miss) <= max(_HEAD_TOLERANCE_M, snapshot.accuracy * abs(wanted)):
+            return size, drops
+        if last is not None and (miss - last[1]) * (size - last[0]) > 0:
+            slope = (miss - last[1]) / (size - last[0])
+        last, size = (size, miss), size - miss / slope
+    return None
+
+
+def _drops_by_size(model: SensorModel) -> Floats:
+    """Sizes × snapshots × leaks × sensors. A leak bends as the centre of its group does."""
+    laws, leaks = read_link_laws(model.network), model.leaks
+    states, state_of = distinct_states(model.snapshots)
+    nominal, runtime = model.signatures.transpose(0, 2, 1), Runtime(jobs=1, cache=False)
+    drops = np.zeros((len(SIZES), *nominal.shape), dtype=np.float32)
+    for row, size in enumerate(SIZES[1:], 1):
+        drops[row] = size * nominal
+        if size != 1:
+            solved, _ = solve_signatures(
+                laws, states, size * model.leak_size, leaks.anchors, model.sensors, runtime
+            )
+            bends = solved[state_of].transpose(0, 2, 1) - drops[row][:, leaks.groups.centres]
+            drops[row] += bends[:, leaks.groups.group_of]
+    return drops

@@ -1,0 +1,26 @@
+"""Leak-free days for the localizers that learn from them."""
+
+import numpy as np
+
+from diagnosability.arrays import Floats
+from diagnosability.errors import InputError
+from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.localizers.protocol import Observations
+
+DRAWN_DAYS = 1_000
+_STREAM = 106  # Apart from those of the trials, so that no trial is ever trained on.
+
+
+def leak_free_residuals(model: SensorModel, recorded: Observations | None) -> Floats:
+    """Days × snapshots × sensors: those recorded, or else draws from the noise model."""
+    shape = model.signatures.shape[:2]
+    if recorded is None:
+        draws = np.random.default_rng([0, _STREAM]).standard_normal((*shape, DRAWN_DAYS))
+        return np.asarray(np.linalg.solve(model.whiteners, draws).transpose(2, 0, 1))
+    residuals = np.asarray(recorded.residuals, dtype=float)
+    if residuals.shape[1:] != shape or len(residuals) < 2 or not np.isfinite(residuals).all():
+        raise InputError(
+            f"Leak-free readings must be two or more days of {shape[0]} snapshots × "
+            f"{shape[1]} sensors, without gaps."
+        )
+    return residuals

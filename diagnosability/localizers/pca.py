@@ -1,0 +1,36 @@
+"""The principal-component method as a localizer: a day's snapshots are its time series."""
+
+import numpy as np
+
+from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.localizers.leak_free import leak_free_residuals
+from diagnosability.localizers.pca_monitor import Diagnosis, PcaMonitor, recursive_filter
+from diagnosability.localizers.protocol import Findings, Observations
+
+
+class PcaLocalizer:
+    """Candidates are the leaks found to run at once, and the answer is the most evident of them.
+
+    `leak_free` holds recorded days to train on; without it they are drawn from the noise model.
+    `monitor.is_diagonal` tells the paper's method from the non-negative variant, which serves
+    when there are fewer sensors than leaks.
+    """
+
+    def __init__(self, model: SensorModel, leak_free: Observations | None = None) -> None:
+        # Signatures change over the day, so they pass through the same filter as the readings.
+        filtered = recursive_filter(model.signatures.transpose(1, 0, 2))[:, -1]
+        self.monitor = PcaMonitor(leak_free_residuals(model, leak_free), filtered / model.leak_size)
+
+    def diagnose(self, observations: Observations) -> Diagnosis:
+        """Which leaks run at once, and the size of each in m³/s."""
+        return self.monitor.diagnose(observations.residuals)
+
+    def locate(self, observations: Observations) -> Findings:
+        found = self.diagnose(observations)
+        # Leaks in the pattern rank above all others.
+        lift = np.ptp(found.evidence, axis=1, keepdims=True) + 1
+        scores = found.evidence + lift * found.pattern
+        best, cases = scores.argmax(axis=1), np.arange(len(scores))
+        candidates = found.pattern.copy()
+        candidates[cases, best] = True
+        return Findings(best, scores, candidates, np.maximum(found.sizes[cases, best], 0))

@@ -1,0 +1,151 @@
+"""Structured residuals: keep each leak whose decoupled residuals all stay within the noise.
+
+Algorithm 1 and section 6.1.2 of Rosich et al., "Leak localization in drinking water distribution
+networks using structured residuals".
+"""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.hydraulics.solver import SnapshotSolver
+from diagnosability.localizers.decoupling import Decoupled, Decoupler
+from diagnosability.localizers.protocol import Findings, Observations
+
+FALSE_REJECTION_RATE = 0.01
+_ROUNDING_M = 1e-5
+MOST_SOLVED = 32
+"""Leaks a case that EPANET may solve anew. Any others keep their wider thresholds."""
+
+
+@dataclass(frozen=True, eq=False)
+class StructuredResiduals:
+    """The day's mean residuals and their thresholds in metres, cases × leaks × sensors."""
+
+    values: Floats
+    thresholds: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Test:
+    """One case, leaks × sensors."""
+
+    values: Floats
+    noise: Floats
+    """The part of each threshold that the noise model sets."""
+    errors: Floats
+    """The part that interpolation between solved sizes adds."""
+
+    @property
+    def kept(self) -> Mask:
+        return np.asarray((np.abs(self.values) <= self.noise + self.errors).all(axis=1))
+
+
+class StructuredLocalizer:
+    """Candidates are the leaks that no residual rules out, or else the nearest miss.
+
+    The paper gives no order. Here the candidates come first, and leaks whose residuals are smaller
+    against the noise come earlier: scores are from 1 to 2 for candidates, and below 1 for the rest.
+    """
+
+    def __init__(self, model: SensorModel) -> None:
+        self._model = model
+        self._decoupler = Decoupler(model)
+        fixed, covariances = self._decoupler.fixed, model.covariances.astype(float)
+        self._variances = covariances.diagonal(axis1=1, axis2=2)
+        self._fixed_variances = np.take_along_axis(self._variances, fixed, axis=1)
+        self._with_fixed = covariances[np.arange(len(fixed))[:, None], fixed]
+        tests = max(len(model.sensors) - 1, 1)
+        self._sigmas = float(-ndtri(FALSE_REJECTION_RATE / (2 * tests)))
+
+    def locate(self, observations: Observations) -> Findings:
+        shape = (len(observations.leaky), len(self._model.leaks.junctions))
+        scores, sizes, kept = np.empty(shape), np.empty(shape), np.empty(shape, dtype=bool)
+        with _LazySolver(self._model) as solver:
+            for case, residuals in enumerate(observations.residuals):
+                found, test = self._examine(residuals, solver)
+                kept[case], sizes[case] = test.kept, self._sizes(found)
+                scores[case] = kept[case] + 1 / (1 + self._misfits(found))
+        best = scores.argmax(axis=1)
+        kept[np.arange(len(best)), best] = True
+        return Findings(best, scores, kept, sizes[np.arange(len(best)), best])
+
+    def sizes(self, observations: Observations, leaks: Indices) -> Floats:
+        """The m³/s that explain each case, if its leak is the one given."""
+        return np.array(
+            [
+                self._sizes(self._decoupler.interpolate(residuals))[leak]
+                for residuals, leak in zip(observations.residuals, leaks, strict=True)
+            ]
+        )
+
+    def residuals(self, observations: Observations) -> StructuredResiduals:
+        """What `locate` decides by. The residual of a leak's fixed sensor is zero."""
+        with _LazySolver(self._model) as solver:
+            tests = [self._examine(case, solver)[1] for case in observations.residuals]
+        return StructuredResiduals(
+            np.array([test.values for test in tests]),
+            np.array([test.noise + test.errors for test in tests]),
+        )
+
+    def _examine(self, residuals: Floats, solver: "_LazySolver") -> tuple[Decoupled, _Test]:
+        found = self._decoupler.interpolate(residuals)
+        test = self._test(residuals, found)
+        # EPANET is worth its time only where interpolation, not noise, keeps a leak in.
+        blurred = test.errors.max(axis=1) > test.noise.max(axis=1)
+        doubtful = np.flatnonzero(test.kept & blurred)
+        if len(doubtful) and len(self._model.sensors) > 1:
+            order = np.argsort(np.abs(test.values[doubtful]).max(axis=1), kind="stable")
+            self._decoupler.solve(solver.get(), residuals, doubtful[order[:MOST_SOLVED]], found)
+            test = self._test(residuals, found)
+        return found, test
+
+    def _test(self, residuals: Floats, found: Decoupled) -> _Test:
+        gains, count = found.gains, len(residuals)
+        variances = self._variances[:, None] + gains * (
+            gains * self._fixed_variances[..., None] - 2 * self._with_fixed
+        )
+        variances = np.maximum(variances, 0).sum(axis=0) / count**2
+        # Wrong roughness bends a leak's own effect, the same way all day. It cancels where a head
+        # moves with the fixed one, or not at all, and matters most half way between.
+        effects = residuals[:, None] - found.residuals
+        bent = (effects * np.minimum(np.abs(1 - gains), 1)).mean(axis=0)
+        variances += (self._model.assumptions.roughness_error * bent) ** 2
+        return _Test(
+            found.residuals.mean(axis=0),
+            self._sigmas * np.sqrt(variances) + _ROUNDING_M,
+            found.errors.mean(axis=0),
+        )
+
+    def _misfits(self, found: Decoupled) -> Floats:
+        """Each leak's mean squared residual in units of noise, allowing for its correlation."""
+        whiteners = self._model.whiteners.transpose(0, 2, 1)
+        residuals, along = found.residuals @ whiteners, found.gains @ whiteners
+        # Noise in the fixed head moves the residuals along the gains, so that part does not count.
+        lengths = np.maximum(np.einsum("tls,tls->tl", along, along), 1e-30)
+        squares = np.einsum("tls,tls->tl", residuals, residuals)
+        squares -= np.einsum("tls,tls->tl", residuals, along) ** 2 / lengths
+        return np.asarray(np.maximum(squares, 0).mean(axis=0))
+
+    def _sizes(self, found: Decoupled) -> Floats:
+        weights = found.slopes**2 / self._fixed_variances
+        total = np.maximum(weights.sum(axis=0), 1e-30)
+        return np.asarray(np.maximum((weights * found.sizes).sum(axis=0) / total, 0))
+
+
+class _LazySolver(ExitStack):
+    """EPANET for one call of `locate`, opened only if it is needed."""
+
+    def __init__(self, model: SensorModel) -> None:
+        super().__init__()
+        self._network = model.network
+        self._solver: SnapshotSolver | None = None
+
+    def get(self) -> SnapshotSolver:
+        if self._solver is None:
+            self._solver = self.enter_context(SnapshotSolver(self._network))
+        return self._solver
