@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagnosability.arrays import Floats
+from diagnosability.compiled import vectorised
 
 ROUNDING = 1e-12
 """Correlations that differ by less are equal."""
 _LEAST_LENGTH_M = 1e-9
+_SAMPLES_A_BLOCK = 64  # Their correlations fit in the processor's cache.
 
 
 def directions(vectors: Floats) -> Floats:
@@ -58,11 +60,14 @@ class ApproximationErrors:
 def correlation_intervals(sets: Iterable[Floats], signatures: Floats) -> Intervals:
     """Equation 14, for one set (samples × sensors) and one row of `signatures` a leak."""
     hypotheses = directions(signatures)
+    columns = np.ascontiguousarray(hypotheses.T)
     low, high = np.empty((2, len(hypotheses), len(hypotheses)))
     for leak, (own, residuals) in enumerate(zip(hypotheses, sets, strict=True)):
         # Each set holds its own signature, so its interval ends at 1 (equation 15).
-        correlations = np.vstack([own, directions(residuals)]) @ hypotheses.T
-        low[leak], high[leak] = correlations.min(axis=0), correlations.max(axis=0)
+        low[leak] = high[leak] = hypotheses @ own
+        samples = directions(residuals)
+        for first in range(0, len(samples), _SAMPLES_A_BLOCK):
+            _widen(low[leak], high[leak], samples[first : first + _SAMPLES_A_BLOCK] @ columns)
     return Intervals(low, high)
 
 
@@ -80,3 +85,11 @@ def approximation_errors(true: Intervals, approximate: Intervals) -> Approximati
 def _mean_over_pairs(table: Floats) -> float:
     """There are n(n − 1) pairs. The paper divides by (n − 1)², which lets δ exceed 1."""
     return float((table.sum() - table.trace()) / max(len(table) * (len(table) - 1), 1))
+
+
+@vectorised
+def _widen(low: Floats, high: Floats, rows: Floats) -> None:
+    for row in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            low[column] = min(low[column], rows[row, column])
+            high[column] = max(high[column], rows[row, column])
