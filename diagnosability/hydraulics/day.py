@@ -73,8 +73,8 @@ def held_moment(network: Network, time_s: int) -> Moment | None:
     """Solve the demands of `time_s` with tanks and pumps as they start; None if EPANET cannot."""
     with Project(network.engine_text) as project:
         project.set_time(Time.PATTERN_START, project.time(Time.PATTERN_START) + time_s)
-        project.restart()
         try:
+            project.restart()
             project.get_seconds("runH")
         except EpanetError:
             return None

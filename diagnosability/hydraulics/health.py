@@ -62,9 +62,10 @@ def check(network: Network) -> Health:
     try:
         day = take_snapshots(network, Assumptions().snapshots)
     except HydraulicError as error:
-        day = None
+        can_simulate = False
         warnings.append(str(error))
     else:
+        can_simulate = True
         warnings += [*day.warnings, *hydraulic_warnings(network, day.snapshots)]
         warnings += _hidden_zones(network, day.snapshots)
     kinds = network.link_kinds
@@ -79,7 +80,7 @@ def check(network: Network) -> Health:
         duration_s=network.duration_s,
         zones=int(zones_without(network, ~network.usable_links).max()) + 1,
         start=start,
-        can_simulate=day is not None,
+        can_simulate=can_simulate,
         warnings=(*warnings, *_missing_coordinates(network)),
     )
 
@@ -89,13 +90,13 @@ def hydraulic_warnings(network: Network, snapshots: Sequence[Snapshot]) -> list[
     supplied = np.array([snapshot.supplied for snapshot in snapshots])
     found = np.where(supplied, [pressures(network, snapshot) for snapshot in snapshots], 0)
     warnings = []
-    if (dry := ~supplied.any(axis=0)).any():
+    if (dry := np.asarray(~supplied.any(axis=0))).any():
         warnings.append(
             f"Closed links cut off {_named(network, dry)} from every source all day. "
             "Their demands are left out, and no leak is simulated there."
         )
     if (low := found.min(axis=0) < _NEGATIVE_M).any():
-        moment, junction = np.unravel_index(found.argmin(), found.shape)
+        moment, junction = divmod(int(found.argmin()), found.shape[1])
         warnings.append(
             f"Pressure is negative at {_named(network, low)}, down to {found.min():,.1f} m at "
             f"{network.node_ids[junction]} ({clock(snapshots[moment].conditions.time_s)}). "

@@ -89,7 +89,7 @@ class Jacobian:
         work = np.zeros((self._size + 1, 1))
         work[self.factors.row_of[unknowns], 0] = extra_demands
         solve_in_place(self.factors, work)
-        return work[self.factors.column_of[unknowns], 0]
+        return np.asarray(work[self.factors.column_of[unknowns], 0])
 
     def _adjoints(self, sensors: Indices) -> Iterator[tuple[slice, Floats]]:
         work = self._transposed.work_array()

@@ -31,6 +31,8 @@ def take_snapshots(network: Network, count: int) -> Day:
 
     Past the model's duration, and wherever its run breaks down, tanks and pumps are as they start.
     """
+    if network.junction_count == len(network.node_ids):
+        raise _unsolvable(network, "the model has no reservoir or tank")
     times = spread_over_day(count)
     in_run = [time for time in times if time <= network.duration_s]
     run = dict(zip(in_run, run_day(network, in_run), strict=False))
@@ -50,10 +52,7 @@ def take_snapshots(network: Network, count: int) -> Day:
             else:
                 snapshots.append(found)
     if len(lost) > count / 2:
-        raise HydraulicError(
-            f"{network.path or network.name}: leaks cannot be simulated, because {fault}. "
-            "Only `analyze` and `--method structural` work without hydraulics."
-        )
+        raise _unsolvable(network, fault)
     warnings = []
     if held:
         warnings.append(
@@ -63,6 +62,13 @@ def take_snapshots(network: Network, count: int) -> Day:
     if lost:
         warnings.append(f"The snapshots at {some_of(lost)} are left out: {fault}.")
     return Day(tuple(snapshots), tuple(warnings))
+
+
+def _unsolvable(network: Network, cause: str) -> HydraulicError:
+    return HydraulicError(
+        f"{network.path or network.name}: leaks cannot be simulated, because {cause}. "
+        "Only `analyze` and `--method structural` work without hydraulics."
+    )
 
 
 def state_key(snapshot: Snapshot) -> str:

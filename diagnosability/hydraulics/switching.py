@@ -35,7 +35,7 @@ class SwitchWatch:
         # A valve that is fixed open has no setting, and lets water through either way.
         is_valve = (kinds > LinkKind.PUMP) & (kinds != LinkKind.GPV)
         self._fixed_open = is_valve & (settings == 0) & (self._states == LinkState.OPEN)
-        self._fixed_open &= ~at_limit[links, None]
+        self._fixed_open &= ~np.asarray(at_limit)[links, None]
 
     def switched(self, drops: Floats, added_flows: Floats) -> Mask:
         """For each leak (a column), given the drops at `nodes` and the added flows in `links`."""

@@ -68,7 +68,7 @@ class BayesLocalizer:
         # Where one group holds most of the posterior, its likeliest member beats its centre.
         likeliest = np.where(leaks.groups.group_of == groups[:, None], posterior, -1).argmax(axis=1)
         certain = by_group[np.arange(len(groups)), groups] > 0.5
-        return np.where(certain, likeliest, leaks.groups.centres[groups])
+        return np.asarray(np.where(certain, likeliest, leaks.groups.centres[groups]))
 
 
 def _log_evidence(products: Floats, energies: Floats, sizes: tuple[float, float]) -> Floats:

@@ -72,7 +72,7 @@ def _map(scene: Map) -> Figure:
             color=layer.colour,
             markersize=layer.size,
             markeredgecolor=layer.colour if layer.shape == "x" else "white",
-            markeredgewidth=min(layer.size / 7, 1),
+            markeredgewidth=min(layer.size / 4, 1.3),
         )
         for node in layer.nodes if layer.labelled else ():
             _label(axes, network.node_ids[node], (points[node, 0], points[node, 1]), layer.colour)

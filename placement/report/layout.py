@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra, laplacian
+from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
 from diagnosability.arrays import Floats, Mask
@@ -54,7 +54,7 @@ def lay_out(network: Network) -> Layout:
 
 def _between_neighbours(graph: sparse.csr_array, coordinates: Floats, known: Mask) -> Floats:
     centre, missing = coordinates[known].mean(axis=0), np.flatnonzero(~known)
-    rows = sparse.csr_array(laplacian(graph))[missing]
+    rows = sparse.csr_array(sparse.diags_array(graph.sum(axis=1)) - graph)[missing]
     # A slight pull to the centre also places parts in which no node has coordinates.
     inner = rows[:, missing] + 1e-9 * sparse.eye_array(len(missing))
     pull = -rows[:, np.flatnonzero(known)] @ (coordinates[known] - centre)
@@ -69,7 +69,7 @@ def _by_stress(graph: sparse.csr_array) -> Floats:
     pivots, rows, nearest = [], [], np.full(count, np.inf)
     for _ in range(min(count, max(_LEAST_PIVOTS, _MOST_TERMS // count))):
         pivots.append(int(nearest.argmax()))
-        rows.append(dijkstra(graph, indices=pivots[-1]))
+        rows.append(dijkstra(graph, indices=pivots[-1:])[0])
         nearest = np.minimum(nearest, rows[-1])
     hops = np.transpose(rows)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 2

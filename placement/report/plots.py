@@ -68,7 +68,10 @@ def map_plot(scene: Map) -> Plot:
             size=layer.size * _PIXELS_A_POINT,
             color=layer.colour,
             symbol="x-thin" if is_cross else layer.shape,
-            line={"color": layer.colour if is_cross else "white", "width": min(layer.size / 5, 1)},
+            line={
+                "color": layer.colour if is_cross else "white",
+                "width": min(layer.size / 3, 1.7),
+            },
         )
         traces.append(trace | {"name": layer.name, "showlegend": True})
     labels = [

@@ -21,6 +21,7 @@ BLUE, GREEN, GREY, INK, RED = "#1565c0", "#00796b", "#aab4bd", "#1c2733", "#c628
 SERIES_COLOURS = (BLUE, "#ef6c00", GREEN, "#8e24aa", RED, "#6d4c41", "#546e7a")
 MISS_COLOURS = ("#fde68a", "#fbbf4d", "#f0782e", "#c62828", "#67001f")
 MEAN_MISS = "Mean distance from guess to leak (m)"
+_CYAN = "#00b8d4"  # It shows on every colour of the misses.
 _MOST_LABELS = 40
 
 
@@ -97,7 +98,7 @@ def map_of(record: AnyRecord, network: Network) -> Map:
     elif record.outlook:
         misses[network.junctions(record.outlook.junctions)] = record.outlook.expected_miss_m
         blind = network.junctions(blind_spots(record))
-        layers.insert(0, Layer("Blind spot", blind, "x", INK, 0.6 * dot))
+        layers.insert(0, Layer("Blind spot", blind, "x", _CYAN, dot))
     return Map(network, lay_out(network), misses, [one for one in layers if len(one.nodes)])
 
 

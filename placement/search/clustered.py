@@ -46,7 +46,7 @@ def clustered_search(
     strength = np.zeros(network.junction_count)
     strength[sites] = np.linalg.norm(sensitivity, axis=1)
     affordable = problem.candidates[problem.costs[problem.candidates] <= problem.spending_limit]
-    count = _sensor_count(problem, affordable)
+    count = replace(problem, candidates=affordable).usual_count
     usable = np.isin(sites, affordable)
     picked = representatives(sensitivity[usable], _cluster_count(problem, count, clusters), seed)
     shortlist = _with_every_zone(graph, problem, sites[usable][picked], affordable, strength)
@@ -70,12 +70,6 @@ def clustered_search(
         },
         warnings=() if outcome.finished else (_unfinished(time_limit),),
     )
-
-
-def _sensor_count(problem: Problem, affordable: Indices) -> int:
-    """Count the new sensors that the budget buys at the typical price."""
-    price = float(np.median(problem.costs[affordable])) if len(affordable) else 0.0
-    return int(min(len(affordable), problem.spending_limit / price if price else math.inf))
 
 
 def _cluster_count(problem: Problem, sensors: int, asked: int | None) -> int:

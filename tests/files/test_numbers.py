@@ -1,9 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 
 from diagnosability.errors import InputError
 from diagnosability.files.cells import Origin, StoredNumber
-from diagnosability.files.numbers import Column, read_numbers
+from diagnosability.files.numbers import Column, read_numbers, to_number
 
 
 def read(*columns, delimiter="\t"):
@@ -66,3 +68,10 @@ def test_words_are_gaps_and_are_named():
 def test_garbled_and_doubtful_numbers_are_refused(cells, message):
     with pytest.raises(InputError, match=message):
         read(cells)
+
+
+def test_any_run_of_digits_and_marks_is_a_number_or_none():
+    for parts in itertools.product(["1", "15", "203"], *[[",35", ",203", ".35", ".203", ""]] * 3):
+        for mark in ".,":
+            text = "".join(parts)
+            assert to_number(text, mark) is None or text.count(mark) <= 1

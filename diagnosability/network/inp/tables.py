@@ -28,7 +28,7 @@ class _Tables:
                 self._rows.append([])
             self._rows[self.names.positions[row.words[0]]].append(row)
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self.names.positions
 
     def is_named(self, row: Row, column: int) -> bool:

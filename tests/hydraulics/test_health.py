@@ -1,0 +1,45 @@
+import pytest
+
+from diagnosability import HydraulicError, check
+from placement import place
+from tests.models import LINE, looped
+
+CLOSED = LINE.replace("P2 A B 500 100 100", "P2 A B 500 100 100 0 CLOSED")
+HIDDEN = looped(feed="[VALVES]\nF A B 250 PRV 40")
+NO_SOURCE = "[JUNCTIONS]\nA 0 1\nB 0 1\n[PIPES]\nP A B 100 100 100\n[OPTIONS]\nUNITS LPS"
+THREADS = LINE.replace("1000 200", "1000 8").replace("500 100", "500 4")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (CLOSED, "Closed links cut off 1 junction (B)"),
+        (LINE.replace("B 0 0", "B 60 0"), "Pressure is negative at 1 junction (B)"),
+        (LINE.replace("A 0 10", "A 0 0"), "No junction has any demand"),
+        (looped().replace("H 12 0", "H -3000 0"), "absurdly high at 1 junction (H)"),
+        (HIDDEN, "sensors at the 7 junctions behind them"),
+        (LINE, "no coordinates"),
+        (LINE + "[COORDINATES]\nA 0 0\nR 1 1", "Coordinates are missing for B"),
+    ],
+)
+def test_a_fault_that_leaves_a_study_sound_is_explained(from_text, text, words):
+    network = from_text(text)
+    health = check(network)
+    assert health.can_simulate
+    assert words in " ".join(health.warnings)
+    assert len(place(network, 1, trials=10).best.sensors) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [(NO_SOURCE, "no reservoir or tank"), (THREADS, "about 6 mm")]
+)
+def test_without_hydraulics_only_the_structure_is_studied(from_text, text, cause):
+    network = from_text(text)
+    health = check(network)
+    assert not health.can_simulate
+    assert cause in " ".join(health.warnings)
+    with pytest.raises(HydraulicError, match=cause):
+        place(network, 1)
+    study = place(network, 2, method="structural")
+    assert (study.best.structure.isolable_pairs, study.best.evaluation) == (1, {})
+    assert "not evaluated" in " ".join(study.warnings)
