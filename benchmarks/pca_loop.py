@@ -5,6 +5,8 @@ square law.
 """
 
 import tempfile
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,8 +40,8 @@ LEAKS = np.array([0.3, 0.1, 0, 0])
 STEPS = 150
 
 
-def study(training_steps: int, repeats: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Train and test anew in each repeat: sizes, patterns, leak-free patterns, eigenvalues."""
+def study(training_steps: int, repeats: int, corrected: bool) -> tuple[Floats, Floats, Floats]:
+    """Train and test anew in each repeat: sizes, patterns, leak-free patterns."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "loop.inp"
         file.write_text(LOOP, encoding="utf-8")
@@ -52,6 +54,10 @@ def study(training_steps: int, repeats: int) -> tuple[Floats, Floats, Floats, Fl
             """The four heads and the source's flow."""
             return np.column_stack([[solver.solve(row) for row in outflows], outflows.sum(axis=1)])
 
+        def respond(demands: Floats, leaks: Floats) -> Floats:
+            without, with_leaks = measure(np.array([demands, demands + leaks]))
+            return with_leaks - without
+
         for repeat in range(repeats):
             random = np.random.default_rng(repeat)
             usual, later, quiet = (
@@ -62,22 +68,25 @@ def study(training_steps: int, repeats: int) -> tuple[Floats, Floats, Floats, Fl
             # Each probe runs under the training's own demands, whose noise then cancels.
             responses = [measure(usual[:STEPS] + leak) for leak in PROBE * np.eye(4)]
             sensitivities = (np.array(responses) - training[:STEPS]).mean(axis=1).T / PROBE
-            monitor = PcaMonitor(training[None], sensitivities)
+            simulator = partial(nullcontext, partial(respond, usual.mean(axis=0)))
+            monitor = PcaMonitor(
+                training[None], sensitivities, simulator=simulator if corrected else None
+            )
             found = monitor.diagnose(np.array([measure(later + LEAKS), measure(quiet)]))
-            results.append((found.sizes[0], *found.pattern, monitor.eigenvalues))
-    sizes, patterns, alarms, eigenvalues = map(np.array, zip(*results, strict=True))
-    return sizes, patterns, alarms, eigenvalues
+            results.append((found.sizes[0], *found.pattern))
+    sizes, patterns, alarms = map(np.array, zip(*results, strict=True))
+    return sizes, patterns, alarms
 
 
-def _row(training_steps: int, repeats: int) -> str:
-    sizes, patterns, alarms, _ = study(training_steps, repeats)
+def _row(training_steps: int, repeats: int, corrected: bool) -> str:
+    sizes, patterns, alarms = study(training_steps, repeats, corrected)
     kinds, counts = np.unique(patterns.astype(int), axis=0, return_counts=True)
     seen = ", ".join(
         f"{' '.join(map(str, kinds[at]))} in {counts[at]}" for at in np.argsort(-counts)
     )
     spreads = zip(sizes.mean(axis=0), sizes.std(axis=0), strict=True)
     return (
-        f"| {training_steps:,} | {seen} | "
+        f"| {'corrected' if corrected else 'linear'} | {training_steps:,} | {seen} | "
         + " | ".join(f"{mean:.3f} ± {deviation:.3f}" for mean, deviation in spreads)
         + f" | {alarms.any(axis=1).sum()} |"
     )
@@ -90,9 +99,13 @@ def run(quick: bool, data: Path | None) -> str:
         f"of {repeats} runs trains and tests on demands of its own. Sizes are in m³/s, as mean ± "
         "standard deviation.",
         "",
-        "| training samples | patterns | node 1 | node 2 | node 3 | node 4 "
+        "| residuals | training samples | patterns | node 1 | node 2 | node 3 | node 4 "
         "| leak-free runs with an alarm |",
-        "| --- " * 7 + "|",
-        *(_row(steps, repeats) for steps in (STEPS, 20 * STEPS)),
+        "| --- " * 8 + "|",
+        *(_row(steps, repeats, fix) for fix in (True, False) for steps in (STEPS, 20 * STEPS)),
+        "",
+        "Linear residuals are the paper's. These leaks more than double the flow, so straight "
+        "lines overstate them and spill into the other nodes. Corrected residuals, which `pca` "
+        "uses, take that error out with the nonlinear network. The paper trains on 150 samples.",
     ]
     return "\n".join(lines)

@@ -110,7 +110,7 @@ def _agreement_row(found: Study) -> str:
     true = found.candidates.diagonal(axis1=1, axis2=2)
     extra = (found.candidates & ~found.same_group).any(axis=2)
     missing = (~found.candidates & found.same_group).any(axis=2)
-    gap = f"{1000 * found.gaps.max():.2f} mm" if len(found.gaps) else "–"
+    gap = f"{1000 * found.gaps.max():.3f} mm" if len(found.gaps) else "–"
     return (
         f"| {found.title} | {true.sum():,} of {true.size:,} | {(~extra & ~missing).sum():,} "
         f"| {missing.sum():,} | {extra.sum():,} | {gap} |"
@@ -155,8 +155,8 @@ def report(found: list[Study], data: Path | None) -> str:
         *map(_agreement_row, found),
         "",
         "The last column takes every candidate outside the group, finds with EPANET the leak there "
-        "that matches one sensor, and gives the largest miss at another. The thresholds allow each "
-        "reading 0.1 mm of rounding, so leaks that close cannot be told apart.",
+        "that matches one sensor, and gives the largest miss at another. The thresholds allow "
+        "0.01 mm for the solver's rounding, so leaks that close cannot be told apart.",
         "",
         "Answers in the true leak's structural group (and at its very junction), by leak size:",
         "",

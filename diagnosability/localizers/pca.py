@@ -1,10 +1,16 @@
 """The principal-component method as a localizer: a day's snapshots are its time series."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
+from diagnosability.arrays import Floats
 from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.hydraulics.snapshots import distinct_states
+from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.leak_free import leak_free_residuals
-from diagnosability.localizers.pca_monitor import Diagnosis, PcaMonitor, recursive_filter
+from diagnosability.localizers.pca_monitor import Diagnosis, PcaMonitor, Response, recursive_filter
 from diagnosability.localizers.protocol import Findings, Observations
 
 
@@ -17,9 +23,14 @@ class PcaLocalizer:
     """
 
     def __init__(self, model: SensorModel, leak_free: Observations | None = None) -> None:
+        self._model = model
         # Signatures change over the day, so they pass through the same filter as the readings.
         filtered = recursive_filter(model.signatures.transpose(1, 0, 2))[:, -1]
-        self.monitor = PcaMonitor(leak_free_residuals(model, leak_free), filtered / model.leak_size)
+        self.monitor = PcaMonitor(
+            leak_free_residuals(model, leak_free),
+            filtered / model.leak_size,
+            simulator=self._simulator,
+        )
 
     def diagnose(self, observations: Observations) -> Diagnosis:
         """Which leaks run at once, and the size of each in m³/s."""
@@ -34,3 +45,21 @@ class PcaLocalizer:
         candidates = found.pattern.copy()
         candidates[cases, best] = True
         return Findings(best, scores, candidates, np.maximum(found.sizes[cases, best], 0))
+
+    @contextmanager
+    def _simulator(self) -> Iterator[Response]:
+        model = self._model
+        states, state_of = distinct_states(model.snapshots)
+        with SnapshotSolver(model.network) as solver:
+
+            def respond(sizes: Floats) -> Floats:
+                drops = np.full((len(states), len(model.sensors)), np.nan)
+                for row, state in enumerate(states):
+                    demands = state.conditions.demands.copy()
+                    demands[model.leaks.junctions] += sizes
+                    solver.hold(state)
+                    if (heads := solver.solve(demands)) is not None:
+                        drops[row] = (state.heads - heads)[model.sensors]
+                return np.asarray(recursive_filter(drops[state_of])[-1])
+
+            yield respond

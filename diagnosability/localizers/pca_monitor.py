@@ -4,7 +4,10 @@ Gertler, Romera, Puig and Quevedo, "Leak detection and isolation in water distri
 using principal component analysis and structured residuals". Equation numbers are theirs.
 """
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy.optimize import nnls
@@ -20,6 +23,11 @@ _WORST_CONDITION = 1e6  # Signatures are stored to seven digits.
 _SETTLED = 0.05  # The weight left on the filter's start.
 _SWAP_ROUNDS = 3
 _LEAKS_A_BLOCK = 1_024
+_MOST_CORRECTIONS, _CORRECTED = 20, 0.01  # Steps; the last one's length, in thresholds.
+
+Response: TypeAlias = Callable[[Floats], Floats]
+"""From the size of every leak to the change in the measurements; NaN where it is not known."""
+Simulator: TypeAlias = Callable[[], AbstractContextManager[Response]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +57,8 @@ class PcaMonitor:
         sensitivities: Their change for a unit leak, measurements × leaks.
         smoothing: The filter's α, from 0 to 1.
         false_alarm_rate: The share of the training data in which any residual may give an alarm.
+        simulator: Opens the nonlinear system, to take the error of the straight lines out of
+            diagonal residuals. The paper has no such step.
     """
 
     def __init__(
@@ -57,8 +67,9 @@ class PcaMonitor:
         sensitivities: Floats,
         smoothing: float = SMOOTHING,
         false_alarm_rate: float = FALSE_ALARM_RATE,
+        simulator: Simulator | None = None,
     ) -> None:
-        self._smoothing = smoothing
+        self._smoothing, self._simulator = smoothing, simulator
         samples = training.reshape(-1, training.shape[-1])
         self._mean, spread = samples.mean(axis=0), samples.std(axis=0)
         scales = np.where(spread > 0, spread, np.inf)
@@ -69,6 +80,39 @@ class PcaMonitor:
         varying = values > _ZERO_VARIANCE * values[-1]
         # Components of unit variance leave S⁻¹p as it is, and weight any other fit rightly.
         self._components = vectors[:, varying] / np.sqrt(values[varying]) / scales[:, None]
+        self._design(sensitivities, training, false_alarm_rate)
+        if simulator and self.is_diagonal:
+            # Corrected residuals are true sizes, so the training's must be true near a threshold.
+            with simulator() as respond:
+                responses = np.column_stack([respond(leak) for leak in np.diag(self.thresholds)])
+            if np.isfinite(responses).all():
+                self._design(responses / self.thresholds, training, false_alarm_rate)
+
+    @property
+    def thresholds(self) -> Floats:
+        """The size from which each leak, alone, is reported; inf if it moves no measurement."""
+        return np.where(np.isfinite(self._lengths), self._limits / self._lengths, np.inf)
+
+    def diagnose(self, series: Floats) -> Diagnosis:
+        """For measurements of cases × steps × measurements."""
+        scores = self._filtered(series)[:, -1]
+        residuals = scores @ self._readout
+        evidence = residuals / self._limits
+        alarmed = (evidence > 1).any(axis=1, keepdims=True)
+        if self.is_diagonal:
+            if self._simulator and alarmed.any():
+                with self._simulator() as respond:
+                    for case in np.flatnonzero(alarmed).tolist():
+                        residuals[case] = self._corrected(residuals[case], respond)
+            evidence = residuals / self._limits
+            return Diagnosis(residuals / self._lengths, evidence > 1, evidence)
+        fitted = np.zeros(residuals.shape)
+        for case, row in enumerate(scores):
+            fitted[case] = self._fit_few(row)
+        return Diagnosis(fitted / self._lengths, alarmed & (fitted > 0), evidence)
+
+    def _design(self, sensitivities: Floats, training: Floats, false_alarm_rate: float) -> None:
+        """Equations 5 and 6, with each column of S at unit length."""
         gains = self._components.T @ sensitivities
         lengths = np.linalg.norm(gains, axis=0)
         self._lengths = np.where(lengths > lengths.max() / _WORST_CONDITION, lengths, np.inf)
@@ -82,23 +126,21 @@ class PcaMonitor:
         self._readout = np.linalg.pinv(self._directions).T if self.is_diagonal else self._directions
         self._limits = self._learn_limits(training, false_alarm_rate)
 
-    @property
-    def thresholds(self) -> Floats:
-        """The size from which each leak, alone, is reported; inf if it moves no measurement."""
-        return np.where(np.isfinite(self._lengths), self._limits / self._lengths, np.inf)
-
-    def diagnose(self, series: Floats) -> Diagnosis:
-        """For measurements of cases × steps × measurements."""
-        scores = self._filtered(series)[:, -1]
-        residuals = scores @ self._readout
-        evidence = residuals / self._limits
-        if self.is_diagonal:
-            return Diagnosis(residuals / self._lengths, evidence > 1, evidence)
-        fitted = np.zeros(residuals.shape)
-        for case, row in enumerate(scores):
-            fitted[case] = self._fit_few(row)
-        alarmed = (evidence > 1).any(axis=1, keepdims=True)
-        return Diagnosis(fitted / self._lengths, alarmed & (fitted > 0), evidence)
+    def _corrected(self, linear: Floats, respond: Response) -> Floats:
+        """The leaks that really give these residuals, by Broyden's method; else the linear ones."""
+        found, misses = np.zeros(len(linear)), -linear / self._limits
+        slopes = np.eye(len(linear))
+        for _ in range(_MOST_CORRECTIONS):
+            step = -np.linalg.lstsq(slopes, misses)[0]
+            found += step * self._limits
+            if np.abs(step).max() < _CORRECTED:
+                return found
+            simulated = respond(found / self._lengths) @ self._components @ self._readout
+            if not np.isfinite(simulated).all():
+                break
+            misses = (simulated - linear) / self._limits
+            slopes += np.outer(misses, step) / (step @ step)
+        return linear
 
     def _filtered(self, series: Floats) -> Floats:
         """Equations 3 and 7. The filter is linear, so it may come before S⁻¹."""
@@ -115,7 +157,7 @@ class PcaMonitor:
             spreads.append(np.maximum(np.sqrt((residuals**2).mean(axis=0)), 1e-12))
             largest = np.maximum(largest, (residuals / spreads[-1]).max(axis=1))
         sigmas = max(float(np.quantile(largest, 1 - false_alarm_rate)), 1.0)
-        return sigmas * np.concatenate(spreads)
+        return np.asarray(sigmas * np.concatenate(spreads))
 
     def _fit_few(self, scores: Floats) -> Floats:
         """Non-negative least squares on as few leaks as the thresholds ask for, and at least one.

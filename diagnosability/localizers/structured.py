@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.hydraulics.noise import LEAST_NOISE_M
 from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.decoupling import Decoupled, Decoupler
@@ -18,8 +19,8 @@ from diagnosability.localizers.protocol import Findings, Observations
 
 FALSE_REJECTION_RATE = 0.01
 _ROUNDING_M = 1e-5
-MOST_SOLVED = 32
-"""Leaks a case that EPANET may solve anew. Any others keep their wider thresholds."""
+# EPANET solves only so many leaks anew for a case. Any others keep their wider thresholds.
+_SOLVING_BUDGET, _FEWEST_SOLVED = 200_000, 4  # Leaks × snapshots × junctions; leaks.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +57,17 @@ class StructuredLocalizer:
         self._model = model
         self._decoupler = Decoupler(model)
         fixed, covariances = self._decoupler.fixed, model.covariances.astype(float)
+        # The model's floor keeps covariances invertible. It is no noise, and needs no threshold.
+        floor = 2 * max(LEAST_NOISE_M**2 - model.assumptions.reading_noise_m**2, 0)
+        floors = np.minimum(floor, covariances.diagonal(axis1=1, axis2=2))
+        covariances -= floors[..., None] * np.eye(len(model.sensors))
         self._variances = covariances.diagonal(axis1=1, axis2=2)
         self._fixed_variances = np.take_along_axis(self._variances, fixed, axis=1)
         self._with_fixed = covariances[np.arange(len(fixed))[:, None], fixed]
         tests = max(len(model.sensors) - 1, 1)
         self._sigmas = float(-ndtri(FALSE_REJECTION_RATE / (2 * tests)))
+        work = len(model.snapshots) * model.network.junction_count
+        self._most_solved = max(_SOLVING_BUDGET // work, _FEWEST_SOLVED)
 
     def locate(self, observations: Observations) -> Findings:
         shape = (len(observations.leaky), len(self._model.leaks.junctions))
@@ -100,7 +107,9 @@ class StructuredLocalizer:
         doubtful = np.flatnonzero(test.kept & blurred)
         if len(doubtful) and len(self._model.sensors) > 1:
             order = np.argsort(np.abs(test.values[doubtful]).max(axis=1), kind="stable")
-            self._decoupler.solve(solver.get(), residuals, doubtful[order[:MOST_SOLVED]], found)
+            self._decoupler.solve(
+                solver.get(), residuals, doubtful[order[: self._most_solved]], found
+            )
             test = self._test(residuals, found)
         return found, test
 
@@ -132,7 +141,7 @@ class StructuredLocalizer:
         return np.asarray(np.maximum(squares, 0).mean(axis=0))
 
     def _sizes(self, found: Decoupled) -> Floats:
-        weights = found.slopes**2 / self._fixed_variances
+        weights = found.slopes**2 / np.maximum(self._fixed_variances, LEAST_NOISE_M**2)
         total = np.maximum(weights.sum(axis=0), 1e-30)
         return np.asarray(np.maximum((weights * found.sizes).sum(axis=0) / total, 0))
 
