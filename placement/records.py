@@ -151,7 +151,7 @@ class TradeoffRecord(Record):
     priced: bool
     fixed: tuple[str, ...]
     knee: int
-    """The position in `points` past which more money buys little."""
+    """The position in `points` past which more money buys less than it does on average."""
     target_distance_m: float | None = None
     target: int | None = None
     """The position of the cheapest point that reaches the target; None if none does."""

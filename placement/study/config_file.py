@@ -97,7 +97,7 @@ class ConfigFile:
         homes = {one.name: f"[{name}]" for name, kind in _SECTIONS.items() for one in fields(kind)}
         if key in homes:
             return self.error(key, f"{key} belongs under {homes[key]}.")
-        if key in _KINDS and what.endswith("]"):
+        if key in (*_KINDS, "sensors") and what.endswith("]"):
             return self.error(key, f"{key} belongs above the first [section].")
         hint = did_you_mean(key, [*known, *homes, "format_version", "command"])
         return self.error(key, f"{key} is not {what}.{hint}")

@@ -98,7 +98,9 @@ def tradeoff(
         trials=trials * evaluate,
     )
     free, chain = frontier(workspace, problem, budgets, method, tuning, nested=nested)
-    found = [*chain, *free] if nested else free
+    # A small budget may buy none of the sensors that the next one holds.
+    steps = [at for at, one in enumerate(chain if nested else free) if len(one.sensors)]
+    found = [series[at] for series in ((chain, free) if nested else (free,)) for at in steps]
     placements = [
         describe(workspace, method_name(method), one, market.problem.costs) for one in found
     ]
@@ -110,8 +112,8 @@ def tradeoff(
         warn_if_lost_in_noise(workspace, free[-1].sensors)
     if hydraulic and evaluate:
         assessor = Assessor(workspace, plan, [one.sensors for one in found])
-        placements = list(assessor.scored(placements, placements[len(budgets) - 1]))
-    kept = _distinct_steps(placements[: len(budgets)], by_cost=problem.priced)
+        placements = list(assessor.scored(placements, placements[len(steps) - 1]))
+    kept = _distinct_steps(placements[: len(steps)], by_cost=problem.priced)
     points = tuple(placements[at] for at in kept)
     if shortfall := detection_shortfall(inputs.network, problem, found[kept[-1]].sensors):
         workspace.warnings.append(f"At the last point, {shortfall}")
@@ -139,7 +141,7 @@ def tradeoff(
         target_distance_m=target_distance,
         target=target,
         purchase_order=tuple(name for name in bought if name not in installed) if nested else (),
-        unnested=tuple(placements[len(budgets) + at] for at in kept) if nested else (),
+        unnested=tuple(placements[len(steps) + at] for at in kept) if nested else (),
         outlook=forecast.outlook(workspace, advised, false_alarm_rate) if hydraulic else None,
         trials=assessor.summary if assessor else None,
         summary=sentences.tradeoff_advice(points, knee, target_distance, target, priced),
@@ -169,7 +171,7 @@ def _distinct_steps(points: Sequence[Placement], *, by_cost: bool) -> list[int]:
     """Budgets that buy the same set give one point, and so do those that cost the same."""
     if not by_cost:
         return list(range(len(points)))
-    last_at_cost = {point.cost: at for at, point in enumerate(points) if point.sensors}
+    last_at_cost = {point.cost: at for at, point in enumerate(points)}
     return [last_at_cost[cost] for cost in sorted(last_at_cost)]
 
 

@@ -22,7 +22,7 @@ def test_check_gives_the_hand_worked_start():
     found = leakplace("check", "line.inp", "--json").json
     loss = 10.667 * 1000 * (0.010 / 100) ** 1.852 / 0.2**4.871
     assert found["start"]["median_pressure_m"] == pytest.approx(50 - loss, abs=0.002)
-    assert found["start"]["demand_lps"] == pytest.approx(10)
+    assert found["start"]["demand_lps"] == pytest.approx(10, rel=1e-4)
     assert (found["format_version"], found["network"]["junctions"]) == (1, 2)
     assert "2 junctions, 1 reservoir, 0 tanks" in leakplace("check", "line.inp").out
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -30,9 +31,11 @@ def test_two_runs_in_a_read_only_folder_on_a_narrow_console_leave_nothing(tmp_pa
     model = looped().replace("G H ", "G 水 ").replace("\nH 12", "\n水 12")
     (folder / "net.inp").write_text(model, encoding="utf-8")
     folder.chmod(0o555)
-    touched = folder.stat().st_mtime_ns
+    as_user = []
+    if shutil.which("setpriv") and os.geteuid() == 0:  # Root would write there all the same.
+        as_user = ["setpriv", "--bounding-set=-dac_override"]
     environment = os.environ | ENVIRONMENT | {"TMPDIR": str(scratch), "PYTHONIOENCODING": "ascii"}
-    arguments = [*COMMAND, "place", "net.inp", "-m", "2", "--fixed", "水", "--trials", "20"]
+    arguments = [*as_user, *COMMAND, "place", "net.inp", "-m", "2", "--fixed", "水", "--trials", "20"]
     runs = [
         subprocess.Popen(arguments + extra, cwd=folder, env=environment, **PIPES)
         for extra in (["--json"], [])
@@ -41,8 +44,7 @@ def test_two_runs_in_a_read_only_folder_on_a_narrow_console_leave_nothing(tmp_pa
     assert [run.returncode for run in runs] == [0, 0], errors
     assert "水" in json.loads(document)["sensors"]
     assert "\\u6c34" in text
-    # Root may write anywhere, but not without changing the folder's time.
-    assert folder.stat().st_mtime_ns == touched
+    assert [file.name for file in folder.iterdir()] == ["net.inp"]
     assert not list(scratch.iterdir())
 
 

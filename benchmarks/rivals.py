@@ -1,0 +1,33 @@
+"""The distance search against other people's placements, on the same fresh trials."""
+
+from pathlib import Path
+
+from benchmarks.common import change_text, mean_text, rival_sets, studies, table
+from placement import evaluate, place
+
+_TRIALS = 6_000
+
+
+def run(quick: bool, data: Path | None) -> str:
+    rows = []
+    for network, count, assumptions in studies(quick, data):
+        ours = place(network, count, evaluate=False, assumptions=assumptions).best.sensors
+        sets = {"distance": ours, **rival_sets(network.name, count, data)}
+        trials = 10 if quick else _TRIALS
+        found = evaluate(
+            network, sets, localizers=["bayes", "angle"], trials=trials, assumptions=assumptions
+        )
+        for one in found.placements:
+            bayes, first = one.evaluation["bayes"], one.method == "distance"
+            rows.append(
+                (
+                    f"{network.name}, {count}, {assumptions.leak_size_lps:g} L/s" * first,
+                    f"**{one.method}**" if first else one.method,
+                    mean_text(bayes),
+                    change_text(bayes, of_first=True),
+                    f"{bayes.search_area_coverage:.1%}",
+                    f"{one.evaluation['angle'].mean_distance_m:,.0f}",
+                )
+            )
+    headers = ["network, sensors, leak", "set", "miss with `bayes`, m", "`distance` against it"]
+    return table([*headers, "leak in the 90% area", "miss with `angle`, m"], rows)
