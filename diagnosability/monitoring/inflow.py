@@ -1,6 +1,7 @@
 """Detect new leaks, and their sizes, in the record of a district's inflow."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from diagnosability.monitoring.series import Series, read_series
 from diagnosability.monitoring.steps import Step, find_steps
 from diagnosability.monitoring.units import is_flow_unit, split_unit, to_cubic_metres_per_second
 
-__all__ = ["Detection", "Event", "detect"]
+__all__ = ["Detection", "Event", "detect", "meter_names", "read_net_inflow"]
 
 _SLOT_HOURS = (1, 2, 3, 4, 6, 8, 12, 24)
 _FEWEST_DAYS = 4
@@ -38,21 +39,10 @@ def detect(
 
     A string names columns separated by commas. A unit in a column's heading overrides `unit`.
     """
-    to_cubic_metres_per_second(np.ones(1), unit)
-    inlets, outlets = _names(inflow), _names(outflow)
-    if not inlets:
-        raise InputError("--inflow must name at least one column.")
-    finder = IdFinder([*inlets, *outlets])
-    series = read_series(source, table_format, lambda name: bool(_meters_named(finder, name)))
-    if series.seconds is None:
-        raise InputError(
-            f"{series.name}: the table needs a column of dates and times, or one of elapsed time "
-            "with its unit, as in 'time (h)'."
-        )
+    series = read_net_inflow(source, inflow, outflow, unit, table_format)
+    assert series.seconds is not None
     warnings = list(series.warnings)
-    meters = _meter_flows(series, finder, unit, warnings)
-    net = sum(meters[: len(inlets)], np.zeros(1)) - sum(meters[len(inlets) :], np.zeros(1))
-    flows, first_day = _by_day(series.name, series.seconds, _checked(series.name, net, warnings))
+    flows, first_day = _by_day(series.name, series.seconds, series.values[:, 0])
     days = float(np.sum(~np.isnan(flows)) / (~np.isnan(flows)).sum(axis=1).max())
     midnight = None if series.times is None else series.times[0].astype("datetime64[D]")
     weekday = None if midnight is None else (int(midnight.astype(int)) + first_day + _THURSDAY) % 7
@@ -83,7 +73,33 @@ def detect(
     )
 
 
-def _names(given: str | Iterable[str]) -> list[str]:
+def read_net_inflow(
+    source: Source,
+    inflow: str | Iterable[str],
+    outflow: str | Iterable[str],
+    unit: str,
+    table_format: TableFormat,
+) -> Series:
+    """One column in m³/s, with gaps where a meter failed. It always has `seconds`."""
+    to_cubic_metres_per_second(np.ones(1), unit)
+    inlets, outlets = meter_names(inflow), meter_names(outflow)
+    if not inlets:
+        raise InputError("--inflow must name at least one column.")
+    finder = IdFinder([*inlets, *outlets])
+    series = read_series(source, table_format, lambda name: bool(_meters_named(finder, name)))
+    if series.seconds is None:
+        raise InputError(
+            f"{series.name}: the table needs a column of dates and times, or one of elapsed time "
+            "with its unit, as in 'time (h)'."
+        )
+    warnings = list(series.warnings)
+    meters = _meter_flows(series, finder, unit, warnings)
+    net = sum(meters[: len(inlets)], np.zeros(1)) - sum(meters[len(inlets) :], np.zeros(1))
+    values = _checked(series.name, net, warnings)[:, None]
+    return replace(series, columns=("net",), values=values, units=("",), warnings=tuple(warnings))
+
+
+def meter_names(given: str | Iterable[str]) -> list[str]:
     names = given.split(",") if isinstance(given, str) else map(str, given)
     return [name.strip() for name in names if name.strip()]
 

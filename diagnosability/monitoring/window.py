@@ -1,0 +1,74 @@
+"""A stretch of readings, with all else that is known of the network at those times."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.files.times import DAY_S
+from diagnosability.monitoring.model_day import ModelDay
+from diagnosability.monitoring.readings import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Tables have a row for each time, and NaN for what was not read. All is in SI units."""
+
+    heads: Floats
+    source_heads: Floats
+    """A column for every reservoir and tank."""
+    clock: Floats | None
+    """Seconds since the start of the model's first day; None when the rows have no times."""
+    meters: Indices
+    """The junctions whose demand is metered."""
+    metered: Floats
+    district: Mask
+    """The junctions that `consumption` covers."""
+    consumption: Floats
+    """The district's inflow less its known leaks."""
+    leaks: Floats
+    """The leaks known to run throughout, as a flow at every junction."""
+
+    def rows(self, which: Indices | Mask) -> "Window":
+        return replace(
+            self,
+            heads=self.heads[which],
+            source_heads=self.source_heads[which],
+            clock=None if self.clock is None else self.clock[which],
+            metered=self.metered[which],
+            consumption=self.consumption[which],
+        )
+
+    def usable(self, most: int) -> "Window":
+        """The rows that have a reading, evenly thinned to at most so many."""
+        rows = np.flatnonzero(~np.isnan(self.heads).all(axis=1))
+        return self.rows(rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)])
+
+
+def window_of(day: ModelDay, readings: Readings, sensors: Indices) -> Window:
+    network, count = day.network, len(readings.heads)
+    sources = np.full((count, len(network.node_ids) - network.junction_count), np.nan)
+    sources[:, readings.sources - network.junction_count] = readings.source_heads
+    clock = readings.seconds
+    if clock is not None and readings.times is not None:
+        clock = clock - day.start_clock_s
+    return Window(
+        heads=readings.heads[:, np.searchsorted(readings.sensors, sensors)],
+        source_heads=sources,
+        clock=clock,
+        meters=np.empty(0, dtype=np.int64),
+        metered=np.empty((count, 0)),
+        district=np.ones(network.junction_count, dtype=bool),
+        consumption=np.full(count, np.nan),
+        leaks=np.zeros(network.junction_count),
+    )
+
+
+def time_of_day(clock: Floats) -> Floats:
+    return np.asarray(clock % DAY_S)
+
+
+def column_means(table: Floats) -> Floats:
+    """Means that skip the gaps; NaN for a column that has nothing else."""
+    counts = (~np.isnan(table)).sum(axis=0)
+    return np.asarray(np.nansum(table, axis=0) / np.where(counts, counts, np.nan))
