@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.hydraulics.link_laws import read_link_laws
+from diagnosability.hydraulics.leak_solver import LeakSolver
+from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
 from diagnosability.hydraulics.sensor_model import SensorModel
-from diagnosability.hydraulics.signatures import solve_signatures
+from diagnosability.hydraulics.signatures import LARGEST_DROP_M, solve_signatures
 from diagnosability.hydraulics.snapshots import distinct_states
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
 from diagnosability.runtime.execution import Runtime
@@ -23,6 +24,8 @@ _SOLVER_ERROR = 0.003  # Of the fast solver, as a share of a leak's largest drop
 _LEAST_RISE_M = 1e-6  # A head that moves less cannot tell a leak's size.
 _HEAD_TOLERANCE_M = 1e-6
 _MOST_SOLVES = 12
+# Leaks × junctions. Beyond, it takes EPANET minutes to solve the leaks that switch a valve.
+_MOST_FOR_EPANET = 6_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,16 +137,27 @@ def _reproduce(
 
 def _drops_by_size(model: SensorModel) -> Floats:
     """Sizes × snapshots × leaks × sensors. A leak bends as the centre of its group does."""
-    laws, leaks = read_link_laws(model.network), model.leaks
+    laws, groups = read_link_laws(model.network), model.leaks.groups
     states, state_of = distinct_states(model.snapshots)
-    nominal, runtime = model.signatures.transpose(0, 2, 1), Runtime(jobs=1, cache=False)
+    nominal = model.signatures.transpose(0, 2, 1)
     drops = np.zeros((len(SIZES), *nominal.shape), dtype=np.float32)
     for row, size in enumerate(SIZES[1:], 1):
         drops[row] = size * nominal
         if size != 1:
-            solved, _ = solve_signatures(
-                laws, states, size * model.leak_size, leaks.anchors, model.sensors, runtime
-            )
-            bends = solved[state_of].transpose(0, 2, 1) - drops[row][:, leaks.groups.centres]
-            drops[row] += bends[:, leaks.groups.group_of]
+            solved = _solve_centres(model, laws, states, size * model.leak_size)[state_of]
+            bends = np.nan_to_num(solved - drops[row][:, groups.centres])
+            drops[row] += bends[:, groups.group_of]
     return drops
+
+
+def _solve_centres(
+    model: SensorModel, laws: LinkLaws, states: list[Snapshot], size: float
+) -> Floats:
+    """States × groups × sensors; NaN for a leak that is to be taken as linear."""
+    anchors, sensors = model.leaks.anchors, model.sensors
+    if len(anchors) * model.network.junction_count <= _MOST_FOR_EPANET:
+        runtime = Runtime(jobs=1, cache=False)
+        return solve_signatures(laws, states, size, anchors, sensors, runtime)[0].transpose(0, 2, 1)
+    solved = (LeakSolver(laws, state, size).drops(anchors, sensors) for state in states)
+    tables = [np.where(trusted[:, None], drops, np.nan) for drops, trusted in solved]
+    return np.array(tables).clip(-LARGEST_DROP_M, LARGEST_DROP_M)

@@ -14,7 +14,7 @@ from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.hydraulics.noise import LEAST_NOISE_M
 from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.hydraulics.solver import SnapshotSolver
-from diagnosability.localizers.decoupling import Decoupled, Decoupler
+from diagnosability.localizers.decoupling import SIZES, Decoupled, Decoupler
 from diagnosability.localizers.protocol import Findings, Observations
 
 FALSE_REJECTION_RATE = 0.01
@@ -104,7 +104,12 @@ class StructuredLocalizer:
         test = self._test(residuals, found)
         # EPANET is worth its time only where interpolation, not noise, keeps a leak in.
         blurred = test.errors.max(axis=1) > test.noise.max(axis=1)
-        doubtful = np.flatnonzero(test.kept & blurred)
+        unsure = test.kept & blurred
+        # Past the largest size solved in advance, the errors have no bound.
+        beyond = self._sizes(found) > SIZES[-1] * self._model.leak_size
+        if not (test.kept & ~beyond).any():
+            unsure |= beyond
+        doubtful = np.flatnonzero(unsure)
         if len(doubtful) and len(self._model.sensors) > 1:
             order = np.argsort(np.abs(test.values[doubtful]).max(axis=1), kind="stable")
             self._decoupler.solve(
