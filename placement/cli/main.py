@@ -56,7 +56,7 @@ def analyze(
     network: NetworkName,
     sensors: Annotated[str, option("Pressure sensors: IDs with commas, or a file.", "IDS")],
     flow_sensors: Annotated[Text, option("Links whose flow is measured.", "IDS")] = None,
-    leaks: Annotated[Text, option("Junctions that may leak (all).", "IDS")] = None,
+    leaks: Annotated[Text, option("Junctions that may leak. Default: all.", "IDS")] = None,
     one_way_valves: Annotated[
         bool, option("Take pressure valves to hold their settings.", None, "--one-way-valves")
     ] = False,
@@ -73,7 +73,7 @@ def analyze(
 def place(
     network: NetworkName,
     sensors: Annotated[Whole, option("Sensors in all.", "N", "-m", "--count")] = None,
-    method: Annotated[Text, option(f"{_METHODS} (compare the first three).", "NAME")] = None,
+    method: Annotated[Text, option(f"{_METHODS}. Default: compare the first three.", "NAME")] = None,
     share: Annotated[
         Number,
         option(
@@ -132,7 +132,7 @@ def detect(
 def locate(
     network: NetworkName,
     readings: Annotated[Path, option("A time column, and a column a sensor.", "FILE")],
-    reference: Annotated[Path | None, option("Leak-free readings (the model).", "FILE")] = None,
+    reference: Annotated[Path | None, option("Leak-free readings. Default: the model.", "FILE")] = None,
     quantity: Annotated[str, option("pressure or head.", "KIND")] = "pressure",
     unit: Annotated[str, option("m, bar, kPa, psi or ft.", "UNIT", "--unit")] = "m",
     localizer: Annotated[str, option(f"{', '.join(LOCALIZERS)}.", "NAME")] = "bayes",

@@ -19,7 +19,8 @@ _ASSUMED, _FILES, _RUNNING, _OUTPUT = "Assumptions", "Reading files", "Running",
 
 
 def option(text: str, metavar: str | None = None, *names: str, panel: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+    """Without a `metavar` it is a flag, for which Typer would show a type."""
+    return typer.Option(*names, help=text, metavar=metavar or " ", rich_help_panel=panel)
 
 
 NetworkName = Annotated[
@@ -48,7 +49,7 @@ def sites(
 
 
 def leak_sites(
-    leaks: Annotated[Text, option("Junctions that may leak (all).", "IDS", panel=_LEAKS)] = None,
+    leaks: Annotated[Text, option("Junctions that may leak. Default: all.", "IDS", panel=_LEAKS)] = None,
     leak_weights: Annotated[
         str, option("How likely each is: equal, length, or a file.", "PRIOR", panel=_LEAKS)
     ] = "equal",
@@ -62,7 +63,7 @@ def searching(
     ] = False,
     clusters: Annotated[Whole, option("clustered: k-means clusters.", "N", panel=_SEARCH)] = None,
     redundancy: Annotated[
-        Whole, option("coverage: sensors that must see a leak (1).", "N", panel=_SEARCH)
+        Whole, option("coverage: sensors that must see a leak. Default: 1.", "N", panel=_SEARCH)
     ] = None,
     time_limit: Annotated[
         Number, option("Stop a search with its best so far.", "SECONDS", panel=_SEARCH)
@@ -75,7 +76,7 @@ def testing(
     localizers: Annotated[
         list[str] | None,
         option(
-            f"{', '.join(LOCALIZERS)}. Repeat to compare; the first leads (bayes).",
+            f"{', '.join(LOCALIZERS)}. Repeat to compare; the first leads. Default: bayes.",
             "NAME",
             "--localizer",
             panel=_TRIALS,
@@ -90,7 +91,7 @@ def testing(
 
 def assumed(
     leak_size_lps: Annotated[
-        Number, option("Nominal leak (from the network).", "L/S", "--leak-size", panel=_ASSUMED)
+        Number, option("Nominal leak. Default: from the network.", "L/S", "--leak-size", panel=_ASSUMED)
     ] = None,
     size_spread: Annotated[
         float, option("Leaks are within this share of nominal.", "SHARE", panel=_ASSUMED)
@@ -121,14 +122,14 @@ def assumed(
 
 def text_files(
     encoding: Annotated[
-        Text, option("Of text files, such as cp1252 (detected).", "NAME", panel=_FILES)
+        Text, option("Of text files, such as cp1252. Default: detected.", "NAME", panel=_FILES)
     ] = None,
 ) -> None: ...
 
 
 def table_files(
     decimal: Annotated[
-        Text, option("'.' or ',' in tables (detected).", "MARK", panel=_FILES)
+        Text, option("'.' or ',' in tables. Default: detected.", "MARK", panel=_FILES)
     ] = None,
     sheet: Annotated[Text, option("A workbook's sheet.", "NAME", panel=_FILES)] = None,
 ) -> None: ...
@@ -150,7 +151,7 @@ def seeded(
 
 
 def running(
-    jobs: Annotated[Whole, option("Cores to use (all).", "N", panel=_RUNNING)] = None,
+    jobs: Annotated[Whole, option("Cores to use. Default: all.", "N", panel=_RUNNING)] = None,
     cache: Annotated[bool, option("Reuse signatures and trials.", panel=_RUNNING)] = True,
     scheduler: Annotated[
         Text, option("Simulate on this Dask cluster.", "ADDRESS", panel=_RUNNING)
