@@ -28,7 +28,7 @@ class SetsLocalizer:
     """A leak's set is the leak-free residuals shifted by its signature, all as means over the day.
 
     `leak_free` holds recorded days; without it they are drawn from the noise model. The shifts run
-    over the assumed range of sizes. Scores are correlations, less 3 for leaks that are ruled out.
+    over the assumed range of sizes. Scores are the correlations.
     """
 
     def __init__(self, model: SensorModel, leak_free: Observations | None = None) -> None:
@@ -53,12 +53,13 @@ class SetsLocalizer:
         residuals = observations.residuals.mean(axis=1)
         correlations = directions(residuals) @ self._directions.T
         kept = correlations >= self.lower_bounds - ROUNDING
-        scores = np.where(kept, correlations, correlations - 3)
-        best = scores.argmax(axis=1)
+        # Equation 8, over all leaks: errors of the model rule out strong leaks first, since their
+        # bounds are the tightest, and the best of the rest would be one that sensors barely see.
+        best = correlations.argmax(axis=1)
         kept[np.arange(len(best)), best] = True
         chosen = self._signatures[best]
         fits = (chosen * residuals).sum(axis=1) / np.maximum((chosen**2).sum(axis=1), 1e-30)
-        return Findings(best, scores, kept, np.maximum(fits, 0) * self._model.leak_size)
+        return Findings(best, correlations, kept, np.maximum(fits, 0) * self._model.leak_size)
 
     def intervals(self) -> Intervals:
         """Between the centres of the groups of leaks: every leak, on all but large networks."""

@@ -32,10 +32,10 @@ def test_bounds_falsification_and_confusion_equal_those_worked_by_hand(square):
     np.testing.assert_allclose(sets.intervals().low, [[0.8, -(17**-0.5)], [0, 1]])
     np.testing.assert_allclose(sets.intervals().high, [[1, 0.6], [0, 1]])
     assert sets.confusion().delta == 1 and sets.confusion().most_confused == ()
-    # The second residual correlates best with B, but only noise on A could have given it.
+    # The second residual correlates best with B, and noise on A could have given it too.
     found = SetsLocalizer(square, days((0, 6), (0, -1))).locate(days((8, 0), (3, 4)))
-    assert found.candidates.tolist() == [[True, False], [True, False]]
-    assert found.best.tolist() == [0, 0] and found.sizes[0] == pytest.approx(0.002)
+    assert found.candidates.tolist() == [[True, False], [True, True]]
+    assert found.best.tolist() == [0, 1] and found.sizes[0] == pytest.approx(0.002)
 
 
 def test_coefficients_delta_and_errors_equal_those_worked_by_hand():
