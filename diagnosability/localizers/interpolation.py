@@ -114,7 +114,8 @@ class Interpolator:
 
     def _step(self, hessian: sparse.csc_array, rises: Floats) -> Floats:
         cost = sparse.block_diag([sparse.triu(hessian), [[self._slack_weight]]])
-        limits = sparse.hstack([self._rises[:, self._free], -np.ones((len(rises), 1))])
+        slack = sparse.csc_array(-np.ones((len(rises), 1)))
+        limits = sparse.hstack([self._rises[:, self._free], slack])
         solver: Any = osqp.OSQP()
         solver.setup(
             sparse.csc_matrix(cost),

@@ -9,7 +9,6 @@ from diagnosability.monitoring.search import Fit
 from diagnosability.network.model import Network
 
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 10, 200
-POOR_FIT = 2.0
 
 
 def found_leak(findings: Findings, fit: Fit) -> FoundLeak:
@@ -78,4 +77,4 @@ def _leaking_pipe(network: Network, junction: int, ranks: Floats) -> str | None:
         return None
     neighbours = network.link_nodes[pipes].sum(axis=1) - junction
     order = np.lexsort((-network.lengths[pipes], ranks[neighbours], ~network.usable_links[pipes]))
-    return network.link_ids[pipes[order[0]]]
+    return network.link_ids[int(pipes[order[0]])]

@@ -48,15 +48,18 @@ def compare(
     allocation = _gram([one.response.misallocation() for one in everything])
     allocation *= assumptions.demand_noise**2
     shared += allocation * (1 + same_slot) / 2
-    mix = _MIX_ERROR**2 * _gram([one.response.demand_mix() for one in everything])
-    shared += mix * same_slot
+    mix = _gram([one.response.demand_mix() for one in everything])
+    shared += _MIX_ERROR**2 * mix * same_slot
+    # Rows without times may be of any hour, and so have any hour's mix.
+    own_mix = 1.0 if suspect[0].batch.window.clock is None else _LASTING_DEMAND * _MIX_ERROR
+    mix *= own_mix**2 * np.kron(np.eye(len(everything)), np.ones((count, count)))
 
     def own(situations: list[Situation], part: slice) -> Floats:
         drift = (_DRIFT * assumptions.reading_noise_m) ** 2 * np.eye(count)
         return np.asarray(
             block_diag(*map(noise.of_mean, situations))
             + _LASTING_DEMAND**2 * allocation[part, part]
-            + _LASTING_DEMAND**2 * (mix * same_slot)[part, part]
+            + mix[part, part]
             + np.kron(np.ones((len(situations),) * 2), drift)
         )
 

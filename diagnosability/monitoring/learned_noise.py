@@ -63,10 +63,10 @@ def _whitened_parts(situation: Situation) -> tuple[Floats, Floats]:
     wanted = days if days >= _PARTS // 2 else _PARTS
     parts = np.array_split(np.arange(len(window.heads)), min(wanted, len(window.heads)))
     moved = np.nan_to_num(window.source_heads - column_means(window.source_heads))
-    departures = window.heads - situation.batch.heads - moved @ response.to_sources.T
+    departures: Floats = window.heads - situation.batch.heads - moved @ response.to_sources.T
     level = response.to_demands @ response.estimated
     whitener = _power(response.noise, -0.5)
-    causes = _LOOSE * np.column_stack([level, situation.unknowns])
+    causes: Floats = _LOOSE * np.column_stack([level, situation.unknowns])
     departures = _filled(departures, response.noise + causes @ causes.T)
     departures -= departures.mean(axis=0)
     causes = whitener @ causes

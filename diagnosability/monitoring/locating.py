@@ -17,7 +17,7 @@ from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.alarm import Alarm
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
-from diagnosability.monitoring.answers import POOR_FIT, describe, describe_no_leak, found_leak
+from diagnosability.monitoring.answers import describe, describe_no_leak, found_leak, litres
 from diagnosability.monitoring.events import Event
 from diagnosability.monitoring.evidence import Inquiry
 from diagnosability.monitoring.inflow import detect, meter_names, read_net_inflow
@@ -38,6 +38,9 @@ from diagnosability.runtime.execution import Runtime
 
 _SIZE_ERROR = 0.3  # Of a size from the inflow, which is the leak's at night, at full pressure.
 _IMPLAUSIBLE_INFLOW = 3.0
+_POOR_FIT = 2.0
+_LOOSE_SIZE = 3.0
+_TANK_TOLERANCE_M = 0.2
 
 
 def locate_leaks(
@@ -144,6 +147,12 @@ class _Finder:
         if fit.raises_alarm(self.false_alarm_rate):
             fit = search.refined()
             self._check(fit, "No one leak explains the readings well")
+            low, high = fit.likely_sizes
+            if high > _LOOSE_SIZE * low:
+                self.warnings.append(
+                    f"The size is uncertain: from {litres(low):g} to {litres(high):g} L/s, "
+                    "according to where the leak is."
+                )
             leak = found_leak(ask(self.factory, fit, suspect, reference), fit)
             return [leak], describe(leak)
         self._check(fit, "The readings are further off than noise explains, yet not as by a leak")
@@ -181,7 +190,7 @@ class _Finder:
         return inquiry
 
     def _check(self, fit: Fit, finding: str) -> None:
-        if fit.misfit > POOR_FIT:
+        if fit.misfit > _POOR_FIT:
             self.warnings.append(
                 f"{finding}: what is left is {np.sqrt(fit.misfit):.1f} times the noise. There may "
                 "be several leaks, a faulty logger, or a valve or pump that is not as modelled."
@@ -214,6 +223,14 @@ def _windows(
     day: ModelDay, tables: list[Readings], sensors: Indices, warnings: list[str]
 ) -> list[Window]:
     windows = [window_of(day, table, sensors) for table in tables]
+    for table, window in zip(tables, windows, strict=True):
+        used = window.source_heads[:, table.sources - day.network.junction_count]
+        beyond = (np.abs(table.source_heads - used) > _TANK_TOLERANCE_M).any(axis=0)
+        if tanks := day.network.ids(table.sources[beyond]):
+            warnings.append(
+                f"{table.name}: the level of {some_of(tanks)} leaves the tank's range in the "
+                "model, and was then taken as empty or full. Check its unit and its datum."
+            )
     if day.start_clock_s:
         warnings += [
             f"{table.name}: its times have no dates, and were counted from the model's start, "

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from diagnosability.arrays import Floats, Indices
+from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.epanet.codes import LinkKind, LinkState, LinkValue, NodeKind, NodeValue, Time
 from diagnosability.epanet.project import Project
 from diagnosability.hydraulics.day import Conditions
@@ -33,7 +33,7 @@ class ModelDay:
     """Whether the day shows every combination of the links that switch."""
     start_clock_s: int
     source_limits: Floats
-    """The lowest and the highest head of each reservoir and tank, 2 × sources."""
+    """The range of each source's head, 2 × sources, a little short of empty and of full."""
     source_spreads: Floats
     """How far a source that nobody read may be from the model's head, in metres."""
     warnings: tuple[str, ...]
@@ -51,6 +51,17 @@ class ModelDay:
         """The moment in force at each of these seconds of the model's day."""
         times = [one.conditions.time_s for one in self.moments]
         return np.searchsorted(times, clock, side="right") - 1
+
+    def at_limit(self, source_heads: Floats) -> Mask:
+        """Which heads are those of a tank that is empty or full."""
+        low, high = self.source_limits
+        return np.asarray((source_heads < low) | (source_heads > high))
+
+    def snapped(self, source_heads: Floats) -> Floats:
+        """Put such tanks exactly at their limits, where EPANET shuts their links."""
+        low, high = self.source_limits
+        heads = np.where(source_heads < low, low - _TANK_MARGIN_M, source_heads)
+        return np.where(source_heads > high, high + _TANK_MARGIN_M, heads)
 
     def conditions(self, moments: Indices, mode: int) -> Conditions:
         """The mean of these moments, operated in one mode."""

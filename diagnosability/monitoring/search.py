@@ -45,6 +45,14 @@ class Fit:
     def misfit(self) -> float:
         return self.evidence.misfit(max(float(self.explained.max()), 0.0))
 
+    @property
+    def likely_sizes(self) -> tuple[float, float]:
+        """The range that holds nine tenths of the posterior, as the size goes with the place."""
+        assert self.findings.scores is not None
+        odds = self.findings.scores[0]
+        low, high = np.quantile(self.sizes, [0.05, 0.95], weights=odds, method="inverted_cdf")
+        return float(low), float(high)
+
     def raises_alarm(self, rate: float) -> bool:
         """Noise that proves larger than assumed raises the bar in proportion."""
         alarm = Alarm(self.evidence.model, rate)
@@ -129,6 +137,6 @@ def _as_read(
 def _mean_row(window: Window) -> Floats:
     """Gaps would shift one sensor's mean against the rest, so whole rows are used if most are."""
     gaps = np.isnan(window.heads)
-    whole = ~gaps[:, ~gaps.all(axis=0)].any(axis=1)
+    whole = np.asarray(~gaps[:, ~gaps.all(axis=0)].any(axis=1))
     rows = window.rows(whole) if 2 * whole.sum() >= len(whole) else window
     return column_means(np.hstack([rows.heads, rows.source_heads]))

@@ -49,7 +49,7 @@ def follow_leaks(
         key=lambda change: change[0],
     )
     edges = [-np.inf, *(change[0] for change in changes), np.inf]
-    has_reading = ~np.isnan(window.heads).all(axis=1)
+    has_reading = np.asarray(~np.isnan(window.heads).all(axis=1))
     running: list[_Running] = []
     found, unseen = [], []
     for number, (time, is_rise, event) in enumerate(changes):

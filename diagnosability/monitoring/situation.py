@@ -9,7 +9,8 @@ from diagnosability.monitoring.response import FREE_DEMAND, Response, Setting
 from diagnosability.monitoring.sorting import Batch
 from diagnosability.monitoring.window import column_means
 
-_STEPS = 3
+_STEPS = 4
+_NEAR_ENOUGH = 0.05  # In spreads. So small a step is linear, and `unknowns` allows for it.
 _DEMAND_PRIOR = 0.5  # Of the logarithm. It only keeps a fit sane where heads barely tell.
 _METER_ERROR = 0.03
 _OUTSIDE_DEMAND = 0.3
@@ -42,9 +43,9 @@ def fit_situation(setting: Setting, batch: Batch, leak: Floats) -> Situation:
     estimated, fixed, is_measured = _demands(batch, planned.demands)
     stated = setting.assumptions.total_demand_noise if window.clock is not None else 0.0
     lasting = _METER_ERROR if is_measured else stated
-    read = column_means(window.source_heads)
-    sources = np.where(np.isnan(read), planned.source_heads, read)
-    spreads = np.r_[0 if lasting else _DEMAND_PRIOR, day.source_spreads * np.isnan(read)]
+    sources = window.sources_or(planned.source_heads)
+    unread = np.isnan(window.source_heads).all(axis=0)
+    spreads = np.r_[0 if lasting else _DEMAND_PRIOR, day.source_spreads * unread]
     has_reading = ~np.isnan(batch.heads)
     fitted = np.zeros(len(spreads))  # In units of the spreads.
     for step in range(_STEPS + 1):
@@ -61,7 +62,10 @@ def fit_situation(setting: Setting, batch: Batch, leak: Floats) -> Situation:
         seen, errors = slopes[has_reading], (batch.heads - response.heads)[has_reading]
         weighted = np.linalg.solve(response.model_error()[np.ix_(has_reading, has_reading)], seen)
         normal = weighted.T @ seen + np.eye(len(fitted))
-        fitted += np.linalg.solve(normal, weighted.T @ errors - fitted).clip(-2, 2)
+        move = np.linalg.solve(normal, weighted.T @ errors - fitted).clip(-2, 2)
+        if np.abs(move).max() < _NEAR_ENOUGH:
+            break
+        fitted += move
     inside = window.district if is_measured else np.ones_like(window.district)
     level = response.to_demands @ (scaled * inside)
     unknowns = [

@@ -63,26 +63,25 @@ def sort_rows(setting: Setting, window: Window, slot_count: int) -> list[Batch]:
     else:
         clock = time_of_day(window.clock)
         slots, moments = (clock * slot_count // DAY_S).astype(np.int64), day.moment_at(clock)
-    members = {int(slot): slots == slot for slot in np.unique(slots)}
-    planned = {slot: moments[rows] for slot, rows in members.items()}
-    options = {slot: _options(setting, window, one) for slot, one in planned.items()}
+    # A tank that is empty or full shuts its links, so such rows stand apart from the rest.
+    kinds = np.column_stack([slots, day.at_limit(window.source_heads)])
+    kind_of = np.unique(kinds, axis=0, return_inverse=True)[1]
+    groups = [np.flatnonzero(kind_of == kind) for kind in range(kind_of.max() + 1)]
+    options = [_options(setting, window.rows(rows), moments[rows]) for rows in groups]
     errors = np.empty((len(slots), len(day.modes), len(setting.sensors)))
-    for slot, rows in members.items():
-        errors[rows] = _errors(window.rows(rows), options[slot])
-    typical = [one[0] for one in options.values()]
-    whitener = whiteners(np.mean([_scatter(setting, window, one) for one in typical], axis=0))
-    expected = (day.mode_of[moments, None] == np.arange(len(day.modes))) & (
-        window.clock is not None
-    )
-    modes = _likeliest_modes(errors @ whitener.T, expected)
+    for rows, states in zip(groups, options, strict=True):
+        errors[rows] = _errors(window.rows(rows), states)
+    whitener = whiteners(np.mean([_scatter(setting, window, one[0]) for one in options], axis=0))
+    expected = day.mode_of[moments, None] == np.arange(len(day.modes))
+    modes = _likeliest_modes(errors @ whitener.T, expected & (window.clock is not None))
     batches = []
-    for slot, rows in members.items():
-        heads = np.array([one.heads for one in options[slot]])
+    for rows, states in zip(groups, options, strict=True):
+        heads = np.array([one.heads for one in states])
         for mode in np.unique(modes[rows]).tolist():
-            chosen = rows & (modes == mode)
-            part = window.rows(chosen)
-            mean = _mean_across_gaps(part.heads, _scatter(setting, part, options[slot][mode], True))
-            batches.append(Batch(part, slot, mode, moments[chosen], mean, (heads - heads[mode]).T))
+            chosen = rows[modes[rows] == mode]
+            part, switches = window.rows(chosen), (heads - heads[mode]).T
+            mean = _mean_across_gaps(part.heads, _scatter(setting, part, states[mode], raw=True))
+            batches.append(Batch(part, int(slots[rows[0]]), mode, moments[chosen], mean, switches))
     return batches
 
 
@@ -91,9 +90,9 @@ def _options(setting: Setting, window: Window, moments: Indices) -> list[Respons
     day, found = setting.day, []
     for mode in range(len(day.modes)):
         planned = day.conditions(moments, mode)
-        found.append(
-            setting.solver.settle(replace(planned, demands=planned.demands + window.leaks))
-        )
+        sources = window.sources_or(planned.source_heads)
+        conditions = replace(planned, demands=planned.demands + window.leaks, source_heads=sources)
+        found.append(setting.solver.settle(conditions))
     spare = next(filter(None, found), day.moments[moments[0]])
     return [Response(setting, one or spare, planned.demands.clip(0)) for one in found]
 

@@ -39,6 +39,11 @@ class Window:
             consumption=self.consumption[which],
         )
 
+    def sources_or(self, planned: Floats) -> Floats:
+        """The sources' mean heads as read, and as `planned` where they were not."""
+        read = column_means(self.source_heads)
+        return np.where(np.isnan(read), planned, read)
+
     def usable(self, most: int) -> "Window":
         """The rows that have a reading, evenly thinned to at most so many."""
         rows = np.flatnonzero(~np.isnan(self.heads).all(axis=1))
@@ -54,7 +59,7 @@ def window_of(day: ModelDay, readings: Readings, sensors: Indices) -> Window:
         clock = clock - day.start_clock_s
     return Window(
         heads=readings.heads[:, np.searchsorted(readings.sensors, sensors)],
-        source_heads=sources,
+        source_heads=day.snapped(sources),
         clock=clock,
         meters=np.empty(0, dtype=np.int64),
         metered=np.empty((count, 0)),
