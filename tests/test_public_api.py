@@ -1,0 +1,69 @@
+"""What a release promises. Names, arguments and flags may be added here, but never removed."""
+
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+import diagnosability
+import placement
+from placement.cli.main import app
+from tests.commands import leakplace
+
+DATA = Path(__file__).parent / "data"
+STORED = sorted(file.parent for file in (DATA / "format_1").glob("*/result.json"))
+
+
+def public_face():
+    face = {}
+    for package in (diagnosability, placement):
+        for name in package.__all__:
+            one = getattr(package, name)
+            assert one.__doc__, name
+            takes_any = isinstance(one, type) and (issubclass(one, Exception) or name == "Localizer")
+            names = () if takes_any else inspect.signature(one).parameters
+            face[f"{package.__name__}.{name}"] = " ".join(names)
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = (flag for one in command.params for flag in one.opts + one.secondary_opts)
+        face[f"leakplace {name}"] = " ".join(sorted(flags))
+    return face
+
+
+def fields_of(document, prefix=""):
+    if isinstance(document, list):
+        return {field for item in document for field in fields_of(item, prefix)}
+    if not isinstance(document, dict):
+        return {prefix}
+    return {field for key, value in document.items() for field in fields_of(value, f"{prefix}/{key}")}
+
+
+def test_the_public_face_is_the_pinned_one():
+    assert public_face() == json.loads((DATA / "public_api.json").read_text())
+
+
+def test_both_packages_are_marked_as_typed():
+    assert all(Path(one.__path__[0], "py.typed").exists() for one in (diagnosability, placement))
+
+
+def test_every_kind_of_study_has_a_stored_result():
+    assert [folder.name for folder in STORED] == ["evaluate", "locate", "place", "tradeoff"]
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder.name)
+def test_a_result_of_format_1_opens_whole_and_can_be_presented(folder, tmp_path):
+    stored = json.loads((folder / "result.json").read_text())
+    result = placement.load_result(folder, diagnosability.load_network(folder.parent / "loops.inp"))
+    assert {key: result.to_dict()[key] for key in stored} == stored
+    assert tmp_path / "report.html" in result.save(tmp_path)
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder.name)
+def test_a_configuration_of_format_1_runs_and_gives_every_field(folder, tmp_path):
+    shutil.copytree(folder.parent, tmp_path / "copy")
+    again = leakplace("run", tmp_path / "copy" / folder.name / "config.toml", "--json").json
+    stored = json.loads((folder / "result.json").read_text())
+    assert fields_of(stored) <= fields_of(again)
+    assert not any("has changed" in warning for warning in again["warnings"])
