@@ -82,17 +82,23 @@ class LeakModel:
         return warnings
 
     def with_leak_size(self, size_lps: float) -> "LeakModel":
-        """Signatures are solved anew, since they are not linear in the size."""
+        """Signatures are solved anew; on a large network, where that takes minutes, scaled."""
         anchors, centres, size = self.leaks.anchors, self.sites.centres, size_lps / 1000
-        solved, check = solve_signatures(
-            self.laws, self._states[0], size, anchors, centres, self.runtime
-        )
+        if self.is_grouped:
+            solved, check = self.solved * (size / self.leak_size), self.check
+        else:
+            solved, check = solve_signatures(
+                self.laws, self._states[0], size, anchors, centres, self.runtime
+            )
         assumptions = replace(self.assumptions, leak_size_lps=size_lps)
         return replace(self, assumptions=assumptions, leak_size=size, solved=solved, check=check)
 
     def with_noise_times(self, factor: float) -> "LeakModel":
         assumptions = self.assumptions.with_noise_times(factor)
-        noise = sample_nonlinear_noise(self.laws, self._states[0], assumptions, self.runtime)
+        if self.is_grouped:
+            noise = [samples * factor for samples in self.nonlinear_noise]
+        else:
+            noise = sample_nonlinear_noise(self.laws, self._states[0], assumptions, self.runtime)
         return replace(self, assumptions=assumptions, nonlinear_noise=noise)
 
     def at(self, sensors: Indices) -> SensorModel:

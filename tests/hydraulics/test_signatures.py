@@ -148,3 +148,11 @@ def test_the_default_leak_does_not_follow_the_assumed_noise(example, leak_model)
     noisy = replace(Assumptions(), sensor_noise_m=0.2)
     size = build_leak_model(example("Net3"), noisy).assumptions.leak_size_lps
     assert size == leak_model("Net3").assumptions.leak_size_lps
+
+
+def test_scaled_scenarios_of_a_grouped_model_are_near_solved_ones(example, leak_model):
+    solved, sensors = leak_model("Hanoi"), np.array([5, 12, 28])
+    scaled = build_leak_model(example("Hanoi"), most_groups=20)
+    for change in (lambda m: m.with_leak_size(60), lambda m: m.with_noise_times(2)):
+        near, exact = (change(model).at(sensors).signal_to_noise for model in (scaled, solved))
+        assert np.median(near / exact) == pytest.approx(1, abs=0.1)
