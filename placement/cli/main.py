@@ -73,7 +73,9 @@ def analyze(
 def place(
     network: NetworkName,
     sensors: Annotated[Whole, option("Sensors in all.", "N", "-m", "--count")] = None,
-    method: Annotated[Text, option(f"{_METHODS}. Default: compare the first three.", "NAME")] = None,
+    method: Annotated[
+        Text, option(f"{_METHODS}. Default: compare the first three.", "NAME")
+    ] = None,
     share: Annotated[
         Number,
         option(
@@ -132,7 +134,9 @@ def detect(
 def locate(
     network: NetworkName,
     readings: Annotated[Path, option("A time column, and a column a sensor.", "FILE")],
-    reference: Annotated[Path | None, option("Leak-free readings. Default: the model.", "FILE")] = None,
+    reference: Annotated[
+        Path | None, option("Leak-free readings. Default: the model.", "FILE")
+    ] = None,
     quantity: Annotated[str, option("pressure or head.", "KIND")] = "pressure",
     unit: Annotated[str, option("m, bar, kPa, psi or ft.", "UNIT", "--unit")] = "m",
     localizer: Annotated[str, option(f"{', '.join(LOCALIZERS)}.", "NAME")] = "bayes",

@@ -49,7 +49,9 @@ def sites(
 
 
 def leak_sites(
-    leaks: Annotated[Text, option("Junctions that may leak. Default: all.", "IDS", panel=_LEAKS)] = None,
+    leaks: Annotated[
+        Text, option("Junctions that may leak. Default: all.", "IDS", panel=_LEAKS)
+    ] = None,
     leak_weights: Annotated[
         str, option("How likely each is: equal, length, or a file.", "PRIOR", panel=_LEAKS)
     ] = "equal",
@@ -91,7 +93,8 @@ def testing(
 
 def assumed(
     leak_size_lps: Annotated[
-        Number, option("Nominal leak. Default: from the network.", "L/S", "--leak-size", panel=_ASSUMED)
+        Number,
+        option("Nominal leak. Default: from the network.", "L/S", "--leak-size", panel=_ASSUMED),
     ] = None,
     size_spread: Annotated[
         float, option("Leaks are within this share of nominal.", "SHARE", panel=_ASSUMED)

@@ -16,7 +16,7 @@ from placement.report import scenes
 from placement.report.scenes import GREY, INK, RED, SERIES_COLOURS, Bars, Curve, Map
 from placement.report.subject import AnyRecord
 
-_MARKERS = {"circle": "o", "square": "s", "diamond": "D", "star": "*", "x": "x"}
+_MARKERS = {"circle": "o", "square": "s", "diamond": "D", "star": "*"}
 _WHOLE_NUMBERS = "{x:,.10g}"
 
 
@@ -71,8 +71,9 @@ def _map(scene: Map) -> Figure:
             label=layer.name,
             color=layer.colour,
             markersize=layer.size,
-            markeredgecolor=layer.colour if layer.shape == "x" else "white",
-            markeredgewidth=min(layer.size / 4, 1.3),
+            markeredgecolor="white",
+            markeredgewidth=0 if layer.halo else min(layer.size / 10, 1),
+            zorder=0 if layer.halo else 3,
         )
         for node in layer.nodes if layer.labelled else ():
             _label(axes, network.node_ids[node], (points[node, 0], points[node, 1]), layer.colour)

@@ -62,18 +62,16 @@ def map_plot(scene: Map) -> Plot:
             )
         )
     for layer in scene.layers:
-        is_cross = layer.shape == "x"
         trace = dots(
             layer.nodes,
             size=layer.size * _PIXELS_A_POINT,
             color=layer.colour,
-            symbol="x-thin" if is_cross else layer.shape,
-            line={
-                "color": layer.colour if is_cross else "white",
-                "width": min(layer.size / 3, 1.7),
-            },
+            symbol=layer.shape,
+            line={"color": "white", "width": 0 if layer.halo else 1},
         )
-        traces.append(trace | {"name": layer.name, "showlegend": True})
+        traces.insert(
+            0 if layer.halo else len(traces), trace | {"name": layer.name, "showlegend": True}
+        )
     labels = [
         _label(names[node], points[node].tolist(), layer.colour)
         for layer in scene.layers

@@ -21,7 +21,7 @@ BLUE, GREEN, GREY, INK, RED = "#1565c0", "#00796b", "#aab4bd", "#1c2733", "#c628
 SERIES_COLOURS = (BLUE, "#ef6c00", GREEN, "#8e24aa", RED, "#6d4c41", "#546e7a")
 MISS_COLOURS = ("#fde68a", "#fbbf4d", "#f0782e", "#c62828", "#67001f")
 MEAN_MISS = "Mean distance from guess to leak (m)"
-_CYAN = "#00b8d4"  # It shows on every colour of the misses.
+_CYAN = "#67d5ea"
 _MOST_LABELS = 40
 
 
@@ -29,11 +29,13 @@ _MOST_LABELS = 40
 class Layer:
     name: str
     nodes: Indices
-    shape: Literal["circle", "square", "diamond", "star", "x"]
+    shape: Literal["circle", "square", "diamond", "star"]
     colour: str
     size: float
     """Across, in points."""
     labelled: bool = False
+    halo: bool = False
+    """Drawn behind the junctions and pipes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ def map_of(record: AnyRecord, network: Network) -> Map:
     elif record.outlook:
         misses[network.junctions(record.outlook.junctions)] = record.outlook.expected_miss_m
         blind = network.junctions(blind_spots(record))
-        layers.insert(0, Layer("Blind spot", blind, "x", _CYAN, dot))
+        layers.insert(0, Layer("Blind spot", blind, "circle", _CYAN, 1.5 * dot + 2, halo=True))
     return Map(network, lay_out(network), misses, [one for one in layers if len(one.nodes)])
 
 

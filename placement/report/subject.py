@@ -1,5 +1,6 @@
 """The parts of a result that every presentation needs, whatever its command."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 from placement.records import EvaluateRecord, LocateRecord, Placement, PlaceRecord, TradeoffRecord
@@ -14,9 +15,14 @@ def named_placements(record: SensorRecord) -> list[tuple[str, Placement]]:
         return [(one.method, one) for one in (record.best, *record.alternatives, *random)]
     if isinstance(record, TradeoffRecord):
         return [(one.method, one) for one in record.points]
+    return numbered(record.placements)
+
+
+def numbered(placements: Sequence[Placement]) -> list[tuple[str, Placement]]:
+    """The user's sets by their names, or else by their numbers."""
     return [
         (f"set {number}" if one.method == "given" else one.method, one)
-        for number, one in enumerate(record.placements, 1)
+        for number, one in enumerate(placements, 1)
     ]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from placement.records import Placement, RandomSets
+from placement.report.subject import numbered
 
 
 def recommendation(
@@ -15,15 +16,9 @@ def recommendation(
     lead = f"{_purchase(best, fixed, priced)}, chosen by the {best.method} method: {_quality(best)}"
     if (score := best.score) is None:
         return f"{lead}."
-    rivals = [(f"the {other.method} set", other.score) for other in others[:1]]
-    rivals += [("a typical random set", random.median.score)] if random else []
-    compared = [
-        f"{rival.mean_distance_m:,.0f} m for {name}"
-        + (" (too close to call)" if gap and gap.ci_m[0] <= 0 <= gap.ci_m[1] else "")
-        for name, rival in rivals
-        if rival is not None
-        for gap in [rival.versus_first]
-    ]
+    rivals = [(f"the {other.method} set", other) for other in others[:1]]
+    rivals += [("a typical random set", random.median)] if random else []
+    compared = [f"{distance_of(one):,.0f} m for {name}{_too_close(one)}" for name, one in rivals]
     against = f", against {' and '.join(compared)}" if compared else ""
     return f"{lead}{against}. {score.within_300m:.0%} of leaks are placed within 300 m."
 
@@ -31,10 +26,14 @@ def recommendation(
 def comparison(placements: Sequence[Placement]) -> str:
     if len(placements) == 1:
         return f"With {_sensors(len(placements[0].sensors))} as given, {_quality(placements[0])}."
-    best = min(range(len(placements)), key=lambda at: distance_of(placements[at]) or 0.0)
+    named = sorted(numbered(placements), key=lambda one: distance_of(one[1]) or 0.0)
+    (name, best), first = named[0], placements[0]
+    # Only differences from the first set are paired.
+    rival, other = named[1] if best is first else numbered(placements)[0]
+    close = _too_close(other if best is first else best)
     return (
-        f"Of the {len(placements)} sets, set {best + 1} "
-        f"({_sensors(len(placements[best].sensors))}) did best: {_quality(placements[best])}."
+        f"Of the {len(placements)} sets, {name} ({_sensors(len(best.sensors))}) did best: "
+        f"{_quality(best)}, against {distance_of(other):,.0f} m for {rival}{close}."
     )
 
 
@@ -45,13 +44,13 @@ def tradeoff_advice(
         money = f" for {point.cost:,.10g}" if priced else ""
         return _sensors(len(point.sensors)) + money
 
-    advice = f"The curve flattens after {spend(points[knee])}: {_quality(points[knee])}."
+    advice = f"The gains slow after {spend(points[knee])}: {_quality(points[knee])}."
     if knee < len(points) - 1:
-        advice += f" With {spend(points[-1])}, {_quality(points[-1])}."
+        last = distance_of(points[-1])
+        more = _quality(points[-1]) if last is None else f"that is {last:,.0f} m"
+        advice += f" With {spend(points[-1])}, {more}."
     else:
-        advice = (
-            f"The curve does not flatten up to {spend(points[knee])}: {_quality(points[knee])}."
-        )
+        advice = f"The gains do not slow up to {spend(points[knee])}: {_quality(points[knee])}."
     if target_m is None:
         return advice
     if target is None:
@@ -62,6 +61,11 @@ def tradeoff_advice(
 def distance_of(placement: Placement) -> float | None:
     """The trials' mean distance, or else the model's estimate."""
     return placement.score.mean_distance_m if placement.score else placement.expected_distance_m
+
+
+def _too_close(placement: Placement) -> str:
+    gap = placement.score.versus_first if placement.score else None
+    return " (too close to call)" if gap and gap.ci_m[0] <= 0 <= gap.ci_m[1] else ""
 
 
 def _purchase(placement: Placement, fixed: int, priced: bool) -> str:
