@@ -55,8 +55,8 @@ class LinkLaws:
             else:
                 speed = max(float(snapshot.conditions.link_settings[link]), 1e-6)
                 losses[link] = -(speed**2) * _lift(self.curves[link], kind, flows[link] / speed)
-        for link in np.flatnonzero(network.link_kinds == LinkKind.GPV):
-            losses[link] = _along(self.curves[int(link)], flows[link])
+        for link in np.flatnonzero(network.link_kinds == LinkKind.GPV).tolist():
+            losses[link] = _along(self.curves[link], flows[link])
         return losses
 
     def slopes(self, snapshot: Snapshot, flows: Floats) -> Floats:
@@ -86,7 +86,7 @@ class LinkLaws:
             return np.asarray(_CHEZY_MANNING * length * (roughness * flows) ** 2 / bore**5.333)
         speed = flows / (np.pi / 4 * bore**2)
         factor = _friction_factor(speed * bore / self.viscosity, roughness / bore)
-        return factor * length / bore * speed**2 / (2 * _GRAVITY)
+        return np.asarray(factor * length / bore * speed**2 / (2 * _GRAVITY))
 
 
 def read_link_laws(network: Network) -> LinkLaws:

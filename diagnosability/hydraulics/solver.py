@@ -188,7 +188,7 @@ class SnapshotSolver:
             else:
                 self._fill(node, (head - network.elevations[node]) / project.units.length)
         project.set_option(Option.ACCURACY, accuracy)
-        for link in np.flatnonzero(self._operated):
+        for link in np.flatnonzero(self._operated).tolist():
             self._operate(link, conditions.link_states[link], conditions.link_settings[link])
         project.restart()
 
@@ -261,7 +261,8 @@ class SnapshotSolver:
         )
         by_pressure = ctypes.c_int()
         least, required, exponent = (ctypes.c_double() for _ in range(3))
-        project.call("getdemandmodel", *map(ctypes.byref, (by_pressure, least, required, exponent)))
+        answers = (by_pressure, least, required, exponent)
+        project.call("getdemandmodel", *(ctypes.byref(answer) for answer in answers))
         unit = self._pressure_unit(heads)
         pressures = heads - self._network.elevations[:count]
         scale = np.maximum(np.abs(pressures), 0.1)

@@ -36,6 +36,8 @@ class Findings:
 
 
 class Localizer(Protocol):
+    """A method that turns the readings of one set of sensors into places to search."""
+
     def locate(self, observations: Observations) -> Findings:
         """Answer each case on its own. Several threads may call this at once."""
 

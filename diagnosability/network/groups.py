@@ -34,7 +34,7 @@ def group_junctions(network: Network, members: Indices, count: int) -> Groups:
     barriers = ~(network.is_pipe & network.usable_links)
     graph = link_graph(network, network.lengths + detour * barriers)
     random = np.random.default_rng(0)
-    centres = np.empty(0, dtype=np.int64)
+    centres: Indices = np.empty(0, dtype=np.int64)
     reach = np.ones(len(members))
     for size in np.diff(np.linspace(0, count, _SEEDING_ROUNDS + 1).astype(int)):
         if size:

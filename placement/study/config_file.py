@@ -113,6 +113,7 @@ def read_config(path: Path) -> ConfigFile:
         cause, line = str(error).split(" (at ")[0], "".join(text.lines[number - 1 : number])
         hint = " Write a Windows path in 'single quotes'." if "\\" in line else ""
         hint = hint or (" Write decimals with a point." if re.search(r"=\s*\d+,\d", line) else "")
+        hint = hint or (" It holds a no-break space." if "\xa0" in line else "")
         raise InputError(
             f"{path}, line {number}: this is not valid TOML ({cause}).{hint}"
         ) from None
@@ -124,7 +125,7 @@ def read_config(path: Path) -> ConfigFile:
             near if hint else "format_version",
             f"it must state format_version = {FORMAT_VERSION}.{hint}",
         )
-    if values["format_version"] != FORMAT_VERSION:
+    if values["format_version"] not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise config.error(
             "format_version",
             f"format_version is {values['format_version']!r}, and this version of leakplace "

@@ -66,7 +66,7 @@ class ConfiguredStudy:
 
 def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:
     config = read_config(Path(path))
-    command = str(config.values.get("command", "place"))
+    command = str(config.values.get("command", "place")).strip().casefold()
     if command not in COMMANDS:
         hint = did_you_mean(command, COMMANDS)
         raise config.error("command", f"command must be one of {', '.join(COMMANDS)}.{hint}")
