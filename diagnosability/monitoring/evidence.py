@@ -14,7 +14,7 @@ from diagnosability.hydraulics.signatures import solve_signatures
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.localizers.bayes import SIGNATURE_ERROR
 from diagnosability.localizers.protocol import Observations
-from diagnosability.monitoring.comparison import Comparison, compare
+from diagnosability.monitoring.comparison import Comparison, compare, outlier_allowance
 from diagnosability.monitoring.learned_noise import Noise, learn_noise
 from diagnosability.monitoring.response import Setting
 from diagnosability.monitoring.situation import Situation, fit_situation
@@ -122,11 +122,11 @@ class Inquiry:
             offsets = logger_offsets(setting, reference)
             suspect = replace(suspect, heads=suspect.heads - offsets)
             reference = replace(reference, heads=reference.heads - offsets)
-            batches = sort_rows(setting, reference.usable(_MOST_ROWS), slots)
+            batches = sort_rows(setting, reference.rows(reference.usable_rows(_MOST_ROWS)), slots)
             none = np.zeros_like(reference.leaks)
             self._reference = [fit_situation(setting, batch, none) for batch in batches]
             self.noise = learn_noise(self._reference)
-        self._batches = sort_rows(setting, suspect.usable(_MOST_ROWS), slots)
+        self._batches = sort_rows(setting, suspect.rows(suspect.usable_rows(_MOST_ROWS)), slots)
 
     def weigh(self, size: float, leak: int | None = None, likely: Floats | None = None) -> Evidence:
         """Linearise about a `leak` of `size` m³/s, or about none.
@@ -143,6 +143,12 @@ class Inquiry:
             fitted = (one.conditions for one in states)
             states = [setting.settle(replace(one, demands=one.demands - flows)) for one in fitted]
         count, batches = len(setting.sensors), np.arange(len(states))
+        heads = np.array([state.heads[setting.sensors] for state in states])
+        drops = found.drops + (heads - [one.response.heads for one in situations]).ravel()
+        signatures = self._signatures(states, size, likely)
+        flat = signatures.reshape(len(drops), -1)
+        doubt = outlier_allowance(found.noise + found.unknowns, drops, count, flat)
+        found = replace(found, unknowns=found.unknowns + doubt)
         model = JointModel(
             setting.day.network,
             replace(setting.assumptions, leak_size_lps=float(f"{1000 * size:.3g}")),
@@ -150,12 +156,11 @@ class Inquiry:
             tuple(states),
             self.sites,
             setting.sensors,
-            self._signatures(states, size, likely),
+            signatures,
             found.noise.reshape(len(states), count, len(states), count)[batches, :, batches],
             whiteners(found.noise + found.unknowns),
         )
-        supposed = model.heads - np.array([one.response.heads for one in situations])
-        return Evidence(model, found, found.drops.reshape(supposed.shape) + supposed)
+        return Evidence(model, found, drops.reshape(heads.shape))
 
     def _signatures(self, states: list[Snapshot], size: float, likely: Floats | None) -> Floats:
         laws, sensors, leaks = self.setting.day.laws, self.setting.sensors, self.sites.junctions

@@ -59,7 +59,7 @@ def learn_noise(situations: list[Situation]) -> Noise:
 def _whitened_parts(situation: Situation) -> tuple[Floats, Floats]:
     """Return the parts' departures, and the projector on what other causes hide of the noise."""
     window, response = situation.batch.window, situation.response
-    days = 0 if window.clock is None else len(np.unique(window.clock // DAY_S))
+    days = len(np.unique(window.clock // DAY_S))
     wanted = days if days >= _PARTS // 2 else _PARTS
     parts = np.array_split(np.arange(len(window.heads)), min(wanted, len(window.heads)))
     moved = np.nan_to_num(window.source_heads - column_means(window.source_heads))

@@ -13,6 +13,7 @@ from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.hydraulics.leak_model import MOST_GROUPS
 from diagnosability.hydraulics.leak_size import default_leak_size
 from diagnosability.hydraulics.sensor_model import LeakSites
+from diagnosability.hydraulics.snapshots import clock
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.alarm import Alarm
 from diagnosability.localizers.protocol import LocalizerFactory
@@ -30,6 +31,7 @@ from diagnosability.monitoring.response import Setting
 from diagnosability.monitoring.search import Fit, Search, ask
 from diagnosability.monitoring.sequence import follow_leaks
 from diagnosability.monitoring.series import Series
+from diagnosability.monitoring.sorting import infer_clock
 from diagnosability.monitoring.window import Window, window_of
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import group_junctions
@@ -81,18 +83,19 @@ def locate_leaks(
     warnings = [warning for table in tables for warning in table.warnings]
     sensors, day = _common_sensors(network, tables, warnings), study_day(network)
     warnings += day.warnings
-    windows = _windows(day, tables, sensors, warnings)
-    if demands is not None:
-        meters, series = read_demands(network, demands, flow_unit, table_format)
-        metered = _aligned(tables, series, warnings)
-        pairs = zip(windows, metered, strict=True)
-        windows = [replace(one, meters=meters, metered=table) for one, table in pairs]
-    suspect, before = windows[0], (windows[1] if reference is not None else None)
     assumptions = assumptions or Assumptions()
     size_lps = assumptions.leak_size_lps or default_leak_size(day.laws, day.moments)
     with SnapshotSolver(network) as solver:
+        setting = Setting(day, sensors, assumptions, solver)
+        windows = _windows(setting, tables, warnings)
+        if demands is not None:
+            meters, series = read_demands(network, demands, flow_unit, table_format)
+            metered = _aligned(tables, series, warnings)
+            pairs = zip(windows, metered, strict=True)
+            windows = [replace(one, meters=meters, metered=table) for one, table in pairs]
+        suspect, before = windows[0], (windows[1] if reference is not None else None)
         finder = _Finder(
-            Setting(day, sensors, assumptions, solver),
+            setting,
             _leak_sites(day, leaks, weights),
             factory,
             false_alarm_rate,
@@ -219,10 +222,9 @@ def _common_sensors(network: Network, tables: list[Readings], warnings: list[str
     return sensors
 
 
-def _windows(
-    day: ModelDay, tables: list[Readings], sensors: Indices, warnings: list[str]
-) -> list[Window]:
-    windows = [window_of(day, table, sensors) for table in tables]
+def _windows(setting: Setting, tables: list[Readings], warnings: list[str]) -> list[Window]:
+    day = setting.day
+    windows = [window_of(day, table, setting.sensors) for table in tables]
     for table, window in zip(tables, windows, strict=True):
         used = window.source_heads[:, table.sources - day.network.junction_count]
         beyond = (np.abs(table.source_heads - used) > _TANK_TOLERANCE_M).any(axis=0)
@@ -238,9 +240,16 @@ def _windows(
             for table in tables
             if table.times is None and table.seconds is not None
         ]
-    # Rows can be paired by their time of day only if both tables have one.
-    if any(one.clock is None for one in windows):
-        return [replace(one, clock=None) for one in windows]
+    for number, table in enumerate(tables):
+        if table.seconds is None:
+            start, step = infer_clock(setting, windows[number])
+            clocks = start + step * np.arange(len(table.heads))
+            windows[number] = replace(windows[number], clock=clocks)
+            if np.ptp(day.demands, axis=0).any():
+                warnings.append(
+                    f"{table.name}: its rows have no times. They best match the model's day as "
+                    f"one every {step / 60:.0f} min from {clock(int(start))}. Real times are safer."
+                )
     return windows
 
 

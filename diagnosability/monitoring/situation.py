@@ -41,8 +41,7 @@ def fit_situation(setting: Setting, batch: Batch, leak: Floats) -> Situation:
     day, window = setting.day, batch.window
     planned = day.conditions(batch.moments, batch.mode)
     estimated, fixed, is_measured = _demands(batch, planned.demands)
-    stated = setting.assumptions.total_demand_noise if window.clock is not None else 0.0
-    lasting = _METER_ERROR if is_measured else stated
+    lasting = _METER_ERROR if is_measured else setting.assumptions.total_demand_noise
     sources = window.sources_or(planned.source_heads)
     unread = np.isnan(window.source_heads).all(axis=0)
     spreads = np.r_[0 if lasting else _DEMAND_PRIOR, day.source_spreads * unread]

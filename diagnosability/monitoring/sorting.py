@@ -1,4 +1,4 @@
-"""Sort rows of readings into like ones: by time of day or level of demand, and by pump state."""
+"""Sort rows of readings into like ones: by the time of day, and by the state of the pumps."""
 
 from dataclasses import dataclass, replace
 
@@ -6,13 +6,17 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.files.times import DAY_S
-from diagnosability.hydraulics.noise import whiteners
+from diagnosability.hydraulics.snapshots import distinct_states
 from diagnosability.monitoring.response import FREE_DEMAND, Response, Setting
 from diagnosability.monitoring.window import Window, column_means, time_of_day
 
 _LARGEST_OFFSET_M = 2.0
 _DEMAND_MISJUDGED = 0.3
 _ODDS_OF_THE_PLAN = 2.0  # In squared standard deviations, for the mode that the model expects.
+_SHIFT_SPREAD = 3.0  # In standard deviations of a row.
+_FREEDOM = 4
+_USUAL_STEPS_MIN = (60, 15, 5, 10, 30, 1, 120, 180, 240, 360)
+_MOST_ROWS_TO_TIME = 300
 _STARTS, _ROUNDS = 6, 4
 
 
@@ -56,13 +60,34 @@ def logger_offsets(setting: Setting, reference: Window) -> Floats:
     return np.asarray(offsets)
 
 
+def infer_clock(setting: Setting, window: Window) -> tuple[float, float]:
+    """For rows without times, the start and the step in seconds that best match the model's day."""
+    day, count = setting.day, len(window.heads)
+    rows = window.usable_rows(_MOST_ROWS_TO_TIME)
+    sample = window.rows(rows)
+    sample = replace(sample, heads=sample.heads - logger_offsets(setting, window))
+    distinct, state_of = distinct_states(day.moments)
+    costs = np.empty((len(rows), len(distinct)))
+    for state, column in enumerate(costs.T):
+        options = _options(setting, sample, np.array([state_of.index(state)]))
+        scatters = np.array([_scatter(setting, sample, one, _DEMAND_MISJUDGED) for one in options])
+        errors = _errors(sample, options).transpose(1, 2, 0)
+        squares = (errors * np.linalg.solve(scatters, errors)).sum(axis=1).T
+        column[:] = (_cost(squares, errors.shape[1]) + np.linalg.slogdet(scatters)[1]).min(axis=1)
+    costs = costs[:, state_of]
+
+    def cost(clock: tuple[float, float]) -> float:
+        moments = day.moment_at(time_of_day(clock[0] + clock[1] * rows))
+        return round(float(costs[np.arange(len(rows)), moments].sum()), 6)
+
+    # Ties, as in a model without patterns, go to the first: one day from the model's start.
+    steps = [DAY_S / count, *(60.0 * minutes for minutes in _USUAL_STEPS_MIN)]
+    return min(((one.conditions.time_s, step) for step in steps for one in day.moments), key=cost)
+
+
 def sort_rows(setting: Setting, window: Window, slot_count: int) -> list[Batch]:
-    day = setting.day
-    if window.clock is None:
-        slots, moments = _by_demand(setting, window, slot_count)
-    else:
-        clock = time_of_day(window.clock)
-        slots, moments = (clock * slot_count // DAY_S).astype(np.int64), day.moment_at(clock)
+    day, clock = setting.day, time_of_day(window.clock)
+    slots, moments = (clock * slot_count // DAY_S).astype(np.int64), day.moment_at(clock)
     # A tank that is empty or full shuts its links, so such rows stand apart from the rest.
     kinds = np.column_stack([slots, day.at_limit(window.source_heads)])
     kind_of = np.unique(kinds, axis=0, return_inverse=True)[1]
@@ -71,16 +96,20 @@ def sort_rows(setting: Setting, window: Window, slot_count: int) -> list[Batch]:
     errors = np.empty((len(slots), len(day.modes), len(setting.sensors)))
     for rows, states in zip(groups, options, strict=True):
         errors[rows] = _errors(window.rows(rows), states)
-    whitener = whiteners(np.mean([_scatter(setting, window, one[0]) for one in options], axis=0))
     expected = day.mode_of[moments, None] == np.arange(len(day.modes))
-    modes = _likeliest_modes(errors @ whitener.T, expected & (window.clock is not None))
+    scatters = np.array(
+        [[_scatter(setting, window, one, FREE_DEMAND) for one in each] for each in options]
+    )
+    modes = _likeliest_modes(errors, scatters, kind_of, expected)
     batches = []
     for rows, states in zip(groups, options, strict=True):
         heads = np.array([one.heads for one in states])
         for mode in np.unique(modes[rows]).tolist():
             chosen = rows[modes[rows] == mode]
             part, switches = window.rows(chosen), (heads - heads[mode]).T
-            mean = _mean_across_gaps(part.heads, _scatter(setting, part, states[mode], raw=True))
+            swings = states[mode].to_sources * day.source_spreads
+            scatter = scatters[kind_of[rows[0]], mode] + swings @ swings.T
+            mean = _mean_across_gaps(part.heads, scatter)
             batches.append(Batch(part, int(slots[rows[0]]), mode, moments[chosen], mean, switches))
     return batches
 
@@ -109,42 +138,48 @@ def _errors(window: Window, options: list[Response]) -> Floats:
     return np.asarray(np.where(np.isnan(stacked), usual, stacked))
 
 
-def _scatter(setting: Setting, window: Window, response: Response, raw: bool = False) -> Floats:
-    """The covariance of rows about a state; with `raw`, the sources that were read vary too."""
-    unread = raw | np.isnan(window.source_heads).all(axis=0)
-    level = FREE_DEMAND * response.to_demands @ response.estimated
+def _scatter(setting: Setting, window: Window, response: Response, demand: float) -> Floats:
+    """The covariance of `_errors`, when total demand is uncertain by this share."""
+    unread = np.isnan(window.source_heads).all(axis=0)
+    level = demand * response.to_demands @ response.estimated
     causes = np.column_stack([level, response.to_sources * setting.day.source_spreads * unread])
     return np.asarray(response.model_error() + causes @ causes.T)
 
 
-def _by_demand(setting: Setting, window: Window, slot_count: int) -> tuple[Indices, Indices]:
-    """Rank rows without times by the demand that they show, and pair them with like moments."""
-    options = _options(setting, window, np.arange(len(setting.day.moments)))
-    first, switches = options[0], np.array([one.heads - options[0].heads for one in options])
-    scatter = _scatter(setting, window, first) + FREE_DEMAND**2 * switches.T @ switches
-    weights = np.linalg.solve(scatter, first.to_demands @ first.estimated)
-    levels = -_errors(window, options[:1])[:, 0] @ weights
-    ranks = (np.argsort(np.argsort(levels, kind="stable")) + 0.5) / len(levels)
-    by_demand = np.argsort(setting.day.demands.sum(axis=1), kind="stable")
-    return (ranks * slot_count).astype(np.int64), by_demand[(ranks * len(by_demand)).astype(int)]
+def _cost(squares: Floats, count: int) -> Floats:
+    """By Student's law, so that a few rows that fit nothing do not decide for the rest."""
+    return np.asarray((_FREEDOM + count) * np.log1p(squares.clip(0) / _FREEDOM))
 
 
-def _likeliest_modes(errors: Floats, expected: Mask) -> Indices:
+def _likeliest_modes(errors: Floats, scatters: Floats, kind_of: Indices, expected: Mask) -> Indices:
     """Choose each row's mode, allowing for a shift that all rows share: a leak is one.
 
-    Without it, a leak beside a pump would pass for the pump running.
+    Without it, a leak beside a pump would pass for the pump running. `scatters` has a covariance
+    for each kind of row in each mode.
     """
-    rows = np.arange(len(errors))
+    rows, count = np.arange(len(errors)), errors.shape[2]
     if errors.shape[1] == 1:
         return np.zeros(len(rows), dtype=np.int64)
+    precisions = np.linalg.inv(scatters)
+    pulls = np.empty_like(errors)
+    for kind, tables in enumerate(precisions):
+        pulls[kind_of == kind] = np.einsum("rms,mst->rmt", errors[kind_of == kind], tables)
+    unshifted = (pulls * errors).sum(axis=2)
+    priors = np.linalg.slogdet(scatters)[1][kind_of] - _ODDS_OF_THE_PLAN * expected
+    restraint = precisions.mean(axis=(0, 1)) / _SHIFT_SPREAD**2
     sample = errors[np.linspace(0, len(rows) - 1, _STARTS).astype(int)]
     outcomes = []
-    for shift in (np.zeros(errors.shape[2]), *sample.reshape(-1, errors.shape[2])):
+    for shift in (np.zeros(count), *sample.reshape(-1, count)):
         for _ in range(_ROUNDS):
-            costs = ((errors - shift) ** 2).sum(axis=2) - _ODDS_OF_THE_PLAN * expected
+            squares = unshifted - 2 * pulls @ shift + (precisions @ shift @ shift)[kind_of]
+            costs = _cost(squares, count) + priors
             modes = costs.argmin(axis=1)
-            shift = errors[rows, modes].mean(axis=0)
-        outcomes.append((costs[rows, modes].mean() + shift @ shift / 2 / _STARTS, modes))
+            outcomes.append((costs[rows, modes].mean() + shift @ restraint @ shift, modes))
+            weights = (_FREEDOM + count) / (_FREEDOM + squares[rows, modes].clip(0)) / len(rows)
+            shares = np.zeros(precisions.shape[:2])
+            np.add.at(shares, (kind_of, modes), weights)
+            normal = np.tensordot(shares, precisions) + restraint
+            shift = np.linalg.solve(normal, weights @ pulls[rows, modes])
     return np.asarray(min(outcomes, key=lambda outcome: outcome[0])[1])
 
 

@@ -17,8 +17,8 @@ class Window:
     heads: Floats
     source_heads: Floats
     """A column for every reservoir and tank."""
-    clock: Floats | None
-    """Seconds since the start of the model's first day; None when the rows have no times."""
+    clock: Floats
+    """Seconds since the start of the model's first day."""
     meters: Indices
     """The junctions whose demand is metered."""
     metered: Floats
@@ -34,7 +34,7 @@ class Window:
             self,
             heads=self.heads[which],
             source_heads=self.source_heads[which],
-            clock=None if self.clock is None else self.clock[which],
+            clock=self.clock[which],
             metered=self.metered[which],
             consumption=self.consumption[which],
         )
@@ -44,18 +44,19 @@ class Window:
         read = column_means(self.source_heads)
         return np.where(np.isnan(read), planned, read)
 
-    def usable(self, most: int) -> "Window":
+    def usable_rows(self, most: int) -> Indices:
         """The rows that have a reading, evenly thinned to at most so many."""
         rows = np.flatnonzero(~np.isnan(self.heads).all(axis=1))
-        return self.rows(rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)])
+        return rows.take(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(np.int64))
 
 
 def window_of(day: ModelDay, readings: Readings, sensors: Indices) -> Window:
+    """Rows without times all stand at the model's start."""
     network, count = day.network, len(readings.heads)
     sources = np.full((count, len(network.node_ids) - network.junction_count), np.nan)
     sources[:, readings.sources - network.junction_count] = readings.source_heads
-    clock = readings.seconds
-    if clock is not None and readings.times is not None:
+    clock = np.zeros(count) if readings.seconds is None else readings.seconds
+    if readings.times is not None:
         clock = clock - day.start_clock_s
     return Window(
         heads=readings.heads[:, np.searchsorted(readings.sensors, sensors)],
