@@ -71,6 +71,6 @@ def run(quick: bool, data: Path | None) -> str:
         "",
         "Distance runs along the pipes to the middle of the leaking pipe; pipes are counted to its "
         f"nearer end. The interpolation paper reports {PAPER_PIPES} pipes on average, over eight "
-        "leaks of 2018 that include these four. Times include all signatures.",
+        "leaks of 2018, and 3.5 without p232 and p369. Times include all signatures.",
     ]
     return "\n".join(lines)

@@ -12,7 +12,7 @@ _FEWEST_CANDIDATES, _MOST_CANDIDATES = 10, 200
 
 
 def found_leak(findings: Findings, fit: Fit) -> FoundLeak:
-    """Where the localizer gives no size, it is the one that fits best at its junction."""
+    """Where the localizer gives no possible size, it is that of the best-fitting leak."""
     model = fit.evidence.model
     network, junctions, best = model.network, model.leaks.junctions, int(findings.best[0])
     is_best = np.arange(len(junctions)) == best
@@ -31,7 +31,7 @@ def found_leak(findings: Findings, fit: Fit) -> FoundLeak:
     return FoundLeak(
         node=network.node_ids[junctions[best]],
         pipe=_leaking_pipe(network, int(junctions[best]), node_ranks),
-        size_lps=litres(size if size > 0 else float(fit.sizes[best])),
+        size_lps=litres(size if fit.allows(size) else float(fit.sizes[fit.best])),
         candidates=tuple(
             Candidate(network.node_ids[junctions[leak]], float(f"{scores[leak]:.6g}"))
             for leak in order[shown[order]]

@@ -36,6 +36,10 @@ class Fit:
     sizes: Floats
     """One a leak, in m³/s."""
     explained: Floats
+    size_range: tuple[float, float]
+
+    def allows(self, size: float) -> bool:
+        return self.size_range[0] <= size <= self.size_range[1]
 
     @property
     def best(self) -> int:
@@ -97,7 +101,7 @@ class Search:
             localizer = BayesLocalizer(scaled, _ABOUT_THE_FIT)
         findings = replace(localizer.locate(evidence.observations), sizes=None)
         explained = np.where(model.leaks.weights > 0, evidence.explained(sizes), -np.inf)
-        return Fit(evidence, findings, sizes * model.leak_size, explained)
+        return Fit(evidence, findings, sizes * model.leak_size, explained, self._range)
 
 
 def ask(factory: LocalizerFactory, fit: Fit, suspect: Window, reference: Window | None) -> Findings:

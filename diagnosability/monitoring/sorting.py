@@ -17,6 +17,7 @@ _SHIFT_SPREAD = 3.0  # In standard deviations of a row.
 _FREEDOM = 4
 _USUAL_STEPS_MIN = (60, 15, 5, 10, 30, 1, 120, 180, 240, 360)
 _MOST_ROWS_TO_TIME = 300
+_SHORTEST_SPAN_S = 0.75 * DAY_S
 _STARTS, _ROUNDS = 6, 4
 
 
@@ -82,6 +83,8 @@ def infer_clock(setting: Setting, window: Window) -> tuple[float, float]:
 
     # Ties, as in a model without patterns, go to the first: one day from the model's start.
     steps = [DAY_S / count, *(60.0 * minutes for minutes in _USUAL_STEPS_MIN)]
+    # A leak looks like high demand, and would draw all the rows into the busiest hours.
+    steps = [step for step in steps if count * step >= _SHORTEST_SPAN_S]
     return min(((one.conditions.time_s, step) for step in steps for one in day.moments), key=cost)
 
 
