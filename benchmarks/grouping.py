@@ -12,7 +12,7 @@ from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.localizers.bayes import BayesLocalizer
 from placement.search.distance.search import distance_search
 
-_TRIALS, _JUNCTIONS_A_GROUP = 6_000, (3, 8)
+_TRIALS, _JUNCTIONS_A_GROUP = 6_000, (2, 3, 8)
 
 
 def run(quick: bool, data: Path | None) -> str:

@@ -28,6 +28,7 @@ DETECTION_SIGMAS = 3.0
 _LEAST_PRESSURE_M = 5.0  # A junction with less is out of service already, leak or no leak.
 _WORRYING_SHARE = 0.05
 _SECANT_SHARE = 0.1  # A leak spreads over many pipes, so each carries little of it.
+_MOST_RATIO = 3.0  # Centres that hardly see each other say little of a pair that does.
 _WORTH_THREADS = 100_000  # Sites × junctions.
 
 
@@ -36,7 +37,7 @@ class LeakModel:
     """The nonlinear signatures are solved from each group of leaks to each group of sites.
 
     Up to `MOST_GROUPS` junctions that is every pair. Beyond, any other pair takes its linear
-    signature, corrected by what the linear one misses between the two groups' centres.
+    signature, corrected in the proportion that the linear one misses between the groups' centres.
     """
 
     laws: LinkLaws
@@ -114,10 +115,15 @@ class LeakModel:
             self.covariances(sensors),
         )
 
-    def group_signatures(self, sites: Indices, moments: Indices | None = None) -> Floats:
+    def group_signatures(
+        self, sites: Indices, moments: Indices | None = None, groups: Groups | None = None
+    ) -> Floats:
         """Drops in metres, snapshots (all, or those numbered) × sites × groups of leaks."""
-        anchors, moments = self.leaks.anchors, self._moments if moments is None else moments
-        return self._signatures(sites, anchors, np.arange(len(anchors)), moments)
+        leaks, moments = self.leaks, self._moments if moments is None else moments
+        centres = (groups or leaks.groups).centres
+        return self._signatures(
+            sites, leaks.junctions[centres], leaks.groups.group_of[centres], moments
+        )
 
     def sensitivity(self, sites: Indices) -> Floats:
         """The sensitivity matrix: the day's mean drop in metres, sites × groups of leaks."""
@@ -165,9 +171,10 @@ class LeakModel:
         def of_state(state: int) -> Floats:
             table: Floats = self.solved[state, site_groups].take(leak_groups, axis=1)
             if len(moved):
-                own = secants[state].sensitivities(sites[moved], leaks)
-                own -= secants[state].sensitivities(centres[moved], anchors)
-                table[moved] += own * self.leak_size
+                own = secants[state].sensitivities(sites[moved], leaks) * self.leak_size
+                central = secants[state].sensitivities(centres[moved], anchors) * self.leak_size
+                ratios = np.minimum(np.abs(own) / np.maximum(np.abs(central), 1e-9), _MOST_RATIO)
+                table[moved] = own + (table[moved] - central) * np.where(own == central, 1, ratios)
             return table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
 
         return self._for_each(of_state, moments, sites)

@@ -13,6 +13,7 @@ SEARCH_AREA_PROBABILITY = 0.9
 # Their error is about this share of the signal, and adds to the noise.
 SIGNATURE_ERROR = 0.03
 _LEAST_SPREAD = 0.01
+_GROUPS_NEARBY = 60  # How far the answer on a large network looks from the best group's centre.
 _NEGLIGIBLE = 30.0  # A leak whose log posterior is this far behind is not worth integrating.
 
 
@@ -65,10 +66,11 @@ class BayesLocalizer:
         by_group = (posterior @ self._membership).astype(np.float32)
         by_group[by_group < 1e-12] = 0  # Subnormal numbers slow the product a hundredfold.
         groups = (by_group @ leaks.group_distances).argmin(axis=1)
-        # Where one group holds most of the posterior, its likeliest member beats its centre.
-        likeliest = np.where(leaks.groups.group_of == groups[:, None], posterior, -1).argmax(axis=1)
-        certain = by_group[np.arange(len(groups)), groups] > 0.5
-        return np.asarray(np.where(certain, likeliest, leaks.groups.centres[groups]))
+        centres = leaks.groups.centres
+        if len(centres) == len(leaks.junctions):
+            return np.asarray(centres[groups])
+        nearby = _GROUPS_NEARBY * self._model.network.junction_count // len(centres)
+        return leaks.distances.medians_near(centres[groups], leaks.junctions, posterior, nearby)
 
 
 def _log_evidence(products: Floats, energies: Floats, sizes: tuple[float, float]) -> Floats:

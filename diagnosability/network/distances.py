@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from diagnosability.arrays import Floats, Indices
+from diagnosability.network.medians import local_medians
 from diagnosability.network.model import Network
 
 _VALVE_LENGTH_M = 0.01  # A sparse graph cannot hold an edge of no length.
@@ -56,6 +57,17 @@ class PipeDistances:
             table[first : first + step] = rows[:, columns]
         table[np.isinf(table)] = self.width
         return table
+
+    def medians_near(
+        self, starts: Indices, junctions: Indices, weights: Floats, most_nodes: int
+    ) -> Indices:
+        """Improve a guess for each row of `weights`. Guesses and weights count in `junctions`."""
+        graph, position = self._graph, np.full(self._graph.shape[0], -1)
+        position[junctions] = np.arange(len(junctions))
+        by_node = np.zeros((len(starts), len(position)), dtype=np.float32)
+        by_node[:, junctions] = weights
+        links = (graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data)
+        return position[local_medians(links, junctions[starts], by_node, position >= 0, most_nodes)]
 
     def to_nearest(self, sources: Indices) -> tuple[Floats, Indices]:
         """Each junction's distance to the nearest source, and that source (negative: none)."""

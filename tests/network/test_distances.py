@@ -35,3 +35,17 @@ def test_each_member_joins_its_nearest_centre():
 def test_islands_without_a_centre_still_belong_to_a_group():
     islands = graph_network(6, [(0, 1), (2, 3), (4, 5)])
     assert set(group_junctions(islands, np.arange(6), 2).group_of) == {0, 1}
+
+
+@pytest.mark.parametrize("most_nodes", [5, 200])
+def test_a_local_median_is_never_worse_and_finds_a_majority(example, most_nodes):
+    distances, junctions = PipeDistances(example("Net3")), np.arange(0, 92, 2)
+    random = np.random.default_rng(0)
+    weights, starts = random.dirichlet(np.full(46, 0.03), 300), random.integers(46, size=300)
+    found = distances.medians_near(starts, junctions, weights, most_nodes)
+    means, cases = weights @ distances.between(junctions, junctions), np.arange(300)
+    assert (means[cases, found] <= means[cases, starts] + 0.01).all()
+    if most_nodes > 92:
+        majority = weights.max(axis=1) > 0.5
+        assert majority.sum() > 100
+        assert (found == weights.argmax(axis=1))[majority].all()

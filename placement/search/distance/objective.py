@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.hydraulics.leak_model import LeakModel
 from diagnosability.localizers.bayes import SIGNATURE_ERROR
-from diagnosability.network.groups import group_junctions
+from diagnosability.network.groups import Groups, group_junctions
 from placement.search.distance import kernels
 
 _BLOCK = 128
@@ -38,17 +38,21 @@ class Samples:
 class DistanceObjective:
     """Sets of sensors are positions in `sites`. A sample is a signature × a size, plus noise."""
 
-    def __init__(self, model: LeakModel, sites: Indices, executor: Executor) -> None:
+    def __init__(
+        self, model: LeakModel, sites: Indices, executor: Executor, groups: Groups | None = None
+    ) -> None:
+        """`groups` gathers the leaks otherwise than the model does."""
         self.sites, self.executor = sites, executor
-        self.distances = model.leaks.group_distances
+        leaks = replace(model.leaks, groups=groups) if groups else model.leaks
+        self.distances = leaks.group_distances
         count = len(model.snapshots)
         kept = np.arange(min(count, _MOST_SNAPSHOTS)) * count // min(count, _MOST_SNAPSHOTS)
         # Fewer snapshots stand for all with a stronger signal.
-        self.signatures = model.group_signatures(sites, kept) * np.float32(
+        self.signatures = model.group_signatures(sites, kept, groups) * np.float32(
             np.sqrt(count / len(kept))
         )
         self.covariances = model.covariances(sites, kept)
-        self._weights = model.leaks.group_weights
+        self._weights = leaks.group_weights
         self._spread = model.assumptions.size_spread
         self._cells = group_junctions(model.network, sites, _NOISE_CELLS).group_of
         shape = (_NOISE_ROWS, max(len(kept), kernels.RIVALS + 1))

@@ -22,7 +22,7 @@ _SEARCH_STREAM, _YARDSTICK_STREAM = 201, 202
 _YARDSTICK_SAMPLES = 16_384
 _MANY_SENSORS = 60  # Beyond, one sensor matters little and each step costs much.
 _SMALL_PROBLEM = 20_000  # Sensors × sites × leaks, up to which every swap is tried exactly.
-_REFINED_SITES = 900
+_REFINED_SITES, _FINER = 900, 3
 _TIME_LIMIT_WARNING = "The distance search reached --time-limit, and gives its best set so far."
 
 
@@ -133,16 +133,19 @@ class _Search:
         return best
 
     def refined(self, chosen: Indices) -> Indices:
-        """Return junctions. Where only some candidates were tried, try those near the chosen."""
+        """Return junctions. On a large network, try nearby candidates against more of the leaks."""
         problem, sensors = self._problem, self.objective.sites[chosen]
         new = np.setdiff1d(sensors, problem.fixed)
         untried = not np.isin(problem.candidates, self.objective.sites).all()
-        if not untried or not len(new) or self.moves().out_of_time:
+        leaks = self._model.leaks
+        grouped = len(leaks.anchors) < len(leaks.junctions)
+        if not (untried or grouped) or not len(new) or self.moves().out_of_time:
             return sensors
-        reach = self._model.leaks.distances.between(new, problem.candidates)
+        reach = leaks.distances.between(new, problem.candidates)
         nearest = np.argsort(reach, axis=1, kind="stable")[:, : max(_REFINED_SITES // len(new), 2)]
         sites = np.union1d(sensors, problem.candidates[nearest])
-        self._use(DistanceObjective(self._model, sites, self.objective.executor))
+        finer = group_junctions(self._model.network, leaks.junctions, _FINER * len(leaks.anchors))
+        self._use(DistanceObjective(self._model, sites, self.objective.executor, finer))
         best: Indices = np.searchsorted(sites, sensors)
         for care in (2, 4):
             best = self.best_of([best, self.moves().sweep(best, care)])
