@@ -1,5 +1,6 @@
 import networkx as nx
 import numpy as np
+import pytest
 
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import group_junctions
