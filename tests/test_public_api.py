@@ -23,7 +23,9 @@ def public_face():
         for name in package.__all__:
             one = getattr(package, name)
             assert one.__doc__, name
-            takes_any = isinstance(one, type) and (issubclass(one, Exception) or name == "Localizer")
+            takes_any = isinstance(one, type) and (
+                issubclass(one, Exception) or name == "Localizer"
+            )
             names = () if takes_any else inspect.signature(one).parameters
             face[f"{package.__name__}.{name}"] = " ".join(names)
     for name, command in typer.main.get_command(app).commands.items():
@@ -37,7 +39,9 @@ def fields_of(document, prefix=""):
         return {field for item in document for field in fields_of(item, prefix)}
     if not isinstance(document, dict):
         return {prefix}
-    return {field for key, value in document.items() for field in fields_of(value, f"{prefix}/{key}")}
+    return {
+        field for key, value in document.items() for field in fields_of(value, f"{prefix}/{key}")
+    }
 
 
 def test_the_public_face_is_the_pinned_one():

@@ -35,7 +35,18 @@ def test_two_runs_in_a_read_only_folder_on_a_narrow_console_leave_nothing(tmp_pa
     if shutil.which("setpriv") and os.geteuid() == 0:  # Root would write there all the same.
         as_user = ["setpriv", "--bounding-set=-dac_override"]
     environment = os.environ | ENVIRONMENT | {"TMPDIR": str(scratch), "PYTHONIOENCODING": "ascii"}
-    arguments = [*as_user, *COMMAND, "place", "net.inp", "-m", "2", "--fixed", "水", "--trials", "20"]
+    arguments = [
+        *as_user,
+        *COMMAND,
+        "place",
+        "net.inp",
+        "-m",
+        "2",
+        "--fixed",
+        "水",
+        "--trials",
+        "20",
+    ]
     runs = [
         subprocess.Popen(arguments + extra, cwd=folder, env=environment, **PIPES)
         for extra in (["--json"], [])

@@ -1,4 +1,4 @@
-"""The distance search's inner loops. All arrays are float32, and in units of whitened noise."""
+"""The distance search's inner loops. All reals are float32, and in units of whitened noise."""
 
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ def _weigh(products: Floats, leaks: Hypotheses, precision: np.float32, weights: 
         size = min(max(products[leak] * inverse_energies[leak], least), most)
         fit = size * (products[leak] - _HALF * size * energies[leak])
         weights[leak] = precision * fit + log_priors[leak]
-    top = _extreme(weights, _ONE)
+    top = _largest(weights)
     total = _ZERO
     for leak in range(len(weights)):
         weights[leak] = _exp(weights[leak] - top)
@@ -50,15 +50,13 @@ def _weigh(products: Floats, leaks: Hypotheses, precision: np.float32, weights: 
 
 
 @vectorised
-def _extreme(values: Floats, sign: np.float32) -> np.float32:
-    """The largest of sign × values. Compilers vectorise this on integers, but not on floats."""
+def _largest(values: Floats) -> np.float32:
+    """Compilers vectorise a maximum on integers, but not on floats."""
     bits = values.view(np.int32)
-    flip = np.int32(0) if sign > 0 else np.int32(-1)
     best = np.int32(-(2**31))
     for at in range(len(bits)):
-        ordered = np.int32(bits[at] ^ ((bits[at] >> 31) & 0x7FFFFFFF) ^ flip)
+        ordered = np.int32(bits[at] ^ ((bits[at] >> 31) & 0x7FFFFFFF))
         best = max(best, ordered)
-    best = np.int32(best ^ flip)
     return np.int32(best ^ ((best >> 31) & 0x7FFFFFFF)).view(np.float32)
 
 
@@ -83,43 +81,66 @@ def _resample(weights: Floats, total: float, offset: float, drawn: Indices) -> N
     drawn[count:] = drawn[max(count - 1, 0)]
 
 
+def roughened(distances: Floats) -> Indices:
+    """In steps such that a sum over the particles fits 16 bits, which halves the memory read."""
+    steps = np.iinfo(np.int16).max // _PARTICLES
+    return np.asarray(np.ceil(distances * ((steps - 1) / max(distances.max(), 1))), dtype=np.int16)
+
+
+@vectorised
+def _median(drawn: Indices, rough: Indices, sums: Indices) -> int:
+    """The leak with the least sum of distances to those drawn."""
+    sums[:] = 0
+    for at in range(0, _PARTICLES, 4):
+        a, b, c, d = drawn[at], drawn[at + 1], drawn[at + 2], drawn[at + 3]
+        for leak in range(len(sums)):
+            sums[leak] += rough[a, leak] + rough[b, leak] + rough[c, leak] + rough[d, leak]
+    least = np.int32(2**31 - 1)
+    for leak in range(len(sums)):  # The position rides in the low bits.
+        least = min(least, np.int32((np.int32(sums[leak]) << 16) | leak))
+    return int(least & 0xFFFF)
+
+
 @vectorised
 def risks(
-    products: Floats,
+    signal: Floats,
+    noise: Floats,
+    noise_scales: Floats,
     new_readings: Floats,
     new_signatures: Floats,
     leaks: Hypotheses,
-    precisions: Floats,
     distances: Floats,
+    rough_distances: Indices,
 ) -> tuple[Floats, Indices]:
     """For each sample, the posterior's expected distance from the answer, and that answer.
 
-    `products` are those of readings and signatures so far; one more sensor adds its own.
+    `signal` and `noise` are the readings' products with the signatures so far; one more sensor
+    adds its own.
     The answer is the best one for a few draws from the posterior, which is nearly the best.
     """
-    samples, count = products.shape
+    samples, count = signal.shape
     found, answers = np.empty(samples, np.float32), np.zeros(samples, np.int64)
     row, weights = np.empty(count, np.float32), np.empty(count, np.float32)
-    drawn = np.zeros(_PARTICLES, np.int64)
+    drawn, sums = np.zeros(_PARTICLES, np.int64), np.empty(count, np.int16)
     for sample in range(samples):
+        scale = noise_scales[sample]
         for leak in range(count):
-            row[leak] = products[sample, leak]
-        for moment in range(len(new_signatures)):
+            row[leak] = signal[sample, leak] + scale * noise[sample, leak]
+        whole = len(new_signatures) // 4 * 4
+        for first in range(0, whole, 4):  # Four at a time, for fewer passes through memory.
+            p, q, r, s = new_readings[sample, first : first + 4]
+            four = new_signatures[first : first + 4]
+            for leak in range(count):
+                row[leak] += (
+                    p * four[0, leak] + q * four[1, leak] + r * four[2, leak] + s * four[3, leak]
+                )
+        for moment in range(whole, len(new_signatures)):
             reading = new_readings[sample, moment]
             for leak in range(count):
                 row[leak] += reading * new_signatures[moment, leak]
-        total = _weigh(row, leaks, precisions[sample], weights)
+        total = _weigh(row, leaks, _ONE / (scale * scale), weights)
         _resample(weights, total, 0.5, drawn)
-        row[:] = 0
-        for at in range(0, _PARTICLES, 4):
-            a, b, c, d = drawn[at], drawn[at + 1], drawn[at + 2], drawn[at + 3]
-            for leak in range(count):
-                row[leak] += (distances[a, leak] + distances[b, leak]) + (
-                    distances[c, leak] + distances[d, leak]
-                )
-        least, answer = _extreme(row, -_ONE), 0
-        for leak in range(count):
-            answer = max(answer, leak if row[leak] == least else 0)
+        answer = _median(drawn, rough_distances, sums)
         risk = _ZERO
         for leak in range(count):
             risk += weights[leak] * distances[answer, leak]

@@ -45,6 +45,7 @@ class DistanceObjective:
         self.sites, self.executor = sites, executor
         leaks = replace(model.leaks, groups=groups) if groups else model.leaks
         self.distances = leaks.group_distances
+        self.rough_distances = kernels.roughened(self.distances)
         count = len(model.snapshots)
         kept = np.arange(min(count, _MOST_SNAPSHOTS)) * count // min(count, _MOST_SNAPSHOTS)
         # Fewer snapshots stand for all with a stronger signal.
@@ -140,10 +141,16 @@ class Evidence:
         self._slots = objective.noise_slots(chosen)
 
     def outcomes(self, samples: Samples) -> tuple[Floats, Indices]:
-        products, precisions = self._products(samples)
         nothing = np.empty((0, 0), dtype=np.float32)
-        distances = self._objective.distances
-        return kernels.risks(products, nothing, nothing, self._hypotheses, precisions, distances)
+        return kernels.risks(
+            *self._products(samples),
+            _noise_scales(samples, self._energies),
+            nothing,
+            nothing,
+            self._hypotheses,
+            self._objective.distances,
+            self._objective.rough_distances,
+        )
 
     def screen(self, samples: Samples) -> Floats:
         """A quick score of every site as the next sensor: the lower, the more promising."""
@@ -155,16 +162,15 @@ class Evidence:
         innovations /= np.sqrt((weights**2 * variances).sum(axis=0))
 
         def of_block(block: Samples) -> Floats:
-            products, precisions = self._products(block)
-            noise = objective.wide_noise[block.noise_rows]
+            (signal, noise), scales = self._products(block), _noise_scales(block, self._energies)
             return kernels.screen(
-                products,
+                signal + scales[:, None] * noise,
                 self._hypotheses,
-                precisions,
+                scales**-2,
                 objective.distances,
                 block.leaks,
                 block.sizes,
-                noise,
+                objective.wide_noise[block.noise_rows],
                 innovations,
             )
 
@@ -185,28 +191,29 @@ class Evidence:
         self, added: Floats, hypotheses: Sequence[kernels.Hypotheses], samples: Samples
     ) -> Floats:
         objective, sizes = self._objective, samples.sizes[:, None]
-        signal = (sizes * self._by_leak[samples.leaks]) @ self._by_leak.T
-        noise = objective.noise(samples, self._slots) @ self._by_leak.T
+        signal, noise = self._products(samples)
         own_noise = objective.noise(samples, np.zeros(1, dtype=np.int64))
         found = np.empty((len(added), len(samples)), dtype=np.float32)
         for row, (signature, leaks) in enumerate(zip(added, hypotheses, strict=True)):
-            scales = _noise_scales(samples, leaks.energies)[:, None]
-            readings = sizes * signature.T[samples.leaks] + scales * own_noise
+            scales = _noise_scales(samples, leaks.energies)
+            readings = sizes * signature.T[samples.leaks] + scales[:, None] * own_noise
             found[row] = kernels.risks(
-                signal + scales * noise,
+                signal,
+                noise,
+                scales,
                 readings,
                 signature,
                 leaks,
-                scales[:, 0] ** -2,
                 objective.distances,
+                objective.rough_distances,
             )[0]
         return found
 
     def _products(self, samples: Samples) -> tuple[Floats, Floats]:
-        scales = _noise_scales(samples, self._energies)
-        readings = samples.sizes[:, None] * self._by_leak[samples.leaks]
-        readings += scales[:, None] * self._objective.noise(samples, self._slots)
-        return readings @ self._by_leak.T, scales**-2
+        """Of every signature with each sample's signal, and with its noise."""
+        signal = samples.sizes[:, None] * self._by_leak[samples.leaks]
+        noise = self._objective.noise(samples, self._slots)
+        return signal @ self._by_leak.T, noise @ self._by_leak.T
 
     def _regression(self, sites: Indices) -> tuple[Floats, Floats]:
         """How each site's noise follows the whitened sensors', and the variance that is left."""
