@@ -1,6 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Coverage cannot see into compiled loops, so their tests run once more as plain Python.
+UNCOMPILED_TESTS := tests/structure/test_junction_graph.py tests/network/test_distances.py \
+	$(addprefix tests/search/test_, block_tree.py branch_and_bound.py tree_program.py)
+CHECK_BRANCHES := import json, sys; totals = json.load(sys.stdin)['totals']; \
+	share = totals['covered_branches'] / totals['num_branches']; \
+	print(f'{share:.1%} of branches'); sys.exit(share < 0.9)
+
 .PHONY: demo test coverage oldest lint benchmarks
 
 demo: .venv/installed
@@ -10,7 +17,9 @@ test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto $(PYTEST_FLAGS)
 
 coverage: .venv/installed-dev
-	$(BIN)/python -m pytest -n auto --cov --cov-fail-under=90
+	$(BIN)/python -m pytest -n auto --cov --cov-report=
+	NUMBA_DISABLE_JIT=1 $(BIN)/python -m pytest -n auto --cov --cov-append $(UNCOMPILED_TESTS)
+	$(BIN)/coverage json -q -o - | $(BIN)/python -c "$(CHECK_BRANCHES)"
 
 oldest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from benchmarks.common import NEEDS_DATA
 from diagnosability.monitoring.locating import locate_leaks
 from diagnosability.network.distances import link_graph
 from diagnosability.network.loading import load_network
@@ -57,7 +58,7 @@ def _rows(network: Network, files: list[Path], localizer: str) -> list[str]:
 
 def run(quick: bool, data: Path | None) -> str:
     if data is None:
-        return "Skipped: this benchmark needs the BattLeDIM 2018 windows."
+        return NEEDS_DATA
     folder = data / "data" / "battledim" / "2018_windows"
     files = sorted(folder.glob("*_leak_head_m.csv"))[: 1 if quick else None]
     network = load_network("L-Town")

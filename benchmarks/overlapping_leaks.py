@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import table
 from benchmarks.simulated_readings import Leak, Record, Town, metres_between, simulate
 from diagnosability.monitoring.locating import locate_leaks
 from diagnosability.monitoring.location import FoundLeak
@@ -75,15 +76,15 @@ def _one_pair(network: Network) -> str:
     if not found:
         return "Quick run, without the inflow: a third leak beside two others was not found."
     metres = metres_between(network, leaks[2].junction, found[0].node)
-    return f"Quick run, without the inflow: a third leak beside two others, {metres:.0f} m off."
+    return table(["without the inflow", "miss, m"], [("a leak beside two others", f"{metres:.0f}")])
 
 
 def run(quick: bool, data: Path | None) -> str:
     network = load_network("L-Town")
     if quick:
         return _one_pair(network)
-    rows, table = zip(*(_draw(network, seed) for seed in range(DRAWS)), strict=True)
-    distances = np.array(table)
+    rows, misses = zip(*(_draw(network, seed) for seed in range(DRAWS)), strict=True)
+    distances = np.array(misses)
     means = " | ".join(f"**{mean:.0f} m**" for mean in np.nanmean(distances, axis=0))
     return "\n".join(
         [

@@ -1,7 +1,6 @@
 """Structured residuals choose the candidates, and the angle method chooses among them.
 
-Algorithm 2 of Rosich et al., "Leak localization in drinking water distribution networks using
-structured residuals".
+Algorithm 2 of the paper on structured residuals by Rosich et al.
 """
 
 import numpy as np

@@ -1,7 +1,6 @@
 """Structured residuals: keep each leak whose decoupled residuals all stay within the noise.
 
-Algorithm 1 and section 6.1.2 of Rosich et al., "Leak localization in drinking water distribution
-networks using structured residuals".
+Algorithm 1 and section 6.1.2 of the paper on structured residuals by Rosich et al.
 """
 
 from contextlib import ExitStack

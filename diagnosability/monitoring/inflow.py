@@ -57,6 +57,11 @@ def detect(
             f"{series.name}: {days:.0f} days are too few to learn each weekday's routine, so only "
             f"large leaks stand out. {_DAYS_TO_LEARN_A_WEEK} days or more are better."
         )
+    if steps.drift > steps.smallest_detectable:
+        warnings.append(
+            f"{series.name}: night flow rose by {1000 * steps.drift:.3g} L/s apart from any events. "
+            "That may be the season, a growing leak, or several leaks in quick succession."
+        )
 
     def event(step: Step) -> Event:
         seconds = first_day * DAY_S + step.slot * DAY_S // flows.shape[1]

@@ -161,3 +161,11 @@ def test_battledim_2019(shared):
 
 def test_the_benchmark_gives_a_table():
     assert "| 2 of 2 |" in detection.run(quick=True, data=None)
+
+
+def test_night_flow_that_creeps_up_earns_a_warning():
+    times = pd.date_range("2024-03-04", periods=56 * 24, freq="h")
+    steady = 100 + np.random.default_rng(0).normal(0, 2, len(times))
+    for creep, warned in ((0, False), (20, True)):
+        table = pd.DataFrame({"in": steady + np.linspace(0, creep, len(times))}, times)
+        assert ("night flow rose" in " ".join(detect(table, inflow="in").warnings)) == warned
