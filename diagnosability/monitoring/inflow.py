@@ -59,8 +59,8 @@ def detect(
         )
     if steps.drift > steps.smallest_detectable:
         warnings.append(
-            f"{series.name}: night flow rose by {1000 * steps.drift:.3g} L/s apart from any events. "
-            "That may be the season, a growing leak, or several leaks in quick succession."
+            f"{series.name}: night flow rose by {1000 * steps.drift:.3g} L/s apart from any "
+            "events. That may be the season, a growing leak, or several leaks in quick succession."
         )
 
     def event(step: Step) -> Event:
