@@ -13,7 +13,7 @@ from diagnosability.evaluation.trials import Trials
 from diagnosability.hydraulics.leak_model import LeakModel
 from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.alarm import Alarm
-from diagnosability.localizers.protocol import Localizer, LocalizerFactory, Observations
+from diagnosability.localizers.protocol import Findings, Localizer, LocalizerFactory, Observations
 
 _NEAR_M = 300.0
 _MOST_TRIALS_A_BLOCK, _MOST_ENTRIES_A_BLOCK = 64, 1_500_000
@@ -76,6 +76,8 @@ class Judge:
         """One row a measure, NaN where the localizer does not offer it; one column a trial."""
         leaks, junctions = self.trials.leaks[block], self.model.leaks.junctions
         found = localizer.locate(Observations(seen.leaky[block], seen.reference[block]))
+        if not isinstance(found, Findings):
+            raise InputError(f"{type(localizer).__name__}.locate must return Findings(best=...).")
         best, cases = np.asarray(found.best), np.arange(len(leaks.sizes))
         if best.shape != cases.shape or not np.isin(best, np.arange(len(junctions))).all():
             raise InputError(

@@ -1,6 +1,7 @@
 """What a study assumes of leaks and noise. Searches, localizers and trials all share it."""
 
 import math
+import numbers
 from dataclasses import dataclass, replace
 
 from diagnosability.errors import InputError
@@ -34,6 +35,12 @@ class Assumptions:
     snapshots: int = 8
 
     def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            whole = name == "snapshots"
+            if isinstance(value, numbers.Integral if whole else numbers.Real):
+                vars(self)[name] = int(value) if whole else float(value)  # NumPy's, too.
+            elif value is not None or name != "leak_size_lps":
+                raise InputError(f"{name} must be a {'whole ' * whole}number, not {value!r:.60}.")
         if (
             self.leak_size_lps is not None
             and not LEAST_LEAK_LPS <= self.leak_size_lps <= MOST_LEAK_LPS

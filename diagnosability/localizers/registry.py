@@ -13,9 +13,9 @@ LOCALIZERS = ("bayes", "angle", "structured", "combined", "sets", "pca", "interp
 
 def find_localizer(given: "str | LocalizerFactory") -> "tuple[str, LocalizerFactory]":
     """Return the name and the factory of a built-in localizer, or of the user's own."""
-    if not isinstance(given, str):
+    if callable(given):
         return getattr(given, "__name__", type(given).__name__), given
-    name = given.strip().casefold()
+    name = str(given).strip().casefold()
     if name not in LOCALIZERS:
         hint = did_you_mean(name, LOCALIZERS)
         raise InputError(f"--localizer {given} is not one of {', '.join(LOCALIZERS)}.{hint}")

@@ -46,7 +46,7 @@ def describe(leak: FoundLeak) -> str:
     pipe = f", on pipe {leak.pipe}" if leak.pipe else ""
     count = len(leak.search_area)
     return (
-        f"A leak of about {leak.size_lps:g} L/s{since} is likeliest near junction {leak.node}"
+        f"A leak of about {leak.size_lps:g} L/s{since} is best sought near junction {leak.node}"
         f"{pipe}. The search area has {count:,} junction{'s' * (count != 1)} and "
         f"{leak.search_area_pipe_m:,.0f} m of pipe."
     )

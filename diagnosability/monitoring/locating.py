@@ -32,7 +32,7 @@ from diagnosability.monitoring.search import Fit, Search, ask
 from diagnosability.monitoring.sequence import follow_leaks
 from diagnosability.monitoring.series import Series
 from diagnosability.monitoring.sorting import infer_clock
-from diagnosability.monitoring.window import Window, window_of
+from diagnosability.monitoring.window import Window, column_means, window_of
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import group_junctions
 from diagnosability.network.model import Network
@@ -94,6 +94,11 @@ def locate_leaks(
             pairs = zip(windows, metered, strict=True)
             windows = [replace(one, meters=meters, metered=table) for one, table in pairs]
         suspect, before = windows[0], (windows[1] if reference is not None else None)
+    if before is not None and (column_means(suspect.heads) > column_means(before.heads)).all():
+        warnings.append(
+            "Every logger reads higher than in the reference, whereas a leak lowers pressure. "
+            "Demand may have been lower; or are --readings and --reference swapped?"
+        )
         finder = _Finder(
             setting,
             _leak_sites(day, leaks, weights),

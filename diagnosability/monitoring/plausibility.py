@@ -60,7 +60,8 @@ def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: s
         if 2 * is_off.sum() > is_off.size and fits[kind, name] < close:
             raise InputError(
                 f"{reading} lie {misfit:,.1f} m from the model's, but as {kind} in {name} they "
-                f"fit it. Give --quantity {kind} --unit {name}."
+                f"fit it. Give --quantity {kind} --unit {name}, or state the units in "
+                "the headings."
             )
         if is_off.any():
             warnings.append(

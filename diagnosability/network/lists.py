@@ -76,6 +76,11 @@ def read_junction_values(
         words = (*(_WEIGHT_WORDS if "weight" in option else _COST_WORDS), "value")
         ids, amounts, warnings = find_values(grid, junctions.finder, words)
         origin, warnings = grid.origin, [*grid.warnings, *warnings]
+    elif not hasattr(given, "items") or hasattr(given, "columns"):
+        raise InputError(
+            f"{option} must be a file, or a dictionary or pandas Series of numbers by junction ID, "
+            f"not {type(given).__name__}."
+        )
     else:
         pairs = [(cell_text(name), cell_text(value)) for name, value in given.items()]
         entries = range(1, len(pairs) + 1)
@@ -152,6 +157,8 @@ def _read_list(catalogue: _Catalogue, given: Ids, option: str, table_format: Tab
             raise InputError(f"{grid.origin.name}: the file lists no {catalogue.noun}.")
         entries = list(zip(ids.cells, map(grid.origin.at, ids.lines), strict=True))
         warnings += [*grid.warnings, *notes]
+    elif not isinstance(given, Iterable):
+        raise InputError(f"{option} must be IDs or a file of them, not {type(given).__name__}.")
     else:
         entries = [(cell_text(name), option) for name in given]
     positions: dict[int, None] = {}

@@ -53,7 +53,7 @@ def _load_named(name: str, encoding: str | None) -> Network:
         exists = is_file = True  # Reading it gives the reason.
     if not is_file and (example := find_example(name.strip())):
         proper, file = example
-        return translate(proper, read_text(file).lines, Findings(proper))
+        return replace(translate(proper, read_text(file).lines, Findings(proper)), is_example=True)
     if not exists:
         raise _not_found(name, path)
     text = read_text(path, encoding)

@@ -44,6 +44,7 @@ class Network:
     path: Path | None = None
     """The user's file; None for a bundled example or a model in memory."""
     warnings: tuple[str, ...] = ()
+    is_example: bool = False
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

@@ -17,7 +17,12 @@ _FILES = (group.text_files, group.table_files)
 _STUDY = (group.leak_sites, group.assumed, *_FILES, group.seeded, group.running)
 _SAVED = (group.output, group.mapping)
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -41,7 +46,7 @@ def leakplace(
     """
 
 
-@app.command()
+@app.command(cls=group.Strict)
 @taking(group.text_files, group.output)
 def check(network: NetworkName, **options: Any) -> None:
     """Read a model, solve a day, and explain what is wrong with it."""
@@ -50,7 +55,7 @@ def check(network: NetworkName, **options: Any) -> None:
     inspections.check(network, options)
 
 
-@app.command()
+@app.command(cls=group.Strict)
 @taking(*_FILES, group.output)
 def analyze(
     network: NetworkName,
@@ -68,11 +73,11 @@ def analyze(
     inspections.analyze(network, sensors, flow_sensors, leaks, one_way_valves, options)
 
 
-@app.command()
+@app.command(cls=group.Strict)
 @taking(group.sites, group.searching, group.testing, *_STUDY, *_SAVED)
 def place(
     network: NetworkName,
-    sensors: Annotated[Whole, option("Sensors in all.", "N", "-m", "--count")] = None,
+    sensors: Annotated[Whole, option("Sensors in all.", "N", "-m", "--sensors")] = None,
     method: Annotated[
         Text, option(f"{_METHODS}. Default: compare the first three.", "NAME")
     ] = None,
@@ -88,7 +93,7 @@ def place(
     _study("place", network=network, sensors=sensors, method=method, share=share, **options)
 
 
-@app.command()
+@app.command(cls=group.Strict)
 @taking(group.testing, *_STUDY, *_SAVED)
 def evaluate(
     network: NetworkName,
@@ -99,7 +104,7 @@ def evaluate(
     _study("evaluate", network=network, sensors=dict(enumerate(sensors, 1)), **options)
 
 
-@app.command()
+@app.command(cls=group.Strict)
 @taking(group.sites, group.searching, group.testing, *_STUDY, *_SAVED)
 def tradeoff(
     network: NetworkName,
@@ -114,7 +119,7 @@ def tradeoff(
     _study("tradeoff", network=network, method=method, **goals, **options)
 
 
-@app.command()
+@app.command(cls=group.Strict)
 @taking(*_FILES, group.dated_files, group.output)
 def detect(
     flows: Annotated[Path, typer.Argument(metavar="FLOWS", help="A table of flow records.")],
@@ -129,7 +134,7 @@ def detect(
     inspections.detect(flows, inflow, outflow, unit, options)
 
 
-@app.command()
+@app.command(cls=group.Strict)
 @taking(*_STUDY, group.dated_files, *_SAVED)
 def locate(
     network: NetworkName,
@@ -163,7 +168,7 @@ def locate(
     )
 
 
-@app.command()
+@app.command(cls=group.Strict)
 @taking(group.running, *_SAVED)
 def run(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A study's TOML file.")],

@@ -87,7 +87,15 @@ def _curve(curve: Curve, title: str) -> Figure:
     figure, axes = _chart(title, 4.8)
     for series, colour in zip(curve.series, cycle(SERIES_COLOURS)):
         values, reaches = np.array(series.values), np.array(series.reaches)
-        axes.plot(series.positions, values, "o-", color=colour, markersize=4, label=series.name)
+        axes.plot(
+            series.positions,
+            values,
+            "o-",
+            color=colour,
+            markersize=4,
+            label=series.name,
+            zorder=4 if series is curve.series[0] else 3,
+        )
         axes.fill_between(
             series.positions, values - reaches, values + reaches, color=colour, alpha=0.15, lw=0
         )
@@ -100,7 +108,7 @@ def _curve(curve: Curve, title: str) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(StrMethodFormatter(_WHOLE_NUMBERS))
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, title="Localizer" * (curve.value_label == scenes.MEAN_MISS))
     return figure
 
 
@@ -117,7 +125,7 @@ def _bars(bars: Bars, title: str) -> Figure:
     axes.invert_yaxis()
     axes.margins(x=0.1)
     axes.set_xlabel(f"{scenes.MEAN_MISS}, with 95% intervals")
-    figure.legend(loc="outside right upper", frameon=False)
+    figure.legend(loc="outside right upper", frameon=False, title="Localizer")
     return figure
 
 

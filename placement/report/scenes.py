@@ -21,7 +21,7 @@ BLUE, GREEN, GREY, INK, RED = "#1565c0", "#00796b", "#aab4bd", "#1c2733", "#c628
 SERIES_COLOURS = (BLUE, "#ef6c00", GREEN, "#8e24aa", RED, "#6d4c41", "#546e7a")
 MISS_COLOURS = ("#fde68a", "#fbbf4d", "#f0782e", "#c62828", "#67001f")
 MEAN_MISS = "Mean distance from guess to leak (m)"
-_CYAN = "#67d5ea"
+_CYAN = "#9be3f0"
 _MOST_LABELS = 40
 
 
@@ -90,17 +90,17 @@ def map_of(record: AnyRecord, network: Network) -> Map:
     layers = [
         Layer("Reservoir or tank", sources, "square", INK, 7),
         Layer("Installed sensor", network.junctions(installed), "diamond", GREEN, 9, named),
-        Layer("Sensor", network.junctions(new), "circle", BLUE, 11, named),
+        Layer("Sensor", network.junctions(new), "circle", BLUE, max(11, dot + 4), named),
     ]
     if isinstance(record, LocateRecord):
         area = network.junctions(node for leak in record.leaks for node in leak.search_area)
         found = network.junctions(leak.node for leak in record.leaks)
         layers.insert(0, Layer("Search area", area, "circle", MISS_COLOURS[2], dot + 2))
-        layers.append(Layer("Likeliest place", found, "star", RED, 17, labelled=True))
+        layers.append(Layer("Place to start", found, "star", RED, 17, labelled=True))
     elif record.outlook:
         misses[network.junctions(record.outlook.junctions)] = record.outlook.expected_miss_m
         blind = network.junctions(blind_spots(record))
-        layers.insert(0, Layer("Blind spot", blind, "circle", _CYAN, 1.5 * dot + 2, halo=True))
+        layers.insert(0, Layer("Blind spot", blind, "circle", _CYAN, 1.4 * dot + 2, halo=True))
     return Map(network, lay_out(network), misses, [one for one in layers if len(one.nodes)])
 
 

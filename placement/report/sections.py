@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from diagnosability.errors import some_of
 from diagnosability.evaluation.scores import Score
 from placement.records import LocateRecord, Placement, PlaceRecord, TradeoffRecord
-from placement.report.subject import AnyRecord, SensorRecord, blind_spots, named_placements
+from placement.report.subject import AnyRecord, SensorRecord, blind_spots, money, named_placements
 
 Row = Mapping[str, str | None]
 _RANKS_SHOWN = 8
@@ -120,19 +120,21 @@ def _sensors(record: PlaceRecord) -> Section:
     rows = [
         {
             "Sensor": note.sensor + " (installed)" * note.fixed,
-            "Cost": _shown(note.cost, ",.10g") if record.priced else None,
-            "If it fails": _added(note.failure_adds_m),
-            "Leaks lost": f"{note.leaks_lost:,}",
-            "Pairs lost": f"{note.pairs_lost:,}",
+            "Cost": money(note.cost) if record.priced else None,
+            "Miss if it fails": _added(note.failure_adds_m),
+            "Leaks then unseen": f"{note.leaks_lost:,}",
+            "Pairs then confused": f"{note.pairs_lost:,}",
             "Substitute": note.substitute,
-            "Away": _metres(note.substitute_away_m),
-            "Move adds": _added(note.substitute_adds_m),
+            "Metres away": _shown(note.substitute_away_m),
+            "Miss if moved": _added(note.substitute_adds_m),
         }
         for note in record.sensor_notes
     ]
-    note = "Leaks and pairs lost can no longer be detected or isolated if that sensor fails."
+    note = "Each row says what is lost without that sensor."
     if record.trials:
-        note += " The metres are what a failure, or a move to the substitute, adds to the miss."
+        note += (
+            " The substitute is the nearest good site, should a crew not be able to use this one."
+        )
     return _section("Sensors", rows, note)
 
 
@@ -143,7 +145,7 @@ def _methods(record: SensorRecord) -> Section:
         {
             "Set": name,
             "Sensors": f"{len(one.sensors):,}" if counts_differ or priced else None,
-            "Cost": _shown(one.cost, ",.10g") if priced else None,
+            "Cost": money(one.cost) if priced else None,
             **_quality(one),
         }
         for name, one in named
@@ -163,7 +165,7 @@ def _search_note(placement: Placement) -> str:
     if placement.method == "structural":
         pairs = f"{structure.isolable_pairs:,} of {structure.total_pairs:,} pairs isolable"
         return f"structural: {pairs}, {proof}."
-    if placement.method == "clustered":
+    if placement.method == "clustered" and search["representatives"]:
         exhaustive = search["exhaustive"]
         return (
             f"clustered: {search['evaluations']:,} evaluations against "
@@ -189,7 +191,7 @@ def _of_trials(record: SensorRecord) -> Iterator[Section]:
         "Localizers on the same trials",
         [_score_row(*entry) for entry in scores],
         "Against first is the paired difference from the first set. The search area is the pipe "
-        "that a crew is told to search; it held the leak in this share of the trials.",
+        "that a crew is told to search.",
     )
     for name, _, score in scores:
         if confusion := score.confusion:
@@ -212,7 +214,7 @@ def _score_row(name: str, localizer: str, score: Score) -> Row:
         "Median": _metres(score.median_distance_m),
         "Exact": f"{score.exact_hits:.0%}",
         "Search area": None if area is None else f"{area / 1000:,.1f} km",
-        "Held": _shown(score.search_area_coverage, ".0%"),
+        "Leak inside": _shown(score.search_area_coverage, ".0%"),
     }
 
 
@@ -233,7 +235,7 @@ def _curve(record: TradeoffRecord) -> Section:
         rows.append(
             {
                 "Sensors": " ".join([f"{len(point.sensors):,}", *marks]),
-                "Cost": _shown(point.cost, ",.10g") if record.priced else None,
+                "Cost": money(point.cost) if record.priced else None,
                 **_quality(point),
                 "Nesting adds": None if free is None or nested is None else _added(nested - free),
             }
@@ -269,11 +271,19 @@ def _of_leaks(record: LocateRecord) -> Iterator[Section]:
         ],
         f"By the {record.localizer} localizer, from the readings of {some_of(record.sensors)}.",
     )
+    is_bayes = record.localizer == "bayes"
     for leak in record.leaks:
         yield _section(
             f"Candidates for the leak near {leak.node}",
             [
-                {"Junction": one.node, "Score": f"{one.score:.3g}"}
+                {
+                    "Junction": one.node,
+                    "Probability": f"{one.score:.1%}" if is_bayes else None,
+                    "Score": None if is_bayes else f"{one.score:.3g}",
+                }
                 for one in leak.candidates[:_RANKS_SHOWN]
             ],
+            "The place to start is nearest to the leak on average, so not always the likeliest."
+            if is_bayes
+            else "The higher the score, the better the fit.",
         )

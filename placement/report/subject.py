@@ -46,3 +46,7 @@ def blind_spots(record: SensorRecord) -> list[str]:
         return []
     smallest = zip(outlook.junctions, outlook.smallest_detectable_lps, strict=True)
     return [junction for junction, least in smallest if least is None or least > size]
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.2f}".removesuffix(".00")

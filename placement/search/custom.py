@@ -50,9 +50,11 @@ def custom_search(
                 signatures=every.signatures[:, chosen],
                 covariances=every.covariances[:, chosen[:, None], chosen],
             )
-            if math.isnan(found := float(objective(view))):
-                raise InputError(f"The objective is NaN for {model.network.ids(view.sensors)}.")
-            values[chosen.tobytes()] = found
+            found = np.asarray(objective(view))
+            if found.size != 1 or found.dtype.kind not in "biuf" or np.isnan(found):
+                names = model.network.ids(view.sensors)
+                raise InputError(f"The objective gave {found!s:.60} for {names}, not one number.")
+            values[chosen.tobytes()] = float(found.item())
         return values[chosen.tobytes()]
 
     def best_with(rest: Indices, allowed: Mask) -> Indices:

@@ -52,7 +52,12 @@ def plan_trials(
         raise InputError(f"--false-alarm-rate must be from 0.001 to 0.5, not {false_alarm_rate:g}.")
     given = [localizers] if isinstance(localizers, str) or callable(localizers) else localizers
     names = (part for one in given for part in (one.split(",") if isinstance(one, str) else [one]))
-    if not (found := dict(map(find_localizer, names))):
+    found: dict[str, LocalizerFactory] = {}
+    for name, factory in map(find_localizer, names):
+        if factory not in found.values():
+            # A sweep over a parameter gives many factories one name.
+            found[f"{name} {len(found) + 1}" if name in found else name] = factory
+    if not found:
         raise InputError("Name at least one localizer.")
     return TrialPlan(found, count, along_pipes, false_alarm_rate)
 

@@ -19,6 +19,8 @@ from diagnosability.files.text import read_text
 from diagnosability.hydraulics.assumptions import Assumptions
 from placement.records import FORMAT_VERSION
 
+IN_MEMORY = "(in memory)"
+"""Stands for the path of a model or a table that had no file."""
 TABLE_KEYS = ("readings", "reference", "flows", "demands")
 _Ids = str | list[str | int]
 _Values = str | dict[str, float]
@@ -63,7 +65,13 @@ class ConfigFile:
             if k not in ("format_version", "command", "made_with")
         }
         kinds = _KINDS | {"sensors": _SETS if command == "evaluate" else _WHOLE}
+        recorded = self.values.get("made_with")
+        for key in recorded if isinstance(recorded, dict) else ():
+            if key not in (*_RECORDED_PACKAGES, "python", "network_sha256"):
+                raise self._unknown(key, "a key of [made_with]", known)
         for key, value in given.items():
+            if value == IN_MEMORY:
+                raise self.error(key, f"{key} was a Python object; name a file here instead.")
             if key not in known:
                 raise self._unknown(key, f"a key of `{command}`", known)
             if key in _SECTIONS:

@@ -14,6 +14,7 @@ from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Selection
 from placement.study import forecast, sentences
+from placement.study.arguments import checked
 from placement.study.assessment import (
     Assessor,
     Localizers,
@@ -30,6 +31,7 @@ Sets = Ids | Iterable[Ids] | Mapping[Any, Ids]
 
 
 @single_threaded_blas()
+@checked
 def evaluate(
     network: NetworkSource,
     sensors: Sets,
@@ -91,7 +93,7 @@ def evaluate(
 
 def _sets(sensors: Sets) -> list[Ids]:
     """A list of plain IDs is one set; a list that holds a list or a path is several."""
-    if isinstance(sensors, str | os.PathLike):
+    if isinstance(sensors, str | os.PathLike) or not isinstance(sensors, Iterable):
         return [sensors]
     if isinstance(sensors, Mapping):
         return list(sensors.values())

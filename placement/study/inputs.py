@@ -106,14 +106,14 @@ class Market:
         costs[problem.fixed] = 0
         return replace(problem, costs=costs, budget=sensors - fixed, priced=False)
 
-    def budgeted(self, budget: float) -> Problem:
+    def budgeted(self, budget: float, *, may_add_none: bool = True) -> Problem:
         problem = replace(self.problem, budget=budget)
         if not problem.priced:
             raise InputError("--budget needs --costs, a table with the cost of each site.")
         if not 0 <= budget < math.inf:
             raise InputError(f"--budget must be an amount of 0 or more, not {budget:g}.")
         cheapest = problem.costs[problem.candidates].min(initial=math.inf)
-        if cheapest > problem.spending_limit and not len(problem.fixed):
+        if cheapest > problem.spending_limit and not (len(problem.fixed) and may_add_none):
             raise InputError(
                 f"--budget {budget:,.10g} buys no sensor: the cheapest site costs {cheapest:,.10g}."
             )

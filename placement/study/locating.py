@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from diagnosability.monitoring.locating import locate_leaks
-
 from diagnosability.files.table_format import TableFormat
 from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.localizers.protocol import LocalizerFactory
+from diagnosability.monitoring.locating import locate_leaks
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from placement.study.arguments import checked
+from placement.study.config_file import IN_MEMORY
 from placement.study.defaults import FALSE_ALARM_RATE
 from placement.study.inputs import Values
 from placement.study.results import LeakSearch
@@ -24,6 +25,7 @@ Table: TypeAlias = "str | os.PathLike[str] | DataFrame"
 
 
 @single_threaded_blas()
+@checked
 def locate(
     network: NetworkSource,
     readings: Table,
@@ -101,4 +103,4 @@ def locate(
 def _source(table: Table) -> str:
     if isinstance(table, str | os.PathLike):
         return str(Path(table).absolute())
-    return "a table in memory"
+    return IN_MEMORY

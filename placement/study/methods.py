@@ -43,9 +43,9 @@ class Tuning:
 
 
 def known_method(method: Method) -> Method:
-    if not isinstance(method, str):
+    if callable(method):
         return method
-    if (name := method.strip().casefold()) not in METHODS:
+    if (name := str(method).strip().casefold()) not in METHODS:
         hint = did_you_mean(name, METHODS)
         raise InputError(f"--method {method} is not one of {', '.join(METHODS)}.{hint}")
     return name

@@ -16,6 +16,7 @@ from placement.records import Placement, RandomSets, SensorNote
 from placement.search.allowance import Allowance
 from placement.search.structural import detection_shortfall
 from placement.study import forecast, sentences
+from placement.study.arguments import checked
 from placement.study.assessment import (
     Assessor,
     Localizers,
@@ -36,6 +37,7 @@ _RANDOM_SETS, _RANDOM_STREAM = 9, 401
 
 
 @single_threaded_blas()
+@checked
 def place(
     network: NetworkSource,
     sensors: int | None = None,

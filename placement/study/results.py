@@ -22,11 +22,13 @@ from placement.records import (
     TradeoffRecord,
 )
 from placement.report.document import CONFIG_FILE, RESULT_FILE, json_text
-from placement.study.config_file import config_text
+from placement.study.config_file import IN_MEMORY, config_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+    from placement.study.setup import NetworkSource
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +79,8 @@ class _Presentable(Record):
 
     def _network(self) -> Network:
         if "_drawn_on" not in vars(self):
+            if self.settings["network"] == IN_MEMORY:
+                raise InputError("This study's network had no file: give it to load_result.")
             encoding = self.settings.get("table_format", {}).get("encoding")
             self.on(load_network(self.settings["network"], encoding=encoding))
         return cast(Network, vars(self)["_drawn_on"])
@@ -106,7 +110,7 @@ Result: TypeAlias = Study | Evaluation | Tradeoff | LeakSearch
 _KINDS = {"place": Study, "evaluate": Evaluation, "tradeoff": Tradeoff, "locate": LeakSearch}
 
 
-def load_result(path: str | os.PathLike[str], network: Network | None = None) -> Result:
+def load_result(path: str | os.PathLike[str], network: "NetworkSource | None" = None) -> Result:
     """Open a saved `result.json`, or the folder that holds it.
 
     Maps need the network: it is read from where it was, unless it is given.
@@ -132,4 +136,4 @@ def load_result(path: str | os.PathLike[str], network: Network | None = None) ->
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{file}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}.") from None
-    return result if network is None else result.on(network)
+    return result if network is None else result.on(load_network(network))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from placement.records import Placement, RandomSets
-from placement.report.subject import numbered
+from placement.report.subject import money, numbered
 
 
 def recommendation(
@@ -13,7 +13,7 @@ def recommendation(
     fixed: int,
     priced: bool,
 ) -> str:
-    lead = f"{_purchase(best, fixed, priced)}, chosen by the {best.method} method: {_quality(best)}"
+    lead = f"{_purchase(best, fixed, priced)}: {_quality(best)}"
     if (score := best.score) is None:
         return f"{lead}."
     rivals = [(f"the {other.method} set", other) for other in others[:1]]
@@ -41,8 +41,7 @@ def tradeoff_advice(
     points: Sequence[Placement], knee: int, target_m: float | None, target: int | None, priced: bool
 ) -> str:
     def spend(point: Placement) -> str:
-        money = f" for {point.cost:,.10g}" if priced else ""
-        return _sensors(len(point.sensors)) + money
+        return _sensors(len(point.sensors)) + f" at a cost of {money(point.cost)}" * priced
 
     advice = f"The gains slow after {spend(points[knee])}: {_quality(points[knee])}."
     if knee < len(points) - 1:
@@ -55,7 +54,8 @@ def tradeoff_advice(
         return advice
     if target is None:
         return f"No set that was tried reaches {target_m:,.10g} m. {advice}"
-    return f"The least that reaches {target_m:,.10g} m is {spend(points[target])}. {advice}"
+    reached = f"{spend(points[target])}, with {distance_of(points[target]):,.0f} m"
+    return f"The least that reaches {target_m:,.10g} m is {reached}. {advice}"
 
 
 def distance_of(placement: Placement) -> float | None:
@@ -65,15 +65,16 @@ def distance_of(placement: Placement) -> float | None:
 
 def _too_close(placement: Placement) -> str:
     gap = placement.score.versus_first if placement.score else None
-    return " (too close to call)" if gap and gap.ci_m[0] <= 0 <= gap.ci_m[1] else ""
+    return " (too close to call)" if gap and gap.ci_m[0] < 0 < gap.ci_m[1] else ""
 
 
 def _purchase(placement: Placement, fixed: int, priced: bool) -> str:
     new = len(placement.sensors) - fixed
     if not new:
-        return f"Keep the {_sensors(fixed)} already installed and add none"
+        return f"Keep the {_sensors(fixed)} already installed, as no more can be added"
     beside = f" beside the {fixed} installed" if fixed else ""
-    return f"Install {_sensors(new)}{beside}" + (f" for {placement.cost:,.10g}" if priced else "")
+    price = f" at a cost of {money(placement.cost)}" if priced else ""
+    return f"Install {_sensors(new)}{beside}{price}, chosen by the {placement.method} method"
 
 
 def _quality(placement: Placement) -> str:

@@ -13,6 +13,7 @@ from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime
 from placement.records import NetworkSummary
+from placement.study.config_file import IN_MEMORY
 from placement.study.inputs import Inputs
 from placement.study.memory import check_memory, estimate_memory
 from placement.study.workspace import Workspace
@@ -68,7 +69,7 @@ def common_fields(
         assumed["leak_size_lps"] = turned_out.leak_size_lps
     settings = {
         "command": command,
-        "network": str(network.path or network.name),
+        "network": str(network.path or (network.name if network.is_example else IN_MEMORY)),
         **options,
         **inputs.settings,
         "assumptions": _stated(assumed),

@@ -14,6 +14,7 @@ from placement.problem import Problem
 from placement.records import Placement
 from placement.search.structural import detection_shortfall
 from placement.study import forecast, sentences
+from placement.study.arguments import checked
 from placement.study.assessment import (
     Assessor,
     Localizers,
@@ -32,6 +33,7 @@ _MONEY_STEPS = 12
 
 
 @single_threaded_blas()
+@checked
 def tradeoff(
     network: NetworkSource,
     max_sensors: int | None = None,
@@ -160,7 +162,7 @@ def _budgets(
         return problem, list(range(0 if len(problem.fixed) else 1, int(problem.budget) + 1))
     if budget is None or max_sensors is not None:
         raise InputError("Give either --max-sensors, or --budget with --costs.")
-    problem = market.budgeted(budget)
+    problem = market.budgeted(budget, may_add_none=False)
     cheapest = problem.costs[problem.candidates].min(initial=np.inf)
     steps = [budget * step / _MONEY_STEPS for step in range(1, _MONEY_STEPS)]
     start = [0.0] if len(problem.fixed) else []

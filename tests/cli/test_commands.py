@@ -89,6 +89,8 @@ def test_detect_reports_a_step_in_the_inflow():
         ("place Hanoi -m 2 --jobs 0", "--jobs must be"),
         ("place Hanoi -m 2 --out o --crs EPSG:0", "not a known system"),
         ("place L-Town -m 700 --snapshots 1440 --trials 1000000", "Lowering --trials"),
+        ("place Hanoi -m 2 --exclude 2 --exclude=3", "--exclude is given more than once"),
+        ("analyze Hanoi --sensors 2 --sensors 3", "--sensors is given more than once"),
         ("tradeoff Hanoi", "--max-sensors"),
         ("tradeoff Hanoi --max-sensors 2 --target-distance -1", "above 0"),
         ("evaluate Hanoi --sensors 1", "reservoir"),

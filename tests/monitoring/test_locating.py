@@ -231,3 +231,8 @@ def test_bad_input(grid, leaky, reference, month):
     ]:
         with pytest.raises(InputError, match=message):
             locate_leaks(grid, leaky, **options)
+
+
+def test_swapped_tables_earn_a_warning(grid, leaky, reference):
+    assert said(locate_leaks(grid, reference, reference=leaky), "swapped")
+    assert not said(locate_leaks(grid, leaky, reference=reference), "swapped")

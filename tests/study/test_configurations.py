@@ -69,6 +69,7 @@ def test_a_changed_network_is_noticed(tmp_path):
         (START + "sensors = 2\nsnapshots = 4", "line 4: snapshots belongs under [assumptions]"),
         (START + "[assumptions]\nsensors = 2", "line 4: sensors belongs above the first"),
         (START + "[assumptions]\ndemand_noise = 10", "line 4: demand_noise must be from 0 to 1"),
+        (START + '[made_with]\nfixed = ["2"]', "line 4: fixed belongs above the first"),
         (START + "assumptions = 3", "line 3: assumptions must be a section"),
         (START + "budget = 1,5", "line 3: this is not valid TOML"),
         (START + 'costs = "C:\\Users\\costs.csv"', "Windows path in 'single quotes'"),

@@ -1,0 +1,44 @@
+"""Check a study's arguments against its annotations, before a mistake can surface deep inside."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, get_args
+
+import numpy as np
+
+from diagnosability.errors import InputError
+from diagnosability.files.table_format import TableFormat
+from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.runtime.execution import Runtime
+
+Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+
+_CHECKED: dict[Any, str] = {
+    int: "a whole number",
+    float: "a number",
+    bool: "True or False",
+    **{kind: f"made by {kind.__name__}(...)" for kind in (Assumptions, TableFormat, Runtime)},
+}
+
+
+def checked(study: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """NumPy's numbers become Python's, which results can store."""
+    signature = inspect.signature(study)
+
+    @functools.wraps(study)
+    def run(*positional: Arguments.args, **named: Arguments.kwargs) -> Result:
+        given = signature.bind(*positional, **named)
+        for name, value in given.arguments.items():
+            given.arguments[name] = _plain(name, value, signature.parameters[name].annotation)
+        return study(*given.args, **given.kwargs)
+
+    return run
+
+
+def _plain(name: str, value: Any, annotation: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    kind, *others = get_args(annotation) or [annotation]
+    if kind in _CHECKED and not isinstance(value, (kind, *others, *[int] * (kind is float))):
+        raise InputError(f"{name} must be {_CHECKED[kind]}, not {value!r:.60}.")
+    return value
