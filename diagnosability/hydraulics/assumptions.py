@@ -38,7 +38,7 @@ class Assumptions:
         for name, value in list(vars(self).items()):
             whole = name == "snapshots"
             if isinstance(value, numbers.Integral if whole else numbers.Real):
-                vars(self)[name] = int(value) if whole else float(value)  # NumPy's, too.
+                vars(self)[name] = math.floor(value) if whole else float(value)  # Not NumPy's.
             elif value is not None or name != "leak_size_lps":
                 raise InputError(f"{name} must be a {'whole ' * whole}number, not {value!r:.60}.")
         if (

@@ -94,11 +94,11 @@ def locate_leaks(
             pairs = zip(windows, metered, strict=True)
             windows = [replace(one, meters=meters, metered=table) for one, table in pairs]
         suspect, before = windows[0], (windows[1] if reference is not None else None)
-    if before is not None and (column_means(suspect.heads) > column_means(before.heads)).all():
-        warnings.append(
-            "Every logger reads higher than in the reference, whereas a leak lowers pressure. "
-            "Demand may have been lower; or are --readings and --reference swapped?"
-        )
+        if before is not None and (column_means(suspect.heads) > column_means(before.heads)).all():
+            warnings.append(
+                "Every logger reads higher than in the reference, whereas a leak lowers pressure. "
+                "Demand may have been lower; or are --readings and --reference swapped?"
+            )
         finder = _Finder(
             setting,
             _leak_sites(day, leaks, weights),

@@ -12,7 +12,8 @@ from diagnosability.files.table_format import TableFormat
 from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.runtime.execution import Runtime
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 _CHECKED: dict[Any, str] = {
     int: "a whole number",
