@@ -4,8 +4,9 @@ import contextlib
 import hashlib
 import json
 import os
-import tempfile
-from collections.abc import Iterable, Mapping
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from diagnosability.errors import InputError
@@ -20,7 +21,8 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"--out: {nearest} is a file, not a folder.")
-        tempfile.TemporaryFile(dir=nearest).close()
+        with _scratch_in(nearest):
+            pass
         ours = _our_files(folder)
         theirs = [name for name in names if os.path.lexists(folder / name) and name not in ours]
     except OSError as error:
@@ -41,8 +43,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
         # Both studies' hashes are listed, so that even a power cut leaves no file unclaimed.
         hashes = [*earlier.items(), *((name, _hash(data)) for name, data in files.items())]
         manifest = json.dumps({"format_version": 1, "files": sorted(set(hashes))})
-        with tempfile.TemporaryDirectory(prefix=".leakplace-", dir=folder) as scratch:
-            staged = Path(scratch)
+        with _scratch_in(folder) as staged:
             for name, data in {**files, _MANIFEST: manifest.encode()}.items():
                 (staged / name).write_bytes(data)
             (staged / _MANIFEST).replace(folder / _MANIFEST)
@@ -53,6 +54,17 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     except OSError as error:
         raise _unwritable(folder, error) from None
     return [folder / name for name in files]
+
+
+@contextlib.contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """On Windows, `tempfile` hangs where it may not write, and keeps its files from colleagues."""
+    scratch = folder / f".leakplace-{uuid.uuid4().hex[:8]}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
