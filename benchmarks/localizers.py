@@ -15,6 +15,15 @@ from diagnosability.localizers.registry import LOCALIZERS, find_localizer
 from placement import place
 
 _TRIALS = 500
+_USES = {
+    "bayes": "there is one leak, and noise",
+    "angle": "you want the usual baseline",
+    "structured": "noise is low and the size unknown",
+    "combined": "the same, with `angle` to rank the candidates",
+    "sets": "you want to know which leaks are confused",
+    "pca": "several leaks start at once, among few places",
+    "interpolation": "sensors are dense and the model is poor",
+}
 
 
 def run(quick: bool, data: Path | None) -> str:
@@ -35,10 +44,12 @@ def run(quick: bool, data: Path | None) -> str:
                 f"{score.within_300m:.0%}",
                 "" if area is None else f"{area / 1000:.1f} km, {held:.0%}",
                 f"{_seconds(factory, model.at(sensors), first):.3f}",
+                _USES.get(name, ""),
             )
         )
     headers = ["mean miss, m", "median, m", "within 300 m", "search area, holds the leak"]
-    return table([f"{network.name}, {count} sensors", *headers, "set-up and one leak, s"], rows)
+    headers += ["set-up and one leak, s", "use it when"]
+    return table([f"{network.name}, {count} sensors", *headers], rows)
 
 
 def _seconds(factory: LocalizerFactory, view: SensorModel, case: Observations) -> float:
