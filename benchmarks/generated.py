@@ -20,7 +20,7 @@ _PATTERN = "0.5 0.4 0.4 0.5 0.7 1 1.3 1.5 1.4 1.2 1.1 1.1 1.2 1.1 1 1 1.1 1.3 1.
 def town_text(junctions: int, seed: int = 0) -> str:
     """The .inp file of a town with exactly this many junctions."""
     random, side = np.random.default_rng(seed), math.ceil(math.sqrt(junctions))
-    nodes = np.arange(junctions)
+    nodes = np.arange(junctions, dtype=np.int32)  # Older SciPy takes no wider index.
     row, column = np.divmod(nodes, side)
     across = nodes[(column < side - 1) & (nodes < junctions - 1)]
     start = np.r_[across, nodes[:-side]]
