@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.common import NEEDS_DATA
-from diagnosability.monitoring.locating import locate_leaks
+from diagnosability.locating.locating import locate_leaks
 from diagnosability.network.distances import link_graph
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network

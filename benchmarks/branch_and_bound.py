@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchmarks.sensor_counts import count_problem
 from benchmarks.stopwatch import timed
-from diagnosability.hydraulics.leak_model import build_leak_model
+from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
 from diagnosability.structure.junction_graph import JunctionGraph, structure_of
 from placement.search.clustered import clustered_search

@@ -10,7 +10,7 @@ from benchmarks.common import studies, table
 from benchmarks.stopwatch import timed
 from diagnosability import Runtime
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.hydraulics.leak_model import build_leak_model
+from diagnosability.model.leak_model import build_leak_model
 
 _TRIALS = 520
 

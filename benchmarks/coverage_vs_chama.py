@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.sensor_counts import count_problem
 from benchmarks.stopwatch import timed
 from diagnosability.arrays import Mask
-from diagnosability.hydraulics.leak_model import build_leak_model
+from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
 from placement.search.coverage import coverage_search

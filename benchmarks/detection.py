@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from diagnosability.monitoring.inflow import Event, detect
+from diagnosability.detection.inflow import Event, detect
 
 TWO_DAYS = pd.Timedelta(days=2)
 LARGE_LEAK_M3H = 10

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.common import table
 from benchmarks.sensor_counts import count_problem
 from diagnosability import load_network
-from diagnosability.hydraulics.leak_model import build_leak_model
+from diagnosability.model.leak_model import build_leak_model
 from placement.search.distance.objective import DistanceObjective
 from placement.search.distance.search import distance_search, yardstick
 

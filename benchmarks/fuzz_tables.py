@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 
+from diagnosability.detection.inflow import detect
 from diagnosability.errors import InputError
-from diagnosability.monitoring.inflow import detect
-from diagnosability.monitoring.readings import read_readings
 from diagnosability.network.lists import read_junction_values, read_junctions
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
+from diagnosability.readings.loggers import read_readings
 
 Cell = str | float | dt.datetime
 Rows = list[list[Cell]]

@@ -8,8 +8,8 @@ from benchmarks.common import change_text, mean_text, studies, table
 from benchmarks.sensor_counts import count_problem
 from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.localizers.bayes import BayesLocalizer
+from diagnosability.model.leak_model import build_leak_model
 from placement.search.distance.search import distance_search
 
 _TRIALS, _JUNCTIONS_A_GROUP = 6_000, (2, 3, 8)

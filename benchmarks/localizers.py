@@ -9,9 +9,9 @@ from benchmarks.stopwatch import timed
 from diagnosability import Observations, SensorModel
 from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import LOCALIZERS, find_localizer
+from diagnosability.model.leak_model import build_leak_model
 from placement import place
 
 _TRIALS = 500

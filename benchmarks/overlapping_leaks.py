@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks.common import table
 from benchmarks.simulated_readings import Leak, Record, Town, metres_between, simulate
-from diagnosability.monitoring.locating import locate_leaks
-from diagnosability.monitoring.location import FoundLeak
-from diagnosability.monitoring.meters import metered_district
+from diagnosability.locating.locating import locate_leaks
+from diagnosability.locating.location import FoundLeak
 from diagnosability.network.groups import group_junctions
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
+from diagnosability.readings.meters import metered_district
 
 INLETS, OUTLETS = ["p227", "p235"], ["PUMP_1"]
 SENSORS, DRAWS, DAYS = 33, 12, 42

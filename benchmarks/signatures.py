@@ -11,11 +11,11 @@ from benchmarks.process import compile_loops, leakplace
 from benchmarks.stopwatch import timed
 from diagnosability import Network, Runtime, load_network
 from diagnosability.arrays import Floats, Indices
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.hydraulics.link_laws import read_link_laws
 from diagnosability.hydraulics.signatures import drops_by_epanet, solve_signatures
 from diagnosability.hydraulics.snapshots import take_snapshots
 from diagnosability.hydraulics.solver import SnapshotSolver
+from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.examples import find_example
 
 _SAMPLE, _SENSORS, _TOWN_LEAK = 60, 30, 0.0016

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.hydraulics.leak_model import build_leak_model
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.angle import AngleLocalizer
 from diagnosability.localizers.combined import CombinedLocalizer
 from diagnosability.localizers.protocol import Observations
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import build_leak_model
+from diagnosability.model.sensor_model import SensorModel
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
 from diagnosability.structure.analysis import analyze

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from diagnosability.arrays import Floats
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.intervals import ApproximationErrors, correlation_intervals
 from diagnosability.localizers.protocol import Observations
 from diagnosability.localizers.sets import SetsLocalizer
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
 
 SENSORS = ("14", "30")

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 from diagnosability.exports import lazy_exports
 
 if TYPE_CHECKING:
+    from diagnosability.detection.inflow import detect
     from diagnosability.errors import HydraulicError, InputError
     from diagnosability.files.table_format import TableFormat
-    from diagnosability.hydraulics.assumptions import Assumptions
     from diagnosability.hydraulics.health import check
-    from diagnosability.hydraulics.sensor_model import SensorModel
     from diagnosability.localizers.protocol import Findings, Localizer, Observations
-    from diagnosability.monitoring.inflow import detect
+    from diagnosability.model.assumptions import Assumptions
+    from diagnosability.model.sensor_model import SensorModel
     from diagnosability.network.loading import load_network
     from diagnosability.network.model import Network
     from diagnosability.runtime.execution import Runtime
@@ -23,11 +23,11 @@ else:
         {
             "errors": "HydraulicError InputError",
             "files.table_format": "TableFormat",
-            "hydraulics.assumptions": "Assumptions",
+            "model.assumptions": "Assumptions",
             "hydraulics.health": "check",
-            "hydraulics.sensor_model": "SensorModel",
+            "model.sensor_model": "SensorModel",
             "localizers.protocol": "Findings Localizer Observations",
-            "monitoring.inflow": "detect",
+            "detection.inflow": "detect",
             "network.loading": "load_network",
             "network.model": "Network",
             "runtime.execution": "Runtime",

@@ -8,6 +8,8 @@ MAX_COLUMNS = 20_000
 MAX_SENSORS = 5_000
 MAX_TRIALS = 1_000_000
 MAX_SNAPSHOTS = 1_440
+SNAPSHOTS_A_DAY = 8
+"""Unless the user asks for more or fewer."""
 
 MAX_MODEL_NUMBER = 1e15
 # EPANET adds times in a C long, which has 32 bits on Windows.

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from diagnosability.evaluation.scores import DetectionScore, Score
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.monitoring.location import Location
+from diagnosability.locating.location import Location
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.model import Network
 from diagnosability.structure.results import Structure
 

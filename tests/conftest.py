@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from diagnosability.hydraulics.leak_model import build_leak_model
+from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
 
 SHARED = Path(__file__).parents[2] / "shared"

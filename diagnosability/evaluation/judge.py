@@ -10,10 +10,10 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError
 from diagnosability.evaluation.scores import DetectionScore, Difference, Score
 from diagnosability.evaluation.trials import Trials
-from diagnosability.hydraulics.leak_model import LeakModel
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.alarm import Alarm
 from diagnosability.localizers.protocol import Findings, Localizer, LocalizerFactory, Observations
+from diagnosability.model.leak_model import LeakModel
+from diagnosability.model.sensor_model import SensorModel
 
 _NEAR_M = 300.0
 _MOST_TRIALS_A_BLOCK, _MOST_ENTRIES_A_BLOCK = 64, 1_500_000

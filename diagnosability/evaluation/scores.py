@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from diagnosability.localizers.confusion import Confusion
 
+NEAR_M = 300.0
+"""How near an answer must be to count as found, as in the BattLeDIM competition."""
+
 
 @dataclass(frozen=True)
 class Difference:
@@ -23,6 +26,11 @@ class Score:
     within_300m: float
     exact_hits: float
     trials: int
+    found_within_300m: float | None = None
+    """The share of all trials in which the alarm went off and the answer lay within 300 m."""
+    radius_m: float = NEAR_M
+    found_within_radius: float | None = None
+    """The same share for `radius_m`. Both are None only in results saved by version 0.1."""
     search_area_coverage: float | None = None
     """The share of trials in which the search area held the leak."""
     search_area_pipe_m: float | None = None

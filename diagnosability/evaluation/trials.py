@@ -7,12 +7,12 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import HydraulicError, InputError
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.hydraulics.leak_model import LeakModel
-from diagnosability.hydraulics.noise import NoiseSource
 from diagnosability.hydraulics.snapshots import state_key
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
 from diagnosability.localizers.protocol import Observations
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import LeakModel
+from diagnosability.model.noise import NoiseSource
 from diagnosability.network.model import Network
 
 _TRIALS_A_TASK = 26

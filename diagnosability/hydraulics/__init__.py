@@ -1,1 +1,1 @@
-"""Snapshots of a day, leak signatures and the noise model."""
+"""Steady states of a day, and how they answer a leak or any other small change."""

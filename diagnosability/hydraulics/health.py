@@ -8,11 +8,11 @@ import numpy as np
 from diagnosability.arrays import Mask
 from diagnosability.epanet.codes import LinkKind, LinkState, NodeKind
 from diagnosability.errors import HydraulicError, some_of
-from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.hydraulics.day import held_moment
 from diagnosability.hydraulics.snapshots import HIGHEST_PRESSURE_M, clock, pressures, take_snapshots
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.hydraulics.supply import zones_without
+from diagnosability.limits import SNAPSHOTS_A_DAY
 from diagnosability.network.model import Network
 
 _NEGATIVE_M = -0.01
@@ -60,7 +60,7 @@ def check(network: Network) -> Health:
         if not moment.converged:
             warnings.append("At time 0, EPANET does not converge within the file's own TRIALS.")
     try:
-        day = take_snapshots(network, Assumptions().snapshots)
+        day = take_snapshots(network, SNAPSHOTS_A_DAY)
     except HydraulicError as error:
         can_simulate = False
         warnings.append(str(error))

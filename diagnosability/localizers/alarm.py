@@ -3,8 +3,8 @@
 import numpy as np
 
 from diagnosability.arrays import Floats
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.protocol import Observations
+from diagnosability.model.sensor_model import SensorModel
 
 _NOISE_SAMPLES = 4_000
 

@@ -7,8 +7,8 @@ Rosich et al. states it.
 import numpy as np
 
 from diagnosability.arrays import Floats
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.protocol import Findings, Observations
+from diagnosability.model.sensor_model import SensorModel
 
 _LEAST_DROP_M = 1e-6
 

@@ -5,8 +5,8 @@ from scipy.sparse import csr_array
 from scipy.special import log_ndtr
 
 from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.protocol import Findings, Observations
+from diagnosability.model.sensor_model import SensorModel
 
 SEARCH_AREA_PROBABILITY = 0.9
 # Signatures are straight lines through one leak size, in a network of uncertain roughness.

@@ -5,10 +5,10 @@ Algorithm 2 of the paper on structured residuals by Rosich et al.
 
 import numpy as np
 
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.angle import AngleLocalizer
 from diagnosability.localizers.protocol import Findings, Observations
 from diagnosability.localizers.structured import StructuredLocalizer
+from diagnosability.model.sensor_model import SensorModel
 
 
 class CombinedLocalizer:

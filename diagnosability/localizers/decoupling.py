@@ -12,10 +12,10 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.hydraulics.leak_solver import LeakSolver
 from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.hydraulics.signatures import LARGEST_DROP_M, solve_signatures
 from diagnosability.hydraulics.snapshots import distinct_states
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
+from diagnosability.model.sensor_model import SensorModel
 from diagnosability.runtime.execution import Runtime
 
 SIZES = np.array([0, 0.25, 0.5, 1, 2, 4, 8])

@@ -14,8 +14,8 @@ from scipy.sparse.linalg import splu
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.epanet.codes import LinkKind
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.protocol import Findings, Observations
+from diagnosability.model.sensor_model import SensorModel
 from diagnosability.network.model import Network
 
 SLACK_WEIGHT = 1.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from diagnosability.arrays import Floats
 from diagnosability.errors import InputError
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.protocol import Observations
+from diagnosability.model.sensor_model import SensorModel
 
 DRAWN_DAYS = 1_000
 _STREAM = 106  # Apart from those of the trials, so that no trial is ever trained on.

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from diagnosability.arrays import Floats
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.hydraulics.snapshots import distinct_states
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.leak_free import leak_free_residuals
 from diagnosability.localizers.pca_monitor import Diagnosis, PcaMonitor, Response, recursive_filter
 from diagnosability.localizers.protocol import Findings, Observations
+from diagnosability.model.sensor_model import SensorModel
 
 
 class PcaLocalizer:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.model.sensor_model import SensorModel
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from diagnosability.arrays import Floats
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.localizers.confusion import ConfusedPair, Confusion
 from diagnosability.localizers.intervals import (
     ROUNDING,
@@ -20,6 +19,7 @@ from diagnosability.localizers.intervals import (
 )
 from diagnosability.localizers.leak_free import leak_free_residuals
 from diagnosability.localizers.protocol import Findings, Observations
+from diagnosability.model.sensor_model import SensorModel
 
 _PAIRS_REPORTED = 5
 

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.hydraulics.noise import LEAST_NOISE_M
-from diagnosability.hydraulics.sensor_model import SensorModel
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.decoupling import SIZES, Decoupled, Decoupler
 from diagnosability.localizers.protocol import Findings, Observations
+from diagnosability.model.noise import LEAST_NOISE_M
+from diagnosability.model.sensor_model import SensorModel
 
 FALSE_REJECTION_RATE = 0.01
 _ROUNDING_M = 1e-5

@@ -31,9 +31,7 @@ def cache_key(*parts: object) -> str:
 @functools.cache
 def _code_version() -> bytes:
     # Installs from git share a version number, so the source itself is the version.
-    package = Path(__file__).parents[1]
-    folders = ("epanet", "hydraulics", "evaluation")
-    files = sorted(file for folder in folders for file in (package / folder).glob("*.py"))
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 

@@ -61,7 +61,7 @@ def analyze(
 
 
 def detect(flows: Path, inflow: str, outflow: str, unit: str, options: dict[str, Any]) -> None:
-    from diagnosability.monitoring import inflow as alarms
+    from diagnosability.detection import inflow as alarms
 
     table_format = take(options, TableFormat)
     found = alarms.detect(

@@ -9,8 +9,8 @@ import typer
 from typer.core import TyperCommand
 
 from diagnosability.errors import InputError
-from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.localizers.registry import LOCALIZERS
+from diagnosability.model.assumptions import Assumptions
 from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
 
 Command = Callable[..., None]

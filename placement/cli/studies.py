@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from diagnosability.files.table_format import TableFormat
-from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.runtime.execution import Runtime
 from placement.cli.streams import note, progress_display, results_console, take, warn
 from placement.report.document import REPORT_FILE, json_text

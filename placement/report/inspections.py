@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
+from diagnosability.detection.events import Detection
 from diagnosability.errors import some_of
-from diagnosability.monitoring.events import Detection
 from diagnosability.network.model import Network
 from diagnosability.structure.results import Analysis
 

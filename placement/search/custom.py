@@ -10,8 +10,8 @@ import numpy as np
 
 from diagnosability.arrays import Indices, Mask
 from diagnosability.errors import InputError
-from diagnosability.hydraulics.leak_model import LeakModel
-from diagnosability.hydraulics.sensor_model import SensorModel
+from diagnosability.model.leak_model import LeakModel
+from diagnosability.model.sensor_model import SensorModel
 from diagnosability.network.groups import group_junctions
 from placement.problem import Problem, Selection
 from placement.search.allowance import Allowance

@@ -9,7 +9,7 @@ import numpy as np
 
 from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
-from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.runtime.execution import Runtime
 
 Arguments = ParamSpec("Arguments")

@@ -16,7 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.files.table_format import TableFormat
 from diagnosability.files.text import read_text
-from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.model.assumptions import Assumptions
 from placement.records import FORMAT_VERSION
 
 IN_MEMORY = "(in memory)"

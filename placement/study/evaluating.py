@@ -8,8 +8,8 @@ import numpy as np
 
 from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
-from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.limits import MAX_SENSORS
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Selection

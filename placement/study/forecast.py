@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from diagnosability.arrays import Indices
-from diagnosability.hydraulics.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
-from diagnosability.hydraulics.leak_model import LeakModel
 from diagnosability.localizers.alarm import Alarm
+from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
+from diagnosability.model.leak_model import LeakModel
 from placement.problem import Problem
 from placement.records import Outlook, Placement, Scenario
 from placement.search.allowance import Allowance

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from diagnosability.files.table_format import TableFormat
-from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.localizers.protocol import LocalizerFactory
-from diagnosability.monitoring.locating import locate_leaks
+from diagnosability.locating.locating import locate_leaks
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.study.arguments import checked

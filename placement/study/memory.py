@@ -3,7 +3,7 @@
 import psutil
 
 from diagnosability.errors import InputError
-from diagnosability.hydraulics.leak_model import MOST_GROUPS
+from diagnosability.model.leak_model import MOST_GROUPS
 
 _LIBRARIES = 450e6
 # Bytes. The sum errs high: by 1.4 to 2 times, on towns of 10,000 and 100,000 junctions.

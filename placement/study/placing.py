@@ -8,7 +8,7 @@ import numpy as np
 from diagnosability.arrays import Indices
 from diagnosability.errors import HydraulicError, InputError
 from diagnosability.files.table_format import TableFormat
-from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Problem, Selection

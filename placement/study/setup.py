@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
-from diagnosability.hydraulics.assumptions import Assumptions
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime

@@ -7,12 +7,12 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import HydraulicError
-from diagnosability.hydraulics.assumptions import Assumptions
 from diagnosability.hydraulics.health import hydraulic_warnings
 from diagnosability.hydraulics.jacobian import Jacobian
-from diagnosability.hydraulics.leak_model import LeakModel, build_leak_model
 from diagnosability.hydraulics.link_laws import read_link_laws
 from diagnosability.hydraulics.snapshots import Day, take_snapshots
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import LeakModel, build_leak_model
 from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime
 from diagnosability.structure.junction_graph import JunctionGraph, structure_of

@@ -8,8 +8,8 @@ from scipy import stats
 from diagnosability import Assumptions, Findings, HydraulicError, InputError, Runtime
 from diagnosability.evaluation import judge
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.hydraulics.solver import SnapshotSolver
+from diagnosability.model.leak_model import build_leak_model
 from tests.models import LINE, looped, plain_heads
 
 QUIET = Assumptions(2, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1)

@@ -191,5 +191,5 @@ def test_values_need_one_clear_column(network, file):
 
 
 def test_lists_do_not_import_pandas():
-    code = "import sys, diagnosability.network.lists, diagnosability.monitoring.events; "
+    code = "import sys, diagnosability.network.lists, diagnosability.detection.events; "
     subprocess.run([sys.executable, "-c", code + "assert 'pandas' not in sys.modules"], check=True)

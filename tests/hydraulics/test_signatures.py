@@ -6,8 +6,8 @@ import wntr
 
 from diagnosability import Assumptions, Runtime, load_network
 from diagnosability.hydraulics import signatures
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.hydraulics.solver import SnapshotSolver
+from diagnosability.model.leak_model import build_leak_model
 from tests.models import LINE, looped, plain_signatures
 
 UNCACHED = Runtime(cache=False)

@@ -8,10 +8,10 @@ import pytest
 
 from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.localizers.protocol import Observations
 from diagnosability.localizers.registry import LOCALIZERS, find_localizer
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import build_leak_model
 
 SENSORS = np.array([2, 20, 30, 55, 80])
 QUIET = Assumptions(sensor_noise_m=0.001, demand_noise=0.005, snapshots=3)

@@ -6,10 +6,10 @@ from scipy.optimize import minimize
 
 from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.localizers.interpolation import Interpolator
 from diagnosability.localizers.registry import find_localizer
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import build_leak_model
 
 LENGTHS = (100, 300, 50, 200, 150, 100)
 

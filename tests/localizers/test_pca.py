@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks import pca_loop
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.pca import PcaLocalizer
 from diagnosability.localizers.pca_monitor import PcaMonitor, recursive_filter
 from diagnosability.localizers.protocol import Observations
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import build_leak_model
 
 MIXING = np.array([[1.0, 0.5], [0.2, 1], [1.2, 1.5]])
 

@@ -5,11 +5,11 @@ import pytest
 
 from benchmarks import uncertainty_sets
 from diagnosability.errors import InputError
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.localizers.intervals import Intervals, approximation_errors
 from diagnosability.localizers.protocol import Observations
 from diagnosability.localizers.sets import SetsLocalizer
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import build_leak_model
 from tests.models import LINE
 
 

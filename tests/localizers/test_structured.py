@@ -3,11 +3,11 @@ import pytest
 
 from benchmarks import structured_residuals
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.hydraulics.assumptions import Assumptions
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.localizers.combined import CombinedLocalizer
 from diagnosability.localizers.protocol import Observations
 from diagnosability.localizers.structured import StructuredLocalizer
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.leak_model import build_leak_model
 from tests.models import LINE, looped, plain_signatures
 
 EXACT = Assumptions(2.0, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1)

@@ -7,8 +7,8 @@ from benchmarks.generated import town
 from diagnosability import Runtime
 from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.hydraulics.leak_model import build_leak_model
 from diagnosability.localizers.bayes import BayesLocalizer
+from diagnosability.model.leak_model import build_leak_model
 from diagnosability.structure.junction_graph import JunctionGraph
 from placement.search.custom import custom_search
 from placement.search.distance.objective import DistanceObjective, Evidence

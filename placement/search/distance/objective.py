@@ -8,8 +8,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.hydraulics.leak_model import LeakModel
 from diagnosability.localizers.bayes import SIGNATURE_ERROR
+from diagnosability.model.leak_model import LeakModel
 from diagnosability.network.groups import Groups, group_junctions
 from placement.search.distance import kernels
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from diagnosability.arrays import Indices
-from diagnosability.hydraulics.leak_model import LeakModel
+from diagnosability.model.leak_model import LeakModel
 from diagnosability.network.groups import group_junctions
 from placement.problem import Problem, Selection
 from placement.search.allowance import Allowance

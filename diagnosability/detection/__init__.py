@@ -1,0 +1,1 @@
+"""Leaks in the record of a district's inflow."""

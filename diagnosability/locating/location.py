@@ -1,0 +1,39 @@
+"""Where readings put the leaks."""
+
+from dataclasses import dataclass
+
+from diagnosability.model.assumptions import Assumptions
+
+
+@dataclass(frozen=True)
+class Candidate:
+    node: str
+    score: float
+    """The higher, the likelier: a probability under `bayes`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoundLeak:
+    node: str
+    pipe: str | None
+    size_lps: float | None
+    candidates: tuple[Candidate, ...]
+    """Best first."""
+    search_area: tuple[str, ...]
+    """The junctions to search."""
+    search_area_pipe_m: float
+    onset: str | None = None
+    """When it began (ISO 8601), where inflow records tell."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Location:
+    leaks: tuple[FoundLeak, ...]
+    """Empty when the readings show no leak."""
+    summary: str
+    """The result in plain words."""
+    localizer: str
+    sensors: tuple[str, ...]
+    """Those whose readings were used."""
+    assumptions: Assumptions
+    warnings: tuple[str, ...]

@@ -1,0 +1,80 @@
+"""A stretch of readings, with all else that is known of the network at those times."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.files.times import DAY_S
+from diagnosability.locating.model_day import ModelDay
+from diagnosability.readings.loggers import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Tables have a row for each time, and NaN for what was not read. All is in SI units."""
+
+    heads: Floats
+    source_heads: Floats
+    """A column for every reservoir and tank."""
+    clock: Floats
+    """Seconds since the start of the model's first day."""
+    meters: Indices
+    """The junctions whose demand is metered."""
+    metered: Floats
+    district: Mask
+    """The junctions that `consumption` covers."""
+    consumption: Floats
+    """The district's inflow less its known leaks."""
+    leaks: Floats
+    """The leaks known to run throughout, as a flow at every junction."""
+
+    def rows(self, which: Indices | Mask) -> "Window":
+        return replace(
+            self,
+            heads=self.heads[which],
+            source_heads=self.source_heads[which],
+            clock=self.clock[which],
+            metered=self.metered[which],
+            consumption=self.consumption[which],
+        )
+
+    def sources_or(self, planned: Floats) -> Floats:
+        """The sources' mean heads as read, and as `planned` where they were not."""
+        read = column_means(self.source_heads)
+        return np.where(np.isnan(read), planned, read)
+
+    def usable_rows(self, most: int) -> Indices:
+        """The rows that have a reading, evenly thinned to at most so many."""
+        rows = np.flatnonzero(~np.isnan(self.heads).all(axis=1))
+        return rows.take(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(np.int64))
+
+
+def window_of(day: ModelDay, readings: Readings, sensors: Indices) -> Window:
+    """Rows without times all stand at the model's start."""
+    network, count = day.network, len(readings.heads)
+    sources = np.full((count, len(network.node_ids) - network.junction_count), np.nan)
+    sources[:, readings.sources - network.junction_count] = readings.source_heads
+    clock = np.zeros(count) if readings.seconds is None else readings.seconds
+    if readings.times is not None:
+        clock = clock - day.start_clock_s
+    return Window(
+        heads=readings.heads[:, np.searchsorted(readings.sensors, sensors)],
+        source_heads=day.snapped(sources),
+        clock=clock,
+        meters=np.empty(0, dtype=np.int64),
+        metered=np.empty((count, 0)),
+        district=np.ones(network.junction_count, dtype=bool),
+        consumption=np.full(count, np.nan),
+        leaks=np.zeros(network.junction_count),
+    )
+
+
+def time_of_day(clock: Floats) -> Floats:
+    return np.asarray(clock % DAY_S)
+
+
+def column_means(table: Floats) -> Floats:
+    """Means that skip the gaps; NaN for a column that has nothing else."""
+    counts = (~np.isnan(table)).sum(axis=0)
+    return np.asarray(np.nansum(table, axis=0) / np.where(counts, counts, np.nan))

@@ -1,0 +1,1 @@
+"""What sensors would read: channels, the leak law, signatures and noise."""

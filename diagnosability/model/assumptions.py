@@ -1,0 +1,142 @@
+"""What a study assumes of leaks and noise. Searches, trials and `locate` all share it."""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from diagnosability.errors import InputError, did_you_mean
+from diagnosability.limits import MAX_SNAPSHOTS, SNAPSHOTS_A_DAY
+
+LEAST_LEAK_LPS, MOST_LEAK_LPS = 1e-4, 1e5
+CONDITIONS = ("field", "lab")
+
+
+class Preset(NamedTuple):
+    """A value under each of the conditions, the most that is accepted, and its unit."""
+
+    field: float
+    lab: float
+    most: float
+    unit: str = ""
+    """Empty for a share."""
+
+
+PRESETS = {
+    "size_spread": Preset(0.5, 0.5, 0.95),
+    "leak_exponent": Preset(0.5, 0.0, 2.5, "as a power"),
+    "roughness_error": Preset(0.10, 0.05, 0.5),
+    "diameter_error": Preset(0.03, 0.0, 0.2),
+    "demand_share_error": Preset(0.20, 0.0, 1),
+    "shut_pipe_share": Preset(0.003, 0.0, 0.1),
+    "total_demand_noise": Preset(0.04, 0.0, 1),
+    "neighbourhood_demand_noise": Preset(0.02, 0.0, 1),
+    "hourly_demand_noise": Preset(0.03, 0.0, 1),
+    "demand_noise": Preset(0.20, 0.10, 1),
+    "demand_correlation": Preset(0.7, 0.0, 1, "as a correlation"),
+    "sensor_noise_m": Preset(0.02, 0.02, 100, "m"),
+    "sensor_resolution_m": Preset(0.0, 0.0, 100, "m"),
+    "sensor_drift_m": Preset(0.01, 0.0, 100, "m"),
+    "flow_noise": Preset(0.01, 0.01, 1),
+    "flow_noise_lps": Preset(0.05, 0.05, 1_000, "L/s"),
+    "flow_drift": Preset(0.003, 0.0, 1),
+}
+_DAY_TO_DAY = [name for name in PRESETS if "noise" in name or name.startswith(("sensor", "flow"))]
+
+
+class _ByConditions(float):
+    def __repr__(self) -> str:
+        return "<by the conditions>"
+
+
+_PRESET: float = _ByConditions()
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The leak to be found and the noise that hides it. Noise is a standard deviation.
+
+    A value that is not given is filled in from the `conditions` when the object is made.
+
+    Args:
+        leak_size_lps: The nominal leak, as a mean over the day; by default from the network.
+        size_spread: Leaks are uniform within this share of nominal: 0.5 is 0.5 to 1.5 times.
+        sensor_noise_m: Noise of each reading of a pressure logger.
+        sensor_resolution_m: Its readings are rounded to this step.
+        demand_noise: Relative noise of each junction's demand.
+        total_demand_noise: Relative noise of a whole day's demand.
+        roughness_error: Relative error of each pipe's roughness, the same on every day.
+        snapshots: Readings of each sensor, spread evenly over a day.
+        conditions: `field`, a town that differs from a fairly well kept model in the usual ways;
+            or `lab`, with only a little noise in readings, demands and roughness.
+        diameter_error: Relative error of each pipe's diameter, the same on every day.
+        demand_share_error: Relative error of each junction's demand, the same on every day.
+        shut_pipe_share: The share of minor looped pipes that are shut, unknown to the model.
+        neighbourhood_demand_noise: Relative noise of a day's demand in each of ten neighbourhoods.
+        hourly_demand_noise: Relative noise of each hour's total demand.
+        demand_correlation: Of `demand_noise` from one hour to the next.
+        sensor_drift_m: How far a pressure logger's zero moves between two days.
+        flow_noise: Relative noise of each reading of a flow meter.
+        flow_noise_lps: Its further noise, whatever the flow.
+        flow_drift: How far a flow meter's scale moves between two days.
+        leak_exponent: A leak grows with the leak-free pressure to this power.
+    """
+
+    leak_size_lps: float | None = None
+    size_spread: float = _PRESET
+    sensor_noise_m: float = _PRESET
+    sensor_resolution_m: float = _PRESET
+    demand_noise: float = _PRESET
+    total_demand_noise: float = _PRESET
+    roughness_error: float = _PRESET
+    snapshots: int = SNAPSHOTS_A_DAY
+    conditions: str = "field"
+    diameter_error: float = _PRESET
+    demand_share_error: float = _PRESET
+    shut_pipe_share: float = _PRESET
+    neighbourhood_demand_noise: float = _PRESET
+    hourly_demand_noise: float = _PRESET
+    demand_correlation: float = _PRESET
+    sensor_drift_m: float = _PRESET
+    flow_noise: float = _PRESET
+    flow_noise_lps: float = _PRESET
+    flow_drift: float = _PRESET
+    leak_exponent: float = _PRESET
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        values["conditions"] = conditions = str(self.conditions).strip().casefold()
+        if conditions not in CONDITIONS:
+            hint = did_you_mean(conditions, CONDITIONS)
+            raise InputError(f"`conditions` must be field or lab, not {conditions:.60}.{hint}")
+        for name, preset in PRESETS.items():
+            if isinstance(values[name], _ByConditions):
+                values[name] = getattr(preset, conditions)
+            unit = f" {preset.unit or '(a share: 0.1 is 10%)'}"
+            values[name] = _number(name, values[name], 0, preset.most, unit)
+        if self.leak_size_lps is not None:
+            values["leak_size_lps"] = _number(
+                "leak_size_lps", self.leak_size_lps, LEAST_LEAK_LPS, MOST_LEAK_LPS, " L/s"
+            )
+        if not isinstance(self.snapshots, numbers.Integral):
+            raise InputError(f"`snapshots` must be a whole number, not {self.snapshots!r:.60}.")
+        values["snapshots"] = int(_number("snapshots", self.snapshots, 1, MAX_SNAPSHOTS))
+
+    @property
+    def reading_noise_m(self) -> float:
+        """Noise and rounding together. Rounding is uniform over one step."""
+        return math.sqrt(self.sensor_noise_m**2 + self.sensor_resolution_m**2 / 12)
+
+    def with_noise_times(self, factor: float) -> "Assumptions":
+        """Scale the noise of readings and demands, as far as their limits allow."""
+        scaled = {name: min(vars(self)[name] * factor, PRESETS[name].most) for name in _DAY_TO_DAY}
+        return replace(self, **scaled)
+
+
+def _number(name: str, value: object, least: float, most: float, unit: str = "") -> float:
+    """Python's own float, which results can store, whatever kind of number was given."""
+    if not isinstance(value, numbers.Real):
+        raise InputError(f"`{name}` must be a number, not {value!r:.60}.")
+    if not least <= (number := float(value)) <= most:
+        raise InputError(f"`{name}` must be from {least:g} to {most:,g}{unit}, not {number:g}.")
+    return number

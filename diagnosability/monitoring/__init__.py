@@ -1,1 +1,0 @@
-"""Logger readings, inflow alarms and several leaks in sequence."""

@@ -1,0 +1,1 @@
+"""Tables of loggers and meters, read as checked series in SI units."""

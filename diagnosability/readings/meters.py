@@ -1,0 +1,128 @@
+"""Bring the records of flow meters and of metered demands to the times of the readings."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.epanet.codes import NodeKind
+from diagnosability.errors import InputError, some_of
+from diagnosability.files.cells import shortened
+from diagnosability.files.ids import IdFinder
+from diagnosability.files.table import Source
+from diagnosability.files.table_format import TableFormat
+from diagnosability.network.model import Network
+from diagnosability.readings.loggers import Readings
+from diagnosability.readings.series import Series, read_series
+from diagnosability.readings.units import is_flow_unit, split_unit, to_cubic_metres_per_second
+
+_LONGEST_BRIDGE = 1.5  # In the record's own steps.
+
+
+def instants(table: Series | Readings) -> Floats | None:
+    """Seconds on an axis that all dated tables share, as do all tables of elapsed time."""
+    if table.times is None:
+        return table.seconds
+    return table.times.astype("datetime64[s]").astype(np.int64).astype(float)
+
+
+def at_times_of(readings: Readings, series: Series) -> Floats:
+    """The series' values at the rows of the readings; NaN where it has none near enough."""
+    wanted, given = instants(readings), instants(series)
+    if wanted is None and given is None and len(series.values) == len(readings.heads):
+        return series.values
+    if wanted is None or given is None or (readings.times is None) != (series.times is None):
+        raise InputError(
+            f"{series.name}: its rows cannot be matched with those of {readings.name}. Give both "
+            "dates and times, or both elapsed times."
+        )
+    reach = _LONGEST_BRIDGE * float(np.median(np.diff(given))) if len(given) > 1 else 0.0
+    table = np.full((len(wanted), series.values.shape[1]), np.nan)
+    for column, values in zip(table.T, series.values.T, strict=True):
+        times = given[~np.isnan(values)]
+        if len(times):
+            after = np.searchsorted(times, wanted).clip(0, len(times) - 1)
+            away = np.minimum(abs(times[after] - wanted), abs(times[after - 1] - wanted))
+            near = away <= reach / 2
+            column[near] = np.interp(wanted[near], times, values[~np.isnan(values)])
+    return table
+
+
+def read_demands(
+    network: Network, source: Source, unit: str, table_format: TableFormat
+) -> tuple[Indices, Series]:
+    """Return the metered junctions, and their demands in m³/s."""
+    finder = IdFinder(network.junction_ids)
+
+    @functools.cache
+    def matches(heading: str) -> list[int]:
+        return finder.matches(heading) or finder.matches(split_unit(heading)[0])
+
+    series = read_series(source, table_format, wanted=lambda name: bool(matches(name)))
+    unknown = [shortened(name) for name in series.skipped]
+    if not series.columns:
+        raise InputError(
+            f"{series.name}: no column is named after a junction of {network.name}. "
+            f"The table has {some_of(unknown) or 'only times'}."
+        )
+    junctions: list[int] = []
+    columns = []
+    for name, stated, values in zip(series.columns, series.units, series.values.T, strict=True):
+        if len(matches(name)) > 1 or matches(name)[0] in junctions:
+            raise InputError(
+                f"{series.name}: column {shortened(name)} does not name a junction of its own. "
+                "Give each junction one column, headed by its exact ID."
+            )
+        if stated and not is_flow_unit(stated):
+            raise InputError(
+                f"{series.name}: {shortened(name)} is in {shortened(stated)}, "
+                "which is not a unit of flow."
+            )
+        junctions += matches(name)
+        columns.append(to_cubic_metres_per_second(values, stated or unit))
+    warnings = list(series.warnings)
+    if unknown:
+        warnings.append(
+            f"{series.name}: left out, as they match no junction: {some_of(unknown, 20)}."
+        )
+    return np.array(junctions), replace(
+        series, values=np.column_stack(columns), warnings=tuple(warnings)
+    )
+
+
+def metered_district(
+    network: Network, inlets: list[str], outlets: list[str], warnings: list[str]
+) -> Mask | None:
+    """The junctions whose demand the meters add up to; None if they do not close a district.
+
+    Meters named after links bound the district. Any others are taken to feed the whole network.
+    """
+    finder, count = IdFinder(network.link_ids), len(network.node_ids)
+    found = [finder.matches(name) for name in (*inlets, *outlets)]
+    if all(len(links) == 1 for links in found):
+        meters = np.ravel(found)
+        unmetered = network.usable_links & ~np.isin(np.arange(len(network.link_ids)), meters)
+        start, end = network.link_nodes[unmetered].astype(np.int32).T
+        graph = csr_array((np.ones(len(start)), (start, end)), shape=(count, count))
+        parts = connected_components(graph, directed=False)[1]
+        sides = parts[network.link_nodes[meters]]
+        # The district lies on just one side of every meter, and has no source of its own.
+        fed = set(sides.ravel().tolist()) - set(parts[network.junction_count :].tolist())
+        closed = [part for part in fed if ((sides == part).sum(axis=1) == 1).all()]
+        if closed:
+            part = sides[0, 1] if sides[0, 1] in closed else closed[0]
+            return np.asarray(parts[: network.junction_count] == part)
+        reason = f"the links {some_of([*inlets, *outlets])} do not enclose a district"
+    elif (network.node_kinds == NodeKind.TANK).any():
+        reason = "the meters are not named after links, and tanks may take some of the flow"
+    else:
+        warnings.append(
+            f"The meters are not named after links of {network.name}, so their net flow is taken "
+            "as the demand of the whole network."
+        )
+        return np.ones(network.junction_count, dtype=bool)
+    warnings.append(f"Total demand is fitted to the heads, not taken from the inflow: {reason}.")
+    return None

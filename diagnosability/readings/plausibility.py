@@ -1,0 +1,89 @@
+"""Check readings against the model, to catch a wrong quantity or unit."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.epanet.project import EpanetError
+from diagnosability.errors import InputError, some_of
+from diagnosability.hydraulics.day import held_moment
+from diagnosability.network.model import Network
+from diagnosability.readings.units import METRES_IN
+
+Quantity: TypeAlias = Literal["pressure", "head"]
+
+POSSIBLE_PRESSURES_M = (-10.4, 1_000.0)
+"""From a vacuum to far beyond what any main is built for."""
+
+# A poor model, a burst or the time of day can each move pressures by this much.
+_TOLERANCE_M, _TOLERANCE_SHARE = 8.0, 0.25
+_CLEARLY_BETTER, _CLOSE_SHARE = 0.3, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class RawReadings:
+    """The sensors' columns as they are written."""
+
+    name: str
+    sensors: Indices
+    values: Floats
+    factors: Floats
+    """Metres in each sensor's unit."""
+
+
+def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: str) -> list[str]:
+    """Refuse readings that fit the model only as another quantity or unit. Warn of misfits."""
+    elevations = network.elevations[raw.sensors]
+    medians = np.nanmedian(np.where(raw.values == 0, np.nan, raw.values), axis=0)
+
+    def pressures(kind: str, factors: Floats | float) -> Floats:
+        return np.asarray(medians * factors - (elevations if kind == "head" else 0))
+
+    stated = pressures(quantity, raw.factors)
+    modelled = _modelled_pressures(network, raw.sensors)
+    reading = f"{raw.name}: read as {quantity} in {unit}, the values"
+    warnings = []
+    if modelled is not None:
+        misfits = np.abs(stated - modelled)
+        allowed = np.maximum(_TOLERANCE_M, _TOLERANCE_SHARE * modelled)
+        misfit = float(np.median(misfits))
+        fits = {
+            (kind, name): float(np.median(np.abs(pressures(kind, factor) - modelled)))
+            for kind in (quantity, "head" if quantity == "pressure" else "pressure")
+            for name, factor in METRES_IN.items()
+        }
+        kind, name = min(fits, key=fits.__getitem__)
+        is_off = misfits > allowed
+        close = min(_CLEARLY_BETTER * misfit, _CLOSE_SHARE * float(np.median(modelled)))
+        if 2 * is_off.sum() > is_off.size and fits[kind, name] < close:
+            raise InputError(
+                f"{reading} lie {misfit:,.1f} m from the model's, but as {kind} in {name} they "
+                f"fit it. Give --quantity {kind} --unit {name}, or state the units in "
+                "the headings."
+            )
+        if is_off.any():
+            warnings.append(
+                f"{reading} of {some_of(network.ids(raw.sensors[is_off]))} lie up to "
+                f"{misfits.max():,.1f} m from the model's. Check --quantity, --unit and the "
+                "loggers' elevations."
+            )
+    if not POSSIBLE_PRESSURES_M[0] <= np.median(stated) <= POSSIBLE_PRESSURES_M[1]:
+        raise InputError(
+            f"{reading} give a pressure of {np.median(stated):,.1f} m, which no network has. "
+            "Check --quantity and --unit."
+        )
+    return warnings
+
+
+def _modelled_pressures(network: Network, sensors: Indices) -> Floats | None:
+    """The model's pressures at its start; None where they are no yardstick."""
+    try:
+        moment = held_moment(network, 0)
+    except EpanetError:
+        return None
+    if moment is None or not moment.converged:
+        return None
+    pressures = moment.heads[sensors] - network.elevations[sensors]
+    return pressures if np.median(pressures) > 0 else None

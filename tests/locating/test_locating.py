@@ -1,0 +1,238 @@
+"""The readings come from EPANET's own run of a town that differs from its model."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.simulated_readings import Leak, Town, metres_between, simulate
+from diagnosability.errors import InputError
+from diagnosability.localizers.protocol import Findings
+from diagnosability.localizers.registry import LOCALIZERS
+from diagnosability.locating.locating import locate_leaks
+from diagnosability.network.loading import load_network
+
+SENSORS = ["a0", "a2", "a4", "b3", "c0", "c2", "c4", "d1", "e0", "e2", "e4"]
+LEAK = Leak("d3", 3.0)
+BLOCK_M = 200
+METERS = {"inflow": "main"}
+
+
+def grid_text():
+    """Five streets by five, fed at a corner."""
+    pattern = "0.4 0.3 0.3 0.3 0.4 0.7 1.2 1.6 1.5 1.2 1.1 1.1 1.2 1.1 1 1 1.1 1.3 1.5 1.4 1.2 1"
+    nodes = [[f"{row}{column}" for column in range(5)] for row in "abcde"]
+    streets = [*nodes, *map(list, zip(*nodes, strict=True))]
+    pairs = [(street[i], street[i + 1]) for street in streets for i in range(4)]
+    lines = ["[JUNCTIONS]", *(f"{node} 10 0.6 day" for row in nodes for node in row)]
+    lines += ["[RESERVOIRS]", "R 60", "[PIPES]", "main R a0 300 200 120"]
+    lines += [f"{start}-{end} {start} {end} {BLOCK_M} 100 120" for start, end in pairs]
+    lines += ["[PATTERNS]", f"day {pattern} 0.8 0.5", "[TIMES]", "DURATION 24"]
+    return "\n".join([*lines, "[OPTIONS]", "UNITS LPS", ""])
+
+
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    file = tmp_path_factory.mktemp("grid") / "grid.inp"
+    file.write_text(grid_text())
+    return load_network(file)
+
+
+@pytest.fixture(scope="module")
+def reference(grid):
+    return simulate(grid, Town(), SENSORS, seed=1).pressures
+
+
+@pytest.fixture(scope="module")
+def leaky(grid):
+    return simulate(grid, Town(), SENSORS, [LEAK], seed=2, demand_factor=1.2).pressures
+
+
+def assert_found(location, leak=LEAK):
+    (found,) = location.leaks
+    assert found.node == leak.junction
+    assert found.size_lps == pytest.approx(leak.size_lps, rel=0.25)
+
+
+def said(location, words):
+    return any(words in warning for warning in location.warnings)
+
+
+def test_a_leak_is_found_on_a_day_of_higher_demand(grid, leaky, reference):
+    location = locate_leaks(grid, leaky, reference=reference)
+    assert_found(location)
+    leak = location.leaks[0]
+    scores = [candidate.score for candidate in leak.candidates]
+    assert scores == sorted(scores, reverse=True) and leak.candidates[0].node == "d3"
+    assert "d3" in leak.pipe and "d3" in leak.search_area and "d3" in location.summary
+    assert location.sensors == tuple(SENSORS) and not location.warnings
+
+
+@pytest.mark.parametrize("size", [1.5, 12])
+def test_the_size_need_not_be_known(grid, reference, size):
+    leak = Leak("c2", size)
+    readings = simulate(grid, Town(), SENSORS, [leak], seed=3).pressures
+    assert_found(locate_leaks(grid, readings, reference=reference), leak)
+
+
+def test_the_model_stands_in_for_a_reference(grid, leaky):
+    location = locate_leaks(grid, leaky)
+    assert metres_between(grid, location.leaks[0].node, "d3") <= BLOCK_M
+    assert said(location, "compared with the model")
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.0, 1.4])
+@pytest.mark.parametrize("with_reference", [True, False])
+def test_a_change_of_demand_is_no_leak(grid, reference, factor, with_reference):
+    readings = simulate(grid, Town(), SENSORS, seed=4, demand_factor=factor).pressures
+    location = locate_leaks(grid, readings, reference=reference if with_reference else None)
+    assert location.leaks == () and "no leak" in location.summary
+
+
+def test_noise_beyond_the_assumed_is_learned_from_the_reference(grid):
+    town = Town(sensor_noise_m=0.2)
+    days = [simulate(grid, town, SENSORS, seed=seed, step_s=900).pressures for seed in range(2)]
+    location = locate_leaks(grid, days[0], reference=days[1])
+    assert location.leaks == () and not location.warnings
+
+
+@pytest.mark.parametrize(
+    ("quantity", "unit", "metres"), [("pressure", "psi", 0.70307), ("head", "ft", 0.3048)]
+)
+def test_units(grid, leaky, reference, quantity, unit, metres):
+    now, then = ((table + 10 * (quantity == "head")) / metres for table in (leaky, reference))
+    assert_found(locate_leaks(grid, now, reference=then, quantity=quantity, unit=unit))
+
+
+def test_faulty_columns_are_reported_and_survived(grid, leaky, reference):
+    readings = leaky.mask(np.random.default_rng(0).random(leaky.shape) < 0.1)
+    readings = readings.assign(a2=41.5, z9=30.0)
+    readings.loc[readings.index[6:14], "c0"] = np.nan
+    location = locate_leaks(grid, readings, reference=reference)
+    assert_found(location)
+    assert "a2" not in location.sensors
+    assert all(said(location, words) for words in ("a2 is stuck", "z9 matches no node", "gaps"))
+
+
+def test_a_wrong_elevation_cancels_against_the_reference(grid, leaky, reference):
+    now, then = (table.assign(c4=table["c4"] - 2) for table in (leaky, reference))
+    assert_found(locate_leaks(grid, now, reference=then))
+
+
+def test_rows_without_times_are_timed_by_the_model(grid, leaky, reference):
+    now, then = (t.reset_index(drop=True).rename_axis("step") for t in (leaky[5:], reference))
+    location = locate_leaks(grid, now, reference=then)
+    assert_found(location)
+    assert said(location, "every 60 min from 05:00")
+
+
+def test_one_row_is_enough(grid, leaky, reference):
+    location = locate_leaks(grid, leaky[3:4], reference=reference[3:4])
+    assert metres_between(grid, location.leaks[0].node, "d3") <= BLOCK_M
+    assert said(location, "too few")
+
+
+def test_a_reservoir_column_sets_the_boundary(grid, from_text, reference):
+    lower = from_text(grid_text().replace("R 60", "R 57"))
+    readings = simulate(lower, Town(), SENSORS, seed=5).pressures + 10
+    given = {"reference": reference + 10, "quantity": "head"}
+    assert locate_leaks(grid, readings.assign(R=57.0), **given).leaks == ()
+    unexplained = locate_leaks(grid, readings, **given)
+    assert unexplained.leaks or said(unexplained, "times the noise")
+
+
+@pytest.mark.parametrize("tank", [["2"], []])
+def test_a_pump_that_runs_at_other_hours_is_no_leak(example, tank):
+    network, nodes = example("Net1"), ["10", "12", "13", "21", "23", "32", *tank]
+    then = simulate(network, Town(), nodes, seed=1).pressures
+    later = {"seed": 2, "skip_hours": 48, "demand_factor": 0.8}
+    now = simulate(network, Town(), nodes, **later).pressures
+    assert locate_leaks(network, now, reference=then).leaks == ()
+    now = simulate(network, Town(), nodes, [Leak("32", 6)], **later).pressures
+    assert_found(locate_leaks(network, now, reference=then), Leak("32", 6))
+
+
+@pytest.mark.parametrize("name", LOCALIZERS)
+def test_every_localizer_answers(grid, leaky, reference, name):
+    location = locate_leaks(grid, leaky, reference=reference, localizer=name)
+    (leak,) = location.leaks
+    assert location.localizer == name and leak.pipe and leak.size_lps > 0
+    assert metres_between(grid, leak.node, "d3") <= 2 * BLOCK_M
+
+
+class Last:
+    def __init__(self, model):
+        self.count = len(model.leaks.junctions)
+
+    def locate(self, observations):
+        return Findings(np.array([self.count - 1]))
+
+
+class Lost(Last):
+    def locate(self, observations):
+        return Findings(np.array([self.count]))
+
+
+def test_a_localizer_of_ones_own(grid, leaky, reference):
+    leaks = grid.junctions(["b1", "d3", "d4"])
+    location = locate_leaks(grid, leaky, reference=reference, localizer=Last, leaks=leaks)
+    assert (location.localizer, location.leaks[0].search_area) == ("Last", ("d4",))
+    with pytest.raises(InputError, match="Lost must answer"):
+        locate_leaks(grid, leaky, reference=reference, localizer=Lost)
+
+
+def test_a_metered_consumer_is_no_leak(grid, reference):
+    record = simulate(grid, Town(), SENSORS, [LEAK], seed=6, meters=["d3"])
+    usual = simulate(grid, Town(), SENSORS, seed=1, start="2024-03-01", meters=["d3"])
+    demands = pd.concat([usual.demands, record.demands + 3.6 * LEAK.size_lps]).assign(q7=1.0)
+    location = locate_leaks(grid, record.pressures, reference=usual.pressures, demands=demands)
+    assert location.leaks == () and said(location, "q7")
+
+
+@pytest.fixture(scope="module")
+def month(grid):
+    leaks = [Leak("d3", 3, 24 * 16 + 9), Leak("b1", 4, 24 * 22 + 20), Leak("e1", 2.5, 24 * 28 + 2)]
+    return leaks, simulate(grid, Town(), SENSORS, leaks, hours=24 * 34, links=["main"])
+
+
+def test_three_overlapping_leaks_are_located_in_sequence(grid, month):
+    leaks, record = month
+    location = locate_leaks(grid, record.pressures, flows=record.flows, **METERS)
+    assert [found.node for found in location.leaks] == [leak.junction for leak in leaks]
+    for found, leak in zip(location.leaks, leaks, strict=True):
+        assert found.size_lps == pytest.approx(leak.size_lps, rel=0.2)
+        assert abs(pd.Timestamp(found.onset) - record.flows.index[leak.start_h]).days < 1
+
+
+def test_leaks_before_the_readings_are_reported(grid, month):
+    _, record = month
+    location = locate_leaks(grid, record.pressures[24 * 24 :], flows=record.flows, **METERS)
+    assert location.leaks[-1].node == "e1"
+    assert said(location, "was not located") and said(location, "No readings separate")
+
+
+def test_a_repaired_leak_leaves_the_model(grid):
+    leaks = [Leak("d3", 4, 24 * 16, 24 * 22), Leak("b4", 3, 24 * 28)]
+    record = simulate(grid, Town(), SENSORS, leaks, hours=24 * 34, links=["main"])
+    location = locate_leaks(grid, record.pressures, flows=record.flows, **METERS)
+    assert [found.node for found in location.leaks] == ["d3", "b4"]
+    assert said(location, "repair near d3")
+
+
+def test_bad_input(grid, leaky, reference, month):
+    flows = month[1].flows
+    for options, message in [
+        ({"inflow": "main"}, "--flows, which is missing"),
+        ({"flows": flows}, "--inflow must name"),
+        ({"flows": flows.shift(400, "D"), **METERS}, "no values at the times"),
+        ({"reference": reference.set_axis([*"abcdefghij", "b1"], axis=1)}, "none of its sensors"),
+        ({"demands": flows}, "no column is named after a junction"),
+        ({"demands": pd.DataFrame({"step": [0, 1], "a1": [1, 2]})}, "cannot be matched"),
+        ({"false_alarm_rate": 0}, "--false-alarm-rate"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            locate_leaks(grid, leaky, **options)
+
+
+def test_swapped_tables_earn_a_warning(grid, leaky, reference):
+    assert said(locate_leaks(grid, reference, reference=leaky), "swapped")
+    assert not said(locate_leaks(grid, leaky, reference=reference), "swapped")
