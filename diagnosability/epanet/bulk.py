@@ -35,8 +35,8 @@ def clear_demands(project: Project) -> None:
             return
 
 
-def set_roughness(project: Project, pipes: Indices, roughness: Floats) -> None:
-    _set_all(project, "EN_setlinkvalue", pipes, int(LinkValue.ROUGHNESS), roughness)
+def set_link_values(project: Project, links: Indices, which: LinkValue, values: Floats) -> None:
+    _set_all(project, "EN_setlinkvalue", links, int(which), values)
 
 
 def _set_all(project: Project, name: str, indices: Indices, which: int, values: Floats) -> None:

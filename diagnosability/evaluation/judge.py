@@ -8,14 +8,13 @@ from scipy.special import stdtrit
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError
-from diagnosability.evaluation.scores import DetectionScore, Difference, Score
+from diagnosability.evaluation.scores import NEAR_M, DetectionScore, Difference, Score
 from diagnosability.evaluation.trials import Trials
 from diagnosability.localizers.alarm import Alarm
 from diagnosability.localizers.protocol import Findings, Localizer, LocalizerFactory, Observations
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.sensor_model import SensorModel
 
-_NEAR_M = 300.0
 _MOST_TRIALS_A_BLOCK, _MOST_ENTRIES_A_BLOCK = 64, 1_500_000
 _MOST_KEPT_DISTANCES = 60_000_000
 
@@ -32,8 +31,17 @@ class Verdict:
 
 
 class Judge:
-    def __init__(self, model: LeakModel, trials: Trials) -> None:
+    """A leak is found when the alarm goes off and the answer lies within the radius."""
+
+    def __init__(
+        self,
+        model: LeakModel,
+        trials: Trials,
+        false_alarm_rate: float = 0.05,
+        radius_m: float = NEAR_M,
+    ) -> None:
         self.model, self.trials = model, trials
+        self._false_alarm_rate, self._radius_m = false_alarm_rate, radius_m
         self._ends = np.unique(trials.leaks.ends)
         fits = len(self._ends) * model.network.junction_count <= _MOST_KEPT_DISTANCES
         self._from_ends = model.leaks.distances.between(self._ends) if fits else None
@@ -49,13 +57,17 @@ class Judge:
         tasks = [partial(self._try, localizer, seen, block) for block in blocks]
         distances, exact, held, area, size_errors = np.hstack(self.model.runtime.map(tasks))
         mean, (low, high) = mean_and_interval(distances)
+        raised = Alarm(view, self._false_alarm_rate).raised(seen)
         score = Score(
             mean_distance_m=mean,
             mean_distance_ci_m=(max(low, 0.0), high),
             median_distance_m=float(np.median(distances)),
-            within_300m=float(np.mean(distances <= _NEAR_M)),
+            within_300m=float(np.mean(distances <= NEAR_M)),
             exact_hits=float(exact.mean()),
             trials=len(distances),
+            found_within_300m=float(np.mean(raised & (distances <= NEAR_M))),
+            radius_m=self._radius_m,
+            found_within_radius=float(np.mean(raised & (distances <= self._radius_m))),
             search_area_coverage=_if_finite(held.mean()),
             search_area_pipe_m=_if_finite(area.mean()),
             size_error=_if_finite(np.median(size_errors)),
@@ -63,14 +75,13 @@ class Judge:
         )
         return Verdict(score, distances)
 
-    def detection(self, view: SensorModel, false_alarm_rate: float) -> DetectionScore:
-        alarm, trials = Alarm(view, false_alarm_rate), self.trials
-
-        def share(observations: Observations) -> float:
-            return float(np.mean(alarm.statistics(observations) > alarm.threshold))
-
-        observed = share(trials.leak_free(view.sensors)) if len(trials.twins) else None
-        return DetectionScore(share(trials.observations(view.sensors)), false_alarm_rate, observed)
+    def detection(self, view: SensorModel) -> DetectionScore:
+        alarm, trials = Alarm(view, self._false_alarm_rate), self.trials
+        rate = float(alarm.raised(trials.observations(view.sensors)).mean())
+        if not len(trials.twins):
+            return DetectionScore(rate, self._false_alarm_rate, None)
+        observed = float(alarm.raised(trials.leak_free(view.sensors)).mean())
+        return DetectionScore(rate, self._false_alarm_rate, observed)
 
     def _try(self, localizer: Localizer, seen: Observations, block: slice) -> Floats:
         """One row a measure, NaN where the localizer does not offer it; one column a trial."""

@@ -10,15 +10,15 @@ from diagnosability.errors import HydraulicError, InputError
 from diagnosability.hydraulics.snapshots import state_key
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
 from diagnosability.localizers.protocol import Observations
-from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.leak_model import LeakModel
-from diagnosability.model.noise import NoiseSource
+from diagnosability.model.noise import Noise
+from diagnosability.model.simulated_days import SimulatedDays
 from diagnosability.network.model import Network
 
 _TRIALS_A_TASK = 26
 _MOST_STORED = 16_000_000
 # Separate streams keep trials independent of the searches, whatever the seed.
-_LEAK_STREAM, _NOISE_STREAM, _DAY_STREAM, _SENSOR_STREAM = 101, 102, 103, 104
+_LEAK_STREAM, _NOISE_STREAM, _SENSOR_STREAM = 101, 102, 104
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +46,14 @@ class TrueLeaks:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The trials that converged, as the loggers at the `watched` junctions read them."""
+    """The trials that converged, as the instruments on the `watched` channels read them."""
 
     leaks: TrueLeaks
     watched: Indices
     readings: Floats
     """Trials × (leak-free day, leaky day) × snapshots × watched."""
     twins: Indices
-    """Pairs of trials with the same roughness. Their leak-free days test for false alarms."""
+    """Pairs of trials in the same town. Their leak-free days test for false alarms."""
     failed: int
 
     def observations(self, sensors: Indices) -> Observations:
@@ -69,18 +69,18 @@ def run_trials(
     model: LeakModel, sensors: Indices, count: int, seed: int, *, along_pipes: bool = False
 ) -> Trials:
     """Simulate `count` trials. They depend on the seed, but not on which `sensors` are read."""
-    network, assumptions = model.network, model.assumptions
+    network, snapshots = model.network, model.snapshots
     watched = np.unique(sensors)
-    # Keeping every junction, where that is small, lets the cache serve any other placement.
-    is_small = network.junction_count * count * len(model.snapshots) <= _MOST_STORED
-    stored = np.arange(network.junction_count) if is_small else watched
+    # Keeping every channel, where that is small, lets the cache serve any other placement.
+    is_small = len(model.channels) * count * len(snapshots) <= _MOST_STORED
+    stored = model.channels if is_small else watched
     leaks = _draw_leaks(model, count, np.random.default_rng([seed, _LEAK_STREAM]), along_pipes)
-    simulate = partial(_simulate, network, model.snapshots, assumptions, stored, seed)
-    tasks = [
-        partial(simulate, first, leaks[first : first + _TRIALS_A_TASK])
-        for first in range(0, count, _TRIALS_A_TASK)
-    ]
-    inputs = (network.fingerprint, *map(state_key, model.snapshots), assumptions, stored, seed)
+    flows = np.stack([model.leak_law.flows(one)[leaks.ends] for one in snapshots], axis=1)
+    flows = flows * (leaks.shares * leaks.sizes[:, None])[:, None]
+    simulate = partial(_simulate, network, snapshots, model.noise, stored)
+    parts = (slice(first, first + _TRIALS_A_TASK) for first in range(0, count, _TRIALS_A_TASK))
+    tasks = [partial(simulate, [seed, at.start], leaks.ends[at], flows[at]) for at in parts]
+    inputs = (network.fingerprint, *map(state_key, snapshots), model.assumptions, stored, seed)
     tables = model.runtime.simulate(tasks, "Leak trials", (*inputs, *vars(leaks).values()))
     columns = np.searchsorted(stored, watched)
     table = np.concatenate([table[..., columns] for table in tables]).astype(float)
@@ -88,18 +88,19 @@ def run_trials(
     if converged.sum() < count / 2:
         raise HydraulicError(
             f"{network.path or network.name}: EPANET did not converge in {(~converged).sum()} of "
-            f"{count} leak trials. Try a smaller --leak-size or less noise, or --no-evaluate."
+            f"{count} leak trials. Try a smaller `leak_size_lps` or less noise, or `evaluate=False`."
         )
-    heads = table + np.array([one.heads[watched] for one in model.snapshots])
-    for column, junction in enumerate(watched):
-        logger = NoiseSource(assumptions, np.random.default_rng([seed, _SENSOR_STREAM, junction]))
-        heads[..., column] = logger.readings(heads[..., column], network.elevations[junction])
+    readings = table + np.array([one.values[watched] for one in snapshots])
+    days, by_day = SimulatedDays(network, snapshots, 1, 2 * count), readings.reshape(2 * count, len(snapshots), -1)
+    for column, channel in enumerate(watched.tolist()):
+        true = by_day[..., column]
+        by_day[..., column] = model.noise.read(days, channel, true, [seed, _SENSOR_STREAM])
     kept = np.flatnonzero(converged)
     firsts = np.flatnonzero(np.diff(kept // 2) == 0)
     return Trials(
         leaks[kept],
         watched,
-        heads[kept],
+        by_day.reshape(readings.shape)[kept],
         twins=np.column_stack([firsts, firsts + 1]),
         failed=count - len(kept),
     )
@@ -116,7 +117,7 @@ def _draw_leaks(
         between_junctions = (network.link_nodes < network.junction_count).all(axis=1)
         lengths = network.lengths * (network.usable_links & between_junctions)
         if not lengths.any():
-            raise InputError(f"--along-pipes: no open pipe of {network.name} joins two junctions.")
+            raise InputError(f"`along_pipes`: no open pipe of {network.name} joins two junctions.")
         # The leak moves to a point in the half pipes that its junction stands for.
         for trial, junction in enumerate(junctions):
             pipes = np.flatnonzero((network.link_nodes == junction).any(axis=1) & (lengths > 0))
@@ -131,30 +132,29 @@ def _draw_leaks(
 def _simulate(
     network: Network,
     snapshots: tuple[Snapshot, ...],
-    assumptions: Assumptions,
+    noise: Noise,
     stored: Indices,
-    seed: int,
-    first: int,
-    leaks: TrueLeaks,
+    seed: list[int],
+    ends: Indices,
+    flows: Floats,
 ) -> Floats:
-    """Heads less the snapshots' own, which float32 holds well; NaN where EPANET fails."""
-    count, pipes = len(leaks.sizes), int(network.is_pipe.sum())
-    table = np.full((count, 2, len(snapshots), len(stored)), np.nan, dtype=np.float32)
-    noise = NoiseSource(assumptions, np.random.default_rng([seed, _NOISE_STREAM, first]))
-    days = NoiseSource(assumptions, np.random.default_rng([seed, _DAY_STREAM, first]))
-    day_factors = [(days.day_factor(), days.day_factor()) for _ in range(count)]
-    roughness = [days.roughness_factors(pipes) for _ in range(0, count, 2)]
-    flows = leaks.shares * leaks.sizes[:, None]
+    """Values less the snapshots' own, which float32 holds well; NaN where EPANET fails.
+
+    `flows` is trials × snapshots × the leak's two `ends`. Each town has two trials of two days.
+    """
+    table = np.full((2 * len(ends), len(snapshots), len(stored)), np.nan, dtype=np.float32)
+    days = SimulatedDays(network, snapshots, towns=-(-len(ends) // 2), days_a_town=4)
+    noise.draw(days, np.random.default_rng([*seed, _NOISE_STREAM]))
     with SnapshotSolver(network) as solver:
         for moment, snapshot in enumerate(snapshots):
             solver.hold(snapshot)
-            for trial in range(count):
-                if trial % 2 == 0:
-                    solver.scale_roughness(roughness[trial // 2])
-                for day, factor in enumerate(day_factors[trial]):
-                    demands = noise.demands(snapshot.conditions.demands * factor)
-                    if day:
-                        np.add.at(demands, leaks.ends[trial], flows[trial])
-                    if (heads := solver.solve(demands)) is not None:
-                        table[trial, day, moment] = (heads - snapshot.heads)[stored]
-    return table
+            modelled = snapshot.values[stored]
+            for day in range(len(table)):
+                if day % 4 == 0:
+                    days.enter(solver, days.town_of[day])
+                demands = days.demands_at(day, moment)
+                if day % 2:
+                    np.add.at(demands, ends[day // 2], flows[day // 2, moment])
+                if (values := solver.solve(demands, stored)) is not None:
+                    table[day, moment] = values - modelled
+    return table.reshape(len(ends), 2, len(snapshots), -1)

@@ -1,9 +1,7 @@
 """The network's equations about one snapshot, linearised and factorised once."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csc_array
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.epanet.codes import LinkKind, LinkState
@@ -35,6 +33,7 @@ class Jacobian:
         self.conductances = np.where(
             fixed_flow, _CLOSED_CONDUCTANCE, 1 / np.maximum(slopes, _LEAST_SLOPE)
         )
+        self._network = network
         self._size = size = count + len(self.holding_valves)
         # A node whose head cannot change stands for the factors' spare row.
         self.unknown_of = np.full(len(network.node_ids), size)
@@ -63,40 +62,45 @@ class Jacobian:
         kept = (rows < size) & (columns < size)
         return coo_array((values[kept], (rows[kept], columns[kept])), shape=(size, size))
 
-    def sensitivities(self, sensors: Indices, leaks: Indices) -> Floats:
-        """Drop in head at each sensor (rows) per m³/s drawn at each leak, by the adjoint."""
-        table = np.empty((len(sensors), len(leaks)), dtype=np.float32)
-        rows = self._transposed.column_of[self.unknown_of[leaks]]
-        for block, work in self._adjoints(sensors):
-            table[block] = work[rows].T[: len(table[block])]
+    def sensitivities(self, channels: Indices, leaks: Indices) -> Floats:
+        """Drop in each channel (rows) per m³/s drawn at each leak: one solve a channel."""
+        factors, (unknowns, weights) = self._transposed, self.readout(channels)
+        table, work = np.empty((len(channels), len(leaks)), np.float32), factors.work_array()
+        rows = factors.column_of[self.unknown_of[leaks]]
+        for first in range(0, len(channels), LANES):
+            block = slice(first, first + LANES)
+            lanes = np.arange(len(table[block]))
+            work[:] = 0
+            np.add.at(work, (factors.row_of[unknowns[:, block]], lanes), weights[:, block])
+            solve_in_place(factors, work)
+            table[block] = work[rows].T[: len(lanes)]
         return table
 
-    def covariance(self, sensors: Indices, variances: Floats) -> Floats:
-        """Covariance of the sensors' heads when each junction's demand varies on its own."""
-        table = np.empty((len(sensors), len(sensors)))
-        by_row = np.zeros((self._size + 1, 1))
-        by_row[self.factors.row_of[: len(variances)], 0] = variances
-        rows = self.factors.column_of[self.unknown_of[sensors]]
-        for block, work in self._adjoints(sensors):
-            work *= by_row
-            solve_in_place(self.factors, work)
-            table[block] = work[rows].T[: len(table[block])]
-        return (table + table.T) / 2
-
-    def response(self, extra_demands: Floats) -> Floats:
-        """Drop in every junction's head when every demand grows by these m³/s."""
-        unknowns = self.unknown_of[: len(extra_demands)]
-        work = np.zeros((self._size + 1, 1))
-        work[self.factors.row_of[unknowns], 0] = extra_demands
-        solve_in_place(self.factors, work)
-        return np.asarray(work[self.factors.column_of[unknowns], 0])
-
-    def _adjoints(self, sensors: Indices) -> Iterator[tuple[slice, Floats]]:
-        work = self._transposed.work_array()
-        for first in range(0, len(sensors), LANES):
-            block = slice(first, first + LANES)
-            rows = self._transposed.row_of[self.unknown_of[sensors[block]]]
+    def response(self, channels: Indices, demands: Floats | csc_array) -> Floats:
+        """Drop in each channel (rows) for each column of extra demands: one solve a column."""
+        factors, (unknowns, weights) = self.factors, self.readout(channels)
+        table, work = np.empty((len(channels), demands.shape[1])), factors.work_array()
+        rows = factors.row_of[self.unknown_of[: demands.shape[0]]]
+        for first in range(0, demands.shape[1], LANES):
+            block = demands[:, first : first + LANES]
+            lanes = block.shape[1]
             work[:] = 0
-            work[rows, np.arange(len(rows))] = 1
-            solve_in_place(self._transposed, work)
-            yield block, work
+            work[rows, :lanes] = block.toarray() if isinstance(block, csc_array) else block
+            solve_in_place(factors, work)
+            found = work[factors.column_of[unknowns], :lanes]
+            table[:, first : first + lanes] = (weights[..., None] * found).sum(axis=0)
+        return table
+
+    def readout(self, channels: Indices) -> tuple[Indices, Floats]:
+        """Each channel's drop as a weighted sum of two unknowns; both tables are 2 × channels."""
+        count = self._network.junction_count
+        unknowns, weights = np.full((2, len(channels)), self._size), np.zeros((2, len(channels)))
+        is_head = channels < count
+        unknowns[0, is_head], weights[0, is_head] = self.unknown_of[channels[is_head]], 1
+        links = channels[~is_head] - count
+        unknowns[:, ~is_head] = self.unknown_of[self._network.link_nodes[links].T]
+        weights[:, ~is_head] = np.outer([1, -1], self.conductances[links])
+        is_held = np.isin(channels - count, self.holding_valves)
+        valves = np.searchsorted(self.holding_valves, channels[is_held] - count)
+        unknowns[0, is_held], weights[:, is_held] = count + valves, [[-1], [0]]
+        return unknowns, weights

@@ -52,12 +52,14 @@ class LeakSolver:
         self._work = factors.work_array()
         self._state = np.empty((3, len(free), LANES))
 
-    def drops(self, leaks: Indices, sites: Indices) -> tuple[Floats, Mask]:
-        """Return the drops in head, leaks × sites, and which leaks they can be trusted for."""
+    def drops(self, leaks: Indices, channels: Indices) -> tuple[Floats, Mask]:
+        """Return the drops, leaks × channels, and which leaks they can be trusted for."""
         jacobian, work = self._jacobian, self._work
         factors, unknown_of = jacobian.factors, jacobian.unknown_of
         row_of_node = factors.column_of[unknown_of]
-        drops = np.empty((len(leaks), len(sites)), dtype=np.float32)
+        drops = np.empty((len(leaks), len(channels)), dtype=np.float32)
+        is_head = channels < self._junction_count
+        rows_read, links = row_of_node[channels[is_head]], channels[~is_head] - self._junction_count
         trusted = np.empty(len(leaks), dtype=bool)
         for first in range(0, len(leaks), LANES):
             block = slice(first, first + LANES)
@@ -67,7 +69,9 @@ class LeakSolver:
             switched = self._watch.switched(
                 work[row_of_node[self._watch.nodes]], self._added_flows(self._watch.links)
             )
-            drops[block] = work[row_of_node[sites], :count].T
+            drops[block, is_head] = work[rows_read, :count].T
+            if len(links):
+                drops[block, ~is_head] = -self._added_flows(links)[:, :count].T
             trusted[block] = ((errors < 1) & ~switched)[:count]
         return drops, trusted & np.isfinite(drops).all(axis=1)
 

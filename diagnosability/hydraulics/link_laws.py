@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, make_interp_spline
 
-from diagnosability.arrays import Floats, Indices
+from diagnosability.arrays import Floats, Mask
 from diagnosability.epanet.codes import (
     HeadLossFormula,
     LinkKind,
@@ -40,6 +40,8 @@ class LinkLaws:
     """(flow, head) points of pumps and general-purpose valves."""
     pump_kinds: dict[int, int]
     flow_unit: float
+    controlled: Mask
+    """Links that a control or a rule may operate."""
 
     def losses(self, snapshot: Snapshot, flows: Floats) -> Floats:
         """The head that each open link loses at these positive flows; pumps lose less than none."""
@@ -48,7 +50,7 @@ class LinkLaws:
         pipes = np.flatnonzero(network.is_pipe)
         drops = head_drops(network, snapshot)
         losses = self._square_law(snapshot, drops) * flows**2
-        losses[pipes] += self._friction(pipes, flows[pipes])
+        losses[pipes] += self.friction(flows[pipes])
         for link, kind in self.pump_kinds.items():
             if kind == PumpKind.CONSTANT_POWER:
                 losses[link] = drops[link] * snapshot.flows[link] / flows[link]
@@ -77,9 +79,11 @@ class LinkLaws:
         laws[seen] = np.abs(drops[seen]) / snapshot.flows[seen] ** 2
         return laws
 
-    def _friction(self, pipes: Indices, flows: Floats) -> Floats:
-        length, bore = self.network.lengths[pipes], self.network.diameters[pipes]
-        roughness = self.roughness[pipes]
+    def friction(self, flows: Floats, rougher: float = 1.0, wider: float = 1.0) -> Floats:
+        """Each pipe's loss, with its roughness coefficient and its diameter times these factors."""
+        pipes, flows = self.network.is_pipe, np.maximum(flows, _LEAST_FLOW)
+        length, bore = self.network.lengths[pipes], self.network.diameters[pipes] * wider
+        roughness = self.roughness[pipes] * rougher
         if self.formula == HeadLossFormula.HAZEN_WILLIAMS:
             return np.asarray(_HAZEN_WILLIAMS * length * (flows / roughness) ** 1.852 / bore**4.871)
         if self.formula == HeadLossFormula.CHEZY_MANNING:
@@ -114,6 +118,7 @@ def read_link_laws(network: Network) -> LinkLaws:
                 for link in np.flatnonzero(kinds == LinkKind.PUMP)
             },
             flow_unit=units.flow,
+            controlled=project.link_values(LinkValue.IN_CONTROL) > 0,
         )
 
 

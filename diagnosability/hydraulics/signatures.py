@@ -1,4 +1,4 @@
-"""Leak signatures: how far each head drops for a leak of a stated size at each junction."""
+"""Leak signatures: how far each head or flow drops for a leak of a stated size at each junction."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,13 +40,13 @@ def solve_signatures(
     snapshots: Sequence[Snapshot],
     size: float,
     leaks: Indices,
-    sites: Indices,
+    channels: Indices,
     runtime: Runtime,
 ) -> tuple[Floats, SignatureCheck]:
-    """Return the drops in metres, snapshots × sites × leaks, for leaks of `size` m³/s."""
+    """Return the drops, snapshots × channels × leaks, for leaks of `size` m³/s."""
     parts = np.array_split(leaks, -(-len(leaks) // _LEAKS_A_TASK))
-    tasks = [partial(_solve, laws, one, size, part, sites) for one in snapshots for part in parts]
-    inputs = (laws.network.fingerprint, *map(state_key, snapshots), size, leaks, sites)
+    tasks = [partial(_solve, laws, one, size, part, channels) for one in snapshots for part in parts]
+    inputs = (laws.network.fingerprint, *map(state_key, snapshots), size, leaks, channels)
     tables = runtime.simulate(tasks, "Leak signatures", inputs)
     table = np.concatenate(tables).reshape(len(snapshots), len(leaks), -1)
     check = SignatureCheck(
@@ -58,25 +58,33 @@ def solve_signatures(
     return np.ascontiguousarray(table[..., :-_EXTRA_COLUMNS].transpose(0, 2, 1)), check
 
 
+def signatures_at(
+    laws: LinkLaws, snapshot: Snapshot, size: float, leaks: Indices, channels: Indices
+) -> Floats:
+    """The same drops for one snapshot, leaks × channels, solved at once and not cached."""
+    return _solve(laws, snapshot, size, leaks, channels)[:, :-_EXTRA_COLUMNS]
+
+
 def drops_by_epanet(
-    solver: SnapshotSolver, snapshot: Snapshot, size: float, leaks: Indices, sites: Indices
+    solver: SnapshotSolver, snapshot: Snapshot, size: float, leaks: Indices, channels: Indices
 ) -> Floats:
     """One solve a leak, for a solver that holds the snapshot. NaN where it does not converge."""
-    drops = np.full((len(leaks), len(sites)), np.nan, dtype=np.float32)
+    drops = np.full((len(leaks), len(channels)), np.nan, dtype=np.float32)
+    before = snapshot.values[channels]
     for row, leak in enumerate(leaks):
         demands = snapshot.conditions.demands.copy()
         demands[leak] += size
-        if (heads := solver.solve(demands)) is not None:
-            drops[row] = (snapshot.heads - heads)[sites]
+        if (values := solver.solve(demands, channels)) is not None:
+            drops[row] = before - values
     return drops.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
 
 
 def _solve(
-    laws: LinkLaws, snapshot: Snapshot, size: float, leaks: Indices, sites: Indices
+    laws: LinkLaws, snapshot: Snapshot, size: float, leaks: Indices, channels: Indices
 ) -> Floats:
-    table = np.zeros((len(leaks), len(sites) + _EXTRA_COLUMNS), dtype=np.float32)
+    table = np.zeros((len(leaks), len(channels) + _EXTRA_COLUMNS), dtype=np.float32)
     drops = table[:, :-_EXTRA_COLUMNS]
-    fast, trusted = LeakSolver(laws, snapshot, size).drops(leaks, sites)
+    fast, trusted = LeakSolver(laws, snapshot, size).drops(leaks, channels)
     drops[:] = np.nan_to_num(fast).clip(-LARGEST_DROP_M, LARGEST_DROP_M)
     # The sample runs from the weakest signature to the strongest, where nonlinearity is worst.
     by_strength = np.flatnonzero(trusted)[np.argsort(np.abs(drops[trusted]).sum(axis=1))]
@@ -84,13 +92,13 @@ def _solve(
     sample = by_strength[ranks.astype(int)]
     with SnapshotSolver(laws.network) as solver:
         solver.hold(snapshot)
-        truth = drops_by_epanet(solver, snapshot, size, leaks[sample], sites)
+        truth = drops_by_epanet(solver, snapshot, size, leaks[sample], channels)
         errors = np.abs(truth - drops[sample]).max(axis=1)
         if (errors > _AGREEMENT_M + _AGREEMENT_SHARE * np.abs(truth).max(axis=1)).any():
             trusted[:] = False
         else:
             table[sample, _SAMPLE_ERROR] = np.nan_to_num(errors)
-        truth = drops_by_epanet(solver, snapshot, size, leaks[~trusted], sites)
+        truth = drops_by_epanet(solver, snapshot, size, leaks[~trusted], channels)
     drops[~trusted] = np.where(np.isnan(truth), drops[~trusted], truth)
     table[~trusted, _BY_EPANET] = np.where(np.isnan(truth).any(axis=1), -1, 1)
     return table

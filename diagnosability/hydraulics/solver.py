@@ -57,6 +57,11 @@ class Snapshot:
     """Metres of head in one of the file's pressure units, in which valve settings are."""
     accuracy: float
 
+    @property
+    def values(self) -> Floats:
+        """All that can be read, by channel: each junction's head, and then each link's flow."""
+        return np.concatenate([self.heads, self.flows])
+
 
 class SnapshotSolver:
     """EPANET with patterns and controls taken out, so that the caller sets every condition.
@@ -70,6 +75,8 @@ class SnapshotSolver:
         self._junctions = np.arange(network.junction_count)
         self._pipes = np.flatnonzero(network.is_pipe)
         self._roughness = project.link_values(LinkValue.ROUGHNESS)[self._pipes]
+        self._diameters = project.link_values(LinkValue.DIAMETER)[self._pipes]
+        self._shut_pipes: Indices = np.empty(0, dtype=np.int64)
         is_pump = network.link_kinds == LinkKind.PUMP
         self._operated = (project.link_values(LinkValue.IN_CONTROL) > 0) | is_pump
         self._starts_closed = project.link_values(LinkValue.INITIAL_STATUS) == 0
@@ -106,7 +113,7 @@ class SnapshotSolver:
                 self._snapshot = Snapshot(
                     conditions,
                     heads,
-                    flows=project.link_values(LinkValue.FLOW) * project.units.flow,
+                    flows=self._flows(),
                     link_states=link_states(project),
                     shut=shut & (conditions.link_states != LinkState.CLOSED_BY_TANK),
                     at_limit=self._at_limit(np.r_[heads, conditions.source_heads]),
@@ -125,12 +132,18 @@ class SnapshotSolver:
         self._restart(snapshot.conditions, snapshot.accuracy)
         self._run_until_steady(snapshot.conditions.demands, snapshot.accuracy)
 
-    def scale_roughness(self, factors: Floats) -> None:
-        """Multiply the file's roughness coefficients: one factor a pipe, in link order."""
-        bulk.set_roughness(self._project, self._pipes, self._roughness * factors)
+    def alter_pipes(self, roughness: Floats, diameters: Floats, shut: Mask) -> None:
+        """Multiply the file's values by these factors, and shut some pipes: one entry a pipe."""
+        project, pipes = self._project, self._pipes
+        bulk.set_link_values(project, pipes, LinkValue.ROUGHNESS, self._roughness * roughness)
+        bulk.set_link_values(project, pipes, LinkValue.DIAMETER, self._diameters * diameters)
+        for links, status in ((self._shut_pipes, 1.0), (pipes[shut], 0.0)):
+            for which in (LinkValue.INITIAL_STATUS, LinkValue.STATUS):
+                bulk.set_link_values(project, links, which, np.full(len(links), status))
+        self._shut_pipes = pipes[shut]
 
-    def solve(self, demands: Floats) -> Floats | None:
-        """Return the junctions' heads under these demands; None if EPANET does not converge."""
+    def solve(self, demands: Floats, channels: Indices | None = None) -> Floats | None:
+        """Return these `Snapshot.values`, or else all heads; None if EPANET does not converge."""
         snapshot = self._snapshot
         assert snapshot is not None, "hold a snapshot first"
         demands = demands * snapshot.supplied
@@ -144,7 +157,10 @@ class SnapshotSolver:
         if not solved:
             self.hold(snapshot)
             return None
-        return np.where(snapshot.supplied, self._heads(), snapshot.heads)
+        values = np.where(snapshot.supplied, self._heads(), snapshot.heads)
+        if channels is not None and channels.max(initial=0) >= len(values):
+            values = np.concatenate([values, self._flows()])
+        return values if channels is None else values[channels]
 
     def _remove_controls(self, pumps: Indices) -> None:
         project = self._project
@@ -241,6 +257,9 @@ class SnapshotSolver:
     def _heads(self) -> Floats:
         project = self._project
         return project.node_values(NodeValue.HEAD)[: project.junction_count] * project.units.length
+
+    def _flows(self) -> Floats:
+        return self._project.link_values(LinkValue.FLOW) * self._project.units.flow
 
     def _pressure_unit(self, heads: Floats) -> float:
         count = len(heads)

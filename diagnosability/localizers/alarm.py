@@ -2,11 +2,23 @@
 
 import numpy as np
 
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Mask
 from diagnosability.localizers.protocol import Observations
 from diagnosability.model.sensor_model import SensorModel
 
 _NOISE_SAMPLES = 4_000
+
+
+def excess_noise(model: SensorModel, whitened: Floats, explained: Floats) -> Floats:
+    """How many times the model's variance each case shows, at least 1.
+
+    When even the best leak, which accounts for `explained` of the squared whitened residuals,
+    leaves more than chance and its signature's error would, the noise must be larger than assumed.
+    """
+    count = whitened.shape[1]
+    bent = max((model.signature_errors**2).sum(), model.signature_error**2)
+    allowed = count + 2 * np.sqrt(2 * count) + 2 * bent * explained
+    return np.asarray(np.maximum(((whitened**2).sum(axis=1) - explained) / allowed, 1))
 
 
 class Alarm:
@@ -14,16 +26,18 @@ class Alarm:
 
     def __init__(self, model: SensorModel, false_alarm_rate: float) -> None:
         self._model = model
-        centres = model.leaks.groups.centres
+        centres = model.leaks.groups.centres[model.leaks.group_weights > 0]
         lengths = np.maximum(model.signal_to_noise[centres], 1e-12)
         self._directions = (model.whitened_signatures[:, centres] / lengths).astype(np.float32)
-        shape = (_NOISE_SAMPLES, len(self._directions))
-        noise = np.random.default_rng(0).standard_normal(shape, dtype=np.float32)
-        self.threshold = float(np.quantile(self._largest(noise), 1 - false_alarm_rate))
+        noise = model.draw_noise(_NOISE_SAMPLES, np.random.default_rng(0))
+        self.threshold = float(np.quantile(self._statistics(noise), 1 - false_alarm_rate))
 
     def statistics(self, observations: Observations) -> Floats:
-        """One a case; above `threshold` is an alarm."""
-        return self._largest(self._model.whiten(observations.residuals).astype(np.float32))
+        """One a case, in units of the noise that it shows."""
+        return self._statistics(observations.residuals)
+
+    def raised(self, observations: Observations) -> Mask:
+        return self.statistics(observations) > self.threshold
 
     def smallest_detectable(self) -> Floats:
         """For each leak, the m³/s from which it raises the alarm on most days; inf if none does."""
@@ -31,5 +45,8 @@ class Alarm:
             sizes = self._model.leak_size * self.threshold / self._model.signal_to_noise
         return np.where(self._model.signal_to_noise > 1e-3, sizes, np.inf)
 
-    def _largest(self, whitened: Floats) -> Floats:
-        return np.asarray((whitened @ self._directions).max(axis=1))
+    def _statistics(self, residuals: Floats) -> Floats:
+        whitened = self._model.whiten(residuals)
+        largest = (whitened.astype(np.float32) @ self._directions).max(axis=1).astype(float)
+        excess = excess_noise(self._model, whitened, largest.clip(0) ** 2)
+        return np.asarray(largest / np.sqrt(excess))

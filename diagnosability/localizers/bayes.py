@@ -2,64 +2,83 @@
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import log_ndtr
 
 from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.localizers.alarm import excess_noise
 from diagnosability.localizers.protocol import Findings, Observations
 from diagnosability.model.sensor_model import SensorModel
 
 SEARCH_AREA_PROBABILITY = 0.9
-# Signatures are straight lines through one leak size, in a network of uncertain roughness.
-# Their error is about this share of the signal, and adds to the noise.
-SIGNATURE_ERROR = 0.03
-_LEAST_SPREAD = 0.01
 _GROUPS_NEARBY = 60  # How far the answer on a large network looks from the best group's centre.
-_NEGLIGIBLE = 30.0  # A leak whose log posterior is this far behind is not worth integrating.
+# Nobody tells a crew the leak's size, so part of the prior lies on a ladder of other sizes.
+_OTHER_SIZES, _OTHER_SPREAD, _OTHER_SHARE = 2.0 ** np.arange(-4, 6), 0.35, 0.25
+
 
 
 class BayesLocalizer:
-    """Residuals are a signature times a size, plus Gaussian noise of the model's covariance.
+    """Residuals are a signature times a size, plus Gaussian noise and the signature's own error.
 
-    Each snapshot is whitened on its own, so quiet hours and strong signatures count for more.
-    The size is uniform over `sizes` (in nominal leaks; by default the assumed range), and is
-    integrated out. Scores are the posterior probabilities.
+    The size is integrated out. Its prior is a mixture of normal laws: one for the assumed range of
+    sizes, and the others for any size; or one for `sizes` alone, a range in nominal leaks.
+    Scores are the posterior probabilities.
     """
 
     def __init__(self, model: SensorModel, sizes: tuple[float, float] | None = None) -> None:
-        self._model = model
-        spread = max(model.assumptions.size_spread, _LEAST_SPREAD)
-        self._sizes = sizes or (1 - spread, 1 + spread)
-        self._energies = np.maximum(model.signal_to_noise**2, 1e-8)
-        self._log_prior = np.log(np.maximum(model.leaks.weights, 1e-300))
+        self._model, spread = model, model.assumptions.size_spread
+        low, high = sizes or (1 - spread, 1 + spread)
+        self.size_prior = [(1 - _OTHER_SHARE, (low + high) / 2, (high - low) / np.sqrt(12))]
+        """The weight, the mean and the deviation of each part."""
+        if sizes is None:
+            each = _OTHER_SHARE / len(_OTHER_SIZES)
+            self.size_prior += [(each, size, _OTHER_SPREAD * size) for size in _OTHER_SIZES]
+        self._energies = np.maximum(model.signal_to_noise**2, 1e-12)
+        self._bends, deviations, _ = np.linalg.svd(model.signature_errors, full_matrices=False)
+        self._bend_variances = deviations**2
+        self._along_bends = self._bends.T @ model.whitened_signatures
         group_of = model.leaks.groups.group_of
         self._membership = csr_array((np.ones(len(group_of)), (np.arange(len(group_of)), group_of)))
 
     def locate(self, observations: Observations) -> Findings:
-        whitened = self._model.whiten(observations.residuals)
-        products = whitened @ self._model.whitened_signatures
-        fitted = np.clip(products / self._energies, *self._sizes)
-        fits = fitted * (2 * products - fitted * self._energies)
-        explained = fits.max(axis=1)
-        # When even the best leak leaves more than noise unexplained, the noise must be larger.
-        misfit = ((whitened**2).sum(axis=1) - explained) / whitened.shape[1]
-        by_chance = 1 + 2 * np.sqrt(2 / whitened.shape[1])
-        variance = np.maximum(misfit / by_chance, 1) + SIGNATURE_ERROR**2 * np.maximum(explained, 0)
-        rough = fits / (2 * variance[:, None]) + self._log_prior
-        cases, leaks = np.nonzero(rough >= rough.max(axis=1, keepdims=True) - _NEGLIGIBLE)
-        logs = np.full(fits.shape, -np.inf)
-        logs[cases, leaks] = self._log_prior[leaks] + _log_evidence(
-            products[cases, leaks] / variance[cases],
-            self._energies[leaks] / variance[cases],
-            self._sizes,
-        )
-        posterior = np.exp(logs - logs.max(axis=1, keepdims=True))
-        posterior /= posterior.sum(axis=1, keepdims=True)
+        posterior, sizes = self.posterior(observations)
         return Findings(
             self._nearest_on_average(posterior),
             scores=posterior,
             candidates=_likeliest(posterior, SEARCH_AREA_PROBABILITY),
-            sizes=(posterior * fitted).sum(axis=1) * self._model.leak_size,
+            sizes=(posterior * sizes).sum(axis=1),
         )
+
+    def posterior(self, observations: Observations) -> tuple[Floats, Floats]:
+        """Cases × leaks: each one's probability, and its expected m³/s if it is the leak."""
+        products, energies = self._fits(observations)
+        logs, sizes = np.empty((2, len(self.size_prior), *products.shape))
+        for part, (weight, mean, deviation) in enumerate(self.size_prior):
+            narrowing = 1 + deviation**2 * energies
+            sizes[part] = (mean + deviation**2 * products) / narrowing
+            gain = products * sizes[part] + mean * (products - mean * energies) / narrowing
+            logs[part] = np.log(weight) + (gain - np.log(narrowing)) / 2
+        weights = self._model.leaks.weights
+        logs += np.log(weights, where=weights > 0, out=np.full(len(weights), -np.inf))
+        odds = np.exp(np.maximum(logs - logs.max(axis=(0, 2), keepdims=True), -600))
+        sizes = (odds * sizes).sum(axis=0) / (odds := odds.sum(axis=0))
+        odds *= weights > 0
+        return odds / odds.sum(axis=1, keepdims=True), sizes.clip(0) * self._model.leak_size
+
+    def _fits(self, observations: Observations) -> tuple[Floats, Floats]:
+        """Cases × leaks: sᵀC⁻¹r and sᵀC⁻¹s, where C grows with the signal that the case shows.
+
+        Part of a signature's error has the shape that was sampled. The samples are few, so the
+        rest counts in every direction.
+        """
+        model = self._model
+        whitened = model.whiten(observations.residuals)
+        products = whitened @ model.whitened_signatures
+        signal = (products.clip(0) ** 2 / self._energies).max(axis=1)
+        level = excess_noise(model, whitened, signal) + model.signature_error**2 * signal
+        bent = np.outer(signal, self._bend_variances)
+        doubts = bent / (bent + level[:, None])
+        products -= (whitened @ self._bends * doubts) @ self._along_bends
+        energies = np.maximum(self._energies - doubts @ self._along_bends**2, 0)
+        return products / level[:, None], energies / level[:, None]
 
     def _nearest_on_average(self, posterior: Floats) -> Indices:
         leaks = self._model.leaks
@@ -71,18 +90,6 @@ class BayesLocalizer:
             return np.asarray(centres[groups])
         nearby = _GROUPS_NEARBY * self._model.network.junction_count // len(centres)
         return leaks.distances.medians_near(centres[groups], leaks.junctions, posterior, nearby)
-
-
-def _log_evidence(products: Floats, energies: Floats, sizes: tuple[float, float]) -> Floats:
-    """log ∫ exp(q·product − q²·energy/2) dq over the sizes, up to a constant."""
-    root = np.sqrt(energies)
-    peak = products / root
-    low, high = sizes[0] * root - peak, sizes[1] * root - peak
-    # Mirror the interval into the lower tail, where the normal integral keeps its precision.
-    low, high = np.where(low > 0, -high, low), np.where(low > 0, -low, high)
-    upper = log_ndtr(high)
-    mass = upper + np.log(-np.expm1(np.minimum(log_ndtr(low) - upper, -1e-300)))
-    return np.asarray(peak**2 / 2 + mass - np.log(root))
 
 
 def _likeliest(posterior: Floats, probability: float) -> Mask:

@@ -15,6 +15,7 @@ from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
 from diagnosability.hydraulics.signatures import LARGEST_DROP_M, solve_signatures
 from diagnosability.hydraulics.snapshots import distinct_states
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
+from diagnosability.model.leak_law import LeakLaw
 from diagnosability.model.sensor_model import SensorModel
 from diagnosability.runtime.execution import Runtime
 
@@ -138,13 +139,15 @@ def _reproduce(
 def _drops_by_size(model: SensorModel) -> Floats:
     """Sizes × snapshots × leaks × sensors. A leak bends as the centre of its group does."""
     laws, groups = read_link_laws(model.network), model.leaks.groups
+    law = LeakLaw(model.network, model.assumptions.leak_exponent, model.snapshots)
+    flows = np.array([law.flows(one)[model.leaks.anchors, None] for one in model.snapshots])
     states, state_of = distinct_states(model.snapshots)
     nominal = model.signatures.transpose(0, 2, 1)
     drops = np.zeros((len(SIZES), *nominal.shape), dtype=np.float32)
     for row, size in enumerate(SIZES[1:], 1):
         drops[row] = size * nominal
         if size != 1:
-            solved = _solve_centres(model, laws, states, size * model.leak_size)[state_of]
+            solved = _solve_centres(model, laws, states, size * model.leak_size)[state_of] * flows
             bends = np.nan_to_num(solved - drops[row][:, groups.centres])
             drops[row] += bends[:, groups.group_of]
     return drops

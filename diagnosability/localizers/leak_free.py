@@ -15,8 +15,7 @@ def leak_free_residuals(model: SensorModel, recorded: Observations | None) -> Fl
     """Days × snapshots × sensors: those recorded, or else draws from the noise model."""
     shape = model.signatures.shape[:2]
     if recorded is None:
-        draws = np.random.default_rng([0, _STREAM]).standard_normal((*shape, DRAWN_DAYS))
-        return np.asarray(np.linalg.solve(model.whiteners, draws).transpose(2, 0, 1))
+        return model.draw_noise(DRAWN_DAYS, np.random.default_rng([0, _STREAM]))
     residuals = np.asarray(recorded.residuals, dtype=float)
     if residuals.shape[1:] != shape or len(residuals) < 2 or not np.isfinite(residuals).all():
         raise InputError(

@@ -13,11 +13,12 @@ from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.decoupling import SIZES, Decoupled, Decoupler
 from diagnosability.localizers.protocol import Findings, Observations
-from diagnosability.model.noise import LEAST_NOISE_M
+from diagnosability.model.channels import PressureLogger
 from diagnosability.model.sensor_model import SensorModel
 
 FALSE_REJECTION_RATE = 0.01
 _ROUNDING_M = 1e-5
+_LEAST_VARIANCE = PressureLogger.resolvable**2
 # EPANET solves only so many leaks anew for a case. Any others keep their wider thresholds.
 _SOLVING_BUDGET, _FEWEST_SOLVED = 200_000, 4  # Leaks × snapshots × junctions; leaks.
 
@@ -57,12 +58,15 @@ class StructuredLocalizer:
         self._decoupler = Decoupler(model)
         fixed, covariances = self._decoupler.fixed, model.covariances.astype(float)
         # The model's floor keeps covariances invertible. It is no noise, and needs no threshold.
-        floor = 2 * max(LEAST_NOISE_M**2 - model.assumptions.reading_noise_m**2, 0)
-        floors = np.minimum(floor, covariances.diagonal(axis1=1, axis2=2))
+        floors = np.minimum(2 * _LEAST_VARIANCE, covariances.diagonal(axis1=1, axis2=2))
         covariances -= floors[..., None] * np.eye(len(model.sensors))
         self._variances = covariances.diagonal(axis1=1, axis2=2)
         self._fixed_variances = np.take_along_axis(self._variances, fixed, axis=1)
         self._with_fixed = covariances[np.arange(len(fixed))[:, None], fixed]
+        # Errors that outlast a snapshot do not average out: this is their part of the day's mean.
+        count = len(fixed)
+        of_mean = model.joint_noise.joint(np.full((1, count), 1 / count))
+        self._lasting = of_mean - model.covariances.sum(axis=0) / count**2
         tests = max(len(model.sensors) - 1, 1)
         self._sigmas = float(-ndtri(FALSE_REJECTION_RATE / (2 * tests)))
         work = len(model.snapshots) * model.network.junction_count
@@ -123,6 +127,10 @@ class StructuredLocalizer:
             gains * self._fixed_variances[..., None] - 2 * self._with_fixed
         )
         variances = np.maximum(variances, 0).sum(axis=0) / count**2
+        chosen = np.eye(len(self._lasting))[self._decoupler.fixed]
+        follows = np.einsum("tls,tlf->lsf", gains, chosen, optimize=True) / count
+        weights = np.eye(len(self._lasting)) - follows
+        variances += np.maximum((weights @ self._lasting * weights).sum(axis=2), 0)
         # Wrong roughness bends a leak's own effect, the same way all day. It cancels where a head
         # moves with the fixed one, or not at all, and matters most half way between.
         effects = residuals[:, None] - found.residuals
@@ -145,7 +153,7 @@ class StructuredLocalizer:
         return np.asarray(np.maximum(squares, 0).mean(axis=0))
 
     def _sizes(self, found: Decoupled) -> Floats:
-        weights = found.slopes**2 / np.maximum(self._fixed_variances, LEAST_NOISE_M**2)
+        weights = found.slopes**2 / np.maximum(self._fixed_variances, _LEAST_VARIANCE)
         total = np.maximum(weights.sum(axis=0), 1e-30)
         return np.asarray(np.maximum((weights * found.sizes).sum(axis=0) / total, 0))
 

@@ -1,43 +1,50 @@
-"""How every leak shows at every junction, and the noise that it shows against."""
+"""How every leak shows in every channel, and the noise that it shows against."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
-from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.arrays import Floats, Indices
+from diagnosability.epanet.codes import LinkState
 from diagnosability.errors import HydraulicError
 from diagnosability.hydraulics.jacobian import Jacobian
+from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
 from diagnosability.hydraulics.signatures import LARGEST_DROP_M, SignatureCheck, solve_signatures
 from diagnosability.hydraulics.snapshots import distinct_states, pressures, take_snapshots
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.channels import FlowMeter
+from diagnosability.model.covariance import Covariance, Term
+from diagnosability.model.leak_law import LeakLaw
 from diagnosability.model.leak_size import default_leak_size
-from diagnosability.model.noise import residual_covariance
-from diagnosability.model.nonlinear_noise import sample_nonlinear_noise
-from diagnosability.model.sensor_model import LeakSites, SensorModel
+from diagnosability.model.noise import Correlations, Noise, at_times, linear_terms
+from diagnosability.model.sampled_errors import SampledErrors, sample_errors
+from diagnosability.model.sensor_model import LeakSites, SensorModel, TriedLeaks
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import Groups, group_junctions
 from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime
 
+Result = TypeVar("Result")
+
 MOST_GROUPS = 1_500
-DETECTION_SIGMAS = 3.0
 _LEAST_PRESSURE_M = 5.0  # A junction with less is out of service already, leak or no leak.
 _WORRYING_SHARE = 0.05
 _SECANT_SHARE = 0.1  # A leak spreads over many pipes, so each carries little of it.
 _MOST_RATIO = 3.0  # Centres that hardly see each other say little of a pair that does.
-_WORTH_THREADS = 100_000  # Sites × junctions.
+_WORTH_THREADS, _WORTH_GROUPING = 100_000, 4_000_000  # Channels × junctions.
 
 
 @dataclass(frozen=True, eq=False)
 class LeakModel:
-    """The nonlinear signatures are solved from each group of leaks to each group of sites.
+    """Nonlinear signatures are solved in the day's states, from groups of leaks to groups of sites.
 
-    Up to `MOST_GROUPS` junctions that is every pair. Beyond, any other pair takes its linear
-    signature, corrected in the proportion that the linear one misses between the groups' centres.
+    Up to `MOST_GROUPS` junctions that is every pair. Any other pair, or state, takes its linear
+    signature, corrected in the proportion that the linear one misses in the nearest solved case.
     """
 
     laws: LinkLaws
@@ -46,13 +53,17 @@ class LeakModel:
     leak_size: float
     """In m³/s."""
     snapshots: tuple[Snapshot, ...]
+    leak_law: LeakLaw
     leaks: LeakSites
     sites: Groups
     """Of all junctions."""
+    meters: Indices
+    """The channels of the links whose flow may be read, sorted."""
     solved: Floats
-    """Distinct snapshots × centres of sites × centres of leaks."""
+    """For constant leaks: distinct snapshots × (centres of sites, meters) × centres of leaks."""
     check: SignatureCheck
-    nonlinear_noise: list[Floats]
+    noise: Noise
+    sampled: SampledErrors
     runtime: Runtime
 
     @property
@@ -60,20 +71,25 @@ class LeakModel:
         return self.laws.network
 
     @property
+    def channels(self) -> Indices:
+        """All that may be read."""
+        return np.r_[: self.network.junction_count, self.meters]
+
+    @property
     def is_grouped(self) -> bool:
         return len(self.sites.centres) < self.network.junction_count
 
     @property
     def warnings(self) -> list[str]:
-        warnings, check = [], self.check
+        warnings, check, centres = [], self.check, self.sites.centres
         if check.failed:
             warnings.append(
                 f"EPANET did not converge for {check.failed:,} of {check.solved:,} leak "
                 "signatures; they are estimated with every valve and pump left as it was."
             )
-        spare = np.array([pressures(self.network, state) for state in self._states[0]])
-        spare = spare[:, self.sites.centres, None]
-        emptying = ((spare > _LEAST_PRESSURE_M) & (self.solved > spare)).any(axis=(0, 1))
+        spare = np.array([pressures(self.network, state) for state in self._states])
+        spare, drops = spare[:, centres, None], self.solved[:, : len(centres)]
+        emptying = ((spare > _LEAST_PRESSURE_M) & (drops > spare)).any(axis=(0, 1))
         if (share := self.leaks.group_weights[emptying].sum()) >= _WORRYING_SHARE:
             warnings.append(
                 f"At {share:.0%} of the places where it may be, a leak of "
@@ -82,74 +98,113 @@ class LeakModel:
             )
         return warnings
 
-    def with_leak_size(self, size_lps: float) -> "LeakModel":
-        """Signatures are solved anew; on a large network, where that takes minutes, scaled."""
-        anchors, centres, size = self.leaks.anchors, self.sites.centres, size_lps / 1000
-        if self.is_grouped:
-            solved, check = self.solved * (size / self.leak_size), self.check
-        else:
-            solved, check = solve_signatures(
-                self.laws, self._states[0], size, anchors, centres, self.runtime
-            )
+    def with_leak_size(self, size_lps: float, *, solve: bool = True) -> "LeakModel":
+        """Signatures are solved anew, or else scaled."""
+        size, read = size_lps / 1000, np.r_[self.sites.centres, self.meters]
+        solved, check = (
+            solve_signatures(self.laws, self._states, size, self.leaks.anchors, read, self.runtime)
+            if solve
+            else (self.solved * (size / self.leak_size), self.check)
+        )
         assumptions = replace(self.assumptions, leak_size_lps=size_lps)
         return replace(self, assumptions=assumptions, leak_size=size, solved=solved, check=check)
 
     def with_noise_times(self, factor: float) -> "LeakModel":
+        """The sampled part is scaled too: most of it is an error of the model times a demand's."""
         assumptions = self.assumptions.with_noise_times(factor)
-        if self.is_grouped:
-            noise = [samples * factor for samples in self.nonlinear_noise]
-        else:
-            noise = sample_nonlinear_noise(self.laws, self._states[0], assumptions, self.runtime)
-        return replace(self, assumptions=assumptions, nonlinear_noise=noise)
+        return replace(
+            self,
+            assumptions=assumptions,
+            noise=Noise(self.laws, assumptions, self.snapshots),
+            sampled=replace(self.sampled, noise=self.sampled.noise * factor),
+        )
 
     def at(self, sensors: Indices) -> SensorModel:
-        leaks = self.leaks
+        """The model of these channels, for two days that both pass through the model's states."""
+        return self.in_states(sensors, self.snapshots, self.covariance(sensors))
+
+    def in_states(
+        self, sensors: Indices, states: Sequence[Snapshot], noise: Covariance
+    ) -> SensorModel:
+        """The model of these channels in any leak-free states, for residuals with this noise."""
+        leaks, sampled = self.leaks, self.sampled
+        signatures = self.signatures(sensors, np.arange(len(leaks.junctions)), states)
+        errors = sampled.signatures[..., np.searchsorted(self.channels, sensors)]
+        tried = TriedLeaks(
+            signatures[..., sampled.leaks].transpose(2, 0, 1),
+            self.leak_size * errors[:, _nearest(states, sampled.states)],
+        )
         return SensorModel(
             self.network,
             self.assumptions,
             self.leak_size,
-            self.snapshots,
+            tuple(states),
             leaks,
             sensors,
-            self._signatures(sensors, leaks.junctions, leaks.groups.group_of, self._moments),
-            self.covariances(sensors),
+            signatures,
+            noise.blocks,
+            noise,
+            tried,
         )
 
-    def group_signatures(
-        self, sites: Indices, moments: Indices | None = None, groups: Groups | None = None
+    def covariance(self, channels: Indices) -> Covariance:
+        """Of the difference between two leak-free days in the model's states."""
+        is_large = len(channels) * self.network.junction_count > _WORTH_GROUPING
+        groups = self.sites.group_of if is_large else None
+        linear = [
+            LinearState(self.laws, state, channels, jacobian=jacobian, groups=groups)
+            for state, jacobian in zip(self._states, self._tangents, strict=True)
+        ]
+        times = np.array([snapshot.conditions.time_s for snapshot in self.snapshots], dtype=float)
+        day = [linear[state] for state in distinct_states(self.snapshots)[1]]
+        return Covariance(tuple(term.times(2) for term in self.day_noise(day, at_times(times))))
+
+    def day_noise(self, states: Sequence[LinearState], correlations: Correlations) -> list[Term]:
+        """The terms of the covariance of one day's readings, apart from errors that always last."""
+        sampled, columns = self.sampled, np.searchsorted(self.channels, states[0].channels)
+        nearest = _nearest([state.snapshot for state in states], sampled.states)
+        passing = linear_terms(self.noise.passing, states, correlations)
+        return [
+            *passing,
+            *(
+                Term(term.correlation, rest[:, columns][nearest], by_town=True)
+                for term, rest in zip(passing, sampled.noise, strict=True)
+            ),
+            *linear_terms(self.noise.instrumental, states, correlations),
+        ]
+
+    def signatures(
+        self, channels: Indices, leaks: Indices, states: Sequence[Snapshot] | None = None
     ) -> Floats:
-        """Drops in metres, snapshots (all, or those numbered) × sites × groups of leaks."""
-        leaks, moments = self.leaks, self._moments if moments is None else moments
-        centres = (groups or leaks.groups).centres
-        return self._signatures(
-            sites, leaks.junctions[centres], leaks.groups.group_of[centres], moments
-        )
+        """Drops for nominal leaks, states (the day's) × channels × these positions in `leaks`."""
+        junctions, leak_groups = self.leaks.junctions[leaks], self.leaks.groups.group_of[leaks]
+        rows = np.r_[self.sites.group_of, len(self.sites.centres) + np.arange(len(self.meters))]
+        rows = rows[np.searchsorted(self.channels, channels)]
+        centres = np.r_[self.sites.centres, self.meters][rows]
+        anchors, size = self.leaks.anchors[leak_groups], self.leak_size
+        off_centre = (centres != channels) | (not np.array_equal(anchors, junctions))
+
+        def of_state(state: Snapshot, near: int) -> Floats:
+            table: Floats = self.solved[near, rows].take(leak_groups, axis=1)
+            is_solved = np.array_equal(state.heads, self._states[near].heads)
+            if (moved := off_centre | (not is_solved)).any():
+                secant = self._secants[near]
+                central = secant.sensitivities(centres[moved], anchors) * size
+                secant = secant if is_solved else Jacobian(self.laws, state, _SECANT_SHARE * size)
+                own = secant.sensitivities(channels[moved], junctions) * size
+                ratios = np.minimum(np.abs(own) / np.maximum(np.abs(central), 1e-9), _MOST_RATIO)
+                table[moved] = own + (table[moved] - central) * np.where(own == central, 1, ratios)
+            table *= self.leak_law.flows(state)[junctions]
+            return table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
+
+        distinct, which = distinct_states(states or self.snapshots)
+        pairs = zip(distinct, _nearest(distinct, self._states).tolist(), strict=True)
+        tables = self._run([partial(of_state, *pair) for pair in pairs], len(channels))
+        return np.array([tables[state] for state in which])
 
     def sensitivity(self, sites: Indices) -> Floats:
-        """The sensitivity matrix: the day's mean drop in metres, sites × groups of leaks."""
-        return np.asarray(self.group_signatures(sites).mean(axis=0))
-
-    def detects(self, sites: Indices) -> Mask:
-        """Where one sensor alone sees a leak above its noise, sites × groups of leaks."""
-        variances = self.covariances(sites).diagonal(axis1=1, axis2=2)[..., None]
-        energies = (self.group_signatures(sites) ** 2 / variances).sum(axis=0)
-        return np.asarray(energies >= DETECTION_SIGMAS**2)
-
-    def covariances(self, sites: Indices, moments: Indices | None = None) -> Floats:
-        """Of leak-free residuals, snapshots (all, or those numbered) × sites × sites."""
-        distinct, tangents = self._states[0], self._tangents
-
-        def of_state(state: int) -> Floats:
-            found = residual_covariance(
-                tangents[state],
-                distinct[state],
-                sites,
-                self.assumptions,
-                self.nonlinear_noise[state],
-            )
-            return found.astype(np.float32)
-
-        return self._for_each(of_state, self._moments if moments is None else moments, sites)
+        """The sensitivity matrix: the day's mean drop, sites × groups of leaks."""
+        return np.asarray(self.signatures(sites, self.leaks.groups.centres).mean(axis=0))
 
     def spread_sites(self, candidates: Indices) -> Indices:
         """The candidates, or on a large network one from each group: its centre if possible."""
@@ -160,56 +215,34 @@ class LeakModel:
         firsts = np.unique(self.sites.group_of[centres_first], return_index=True)[1]
         return np.sort(centres_first[firsts])
 
-    def _signatures(
-        self, sites: Indices, leaks: Indices, leak_groups: Indices, moments: Indices
-    ) -> Floats:
-        site_groups = self.sites.group_of[sites]
-        centres, anchors = self.sites.centres[site_groups], self.leaks.anchors[leak_groups]
-        moved = np.flatnonzero((centres != sites) | (not np.array_equal(anchors, leaks)))
-        secants = self._secants if len(moved) else []
-
-        def of_state(state: int) -> Floats:
-            table: Floats = self.solved[state, site_groups].take(leak_groups, axis=1)
-            if len(moved):
-                own = secants[state].sensitivities(sites[moved], leaks) * self.leak_size
-                central = secants[state].sensitivities(centres[moved], anchors) * self.leak_size
-                ratios = np.minimum(np.abs(own) / np.maximum(np.abs(central), 1e-9), _MOST_RATIO)
-                table[moved] = own + (table[moved] - central) * np.where(own == central, 1, ratios)
-            return table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
-
-        return self._for_each(of_state, moments, sites)
-
-    def _for_each(
-        self, of_state: Callable[[int], Floats], moments: Indices, sites: Indices
-    ) -> Floats:
-        """Stack one table a snapshot, computing each distinct state's once."""
-        states, which = np.unique(np.array(self._states[1])[moments], return_inverse=True)
-        tasks = [partial(of_state, state) for state in states]
-        if len(sites) * self.network.junction_count > _WORTH_THREADS:
-            tables = self.runtime.map(tasks)
-        else:
-            tables = [task() for task in tasks]
-        return np.array([tables[state] for state in which])
-
-    @property
-    def _moments(self) -> Indices:
-        return np.arange(len(self.snapshots))
+    def _run(self, tasks: list[Callable[[], Result]], channels: int = 32) -> list[Result]:
+        if channels * self.network.junction_count > _WORTH_THREADS:
+            return self.runtime.map(tasks)
+        return [task() for task in tasks]
 
     @cached_property
-    def _states(self) -> tuple[list[Snapshot], list[int]]:
-        return distinct_states(self.snapshots)
+    def _states(self) -> list[Snapshot]:
+        return distinct_states(self.snapshots)[0]
 
     @cached_property
     def _tangents(self) -> list[Jacobian]:
-        return self._jacobians(extra_flow=0.0)
+        return self._run([partial(Jacobian, self.laws, state) for state in self._states])
 
     @cached_property
     def _secants(self) -> list[Jacobian]:
-        return self._jacobians(extra_flow=_SECANT_SHARE * self.leak_size)
+        extra_flow = _SECANT_SHARE * self.leak_size
+        return [Jacobian(self.laws, state, extra_flow) for state in self._states]
 
-    def _jacobians(self, extra_flow: float) -> list[Jacobian]:
-        tasks = [partial(Jacobian, self.laws, state, extra_flow) for state in self._states[0]]
-        return self.runtime.map(tasks)
+
+def _nearest(states: Sequence[Snapshot], among: Sequence[Snapshot]) -> Indices:
+    """For each state the most like one: with the same links closed, and then by its flows."""
+    flows = np.array([one.flows for one in among])
+    closed = np.array([one.link_states <= LinkState.CLOSED for one in among])
+    found = []
+    for state in states:
+        switched = (closed != (state.link_states <= LinkState.CLOSED)).sum(axis=1)
+        found.append(np.lexsort((np.abs(flows - state.flows).sum(axis=1), switched))[0])
+    return np.array(found)
 
 
 def build_leak_model(
@@ -218,43 +251,45 @@ def build_leak_model(
     *,
     leaks: Indices | None = None,
     weights: Floats | None = None,
+    metered_links: Indices | None = None,
     snapshots: Sequence[Snapshot] | None = None,
     runtime: Runtime | None = None,
     most_groups: int = MOST_GROUPS,
 ) -> LeakModel:
     """Solve the signatures of `leaks` (every junction) at `snapshots` (spread over a day)."""
     assumptions, runtime = assumptions or Assumptions(), runtime or Runtime()
-    snapshots = tuple(snapshots or take_snapshots(network, assumptions.snapshots).snapshots)
+    day = tuple(snapshots or take_snapshots(network, assumptions.snapshots).snapshots)
     laws = read_link_laws(network)
-    size_lps = assumptions.leak_size_lps or default_leak_size(laws, snapshots)
+    size_lps = assumptions.leak_size_lps or default_leak_size(laws, day, assumptions.conditions)
+    assumptions = replace(assumptions, leak_size_lps=size_lps, snapshots=len(day))
     junctions = np.arange(network.junction_count)
     sites = group_junctions(network, junctions, most_groups)
     leaks = junctions if leaks is None else leaks
-    everywhere = np.array_equal(leaks, junctions)
-    wet = np.any([snapshot.supplied[leaks] for snapshot in snapshots], axis=0)
+    wet = np.any([snapshot.supplied[leaks] for snapshot in day], axis=0)
     weights = wet * (1.0 if weights is None else weights)
     if not weights.any():
         raise HydraulicError(f"{network.name}: no water reaches any junction that may leak.")
     leak_sites = LeakSites(
         leaks,
         weights / weights.sum(),
-        sites if everywhere else group_junctions(network, leaks, most_groups),
+        sites if np.array_equal(leaks, junctions) else group_junctions(network, leaks, most_groups),
         PipeDistances(network),
     )
-    distinct = distinct_states(snapshots)[0]
-    solved, check = solve_signatures(
-        laws, distinct, size_lps / 1000, leak_sites.anchors, sites.centres, runtime
-    )
-    assumptions = replace(assumptions, leak_size_lps=size_lps, snapshots=len(snapshots))
+    links = junctions[:0] if metered_links is None else np.unique(metered_links)
+    meters, noise = FlowMeter(network).channels(links), Noise(laws, assumptions, day)
+    size, read = size_lps / 1000, np.r_[sites.centres, meters]
+    states = distinct_states(day)[0]
     return LeakModel(
         laws,
         assumptions,
-        size_lps / 1000,
-        snapshots,
+        size,
+        day,
+        LeakLaw(network, assumptions.leak_exponent, day),
         leak_sites,
         sites,
-        solved,
-        check,
-        sample_nonlinear_noise(laws, distinct, assumptions, runtime),
+        meters,
+        *solve_signatures(laws, states, size, leak_sites.anchors, read, runtime),
+        noise,
+        sample_errors(laws, day, noise, assumptions, leak_sites, np.r_[junctions, meters], runtime),
         runtime,
     )

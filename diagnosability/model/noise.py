@@ -1,71 +1,114 @@
-"""The one noise model: drawn at random for trials, and as a covariance for everything else."""
+"""The one noise model: the sources in force, drawn for trials and summed into covariances."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.hydraulics.jacobian import Jacobian
+from diagnosability.hydraulics.linear_state import LinearState
+from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.channels import FlowMeter, Instrument, PressureLogger
+from diagnosability.model.covariance import Term
+from diagnosability.model.noise_sources import (
+    InstrumentError,
+    JunctionDemands,
+    NeighbourhoodDemands,
+    NoiseSource,
+    PipeError,
+    ShutPipes,
+    TotalDemand,
+)
+from diagnosability.model.simulated_days import (
+    A_DAY,
+    A_READING,
+    ALWAYS,
+    AN_HOUR,
+    Persistence,
+    SimulatedDays,
+)
 
-# Even a study without noise must allow for the solver's rounding, or a covariance is singular.
-LEAST_NOISE_M = 1e-4
-_LEAST_ROUGHNESS_FACTOR = 0.2
+Correlations = Callable[[Persistence], Floats]
+"""Gives, for an error that lasts so long, its covariance between snapshots at unit variance."""
 
 
-def residual_covariance(
-    jacobian: Jacobian,
-    snapshot: Snapshot,
-    sensors: Indices,
-    assumptions: Assumptions,
-    nonlinear: Floats | None = None,
-) -> Floats:
-    """Covariance of the difference between two leak-free days, at one snapshot.
+class Noise:
+    """The sources that these assumptions call for, about a model's leak-free `day`.
 
-    Roughness is the same on both days, so it acts only through the `nonlinear` samples.
+    Attributes:
+        lasting: Errors of the model. They cancel between two days in the same states.
+        passing: What differs in the town from day to day.
+        instrumental: Errors of the instruments, with their rounding.
     """
-    demands = snapshot.conditions.demands
-    one_day = jacobian.covariance(sensors, (assumptions.demand_noise * demands) ** 2)
-    if nonlinear is not None:
-        samples = nonlinear[:, sensors].astype(float)
-        one_day += samples.T @ samples
-    # Strong common noise needs a floor that grows with it, for float32 to keep the rest apart.
-    floor = max(assumptions.reading_noise_m, LEAST_NOISE_M) ** 2 + 1e-5 * np.abs(one_day.diagonal())
-    one_day[np.diag_indices(len(sensors))] += floor
-    if assumptions.total_demand_noise:
-        # A day's factor is shared by its snapshots, so averaging them must not shrink it.
-        direction = jacobian.response(demands)[sensors] * assumptions.total_demand_noise
-        one_day += assumptions.snapshots * np.outer(direction, direction)
-    return 2 * one_day
+
+    def __init__(self, laws: LinkLaws, assumptions: Assumptions, day: Sequence[Snapshot]) -> None:
+        network, given = laws.network, assumptions
+        logger, meter = PressureLogger(network, given.sensor_resolution_m), FlowMeter(network)
+        self.lasting = _in_force(
+            (given.roughness_error, PipeError),
+            (given.diameter_error, lambda size: PipeError(size, of_diameter=True)),
+            (given.demand_share_error, lambda size: JunctionDemands(size, ALWAYS)),
+            (given.shut_pipe_share, lambda share: ShutPipes(share, laws, day)),
+        )
+        hours = Persistence(carry_over=given.demand_correlation)
+        self.passing = _in_force(
+            (given.total_demand_noise, lambda size: TotalDemand(size, A_DAY)),
+            (given.neighbourhood_demand_noise, lambda size: NeighbourhoodDemands(size, network)),
+            (given.hourly_demand_noise, lambda size: TotalDemand(size, AN_HOUR)),
+            (given.demand_noise, lambda size: JunctionDemands(size, hours)),
+        )
+        # Drift is stated between two days, so each day has half of its variance.
+        self._drawn = [
+            InstrumentError(logger, A_READING, given.sensor_noise_m),
+            InstrumentError(logger, A_DAY, given.sensor_drift_m / np.sqrt(2)),
+            InstrumentError(meter, A_READING, given.flow_noise_lps / 1000, given.flow_noise),
+            InstrumentError(meter, A_DAY, share=given.flow_drift / np.sqrt(2)),
+        ]
+        self._instruments: list[Instrument] = [logger, meter]
+        self.instrumental: list[NoiseSource] = [
+            replace(self._drawn[0], amount=given.reading_noise_m),
+            *self._drawn[1:],
+            # Even a study without noise must allow for the solver, or its covariance is singular.
+            *(InstrumentError(one, A_READING, one.resolvable) for one in self._instruments),
+        ]
+
+    def draw(self, days: SimulatedDays, random: np.random.Generator) -> None:
+        """Give these days their towns and their demands."""
+        for source in (*self.lasting, *self.passing):
+            source.draw(days, random)
+
+    def read(self, days: SimulatedDays, channel: int, values: Floats, seed: list[int]) -> Floats:
+        """What an instrument shows for true values, days × snapshots, whatever else is read."""
+        days.channels, days.readings = np.array([channel]), values[..., None].copy()
+        (instrument,) = (one for one in self._instruments if one.reads(days.channels).all())
+        random = np.random.default_rng([*seed, channel])
+        for source in self._drawn:
+            if source.instrument is instrument:
+                source.draw(days, random)
+        return instrument.shown(days.channels, days.readings)[..., 0]
 
 
-class NoiseSource:
-    """Random draws of everything that `Assumptions` calls noise."""
-
-    def __init__(self, assumptions: Assumptions, random: np.random.Generator) -> None:
-        self._assumptions, self._random = assumptions, random
-
-    def roughness_factors(self, pipes: int) -> Floats:
-        factors = self._factors(self._assumptions.roughness_error, pipes)
-        return np.maximum(factors, _LEAST_ROUGHNESS_FACTOR)
-
-    def day_factor(self) -> float:
-        return float(self._factors(self._assumptions.total_demand_noise, 1)[0])
-
-    def demands(self, planned: Floats) -> Floats:
-        return planned * self._factors(self._assumptions.demand_noise, len(planned))
-
-    def readings(self, heads: Floats, elevations: Floats) -> Floats:
-        """What loggers show for these heads, as heads. It is the pressure that they round."""
-        step = self._assumptions.sensor_resolution_m
-        noisy = heads + self._random.normal(0, self._assumptions.sensor_noise_m, heads.shape)
-        return elevations + np.round((noisy - elevations) / step) * step if step else noisy
-
-    def _factors(self, deviation: float, count: int) -> Floats:
-        return np.maximum(self._random.normal(1, deviation, count), 0)
+def linear_terms(
+    sources: Sequence[NoiseSource], states: Sequence[LinearState], correlations: Correlations
+) -> list[Term]:
+    """Each source's part of one day's covariance, to first order."""
+    terms = []
+    for source in sources:
+        factors = {state: source.factor(state) for state in dict.fromkeys(states)}
+        terms.append(Term(correlations(source.lasts), np.array([factors[one] for one in states])))
+    return terms
 
 
-def whiteners(covariances: Floats) -> Floats:
-    """For each covariance C, a matrix W that leaves unit, independent noise: W C Wᵀ = I."""
-    values, vectors = np.linalg.eigh(np.asarray(covariances, dtype=float))
-    values = np.maximum(values, np.maximum(LEAST_NOISE_M**2, 1e-12 * values[..., -1:]))
-    return np.asarray(np.swapaxes(vectors / np.sqrt(values)[..., None, :], -1, -2))
+def at_times(times_s: Floats, snapshot_of: Indices | None = None) -> Correlations:
+    """For snapshots at these times, or for snapshots that are means of the readings at them."""
+    if snapshot_of is None:
+        return lambda lasts: lasts.correlation(times_s)
+    members = snapshot_of == np.arange(snapshot_of.max() + 1)[:, None]
+    means = members / members.sum(axis=1, keepdims=True)
+    return lambda lasts: np.asarray(means @ lasts.correlation(times_s) @ means.T)
+
+
+def _in_force(*options: tuple[float, Callable[[float], NoiseSource]]) -> list[NoiseSource]:
+    return [make(size) for size, make in options if size]

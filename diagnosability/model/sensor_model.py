@@ -1,6 +1,6 @@
 """What one set of sensors would read: all that a localizer or an objective may know."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,13 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.model.assumptions import Assumptions
-from diagnosability.model.noise import whiteners
+from diagnosability.model.covariance import Covariance, Term, whiteners
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import Groups
 from diagnosability.network.model import Network
+
+_MOST_VALUES = 2_400  # Snapshots × sensors: the side of the matrix that is inverted.
+_LEAST_SIGNATURE_ERROR = 0.03  # What the fast solver and the grouping of leaks may be off by.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +45,17 @@ class LeakSites:
 
 
 @dataclass(frozen=True, eq=False)
+class TriedLeaks:
+    """Some leaks in towns that differ from the model. Both tables are leaks × snapshots × sensors."""
+
+    signatures: Floats
+    errors: Floats
+    """Their real effects less the signatures."""
+
+
+@dataclass(frozen=True, eq=False)
 class SensorModel:
-    """A residual is a leak-free day's head less a leaky day's: a leak makes it positive."""
+    """A residual is a leak-free day's reading less a leaky day's: a leak makes a head's positive."""
 
     network: Network
     assumptions: Assumptions
@@ -52,24 +64,53 @@ class SensorModel:
     snapshots: tuple[Snapshot, ...]
     leaks: LeakSites
     sensors: Indices
+    """Channels; that of a pressure logger is its junction."""
     signatures: Floats
-    """The residuals of a nominal leak in metres, snapshots × sensors × leaks."""
+    """The residuals of a nominal leak, snapshots × sensors × leaks; metres for heads."""
     covariances: Floats
-    """Of leak-free residuals, snapshots × sensors × sensors."""
+    """Of leak-free residuals within each snapshot, snapshots × sensors × sensors."""
+    noise: Covariance | None = None
+    """The whole of which `covariances` are the blocks. Beside others, snapshots are independent."""
+    tried: TriedLeaks | None = None
 
     @property
     def heads(self) -> Floats:
-        """The model's leak-free heads, snapshots × sensors."""
-        return np.array([snapshot.heads[self.sensors] for snapshot in self.snapshots])
+        """What the sensors read in the model without a leak, snapshots × sensors."""
+        return np.array([snapshot.values[self.sensors] for snapshot in self.snapshots])
+
+    def part(self, snapshots: Indices | None = None, sensors: Indices | None = None) -> "SensorModel":
+        """The model of some of its snapshots, or of some of its sensors, by their positions."""
+        noise = self.joint_noise
+        rows = np.arange(len(self.snapshots)) if snapshots is None else snapshots
+        columns = np.arange(len(self.sensors)) if sensors is None else sensors
+        noise = noise if sensors is None else noise.of(sensors)
+        noise = noise if snapshots is None else noise.at(snapshots)
+        tables = vars(self.tried).values() if self.tried else ()
+        return replace(
+            self,
+            snapshots=tuple(self.snapshots[row] for row in rows),
+            sensors=self.sensors[columns],
+            signatures=self.signatures[np.ix_(rows, columns)],
+            covariances=noise.blocks,
+            noise=noise,
+            tried=self.tried and TriedLeaks(*(one[:, rows[:, None], columns] for one in tables)),
+        )
+
+    @cached_property
+    def joint_noise(self) -> Covariance:
+        if self.noise is not None and self.noise.blocks is self.covariances:
+            return self.noise
+        return Covariance((Term(np.eye(len(self.covariances)), np.linalg.inv(self.whiteners)),))
 
     @cached_property
     def whiteners(self) -> Floats:
+        """For each snapshot on its own."""
         return whiteners(self.covariances)
 
     @cached_property
     def whitened_signatures(self) -> Floats:
-        """Signatures in units of independent noise, (snapshots · sensors) × leaks."""
-        return (self.whiteners @ self.signatures).reshape(-1, self.signatures.shape[-1])
+        """Signatures in units of independent noise, with a column for each leak."""
+        return self.whiten(self.signatures.transpose(2, 0, 1)).T
 
     @cached_property
     def signal_to_noise(self) -> Floats:
@@ -78,4 +119,46 @@ class SensorModel:
 
     def whiten(self, residuals: Floats) -> Floats:
         """Turn cases × snapshots × sensors into the rows that match `whitened_signatures`."""
-        return (self.whiteners @ residuals[..., None]).reshape(len(residuals), -1)
+        pooled = residuals if self._pooling is None else self._pooling @ residuals
+        return np.asarray(pooled.reshape(len(residuals), -1) @ self._whitener.T)
+
+    def draw_noise(self, days: int, random: np.random.Generator) -> Floats:
+        """Leak-free residuals as the model expects them, days × snapshots × sensors."""
+        drawn = self.joint_noise.draw(days, random, self._pooling).reshape(days, -1, len(self.sensors))
+        return drawn if self._pooling is None else drawn[:, self._pooling.argmax(axis=0)]
+
+    @cached_property
+    def signature_errors(self) -> Floats:
+        """A factor of the covariance of a whitened signature's error, for one of unit length.
+
+        The error along the signature itself is left out, as it only passes for another size.
+        """
+        if self.tried is None or self.tried.errors.shape[1:] != self.signatures.shape[:2]:
+            return np.zeros((len(self._whitener), 1))
+        own, errors = self.whiten(self.tried.signatures), self.whiten(self.tried.errors)
+        energies = (own**2).sum(axis=1, keepdims=True) + 1e-12
+        errors -= own * (own * errors).sum(axis=1, keepdims=True) / energies
+        # A leak that the sensors barely see has an error, but no meaningful share of one.
+        energies = np.maximum(energies, np.median(energies) / 4)
+        errors /= np.sqrt(np.maximum(energies, (errors**2).sum(axis=1, keepdims=True)))
+        return np.asarray(errors.T / np.sqrt(len(errors)))
+
+    @cached_property
+    def signature_error(self) -> float:
+        """That error's deviation along one of its typical directions."""
+        gram = self.signature_errors.T @ self.signature_errors
+        typical = np.sqrt((gram**2).sum() / max(gram.trace(), 1e-12))
+        return max(float(typical), _LEAST_SIGNATURE_ERROR)
+
+    @cached_property
+    def _pooling(self) -> Floats | None:
+        """Means of neighbouring snapshots, where there are too many to take one by one."""
+        count, most = len(self.snapshots), max(_MOST_VALUES // len(self.sensors), 1)
+        if count <= most:
+            return None
+        members = np.arange(count) * most // count == np.arange(most)[:, None]
+        return np.asarray(members / members.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        return whiteners(self.joint_noise.joint(self._pooling))

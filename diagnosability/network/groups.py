@@ -22,7 +22,7 @@ class Groups:
     group_of: Indices
 
 
-def group_junctions(network: Network, members: Indices, count: int) -> Groups:
+def group_junctions(network: Network, members: Indices, count: int, seed: int = 0) -> Groups:
     """Make at most `count` groups of members that are close along the pipes (k-medoids).
 
     A group reaches across a pump, a valve or a closed link only where the far side has no centre.
@@ -33,7 +33,7 @@ def group_junctions(network: Network, members: Indices, count: int) -> Groups:
     detour = typical * len(members) / count * 10
     barriers = ~(network.is_pipe & network.usable_links)
     graph = link_graph(network, network.lengths + detour * barriers)
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     centres: Indices = np.empty(0, dtype=np.int64)
     reach = np.ones(len(members))
     for size in np.diff(np.linspace(0, count, _SEEDING_ROUNDS + 1).astype(int)):

@@ -75,4 +75,4 @@ class Workspace:
         busiest = max(self.day.snapshots, key=lambda snapshot: snapshot.conditions.demands.sum())
         leaks = np.bincount(self.leaks, self.leak_weights, self.network.junction_count)
         jacobian = Jacobian(read_link_laws(self.network), busiest, _TOKEN_FLOW)
-        return np.abs(jacobian.response(leaks.astype(float)))
+        return np.abs(jacobian.response(np.arange(len(leaks)), leaks[:, None].astype(float))[:, 0])

@@ -1,0 +1,75 @@
+"""How some channels answer small changes of demands, pipes and sources, about one snapshot."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.hydraulics.jacobian import Jacobian
+from diagnosability.hydraulics.link_laws import LinkLaws
+from diagnosability.hydraulics.solver import Snapshot
+
+
+class LinearState:
+    """Each table holds drops, with a row for each channel and a column for each cause.
+
+    Args:
+        demands: Those that may differ from the snapshot's: all, unless some are metered.
+        jacobian: The snapshot's, if it is at hand.
+        groups: A label for each junction, where a column for each would not fit in memory.
+    """
+
+    def __init__(
+        self,
+        laws: LinkLaws,
+        snapshot: Snapshot,
+        channels: Indices,
+        demands: Floats | None = None,
+        jacobian: Jacobian | None = None,
+        groups: Indices | None = None,
+    ) -> None:
+        self.laws, self.snapshot, self.channels, self._groups = laws, snapshot, channels, groups
+        self.demands = snapshot.conditions.demands if demands is None else demands
+        self.jacobian = jacobian or Jacobian(laws, snapshot)
+        self.values = snapshot.values[channels]
+
+    def to_demands(self, extra: Floats | csc_array) -> Floats:
+        """For each column of extra m³/s at the junctions."""
+        if self._groups is not None:
+            return self.jacobian.response(self.channels, extra)
+        return np.asarray(self._to_nodes[:, : len(self.demands)] @ extra)
+
+    def to_each_demand(self, extra: Floats) -> Floats:
+        """For each junction on its own, or each group with the variance of its total kept."""
+        if (groups := self._groups) is None:
+            return np.asarray(self._to_nodes[:, : len(extra)] * extra.astype(np.float32))
+        extra = np.abs(extra)
+        scales = np.sqrt(np.bincount(groups, extra**2)) / (np.bincount(groups, extra) + 1e-300)
+        return self.to_demands(csc_array((extra * scales[groups], (np.arange(len(extra)), groups))))
+
+    def to_each_pipe(self, extra: Floats) -> Floats:
+        """For each pipe on its own, when it lets so many more m³/s through at the same heads."""
+        network = self.laws.network
+        pipes = np.flatnonzero(network.is_pipe)
+        start, end = network.link_nodes[pipes].T
+        is_own_flow = self.channels[:, None] == network.junction_count + pipes
+        table = self._to_nodes[:, start] - self._to_nodes[:, end] - is_own_flow
+        return np.asarray(table * extra.astype(np.float32))
+
+    @cached_property
+    def to_sources(self) -> Floats:
+        """For a fall of one metre at each reservoir or tank."""
+        network, count = self.laws.network, len(self.demands)
+        table = np.zeros((len(network.node_ids) - count, len(self.channels)))
+        for sign, (source, other) in ((1, network.link_nodes.T), (-1, network.link_nodes.T[::-1])):
+            links = np.flatnonzero(source >= count)
+            drops = self._to_nodes[:, other[links]] + sign * (self.channels[:, None] == count + links)
+            np.add.at(table, source[links] - count, (drops * self.jacobian.conductances[links]).T)
+        return table.T
+
+    @cached_property
+    def _to_nodes(self) -> Floats:
+        """For one m³/s at each node; zero for reservoirs and tanks."""
+        nodes = np.arange(len(self.laws.network.node_ids))
+        return self.jacobian.sensitivities(self.channels, nodes)

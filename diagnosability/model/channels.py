@@ -1,0 +1,55 @@
+"""What can be read. A channel is a position in `Snapshot.values`; an instrument reads one kind."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.network.model import Network
+
+
+class Instrument(Protocol):
+    @property
+    def resolvable(self) -> float:
+        """The least change that the solver's rounding leaves meaningful, in the channel's unit."""
+
+    def reads(self, channels: Indices) -> Mask:
+        """Which of these channels are of its kind."""
+
+    def shown(self, channels: Indices, values: Floats) -> Floats:
+        """What it displays for these values of its own channels."""
+
+
+@dataclass(frozen=True)
+class PressureLogger:
+    """Reads the head at a junction, in metres. Its channel is the junction's position."""
+
+    network: Network
+    resolution_m: float = 0.0
+    resolvable = 1e-4
+
+    def reads(self, channels: Indices) -> Mask:
+        return channels < self.network.junction_count
+
+    def shown(self, channels: Indices, values: Floats) -> Floats:
+        """It is the pressure that a logger rounds, not the head."""
+        ground, step = self.network.elevations[channels], self.resolution_m
+        return ground + np.round((values - ground) / step) * step if step else values
+
+
+@dataclass(frozen=True)
+class FlowMeter:
+    """Reads the flow from a link's first node to its second, in m³/s."""
+
+    network: Network
+    resolvable = 1e-7
+
+    def channels(self, links: Indices) -> Indices:
+        return self.network.junction_count + links
+
+    def reads(self, channels: Indices) -> Mask:
+        return channels >= self.network.junction_count
+
+    def shown(self, channels: Indices, values: Floats) -> Floats:
+        return values

@@ -1,0 +1,113 @@
+"""The covariance of residuals, jointly over snapshots and channels."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.model.simulated_days import matrix_root
+
+_MOST_DOUBLES = 2_500  # The side of the largest matrix that is worth double precision.
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One source's part: between snapshots t and u, correlation[t, u] · factors[t] factors[u]ᵀ."""
+
+    correlation: Floats
+    factors: Floats
+    """Snapshots × channels × causes; without the last axis where each channel errs on its own."""
+    by_town: bool = False
+    """Whether the causes are sampled towns, so that any real day meets just one of them."""
+
+    def at(self, snapshots: Indices) -> "Term":
+        correlation = self.correlation[np.ix_(snapshots, snapshots)]
+        return Term(correlation, self.factors[snapshots], self.by_town)
+
+    def times(self, factor: float) -> "Term":
+        """With so many times the variance."""
+        return replace(self, correlation=factor * self.correlation)
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """A sum of independent terms. It stays factored, since the whole matrix can be too large."""
+
+    terms: tuple[Term, ...]
+
+    def at(self, snapshots: Indices) -> "Covariance":
+        return Covariance(tuple(term.at(snapshots) for term in self.terms))
+
+    def of(self, channels: Indices) -> "Covariance":
+        """`channels` count within those that it has."""
+        return Covariance(tuple(replace(t, factors=t.factors[:, channels]) for t in self.terms))
+
+    @cached_property
+    def blocks(self) -> Floats:
+        """Within each snapshot: snapshots × channels × channels."""
+        snapshots, count = self.terms[0].factors.shape[:2]
+        blocks, own = np.zeros((snapshots, count, count)), np.arange(count)
+        for term in self.terms:
+            for block, scale, factor in zip(
+                blocks, term.correlation.diagonal(), term.factors, strict=True
+            ):
+                if factor.ndim == 1:
+                    block[own, own] += scale * factor**2
+                else:
+                    block += scale * _gram(factor.astype(float))
+        return blocks
+
+    def joint(self, weights: Floats | None = None) -> Floats:
+        """The matrix over snapshots, then channels.
+
+        With `weights`, sums × snapshots, it is over these weighted sums of the snapshots instead.
+        """
+        snapshots, count = self.terms[0].factors.shape[:2]
+        sums, own = snapshots if weights is None else len(weights), np.arange(count)
+        kind = np.float64 if sums * count <= _MOST_DOUBLES else np.float32
+        matrix = np.zeros((sums * count, sums * count), dtype=kind)
+        table = matrix.reshape(sums, count, sums, count)
+        for term in self.terms:
+            factors = term.factors.astype(kind, copy=False)
+            if factors.ndim == 2:
+                each = term.correlation * factors.T[:, :, None] * factors.T[:, None, :]
+                table[:, own, :, own] += each if weights is None else weights @ each @ weights.T
+            elif weights is None:
+                gram = _gram(factors.reshape(len(matrix), -1)).reshape(table.shape)
+                table += term.correlation[:, None, :, None] * gram
+            else:
+                for course in matrix_root(term.correlation).T:
+                    summed = np.tensordot((weights * course).astype(kind), factors, 1)
+                    matrix += _gram(summed.reshape(len(matrix), -1))
+        # Strong common noise needs a floor that grows with it, for rounding to keep the rest apart.
+        matrix[np.diag_indices(len(matrix))] *= 1 + 100 * np.finfo(kind).eps
+        return matrix
+
+    def draw(self, days: int, random: np.random.Generator, weights: Floats | None = None) -> Floats:
+        """Days × the rows of `joint`. Some towns are noisier than others, so the tails are heavy."""
+        root = matrix_root(Covariance(tuple(t for t in self.terms if not t.by_town)).joint(weights))
+        drawn = random.standard_normal((days, root.shape[1])) @ root.T
+        for term in (term for term in self.terms if term.by_town):
+            courses, towns = matrix_root(term.correlation), term.factors.shape[2]
+            factors = np.sqrt(towns) * term.factors.transpose(2, 0, 1)
+            strengths = random.standard_normal((days, courses.shape[1])) @ courses.T
+            for town, factor in enumerate(factors):
+                part = strengths[town::towns, :, None] * factor
+                drawn[town::towns] += (part if weights is None else weights @ part).reshape(-1, len(root))
+        return np.asarray(drawn)
+
+
+def whiteners(covariances: Floats) -> Floats:
+    """For each covariance C, a matrix W that leaves unit, independent noise: W C Wᵀ = I.
+
+    It is the symmetric root of the correlations, which changes least when one channel does.
+    """
+    scales = np.sqrt(np.maximum(covariances.diagonal(axis1=-2, axis2=-1), 1e-20), dtype=float)
+    values, vectors = np.linalg.eigh(covariances / scales[..., None] / scales[..., None, :])
+    roots = vectors / np.sqrt(np.maximum(values, 1e-12))[..., None, :]
+    return np.asarray(roots @ np.swapaxes(vectors, -1, -2) / scales[..., None, :])
+
+
+def _gram(table: Floats) -> Floats:
+    return np.asarray(table @ table.T)

@@ -1,0 +1,120 @@
+"""What the linear model misses, sampled with EPANET in towns that differ from the model.
+
+Well-placed sensors cancel most of the linear noise between them. What is left comes from the bend
+of the head-loss laws, from valves that switch, and from errors of the model, which bend the effect
+of a change in demand just as they bend a leak's. It can dominate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.hydraulics.jacobian import Jacobian
+from diagnosability.hydraulics.link_laws import LinkLaws
+from diagnosability.hydraulics.signatures import LARGEST_DROP_M, signatures_at
+from diagnosability.hydraulics.snapshots import distinct_states, state_key
+from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.noise import Noise
+from diagnosability.model.sensor_model import LeakSites
+from diagnosability.model.simulated_days import SimulatedDays
+from diagnosability.runtime.execution import Runtime
+
+_STATES = 8
+_MOST_SOLVES, _MOST_SOLVED_JUNCTIONS = 4_608, 4_000_000
+_FEWEST_TOWNS, _MOST_TOWNS = 32, 256
+_STREAM = 105
+
+
+@dataclass(frozen=True, eq=False)
+class SampledErrors:
+    """Every state is sampled in the same towns, under the same draws."""
+
+    states: list[Snapshot]
+    noise: Floats
+    """Passing sources × states × channels × towns, as a factor of one day's covariance."""
+    leaks: Indices
+    """The leak that was tried in each town."""
+    signatures: Floats
+    """Towns × states × channels: its effect less its signature, per m³/s."""
+
+
+def sample_errors(
+    laws: LinkLaws,
+    day: Sequence[Snapshot],
+    noise: Noise,
+    assumptions: Assumptions,
+    sites: LeakSites,
+    channels: Indices,
+    runtime: Runtime,
+) -> SampledErrors:
+    """Sample at up to eight states of the `day`, in fewer towns the larger the network is."""
+    assert assumptions.leak_size_lps is not None
+    spread = np.unique(np.arange(_STATES) * len(day) // _STATES)
+    states = distinct_states([day[moment] for moment in spread])[0]
+    parts, size = -(-_STATES // len(states)), assumptions.leak_size_lps / 1000
+    solves = min(_MOST_SOLVES, _MOST_SOLVED_JUNCTIONS // laws.network.junction_count)
+    towns = np.clip(solves // len(states) // (len(noise.passing) + 2), _FEWEST_TOWNS, _MOST_TOWNS)
+    random, shape = np.random.default_rng(_STREAM), (parts, int(towns) // parts)
+    leaks = random.choice(len(sites.junctions), shape, p=sites.weights)
+    sizes = size * (1 + assumptions.size_spread * random.uniform(-1, 1, shape))
+    junctions = sites.junctions[leaks]
+    tasks = [
+        partial(_sample, laws, state, noise, channels, size, part, junctions[part], sizes[part])
+        for state in states
+        for part in range(parts)
+    ]
+    inputs = (laws.network.fingerprint, *map(state_key, day), assumptions, junctions, channels)
+    tables = runtime.simulate(tasks, "Noise beyond the linear model", inputs)
+    table = np.concatenate(tables).reshape(len(states), leaks.size, -1, len(channels))
+    rest = table[:, :, :-1] - table[:, :, :-1].mean(axis=1, keepdims=True)
+    rest /= np.sqrt(leaks.size - 1)
+    return SampledErrors(
+        states, rest.transpose(2, 0, 3, 1), leaks.ravel(), table[:, :, -1].transpose(1, 0, 2).copy()
+    )
+
+
+def _sample(
+    laws: LinkLaws,
+    state: Snapshot,
+    noise: Noise,
+    channels: Indices,
+    nominal: float,
+    part: int,
+    leaks: Indices,
+    sizes: Floats,
+) -> Floats:
+    """Towns × (each passing source, then the leak) × channels; zero where EPANET fails.
+
+    The sources are added one upon another, so each also gets what it does together with the earlier.
+    """
+    network, count, random = laws.network, len(leaks), np.random.default_rng([part, _STREAM])
+    towns, jacobian = SimulatedDays(network, [state], count), Jacobian(laws, state)
+    for source in noise.lasting:
+        source.draw(towns, random)
+    table = np.empty((count, len(noise.passing) + 1, len(channels)))
+    demands = [towns.demands[:, 0] * state.conditions.demands]
+    for column, source in enumerate(noise.passing):
+        source.draw(day := SimulatedDays(network, [state], count), random)
+        demands.append(demands[-1] * day.demands[:, 0])
+        extra = (day.demands[:, 0] - 1) * state.conditions.demands
+        table[:, column] = -jacobian.response(channels, extra.T).T
+    table[:, -1] = -sizes[:, None] / nominal * signatures_at(laws, state, nominal, leaks, channels)
+    leaky = demands[0].copy()
+    leaky[np.arange(count), leaks] += sizes
+    with SnapshotSolver(network) as solver:
+        solver.hold(state)
+        for town, errors in enumerate(table):
+            towns.enter(solver, town)
+            found = [solver.solve(each[town], channels) for each in (leaky, *demands)]
+            if any(values is None for values in found):
+                errors[:] = 0
+            else:
+                drops = -np.diff(np.array(found), axis=0)
+                errors += np.vstack([drops[1:], -drops[:1]])
+    table = table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
+    table[:, -1] /= sizes[:, None]
+    return table.astype(np.float32)

@@ -1,0 +1,82 @@
+"""Days in towns that differ from their model: noise sources draw on them, and EPANET solves them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.hydraulics.day import DAY_S
+from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
+from diagnosability.network.model import Network
+
+_HOUR_S = 3_600
+
+
+@dataclass(frozen=True)
+class Persistence:
+    """How long an error lasts: through a period, or else fading by `carry_over` each hour."""
+
+    period_s: float = 0.0
+    carry_over: float = 0.0
+
+    def correlation(self, times_s: Floats) -> Floats:
+        """Between the error's values at each two of these times."""
+        if self.period_s:
+            periods = np.floor(times_s / self.period_s)
+            return np.asarray(periods[:, None] == periods, dtype=float)
+        return np.asarray(self.carry_over ** (np.abs(times_s[:, None] - times_s) / _HOUR_S))
+
+
+ALWAYS, A_DAY, AN_HOUR = Persistence(np.inf), Persistence(DAY_S), Persistence(_HOUR_S)
+A_READING = Persistence()
+
+
+def matrix_root(covariance: Floats) -> Floats:
+    """A matrix L with L Lᵀ = covariance, and no more columns than its rank."""
+    scales = np.sqrt(np.maximum(covariance.diagonal(), 1e-30))[:, None]
+    values, vectors = np.linalg.eigh(covariance / scales / scales.T)
+    kept = values > 1e-12 * values[-1]
+    return np.asarray(scales * vectors[:, kept] * np.sqrt(values[kept]))
+
+
+class SimulatedDays:
+    """Each of `towns` lives through `days_a_town` days. All is as modelled until a source draws.
+
+    Attributes:
+        roughness, diameters: Factors on the model's values, towns × pipes.
+        shut: Towns × pipes.
+        demands: Factors on the model's, days × snapshots × junctions; an axis may have length 1.
+        readings: Days × snapshots × `channels`, once EPANET has given them.
+    """
+
+    def __init__(
+        self, network: Network, snapshots: Sequence[Snapshot], towns: int, days_a_town: int = 1
+    ) -> None:
+        self.network, self.snapshots = network, snapshots
+        self.town_of = np.repeat(np.arange(towns), days_a_town)
+        shape = (towns, int(network.is_pipe.sum()))
+        self.roughness, self.diameters = np.ones(shape), np.ones(shape)
+        self.shut = np.zeros(shape, dtype=bool)
+        self.demands: Floats = np.ones((len(self.town_of), 1, 1), dtype=np.float32)
+        self.channels: Indices = np.empty(0, dtype=np.int64)
+        self.readings: Floats = np.empty((len(self.town_of), len(snapshots), 0))
+
+    def normal(self, lasts: Persistence, count: int, random: np.random.Generator) -> Floats:
+        """Standard normal errors that last so long, days × snapshots × count."""
+        if lasts == ALWAYS:
+            return random.standard_normal((len(self.shut), 1, count), np.float32)[self.town_of]
+        times = np.array([snapshot.conditions.time_s for snapshot in self.snapshots], dtype=float)
+        root = matrix_root(lasts.correlation(times)).astype(np.float32)
+        return root @ random.standard_normal((len(self.town_of), root.shape[1], count), np.float32)
+
+    def scale_demands(self, errors: Floats) -> None:
+        self.demands = self.demands * np.maximum(1 + errors, 0)
+
+    def enter(self, solver: SnapshotSolver, town: int) -> None:
+        """Give the solver this town's pipes."""
+        solver.alter_pipes(self.roughness[town], self.diameters[town], self.shut[town])
+
+    def demands_at(self, day: int, moment: int) -> Floats:
+        factors = self.demands[day, min(moment, self.demands.shape[1] - 1)]
+        return np.asarray(self.snapshots[moment].conditions.demands * factors)
