@@ -7,8 +7,8 @@ from benchmarks.stopwatch import timed
 from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
 from diagnosability.structure.junction_graph import JunctionGraph, structure_of
-from placement.search.clustered import clustered_search
-from placement.search.structural import structural_search
+from placement.search.structural.clustered import clustered_search
+from placement.search.structural.search import structural_search
 
 _QUICK = [("Hanoi", 3, 12)]
 _FULL = [("ky4", 8, 31), ("ky4", 16, 62), ("ky4", 30, 117), ("L-Town", 8, 31), ("L-Town", 30, 117)]

@@ -11,7 +11,7 @@ from diagnosability.arrays import Mask
 from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
-from placement.search.coverage import coverage_search
+from placement.search.coverage.search import coverage_search
 
 _QUICK = [(2, 1)]
 _FULL = [(5, 1), (10, 1), (20, 1), (40, 1), (10, 2)]

@@ -10,7 +10,7 @@ from diagnosability.network.loading import load_network
 from diagnosability.structure.analysis import analyze_model
 from diagnosability.structure.junction_graph import JunctionGraph, structure_of
 from diagnosability.structure.model import StructuralModel
-from placement.search.structural import structural_frontier
+from placement.search.structural.search import structural_frontier
 
 _OPTIMA = Path(__file__).parents[1] / "tests" / "data" / "structural_optima.json"
 _QUICK_JUNCTIONS = 100

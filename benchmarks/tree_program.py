@@ -9,7 +9,7 @@ from benchmarks.sensor_counts import count_problem
 from benchmarks.stopwatch import timed
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
-from placement.search.structural import structural_frontier, structural_search
+from placement.search.structural.search import structural_frontier, structural_search
 
 _MOST_SENSORS = 33
 _PRICES, _BUDGET = (500, 2_000), 30_000

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.files.text import read_text
 from diagnosability.network.examples import EXAMPLES, find_example
-from diagnosability.network.inp.findings import Findings
+from diagnosability.network.inp.faults import FaultLog
 from diagnosability.network.inp.translate import translate
 from diagnosability.network.model import Network
 
@@ -53,11 +53,11 @@ def _load_named(name: str, encoding: str | None) -> Network:
         exists = is_file = True  # Reading it gives the reason.
     if not is_file and (example := find_example(name.strip())):
         proper, file = example
-        return replace(translate(proper, read_text(file).lines, Findings(proper)), is_example=True)
+        return replace(translate(proper, read_text(file).lines, FaultLog(proper)), is_example=True)
     if not exists:
         raise _not_found(name, path)
     text = read_text(path, encoding)
-    network = translate(path.stem, text.lines, Findings(str(path)))
+    network = translate(path.stem, text.lines, FaultLog(str(path)))
     return replace(network, path=path.absolute(), warnings=text.warnings + network.warnings)
 
 
@@ -78,11 +78,11 @@ def _load_wntr_model(model: "WaterNetworkModel") -> Network:
     from wntr.epanet.io import InpFile
 
     name = Path(model.name).stem if model.name else "model"
-    findings = Findings(f"WNTR model {name}", has_lines=False)
+    faults = FaultLog(f"WNTR model {name}", has_lines=False)
     with tempfile.TemporaryDirectory(prefix="leakplace-") as folder:
         file = Path(folder, "model.inp")
         try:
             InpFile().write(str(file), model, units=model.options.hydraulic.inpfile_units)
         except Exception as error:  # WNTR has no error class of its own for a faulty model.
-            raise findings.error(None, f"WNTR cannot write it for EPANET ({error}).") from error
-        return translate(name, read_text(file).lines, findings)
+            raise faults.error(None, f"WNTR cannot write it for EPANET ({error}).") from error
+        return translate(name, read_text(file).lines, faults)

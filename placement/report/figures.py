@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from placement.report import scenes
-from placement.report.scenes import GREY, INK, RED, SERIES_COLOURS, Bars, Curve, Map
+from placement.report.scenes import GREY, INK, RED, TRACE_COLOURS, Bars, Curve, Map
 from placement.report.subject import AnyRecord
 
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "star": "*"}
@@ -85,19 +85,19 @@ def _map(scene: Map) -> Figure:
 
 def _curve(curve: Curve, title: str) -> Figure:
     figure, axes = _chart(title, 4.8)
-    for series, colour in zip(curve.series, cycle(SERIES_COLOURS)):
-        values, reaches = np.array(series.values), np.array(series.reaches)
+    for trace, colour in zip(curve.traces, cycle(TRACE_COLOURS)):
+        values, reaches = np.array(trace.values), np.array(trace.reaches)
         axes.plot(
-            series.positions,
+            trace.positions,
             values,
             "o-",
             color=colour,
             markersize=4,
-            label=series.name,
-            zorder=4 if series is curve.series[0] else 3,
+            label=trace.name,
+            zorder=4 if trace is curve.traces[0] else 3,
         )
         axes.fill_between(
-            series.positions, values - reaches, values + reaches, color=colour, alpha=0.15, lw=0
+            trace.positions, values - reaches, values + reaches, color=colour, alpha=0.15, lw=0
         )
     if curve.target_m is not None:
         axes.axhline(curve.target_m, color=INK, linestyle=":", linewidth=1)
@@ -113,12 +113,12 @@ def _curve(curve: Curve, title: str) -> Figure:
 
 
 def _bars(bars: Bars, title: str) -> Figure:
-    count = len(bars.series)
+    count = len(bars.traces)
     figure, axes = _chart(title, 1.3 + len(bars.sets) * (0.2 + 0.25 * count))
-    for at, (series, colour) in enumerate(zip(bars.series, cycle(SERIES_COLOURS))):
-        rows = np.array(series.positions) + (at - (count - 1) / 2) * 0.75 / count
+    for at, (trace, colour) in enumerate(zip(bars.traces, cycle(TRACE_COLOURS))):
+        rows = np.array(trace.positions) + (at - (count - 1) / 2) * 0.75 / count
         drawn = axes.barh(
-            rows, series.values, 0.75 / count, xerr=series.reaches, color=colour, label=series.name
+            rows, trace.values, 0.75 / count, xerr=trace.reaches, color=colour, label=trace.name
         )
         axes.bar_label(drawn, fmt="{:,.0f}", padding=4)
     axes.set_yticks(range(len(bars.sets)), bars.sets)

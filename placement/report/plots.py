@@ -8,7 +8,7 @@ import numpy as np
 
 from diagnosability.arrays import Floats
 from placement.report import scenes
-from placement.report.scenes import GREY, INK, RED, SERIES_COLOURS, Bars, Curve, Map
+from placement.report.scenes import GREY, INK, RED, TRACE_COLOURS, Bars, Curve, Map
 
 Plot = dict[str, Any]
 
@@ -91,10 +91,10 @@ def map_plot(scene: Map) -> Plot:
 
 def curve_plot(curve: Curve) -> Plot:
     traces: list[Plot] = []
-    for series, colour in zip(curve.series, cycle(SERIES_COLOURS)):
-        values, reaches = np.array(series.values), np.array(series.reaches)
+    for trace, colour in zip(curve.traces, cycle(TRACE_COLOURS)):
+        values, reaches = np.array(trace.values), np.array(trace.reaches)
         band = {
-            "x": series.positions + series.positions[::-1],
+            "x": trace.positions + trace.positions[::-1],
             "y": [*(values + reaches), *(values - reaches)[::-1]],
             "mode": "none",
             "fill": "toself",
@@ -102,8 +102,8 @@ def curve_plot(curve: Curve) -> Plot:
             "hoverinfo": "skip",
             "showlegend": False,
         }
-        line = {"x": series.positions, "y": series.values, "line": {"color": colour}}
-        traces += [band, line | {"mode": "lines+markers", "name": _text(series.name)}]
+        line = {"x": trace.positions, "y": trace.values, "line": {"color": colour}}
+        traces += [band, line | {"mode": "lines+markers", "name": _text(trace.name)}]
     target = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"dash": "dot"}}
     layout = {
         "height": 420,
@@ -124,18 +124,18 @@ def bars_plot(bars: Bars) -> Plot:
         {
             "type": "bar",
             "orientation": "h",
-            "name": _text(series.name),
-            "x": series.values,
-            "y": series.positions,
-            "error_x": {"array": series.reaches, "color": INK, "thickness": 1.5},
+            "name": _text(trace.name),
+            "x": trace.values,
+            "y": trace.positions,
+            "error_x": {"array": trace.reaches, "color": INK, "thickness": 1.5},
             "marker": {"color": colour},
             "hovertemplate": "%{x:,.0f} m",
         }
-        for series, colour in zip(bars.series, cycle(SERIES_COLOURS))
+        for trace, colour in zip(bars.traces, cycle(TRACE_COLOURS))
     ]
-    rows = {"tickvals": bars.series[0].positions, "ticktext": [f"{_text(n)} " for n in bars.sets]}
+    rows = {"tickvals": bars.traces[0].positions, "ticktext": [f"{_text(n)} " for n in bars.sets]}
     layout = {
-        "height": 110 + len(bars.sets) * (16 + 22 * len(bars.series)),
+        "height": 110 + len(bars.sets) * (16 + 22 * len(bars.traces)),
         "xaxis": _axis(f"{scenes.MEAN_MISS}, with 95% intervals"),
         "yaxis": rows | {"autorange": "reversed", "automargin": True, "zeroline": False},
     }

@@ -18,7 +18,7 @@ from placement.report.subject import (
 )
 
 BLUE, GREEN, GREY, INK, RED = "#1565c0", "#00796b", "#aab4bd", "#1c2733", "#c62828"
-SERIES_COLOURS = (BLUE, "#ef6c00", GREEN, "#8e24aa", RED, "#6d4c41", "#546e7a")
+TRACE_COLOURS = (BLUE, "#ef6c00", GREEN, "#8e24aa", RED, "#6d4c41", "#546e7a")
 MISS_COLOURS = ("#fde68a", "#fbbf4d", "#f0782e", "#c62828", "#67001f")
 MEAN_MISS = "Mean distance from guess to leak (m)"
 _CYAN = "#9be3f0"
@@ -57,7 +57,7 @@ class Map:
 
 
 @dataclass(frozen=True)
-class Series:
+class Trace:
     name: str
     positions: list[float]
     values: list[float]
@@ -69,7 +69,7 @@ class Series:
 class Curve:
     spend_label: str
     value_label: str
-    series: list[Series]
+    traces: list[Trace]
     marks: dict[str, tuple[float, float]]
     target_m: float | None
 
@@ -77,7 +77,7 @@ class Curve:
 @dataclass(frozen=True)
 class Bars:
     sets: list[str]
-    series: list[Series]
+    traces: list[Trace]
     """One a localizer."""
 
 
@@ -110,13 +110,13 @@ def curve_of(record: AnyRecord) -> Curve | None:
     first, by_cost = record.points[0], "budget" in record.settings
     localizers: list[str | None] = [*first.evaluation] or [None]
 
-    def series(name: str, points: tuple[Placement, ...], localizer: str | None) -> Series:
+    def trace(name: str, points: tuple[Placement, ...], localizer: str | None) -> Trace:
         spends = [point.cost if by_cost else len(point.sensors) for point in points]
-        return _series(name, spends, list(points), localizer)
+        return _trace(name, spends, list(points), localizer)
 
-    lines = [series(one or first.method, record.points, one) for one in localizers]
+    lines = [trace(one or first.method, record.points, one) for one in localizers]
     if record.unnested:
-        lines.append(series(f"{lines[0].name}, not nested", record.unnested, localizers[0]))
+        lines.append(trace(f"{lines[0].name}, not nested", record.unnested, localizers[0]))
     marked = {"knee": record.knee, "target": record.target}
     if record.knee == record.target:
         marked = {"knee and target": record.knee}
@@ -139,24 +139,24 @@ def bars_of(record: AnyRecord) -> Bars | None:
         return None
     names, placements = map(list, zip(*named_placements(record), strict=True))
     rows = [float(row) for row in range(len(names))]
-    return Bars(names, [_series(one, rows, placements, one) for one in placements[0].evaluation])
+    return Bars(names, [_trace(one, rows, placements, one) for one in placements[0].evaluation])
 
 
-def _series(
+def _trace(
     name: str, positions: list[float], placements: list[Placement], localizer: str | None
-) -> Series:
+) -> Trace:
     if localizer is not None:
         scores = [placement.evaluation[localizer] for placement in placements]
         means = [score.mean_distance_m for score in scores]
         reaches = [score.mean_distance_ci_m[1] - score.mean_distance_m for score in scores]
-        return Series(name, positions, means, reaches)
+        return Trace(name, positions, means, reaches)
     values = [
         100 * one.structure.isolable_pairs / max(one.structure.total_pairs, 1)
         if one.expected_distance_m is None
         else one.expected_distance_m
         for one in placements
     ]
-    return Series(name, positions, values, [0.0] * len(values))
+    return Trace(name, positions, values, [0.0] * len(values))
 
 
 def _dot_size(network: Network) -> float:

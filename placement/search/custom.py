@@ -14,7 +14,7 @@ from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.sensor_model import SensorModel
 from diagnosability.network.groups import group_junctions
 from placement.problem import Problem, Selection
-from placement.search.allowance import Allowance
+from placement.search.budget import Budget
 
 Objective: TypeAlias = Callable[[SensorModel], float]
 """Scores one set of sensors; lower is better. It must give the same score each time."""
@@ -38,7 +38,7 @@ def custom_search(
     room = max(room, 1 if problem.priced else int(2 * problem.budget))
     spread = problem.candidates[group_junctions(model.network, problem.candidates, room).centres]
     every = model.at(np.union1d(problem.fixed, spread))
-    allowance = Allowance(problem, every.sensors, zones)
+    allowance = Budget(problem, every.sensors, zones)
     values: dict[bytes, float] = {}
 
     def value(chosen: Indices) -> float:

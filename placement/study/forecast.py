@@ -11,7 +11,7 @@ from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
 from diagnosability.model.leak_model import LeakModel
 from placement.problem import Problem
 from placement.records import Outlook, Placement, Scenario
-from placement.search.allowance import Allowance
+from placement.search.budget import Budget
 from placement.search.distance.objective import DistanceObjective, Evidence
 from placement.study.workspace import Workspace
 
@@ -74,7 +74,7 @@ def substitutes(
     """
     model, random = workspace.model, _random(workspace)
     everywhere = np.union1d(problem.candidates, sensors)
-    allowance = Allowance(problem, everywhere, workspace.graph.zones if keep_zones else None)
+    allowance = Budget(problem, everywhere, workspace.graph.zones if keep_zones else None)
     options = {}
     for sensor in np.setdiff1d(sensors, problem.fixed):
         allowed = allowance.replacements(np.searchsorted(everywhere, sensors[sensors != sensor]))

@@ -81,7 +81,7 @@ class Inputs:
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class CandidateSites:
     """Where sensors may go and at what price, before a count or a budget is set."""
 
     problem: Problem
@@ -120,7 +120,7 @@ class Market:
         return problem
 
 
-def read_market(
+def read_sites(
     inputs: Inputs,
     *,
     candidates: Ids | None,
@@ -129,7 +129,7 @@ def read_market(
     costs: Values | None,
     leaks: Ids | None,
     leak_weights: Values,
-) -> Market:
+) -> CandidateSites:
     network, none = inputs.network, np.empty(0, dtype=np.int64)
     named = inputs.listed(candidates, "candidates")
     banned, installed = (
@@ -155,7 +155,7 @@ def read_market(
     prices[installed] = 0
     positions, weights = inputs.leaks(leaks, leak_weights)
     problem = Problem(sites, installed, positions, weights, prices, math.inf, costs is not None)
-    return Market(problem)
+    return CandidateSites(problem)
 
 
 def _option(key: str) -> str:

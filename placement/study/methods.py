@@ -7,11 +7,11 @@ import numpy as np
 
 from diagnosability.errors import InputError, did_you_mean
 from placement.problem import Problem, Selection
-from placement.search.clustered import clustered_search
-from placement.search.coverage import coverage_search
+from placement.search.coverage.search import coverage_search
 from placement.search.custom import Objective, custom_search
 from placement.search.distance.search import distance_frontier, distance_search
-from placement.search.structural import structural_frontier
+from placement.search.structural.clustered import clustered_search
+from placement.search.structural.search import structural_frontier
 from placement.study.workspace import Workspace
 
 METHODS = ("distance", "structural", "clustered", "coverage")

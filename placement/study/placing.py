@@ -13,8 +13,8 @@ from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Problem, Selection
 from placement.records import Placement, RandomSets, SensorNote
-from placement.search.allowance import Allowance
-from placement.search.structural import detection_shortfall
+from placement.search.budget import Budget
+from placement.search.structural.search import detection_shortfall
 from placement.study import forecast, sentences
 from placement.study.arguments import checked
 from placement.study.assessment import (
@@ -26,7 +26,7 @@ from placement.study.assessment import (
     warn_if_lost_in_noise,
 )
 from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
-from placement.study.inputs import Market, Values, read_market
+from placement.study.inputs import CandidateSites, Values, read_sites
 from placement.study.methods import Method, Tuning, known_method, method_name, search
 from placement.study.results import Study
 from placement.study.setup import NetworkSource, common_fields, open_workspace, read_inputs
@@ -100,7 +100,7 @@ def place(
     tuning.check(methods)
     plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate)
     inputs = read_inputs(network, table_format)
-    market = read_market(
+    sites = read_sites(
         inputs,
         candidates=candidates,
         exclude=exclude,
@@ -109,7 +109,7 @@ def place(
         leaks=leaks,
         leak_weights=leak_weights,
     )
-    problem = _problem(market, sensors, budget, share)
+    problem = _problem(sites, sensors, budget, share)
     workspace = open_workspace(
         inputs,
         (problem.leaks, problem.leak_weights),
@@ -119,7 +119,7 @@ def place(
         sensors=problem.usual_count,
         trials=trials * evaluate,
     )
-    prices = market.problem.costs
+    prices = sites.problem.costs
     placements = [
         describe(workspace, method_name(one), search(workspace, problem, one, tuning), prices)
         for one in methods
@@ -127,7 +127,7 @@ def place(
     hydraulic = methods != ("structural",) or (evaluate and can_simulate(workspace))
     if hydraulic:
         placements = forecast.with_expected_distances(workspace, placements)
-    tested = _test(workspace, problem, market, placements, plan) if evaluate and hydraulic else None
+    tested = _test(workspace, problem, sites, placements, plan) if evaluate and hydraulic else None
     best, *others = tested.placements if tested else placements
     random, chosen = tested.random if tested else None, inputs.network.junctions(best.sensors)
     if shortfall := detection_shortfall(inputs.network, problem, chosen):
@@ -135,7 +135,7 @@ def place(
         workspace.warnings.append(shortfall + " --detect-all puts detection first." * held_back)
     if hydraulic:
         warn_if_lost_in_noise(workspace, chosen)
-    notes = _sensor_notes(workspace, problem, market, chosen, tested, keep_zones=detect_all)
+    notes = _sensor_notes(workspace, problem, sites, chosen, tested, keep_zones=detect_all)
     options = {
         "sensors": sensors,
         "budget": budget,
@@ -145,7 +145,7 @@ def place(
         **plan.settings,
         "seed": seed,
     }
-    priced = market.problem.priced
+    priced = sites.problem.priced
     return Study(
         best=best,
         alternatives=tuple(others),
@@ -171,17 +171,17 @@ def can_simulate(workspace: Workspace) -> bool:
 
 
 def _problem(
-    market: Market, sensors: int | None, budget: float | None, share: float | None
+    sites: CandidateSites, sensors: int | None, budget: float | None, share: float | None
 ) -> Problem:
     if sensors is not None and budget is not None:
         raise InputError("Give either -m or --budget, not both.")
     if sensors is not None:
-        return market.counted(sensors)
+        return sites.counted(sensors)
     if budget is not None:
-        return market.budgeted(budget)
+        return sites.budgeted(budget)
     if share is None:
         raise InputError("Say how many sensors to place with -m, or give --budget and --costs.")
-    return market.problem
+    return sites.problem
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ class _Tested:
 def _test(
     workspace: Workspace,
     problem: Problem,
-    market: Market,
+    sites: CandidateSites,
     placements: Sequence[Placement],
     plan: TrialPlan,
 ) -> _Tested:
@@ -214,7 +214,7 @@ def _test(
         assessor.verdict(sensors)
         workspace.runtime.report("Random sets", done, len(drawn))
     drawn.sort(key=assessor.mean_distance)
-    median = describe(workspace, "random", Selection(drawn[len(drawn) // 2]), market.problem.costs)
+    median = describe(workspace, "random", Selection(drawn[len(drawn) // 2]), sites.problem.costs)
     *scored, median = assessor.scored([*ranked, median], ranked[0])
     extremes = (assessor.mean_distance(drawn[end]) for end in (0, -1))
     return _Tested(tuple(scored), RandomSets(len(drawn), median, *extremes), assessor)
@@ -224,16 +224,16 @@ def _random_sets(problem: Problem, chosen: Indices, seed: int) -> list[Indices]:
     if len(chosen) == len(problem.fixed):
         return []
     sites = np.union1d(problem.candidates, problem.fixed)
-    allowance = Allowance(replace(problem, budget=problem.cost(chosen)), sites)
+    budget = Budget(replace(problem, budget=problem.cost(chosen)), sites)
     random = np.random.default_rng([seed, _RANDOM_STREAM])
     orders = (random.permutation(len(sites)) for _ in range(_RANDOM_SETS))
-    return [np.sort(sites[allowance.take(order)]) for order in orders]
+    return [np.sort(sites[budget.take(order)]) for order in orders]
 
 
 def _sensor_notes(
     workspace: Workspace,
     problem: Problem,
-    market: Market,
+    sites: CandidateSites,
     chosen: Indices,
     tested: _Tested | None,
     *,
@@ -250,7 +250,7 @@ def _sensor_notes(
         note = SensorNote(
             sensor=ids[sensor],
             fixed=bool(sensor in problem.fixed),
-            cost=float(market.problem.costs[sensor]),
+            cost=float(sites.problem.costs[sensor]),
             leaks_lost=whole.detectable - without.detectable,
             pairs_lost=whole.isolable_pairs - without.isolable_pairs,
         )

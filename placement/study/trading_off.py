@@ -12,7 +12,7 @@ from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Problem
 from placement.records import Placement
-from placement.search.structural import detection_shortfall
+from placement.search.structural.search import detection_shortfall
 from placement.study import forecast, sentences
 from placement.study.arguments import checked
 from placement.study.assessment import (
@@ -23,7 +23,7 @@ from placement.study.assessment import (
     warn_if_lost_in_noise,
 )
 from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
-from placement.study.inputs import Market, Values, read_market
+from placement.study.inputs import CandidateSites, Values, read_sites
 from placement.study.methods import Method, Tuning, frontier, known_method, method_name
 from placement.study.placing import can_simulate
 from placement.study.results import Tradeoff
@@ -80,7 +80,7 @@ def tradeoff(
     if target_distance is not None and not 0 < target_distance < np.inf:
         raise InputError(f"--target-distance must be above 0 metres, not {target_distance:g}.")
     inputs = read_inputs(network, table_format)
-    market = read_market(
+    sites = read_sites(
         inputs,
         candidates=candidates,
         exclude=exclude,
@@ -89,7 +89,7 @@ def tradeoff(
         leaks=leaks,
         leak_weights=leak_weights,
     )
-    problem, budgets = _budgets(market, max_sensors, budget)
+    problem, budgets = _budgets(sites, max_sensors, budget)
     workspace = open_workspace(
         inputs,
         (problem.leaks, problem.leak_weights),
@@ -104,7 +104,7 @@ def tradeoff(
     steps = [at for at, one in enumerate(chain if nested else free) if len(one.sensors)]
     found = [series[at] for series in ((chain, free) if nested else (free,)) for at in steps]
     placements = [
-        describe(workspace, method_name(method), one, market.problem.costs) for one in found
+        describe(workspace, method_name(method), one, sites.problem.costs) for one in found
     ]
     needs_distances = evaluate or target_distance is not None
     hydraulic = method != "structural" or (needs_distances and can_simulate(workspace))
@@ -119,7 +119,7 @@ def tradeoff(
     points = tuple(placements[at] for at in kept)
     if shortfall := detection_shortfall(inputs.network, problem, found[kept[-1]].sensors):
         workspace.warnings.append(f"At the last point, {shortfall}")
-    priced = market.problem.priced
+    priced = sites.problem.priced
     knee, target = _knee(points, by_cost=problem.priced), _target(points, target_distance)
     advised = found[kept[knee if target is None else target]].sensors
     installed = inputs.network.ids(problem.fixed)
@@ -154,15 +154,15 @@ def tradeoff(
 
 
 def _budgets(
-    market: Market, max_sensors: int | None, budget: float | None
+    sites: CandidateSites, max_sensors: int | None, budget: float | None
 ) -> tuple[Problem, list[float]]:
     """With installed sensors, the curve starts at them alone."""
     if max_sensors is not None and budget is None:
-        problem = market.counted(max_sensors, "--max-sensors")
+        problem = sites.counted(max_sensors, "--max-sensors")
         return problem, list(range(0 if len(problem.fixed) else 1, int(problem.budget) + 1))
     if budget is None or max_sensors is not None:
         raise InputError("Give either --max-sensors, or --budget with --costs.")
-    problem = market.budgeted(budget, may_add_none=False)
+    problem = sites.budgeted(budget, may_add_none=False)
     cheapest = problem.costs[problem.candidates].min(initial=np.inf)
     steps = [budget * step / _MONEY_STEPS for step in range(1, _MONEY_STEPS)]
     start = [0.0] if len(problem.fixed) else []

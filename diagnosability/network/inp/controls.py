@@ -1,7 +1,7 @@
 """Simple controls and rules. Disabled ones never act, so they are left out."""
 
 from diagnosability.network.inp.draft import Draft
-from diagnosability.network.inp.findings import Row
+from diagnosability.network.inp.faults import Row
 from diagnosability.network.inp.links import link_setting
 from diagnosability.network.inp.times import read_hours
 from diagnosability.network.inp.values import keywords, match_keyword
@@ -38,17 +38,17 @@ def read_controls(draft: Draft) -> None:
 
 
 def _control(draft: Draft, row: Row) -> str:
-    draft.findings.require(row, "link", "status or setting", "IF or AT", "NODE or TIME", "value")
+    draft.faults.require(row, "link", "status or setting", "IF or AT", "NODE or TIME", "value")
     link = draft.links.find(row, 1)
     setting = link_setting(draft, row, 2, link)
     if setting == "ACTIVE":
         cause = f"{row.subject} cannot set a link ACTIVE. Give it OPEN, CLOSED or a setting."
-        raise draft.findings.error(row, cause)
+        raise draft.faults.error(row, cause)
     action = f"LINK {draft.links.engine_ids[link]} {setting}"
     if clock := match_keyword(row.words[4], _CLOCKS):
         return f"{action} AT {clock} {read_hours(draft, row, 5)}"
-    draft.findings.require(row, "link", "setting", "IF", "NODE", "node", "ABOVE or BELOW", "level")
-    draft.findings.ignore_columns(row, 8)
+    draft.faults.require(row, "link", "setting", "IF", "NODE", "node", "ABOVE or BELOW", "level")
+    draft.faults.ignore_columns(row, 8)
     node = draft.nodes.engine_ids[draft.nodes.find(row, 5)]
     side = draft.values.choice(row, 6, "comparison", _SIDES)
     return f"{action} IF NODE {node} {side} {draft.values.number(row, 7, 'level')}"
@@ -60,7 +60,7 @@ def _split_rules(draft: Draft) -> list[list[Row]]:
         if draft.values.choice(row, 0, "first word", _CLAUSES) == "RULE":
             rules.append([])
         elif not rules:
-            raise draft.findings.error(row, f"{row.subject} comes before any RULE line.")
+            raise draft.faults.error(row, f"{row.subject} comes before any RULE line.")
         rules[-1].append(row)
     return rules
 
@@ -72,21 +72,21 @@ def _read_rule(draft: Draft, rule: list[Row], number: int) -> None:
         if clause not in _NEXT_CLAUSES[part]:
             expected = " or ".join(_NEXT_CLAUSES[part] or ["RULE"])
             cause = f"{clause} is out of place in {rule[0].subject}, which needs {expected} here."
-            raise draft.findings.error(row, cause)
+            raise draft.faults.error(row, cause)
         if clause in _NEXT_CLAUSES:
             part = clause
         read = {"IF": _premise, "PRIORITY": _priority}.get(part, _action)
         lines.append(f"{clause} {read(draft, row)}")
     if part in ("RULE", "IF"):
         cause = f"{rule[0].subject} has no THEN, so it does nothing; left out."
-        draft.findings.warn("idle rule", rule[0], cause)
+        draft.faults.warn("idle rule", rule[0], cause)
         return
     for row, line in zip(rule, lines, strict=True):
         draft.write("RULES", row, line)
 
 
 def _premise(draft: Draft, row: Row) -> str:
-    draft.findings.require(row, "object", "variable", "comparison", "value")
+    draft.faults.require(row, "object", "variable", "comparison", "value")
     kind = draft.values.choice(row, 1, "object", _OBJECTS)
     if kind == "SYSTEM":
         subject, variables, column = kind, _SYSTEM_VARIABLES, 2
@@ -102,8 +102,8 @@ def _premise(draft: Draft, row: Row) -> str:
     if variable in _CLOCKS:
         return f"{subject} {variable} {relation} {read_hours(draft, row, column + 2)}"
     if len(row.words) == column + 2:
-        raise draft.findings.error(row, f"{row.subject} is incomplete. It lacks: value.")
-    draft.findings.ignore_columns(row, column + 3)
+        raise draft.faults.error(row, f"{row.subject} is incomplete. It lacks: value.")
+    draft.faults.ignore_columns(row, column + 3)
     state = match_keyword(row.words[column + 2], _STATES)
     value = state or draft.values.number(row, column + 2, "value")
     return f"{subject} {variable} {relation} {value}"
@@ -114,13 +114,13 @@ def _relation(draft: Draft, row: Row, column: int) -> str:
     relation = _RELATION_SYNONYMS.get(word, word)
     if relation not in _RELATIONS:
         cause = f"the comparison of {row.subject} is {word}; use one of {', '.join(_RELATIONS)}."
-        raise draft.findings.error(row, cause)
+        raise draft.faults.error(row, cause)
     return relation
 
 
 def _action(draft: Draft, row: Row) -> str:
-    draft.findings.require(row, "LINK", "link", "STATUS or SETTING", "IS", "value")
-    draft.findings.ignore_columns(row, 6)
+    draft.faults.require(row, "LINK", "link", "STATUS or SETTING", "IS", "value")
+    draft.faults.ignore_columns(row, 6)
     link = draft.links.find(row, 2)
     setting = link_setting(draft, row, 5, link)
     if setting not in _STATES.values():
@@ -130,5 +130,5 @@ def _action(draft: Draft, row: Row) -> str:
 
 
 def _priority(draft: Draft, row: Row) -> str:
-    draft.findings.require(row, "value")
+    draft.faults.require(row, "value")
     return str(draft.values.number(row, 1, "value"))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from diagnosability.network.inp.findings import Findings, Row
+from diagnosability.network.inp.faults import FaultLog, Row
 from diagnosability.network.inp.names import Names
 from diagnosability.network.inp.sections import Sections
 from diagnosability.network.inp.tables import Curves, Patterns
@@ -12,14 +12,14 @@ from diagnosability.network.inp.values import Values
 class Draft:
     """The user's rows, the objects defined so far, and the lines written for EPANET."""
 
-    def __init__(self, sections: Sections, findings: Findings) -> None:
+    def __init__(self, sections: Sections, faults: FaultLog) -> None:
         self.sections = sections
-        self.findings = findings
-        self.values = Values(findings)
-        self.nodes = Names("node", findings)
-        self.links = Names("link", findings)
-        self.patterns = Patterns(sections["PATTERNS"], findings, self.values)
-        self.curves = Curves(sections["CURVES"], findings, self.values)
+        self.faults = faults
+        self.values = Values(faults)
+        self.nodes = Names("node", faults)
+        self.links = Names("link", faults)
+        self.patterns = Patterns(sections["PATTERNS"], faults, self.values)
+        self.curves = Curves(sections["CURVES"], faults, self.values)
         self.junction_count = len(sections["JUNCTIONS"])
         self.base_demands: list[float] = []
         self.link_nodes: list[tuple[int, int]] = []

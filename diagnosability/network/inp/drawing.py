@@ -38,12 +38,12 @@ def _points(draft: Draft, section: str, names: Names) -> Iterator[tuple[int, tup
         position, x, y = names.positions.get(name), parse_number(x_word), parse_number(y_word)
         if position is None:
             cause = f"[{section}] places {name}, which is not defined; left out."
-            draft.findings.warn(f"stray {section}", row, cause)
+            draft.faults.warn(f"stray {section}", row, cause)
         elif x is None or y is None or max(abs(x), abs(y)) > limits.MAX_MODEL_NUMBER:
             cause = f"[{section}] gives {name} no usable x and y; left out."
-            draft.findings.warn(f"faulty {section}", row, cause)
+            draft.faults.warn(f"faulty {section}", row, cause)
         else:
             if "," in x_word or "," in y_word:
                 cause = f"[{section}] has commas: {name} was placed at x {x:.12g}, y {y:.12g}."
-                draft.findings.warn("commas in the drawing", row, cause)
+                draft.faults.warn("commas in the drawing", row, cause)
             yield position, (x, y)

@@ -3,7 +3,7 @@
 import re
 
 from diagnosability.errors import did_you_mean
-from diagnosability.network.inp.findings import Findings, Row
+from diagnosability.network.inp.faults import FaultLog, Row
 
 # Printable ASCII that EPANET's buffers hold and that its parser gives no meaning to.
 _SAFE_ID = re.compile(r'(?![~\[*])[^\x00-\x20";\x7f-\U0010ffff]{1,30}')
@@ -12,22 +12,22 @@ _SAFE_ID = re.compile(r'(?![~\[*])[^\x00-\x20";\x7f-\U0010ffff]{1,30}')
 class Names:
     """IDs in the order of their definition. One that EPANET cannot take gets a stand-in."""
 
-    def __init__(self, kind: str, findings: Findings) -> None:
+    def __init__(self, kind: str, faults: FaultLog) -> None:
         self.positions: dict[str, int] = {}
         self.rows: list[Row] = []
         self.engine_ids: list[str] = []
         self._kind = kind
-        self._findings = findings
+        self._faults = faults
 
     def define(self, row: Row) -> str:
         """Add the ID that starts this row, and return EPANET's name for it."""
         name, position = row.words[0], len(self.rows)
         if not name.strip():
-            raise self._findings.error(row, f"this {row.noun} has an empty ID.")
+            raise self._faults.error(row, f"this {row.noun} has an empty ID.")
         if self.positions.setdefault(name, position) != position:
             twin = self.rows[self.positions[name]]
             first, second = sorted((twin, row))
-            raise self._findings.error(
+            raise self._faults.error(
                 second,
                 f"{second.subject} has the same ID as the {first.noun} on line {first.line}. "
                 f"Every {self._kind} needs its own.",
@@ -47,5 +47,5 @@ class Names:
                 cause = (
                     f"{row.subject} {verb or f'names {self._kind}'} {name}, which is not defined."
                 )
-            raise self._findings.error(row, cause + did_you_mean(name, self.positions))
+            raise self._faults.error(row, cause + did_you_mean(name, self.positions))
         return position

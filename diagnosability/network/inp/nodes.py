@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from diagnosability.network.inp.draft import Draft
-from diagnosability.network.inp.findings import Row
+from diagnosability.network.inp.faults import Row
 from diagnosability.network.inp.values import keywords
 
 _YES_OR_NO = keywords("YES", "NO")
@@ -24,9 +24,9 @@ def read_nodes(draft: Draft) -> None:
         read(draft, row, draft.nodes.engine_ids[position])
     if not sources:
         cause = "the network has no reservoir or tank, so its hydraulics cannot be solved."
-        draft.findings.warn("no source", None, cause)
+        draft.faults.warn("no source", None, cause)
     for row in draft.sections["EMITTERS"]:
-        draft.findings.require(row, "emitter coefficient")
+        draft.faults.require(row, "emitter coefficient")
         junction = _find_junction(draft, row)
         if junction is not None:
             size = draft.values.not_negative(row, 1, "emitter coefficient")
@@ -44,9 +44,9 @@ def _read_junctions(draft: Draft) -> None:
         name, columns = draft.nodes.engine_ids[junction], len(row.words)
         if columns == 1:
             cause = f"{row.subject} has no elevation, and was put at 0, as EPANET puts it."
-            draft.findings.warn("no elevation", row, cause)
+            draft.faults.warn("no elevation", row, cause)
         elevation = draft.values.number(row, 1, "elevation") if columns > 1 else 0.0
-        draft.findings.ignore_columns(row, 4)
+        draft.faults.ignore_columns(row, 4)
         # Lines of [DEMANDS] replace the demand on the junction's own line.
         demands = listed.get(junction) or [_demand(draft, row, 2) if columns > 2 else (0.0, "")]
         draft.base_demands.append(sum(size for size, _ in demands))
@@ -61,7 +61,7 @@ def _read_junctions(draft: Draft) -> None:
 def _listed_demands(draft: Draft) -> dict[int, list[tuple[float, str]]]:
     listed = defaultdict(list)
     for row in draft.sections["DEMANDS"]:
-        draft.findings.require(row, "demand")
+        draft.faults.require(row, "demand")
         if not is_demand_multiplier(draft, row):
             junction = _find_junction(draft, row)
             if junction is not None:
@@ -75,7 +75,7 @@ def _demand(draft: Draft, row: Row, column: int) -> tuple[float, str]:
         return size, ""
     if size == 0 and (pattern := row.words[column + 1]) not in draft.patterns:
         cause = f"pattern {pattern} is not defined, but {row.subject} has no demand; left out."
-        draft.findings.warn("pattern of no demand", row, cause)
+        draft.faults.warn("pattern of no demand", row, cause)
         return size, ""
     return size, draft.patterns.use(row, column + 1)
 
@@ -85,12 +85,12 @@ def _find_junction(draft: Draft, row: Row) -> int | None:
     if node < draft.junction_count:
         return node
     cause = f"{draft.nodes.rows[node].subject} cannot have a demand or an emitter; left out."
-    draft.findings.warn("demand at a source", row, cause)
+    draft.faults.warn("demand at a source", row, cause)
     return None
 
 
 def _read_reservoir(draft: Draft, row: Row, name: str) -> None:
-    draft.findings.require(row, "head")
+    draft.faults.require(row, "head")
     head = draft.values.number(row, 1, "head")
     draft.write("TANKS", row, f"{name} {head} {draft.patterns.use(row, 2)}")
 
@@ -98,9 +98,9 @@ def _read_reservoir(draft: Draft, row: Row, name: str) -> None:
 def _read_tank(draft: Draft, row: Row, name: str) -> None:
     if row.noun == "reservoir" and len(row.words) <= len(_TANK_COLUMNS):
         cause = f"{row.subject} has too many columns: a reservoir takes a head and a pattern."
-        raise draft.findings.error(row, cause)
-    draft.findings.require(row, *_TANK_COLUMNS)
-    draft.findings.ignore_columns(row, 9)
+        raise draft.faults.error(row, cause)
+    draft.faults.require(row, *_TANK_COLUMNS)
+    draft.faults.ignore_columns(row, 9)
     values, columns = draft.values, len(row.words)
     elevation = values.number(row, 1, "elevation")
     start, low, high, diameter = (
@@ -112,9 +112,9 @@ def _read_tank(draft: Draft, row: Row, name: str) -> None:
     curve = "*"
     if diameter == 0:
         cause = f"{row.subject} has no diameter, so its level stays fixed, as it does in EPANET."
-        draft.findings.warn("tank of no diameter", row, cause)
+        draft.faults.warn("tank of no diameter", row, cause)
     elif not low <= start <= high:
-        raise draft.findings.error(
+        raise draft.faults.error(
             row,
             f"the initial level of {row.subject}, {start:g}, must lie between its minimum, "
             f"{low:g}, and its maximum, {high:g}.",
@@ -130,9 +130,9 @@ def _volume_curve(draft: Draft, row: Row, low: float, high: float) -> str:
     (first, least), (last, most) = points[0], points[-1]
     subject = f"the volume curve {row.words[7]} of {row.subject}"
     if most <= least or any(after < before for (_, before), (_, after) in pairwise(points)):
-        raise draft.findings.error(row, f"{subject} needs two or more points of rising volume.")
+        raise draft.faults.error(row, f"{subject} needs two or more points of rising volume.")
     if low < first - _LEVEL_TOLERANCE or high > last + _LEVEL_TOLERANCE:
-        raise draft.findings.error(
+        raise draft.faults.error(
             row,
             f"{subject} covers levels {first:g} to {last:g}, "
             f"but the tank's go from {low:g} to {high:g}.",

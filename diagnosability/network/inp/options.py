@@ -1,7 +1,7 @@
 """The [OPTIONS] section: what defines the model, what tunes the solver, and the rest."""
 
 from diagnosability.network.inp.draft import Draft
-from diagnosability.network.inp.findings import Row
+from diagnosability.network.inp.faults import Row
 from diagnosability.network.inp.nodes import is_demand_multiplier
 from diagnosability.network.inp.unused import warn_of_file
 from diagnosability.network.inp.values import keywords, match_keyword, misspelled, parse_number
@@ -71,7 +71,7 @@ def read_options(draft: Draft) -> None:
     options: dict[str, str | float] = {"UNITS": "GPM", "PATTERN": _default_pattern(draft, given)}
     if "UNITS" not in given:
         cause = "no UNITS are given, so the file was read in GPM and feet, as EPANET reads it."
-        draft.findings.warn("no units", None, cause)
+        draft.faults.warn("no units", None, cause)
     for name, row in given.items():
         if name in _CHOICES:
             options[name] = draft.values.choice(row, 1, "value", _CHOICES[name])
@@ -108,7 +108,7 @@ def _split_option(draft: Draft, row: Row) -> tuple[str | None, list[str]]:
     for spelling, values in ((first, rest), (pair, rest[1:])):
         name = _VENDOR_SPELLINGS.get(spelling.replace(" ", "_"))
         if name and name != spelling:
-            draft.findings.warn_listing("vendors' options were read", row, f"{spelling} as {name}")
+            draft.faults.warn_listing("vendors' options were read", row, f"{spelling} as {name}")
             return name, values
     name = match_keyword(first, _FIRST_WORDS) if first.isalpha() else None
     if name not in _SECOND_WORDS or not rest:
@@ -124,7 +124,7 @@ def _leave_out(draft: Draft, row: Row) -> None:
     """Leave out a vendor's option, unless that might change the hydraulics."""
     first, last = row.words[0].upper(), row.words[-1].upper()
     if first in _VENDOR_MODELS and last not in (first, *_VENDOR_MODELS[first]):
-        raise draft.findings.error(
+        raise draft.faults.error(
             row,
             f"{row.subject} asks for hydraulics that EPANET does not have. "
             "Delete the line to go on without them.",
@@ -134,8 +134,8 @@ def _leave_out(draft: Draft, row: Row) -> None:
     by_name = None if "_" in first else misspelled(name, (*_CHOICES, *_POSITIVE, "PATTERN"))
     is_set = any(other.words[0].upper() == by_value for other in draft.sections["OPTIONS"])
     if meant := by_name or (None if is_set else by_value):
-        raise draft.findings.error(row, f"EPANET has no option {name}. Did you mean {meant}?")
-    draft.findings.warn_listing("options that EPANET does not know were left out", row, name)
+        raise draft.faults.error(row, f"EPANET has no option {name}. Did you mean {meant}?")
+    draft.faults.warn_listing("options that EPANET does not know were left out", row, name)
 
 
 def _default_pattern(draft: Draft, given: dict[str, Row]) -> str:
@@ -146,7 +146,7 @@ def _default_pattern(draft: Draft, given: dict[str, Row]) -> str:
         return draft.patterns.use(row, 1)
     if name != "1" and draft.sections["PATTERNS"]:
         cause = f"the default pattern {name} is not defined, so demands without one are constant."
-        draft.findings.warn("default pattern", row, cause)
+        draft.faults.warn("default pattern", row, cause)
     return "~none"
 
 
@@ -161,7 +161,7 @@ def _solver_option(draft: Draft, name: str, row: Row) -> dict[str, str | float]:
         value = parse_number(row.words[1])
         if value is not None and value >= least:
             return {name: float(min(value, most))}
-    draft.findings.warn_listing("faulty solver options were reset to EPANET's defaults", row, name)
+    draft.faults.warn_listing("faulty solver options were reset to EPANET's defaults", row, name)
     return {}
 
 
@@ -174,7 +174,7 @@ def _pressure_driven_options(draft: Draft, given: dict[str, Row]) -> dict[str, f
     minimum, required, exponent = _PRESSURE_DRIVEN
     if required in values and values[required] - values.get(minimum, 0) < _SMALLEST_PRESSURE_RANGE:
         cause = f"the {required} must exceed the {minimum} by {_SMALLEST_PRESSURE_RANGE} or more."
-        raise draft.findings.error(given[required], cause)
+        raise draft.faults.error(given[required], cause)
     if exponent in values:
         draft.values.positive(given[exponent], 1, "value")
     return values

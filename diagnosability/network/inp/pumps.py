@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from diagnosability.network.inp.draft import Draft
-from diagnosability.network.inp.findings import Row
+from diagnosability.network.inp.faults import Row
 from diagnosability.network.inp.tables import Points
 from diagnosability.network.inp.values import keywords, parse_number
 
@@ -33,9 +33,9 @@ def pump_parameters(draft: Draft, row: Row) -> str:
         elif pattern := draft.patterns.use(row, column):
             found[keyword] = pattern
     if "HEAD" not in found and "POWER" not in found:
-        raise draft.findings.error(row, f"{row.subject} needs HEAD and a curve, or POWER.")
+        raise draft.faults.error(row, f"{row.subject} needs HEAD and a curve, or POWER.")
     if len(words) % 2 == 0:
-        draft.findings.ignore_columns(row, len(words) - 1)
+        draft.faults.ignore_columns(row, len(words) - 1)
     return " ".join(f"{keyword} {value}" for keyword, value in sorted(found.items()))
 
 
@@ -46,7 +46,7 @@ def _old_style_parameters(draft: Draft, row: Row) -> str:
         case [_]:
             power = draft.values.positive(row, _FIRST_PARAMETER, "rating")
             cause = f"{row.subject} has an old-style power rating, read as POWER {power:g}."
-            draft.findings.warn("old pump power", row, cause)
+            draft.faults.warn("old pump power", row, cause)
             return f"POWER {power}"
         case [head, flow]:
             points = [(flow, head)]
@@ -54,16 +54,16 @@ def _old_style_parameters(draft: Draft, row: Row) -> str:
             points = [(0.0, shutoff), (flow, head), (last_flow, last_head)]
         case _:
             cause = f"the numbers of {row.subject} are neither a power nor an old-style curve."
-            raise draft.findings.error(row, cause)
+            raise draft.faults.error(row, cause)
     _check_head_curve(draft, row, points, "the old-style curve")
     cause = f"{row.subject} has old-style heads and flows, read as its head curve."
-    draft.findings.warn("old pump curve", row, cause)
+    draft.faults.warn("old pump curve", row, cause)
     return f"HEAD {draft.curves.add(points)}"
 
 
 def _check_head_curve(draft: Draft, row: Row, points: Points, curve: str) -> None:
     if problem := _head_curve_problem(points):
-        raise draft.findings.error(row, f"{curve} of {row.subject} {problem}.")
+        raise draft.faults.error(row, f"{curve} of {row.subject} {problem}.")
 
 
 def _head_curve_problem(points: Points) -> str | None:

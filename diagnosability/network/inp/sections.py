@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
-from diagnosability.network.inp.findings import Findings, Row
+from diagnosability.network.inp.faults import FaultLog, Row
 from diagnosability.network.inp.values import misspelled
 
 Sections: TypeAlias = defaultdict[str, list[Row]]
@@ -57,16 +57,16 @@ _ODD_SPACE_AT_EDGE = re.compile(r"(?<!\S)[^\S \t]|[^\S \t](?!\S)")
 _LOOKALIKES = {0x200B: None, 0xFF1B: ";"}  # A space of no width, and a full-width semicolon.
 
 
-def split_sections(lines: Sequence[str], findings: Findings) -> Sections:
+def split_sections(lines: Sequence[str], faults: FaultLog) -> Sections:
     """Gather each section's rows under its proper name, in whatever order or parts it comes."""
-    _refuse_other_formats(lines, findings)
+    _refuse_other_formats(lines, faults)
     sections: Sections = defaultdict(list)
     unknown: list[tuple[Row, bool]] = []
     ended = False
     for header, body in _blocks(lines):
-        name = _proper_name(header, findings) if header and not ended else None
+        name = _proper_name(header, faults) if header and not ended else None
         if ended:
-            _warn_after_end(header, findings)
+            _warn_after_end(header, faults)
         elif name == "END":
             ended = True
         elif name == "TITLE":
@@ -74,13 +74,13 @@ def split_sections(lines: Sequence[str], findings: Findings) -> Sections:
         elif name not in _UNREAD:
             rows = _rows(lines, body, _HYDRAULIC.get(name or "", ""))
             if name:
-                sections[name] += _without_headings(rows, findings)
+                sections[name] += _without_headings(rows, faults)
             elif header:
                 unknown.append((header, bool(rows)))
             elif rows:
-                findings.warn("preamble", rows[0], "text before the first section was left out.")
+                faults.warn("preamble", rows[0], "text before the first section was left out.")
     for header, has_rows in unknown:
-        _leave_out(header, has_rows, sections, findings)
+        _leave_out(header, has_rows, sections, faults)
     return sections
 
 
@@ -98,13 +98,13 @@ def _split_words(line: str) -> list[str]:
     return [] if line.startswith('";') else words
 
 
-def _refuse_other_formats(lines: Sequence[str], findings: Findings) -> None:
+def _refuse_other_formats(lines: Sequence[str], faults: FaultLog) -> None:
     first = next((line for line in lines if line.strip()), "").lstrip().lower()
     if not first:
-        raise findings.error(None, "the file is empty.")
+        raise faults.error(None, "the file is empty.")
     for starts, kind in _OTHER_FORMATS.items():
         if first.startswith(starts):
-            raise findings.error(None, f"this is {kind}.")
+            raise faults.error(None, f"this is {kind}.")
 
 
 def _blocks(lines: Sequence[str]) -> Iterator[tuple[Row | None, range]]:
@@ -126,14 +126,14 @@ def _header_name(line: str) -> str | None:
     return name if name in _KNOWN or not match[3] else None
 
 
-def _proper_name(header: Row, findings: Findings) -> str | None:
+def _proper_name(header: Row, faults: FaultLog) -> str | None:
     name = header.words[0]
     if name in _KNOWN:
         return name
     longer = (known for known in _KNOWN if len(name) >= _SHORTEST_NAME and known.startswith(name))
     proper = _SYNONYMS.get(name) or next(longer, None)
     if proper:
-        findings.warn_listing("old section names were read", header, f"[{name}] as [{proper}]")
+        faults.warn_listing("old section names were read", header, f"[{name}] as [{proper}]")
     return proper
 
 
@@ -150,7 +150,7 @@ def _rows(lines: Sequence[str], body: range, noun: str) -> list[Row]:
     ]
 
 
-def _without_headings(rows: list[Row], findings: Findings) -> list[Row]:
+def _without_headings(rows: list[Row], faults: FaultLog) -> list[Row]:
     """Drop column headings, and the lines under them, that have lost their semicolon."""
     for count, row in enumerate(rows):
         is_heading = (
@@ -161,22 +161,22 @@ def _without_headings(rows: list[Row], findings: Findings) -> list[Row]:
         )
         if not (is_heading or all(_RULER.fullmatch(word) for word in row.words)):
             return rows[count:]
-        findings.warn("headings", row, "a heading without a semicolon was left out.")
+        faults.warn("headings", row, "a heading without a semicolon was left out.")
     return []
 
 
-def _warn_after_end(header: Row | None, findings: Findings) -> None:
+def _warn_after_end(header: Row | None, faults: FaultLog) -> None:
     if header and header.words[0] in (*_HYDRAULIC, "COORDINATES"):
         heading = "sections after [END] were left out, as EPANET leaves them out"
-        findings.warn_listing(heading, header, f"[{header.words[0]}]")
+        faults.warn_listing(heading, header, f"[{header.words[0]}]")
 
 
-def _leave_out(header: Row, has_rows: bool, sections: Sections, findings: Findings) -> None:
+def _leave_out(header: Row, has_rows: bool, sections: Sections, faults: FaultLog) -> None:
     """Leave out a vendor's section, unless it looks like a slip in the name of a needed one."""
     name = header.words[0]
     if name in _SEWER_SECTIONS and not sections["PIPES"]:
-        raise findings.error(header, f"[{name}] belongs to a SWMM sewer model, not to EPANET.")
+        raise faults.error(header, f"[{name}] belongs to a SWMM sewer model, not to EPANET.")
     absent = [known for known in _HYDRAULIC if not sections[known] and known != "LEAKAGE"]
     if has_rows and (meant := misspelled(name, absent)):
-        raise findings.error(header, f"EPANET has no section [{name}]. Did you mean [{meant}]?")
-    findings.warn_listing("sections that EPANET does not know were left out", header, f"[{name}]")
+        raise faults.error(header, f"EPANET has no section [{name}]. Did you mean [{meant}]?")
+    faults.warn_listing("sections that EPANET does not know were left out", header, f"[{name}]")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import TypeAlias
 
-from diagnosability.network.inp.findings import Findings, Row
+from diagnosability.network.inp.faults import FaultLog, Row
 from diagnosability.network.inp.names import Names
 from diagnosability.network.inp.values import Values, parse_number
 
@@ -17,9 +17,9 @@ _MOST_WORDS_IN_EPANET = 40
 class _Tables:
     """Tables of numbers that may each span many lines."""
 
-    def __init__(self, kind: str, rows: list[Row], findings: Findings, values: Values) -> None:
-        self.names = Names(kind, findings)
-        self._findings = findings
+    def __init__(self, kind: str, rows: list[Row], faults: FaultLog, values: Values) -> None:
+        self.names = Names(kind, faults)
+        self._faults = faults
         self._values = values
         self._rows: list[list[Row]] = []
         for row in rows:
@@ -39,12 +39,12 @@ class _Tables:
 
     def _warn_unused(self, row: Row) -> None:
         cause = f"{row.subject} is faulty, but the hydraulics do not use it; left out."
-        self._findings.warn(f"unused {row.noun}", row, cause)
+        self._faults.warn(f"unused {row.noun}", row, cause)
 
 
 class Patterns(_Tables):
-    def __init__(self, rows: list[Row], findings: Findings, values: Values) -> None:
-        super().__init__("pattern", rows, findings, values)
+    def __init__(self, rows: list[Row], faults: FaultLog, values: Values) -> None:
+        super().__init__("pattern", rows, faults, values)
         self._used: dict[int, list[float]] = {}
 
     def use(self, row: Row, column: int) -> str:
@@ -74,15 +74,15 @@ class Patterns(_Tables):
                     f"{row.subject} has {len(row.words) - 1:,} multipliers on one line. All were "
                     f"read, though EPANET itself stops at {_MOST_WORDS_IN_EPANET - 1}."
                 )
-                self._findings.warn("long pattern line", row, cause)
+                self._faults.warn("long pattern line", row, cause)
         if not multipliers:
-            raise self._findings.error(rows[0], f"{rows[0].subject} has no multipliers.")
+            raise self._faults.error(rows[0], f"{rows[0].subject} has no multipliers.")
         return multipliers
 
 
 class Curves(_Tables):
-    def __init__(self, rows: list[Row], findings: Findings, values: Values) -> None:
-        super().__init__("curve", rows, findings, values)
+    def __init__(self, rows: list[Row], faults: FaultLog, values: Values) -> None:
+        super().__init__("curve", rows, faults, values)
         self._used: dict[str, Points] = {}
 
     def use(self, row: Row, column: int) -> tuple[str, Points]:
@@ -109,13 +109,13 @@ class Curves(_Tables):
     def _points(self, rows: list[Row]) -> Points:
         points: Points = []
         for row in rows:
-            self._findings.require(row, "x value", "y value")
+            self._faults.require(row, "x value", "y value")
             x, y = self._values.number(row, 1, "x value"), self._values.number(row, 2, "y value")
             if points and x <= points[-1][0]:
                 cause = f"the x values of {row.subject} must rise, but {x:g} follows"
-                raise self._findings.error(row, f"{cause} {points[-1][0]:g}.")
+                raise self._faults.error(row, f"{cause} {points[-1][0]:g}.")
             names_its_type = len(row.words) > 3 and row.words[3].isalpha()
-            self._findings.ignore_columns(row, 3 + names_its_type)
+            self._faults.ignore_columns(row, 3 + names_its_type)
             points.append((x, y))
         return points
 

@@ -5,7 +5,7 @@ import re
 from diagnosability import limits
 from diagnosability.errors import InputError
 from diagnosability.network.inp.draft import Draft
-from diagnosability.network.inp.findings import Row
+from diagnosability.network.inp.faults import Row
 from diagnosability.network.inp.values import keywords, match_keyword, misspelled, parse_number
 
 _HOUR_S = 3600
@@ -31,10 +31,10 @@ def read_hours(draft: Draft, row: Row, column: int) -> float:
     hours = _hours(draft, row, match[1], match[2].replace(".", "")) if match else None
     if hours is None:
         cause = f"{written} is not a time. Write it as 1.5, 1:30, 90 MIN, 2 DAYS or 1:30 PM."
-        raise draft.findings.error(row, cause)
+        raise draft.faults.error(row, cause)
     if hours * _HOUR_S > limits.MAX_MODEL_SECONDS:
         cause = f"the time {written} is beyond the limit, {limits.MAX_MODEL_SECONDS:,} seconds."
-        raise draft.findings.error(row, cause)
+        raise draft.faults.error(row, cause)
     return hours
 
 
@@ -55,7 +55,7 @@ def _hours(draft: Draft, row: Row, digits: str, word: str) -> float | None:
         if unit == "AM" or hours >= 24:
             return None
         clock = "{}:{:02}".format(*divmod(round(hours * 60), 60))
-        draft.findings.warn("clock", row, f"the clock time '{digits} PM' was read as {clock}.")
+        draft.faults.warn("clock", row, f"the clock time '{digits} PM' was read as {clock}.")
         return hours
     if len(numbers) > 1:
         return None
@@ -74,7 +74,7 @@ def read_times(draft: Draft) -> None:
         except InputError:
             if name in _NEEDED:
                 raise
-            draft.findings.warn_listing(
+            draft.faults.warn_listing(
                 "faulty times that the hydraulics do not use were left out", row, name
             )
             continue
@@ -101,11 +101,11 @@ def _setting_name(draft: Draft, row: Row) -> str | None:
         return _ONE_WORD_SETTINGS.get(name, name)
     written = " ".join(word for word in row.words if word[:1].isalpha())
     if meant := misspelled(written, _NEEDED):
-        raise draft.findings.error(
+        raise draft.faults.error(
             row, f"EPANET has no time setting {written}. Did you mean {meant}?"
         )
     heading = "times that EPANET does not know were left out"
-    draft.findings.warn_listing(heading, row, written or row.words[0])
+    draft.faults.warn_listing(heading, row, written or row.words[0])
     return None
 
 
@@ -113,7 +113,7 @@ def _mend_steps(draft: Draft, seconds: dict[str, int]) -> None:
     for name in (_HYDRAULIC_STEP, _PATTERN_STEP):
         if seconds.get(name) == 0 and seconds.get("DURATION"):
             cause = f"the {name.lower()} is zero, and was read as one hour, as EPANET reads it."
-            draft.findings.warn(name, None, cause)
+            draft.faults.warn(name, None, cause)
     step = min(
         seconds.get(name) or _HOUR_S for name in (_HYDRAULIC_STEP, _PATTERN_STEP, _REPORT_STEP)
     )

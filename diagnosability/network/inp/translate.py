@@ -12,7 +12,7 @@ from diagnosability.errors import InputError
 from diagnosability.network.inp.controls import read_controls
 from diagnosability.network.inp.draft import Draft
 from diagnosability.network.inp.drawing import read_coordinates, read_vertices
-from diagnosability.network.inp.findings import Findings
+from diagnosability.network.inp.faults import FaultLog
 from diagnosability.network.inp.links import read_links
 from diagnosability.network.inp.nodes import read_nodes
 from diagnosability.network.inp.options import read_options
@@ -29,13 +29,13 @@ _VALVE_CAUSES = {
 }
 
 
-def translate(name: str, lines: Sequence[str], findings: Findings) -> Network:
+def translate(name: str, lines: Sequence[str], faults: FaultLog) -> Network:
     """Check and mend a file's lines, and have EPANET read the result.
 
     The solver is not started, as that can take minutes on a large mesh. The faults that EPANET
     finds only then, in tanks, curves and unconnected nodes, are found by the readers.
     """
-    draft = _write_copy(lines, findings)
+    draft = _write_copy(lines, faults)
     text = draft.text()
     try:
         with Project(text) as project:
@@ -44,16 +44,16 @@ def translate(name: str, lines: Sequence[str], findings: Findings) -> Network:
         raise _explain(error, draft) from None
 
 
-def _write_copy(lines: Sequence[str], findings: Findings) -> Draft:
-    sections = split_sections(lines, findings)
-    drop_idle_junctions(sections, findings)
-    draft = Draft(sections, findings)
+def _write_copy(lines: Sequence[str], faults: FaultLog) -> Draft:
+    sections = split_sections(lines, faults)
+    drop_idle_junctions(sections, faults)
+    draft = Draft(sections, faults)
     if not draft.junction_count:
         cause = "no junctions were found. An EPANET input file lists them under [JUNCTIONS]."
-        raise findings.error(None, cause)
+        raise faults.error(None, cause)
     if draft.junction_count > limits.MAX_JUNCTIONS:
         cause = f"{draft.junction_count:,} junctions are more than the limit"
-        raise findings.error(None, f"{cause}, {limits.MAX_JUNCTIONS:,}.")
+        raise faults.error(None, f"{cause}, {limits.MAX_JUNCTIONS:,}.")
     for read in (read_nodes, read_links, read_controls, read_times, read_options, check_unused):
         read(draft)
     for section, table in (("PATTERNS", draft.patterns), ("CURVES", draft.curves)):
@@ -94,7 +94,7 @@ def _network(name: str, draft: Draft, project: Project, text: bytes) -> Network:
         engine_text=text,
         vertices=vertices,
         title="\n".join(" ".join(row.words) for row in draft.sections["TITLE"]),
-        warnings=draft.findings.warnings,
+        warnings=draft.faults.warnings,
     )
 
 
@@ -104,7 +104,7 @@ def _explain(error: EpanetError, draft: Draft) -> InputError:
     row = draft.origin(reported[3], reported[4]) if reported else None
     if reported is None or row is None:
         cause = str(error).partition(": ")[2]
-        return draft.findings.error(None, f"EPANET cannot use this model: {cause}.")
+        return draft.faults.error(None, f"EPANET cannot use this model: {cause}.")
     if valve_cause := _VALVE_CAUSES.get(reported[1]):
-        return draft.findings.error(row, f"{row.subject} {valve_cause}. Put a pipe between them.")
-    return draft.findings.error(row, f"EPANET refuses {row.subject}: {reported[2]}.")
+        return draft.faults.error(row, f"{row.subject} {valve_cause}. Put a pipe between them.")
+    return draft.faults.error(row, f"EPANET refuses {row.subject}: {reported[2]}.")

@@ -2,12 +2,12 @@
 
 from diagnosability.errors import some_of
 from diagnosability.network.inp.draft import Draft
-from diagnosability.network.inp.findings import Findings, Row
+from diagnosability.network.inp.faults import FaultLog, Row
 from diagnosability.network.inp.sections import Sections
 from diagnosability.network.inp.values import parse_number
 
 
-def drop_idle_junctions(sections: Sections, findings: Findings) -> None:
+def drop_idle_junctions(sections: Sections, faults: FaultLog) -> None:
     """Leave out the unconnected junctions, provided that none of them bears on the hydraulics."""
     links = (row for section in ("PIPES", "PUMPS", "VALVES") for row in sections[section])
     ends = {name for row in links for name in row.words[1:3]}
@@ -24,7 +24,7 @@ def drop_idle_junctions(sections: Sections, findings: Findings) -> None:
         sections[section] = [row for row in sections[section] if row.words[0] not in loose]
     for row in rows:
         heading = "junctions with no link and no demand were left out"
-        findings.warn_listing(heading, row, row.words[0])
+        faults.warn_listing(heading, row, row.words[0])
 
 
 def refuse_unconnected(draft: Draft) -> None:
@@ -33,7 +33,7 @@ def refuse_unconnected(draft: Draft) -> None:
     loose = [row for junction, row in enumerate(junctions) if junction not in linked]
     if loose:
         count = "1 node is" if len(loose) == 1 else f"{len(loose):,} nodes are"
-        raise draft.findings.error(
+        raise draft.faults.error(
             loose[0],
             f"{count} unconnected: no link reaches {some_of([row.words[0] for row in loose])}. "
             "Connect or delete each.",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container
 
 from diagnosability.network.inp.draft import Draft
-from diagnosability.network.inp.findings import Row
+from diagnosability.network.inp.faults import Row
 from diagnosability.network.inp.values import keywords, match_keyword, parse_number
 
 _ENERGY_WORDS = keywords("GLOBal", "PUMP", "DEMANd")
@@ -21,17 +21,17 @@ def check_unused(draft: Draft) -> None:
         for row in draft.sections[section]:
             if fault := find_fault(draft, row):
                 cause = f"{fault}, but [{section}] only {purpose}; left out."
-                draft.findings.warn(section, row, cause)
+                draft.faults.warn(section, row, cause)
     for row in draft.sections["OPTIONS"]:
         is_trace = [word.upper() for word in row.words[:2]] == ["QUALITY", "TRACE"]
         if is_trace and (fault := _undefined("node", row.words[2:3], draft.nodes.positions)):
-            draft.findings.warn("trace", row, f"{fault}, but it is only traced for water quality.")
+            draft.faults.warn("trace", row, f"{fault}, but it is only traced for water quality.")
     if rows := draft.sections["ROUGHNESS"]:
-        draft.findings.warn("roughness", rows[0], "[ROUGHNESS] was left out, as EPANET ignores it.")
+        draft.faults.warn("roughness", rows[0], "[ROUGHNESS] was left out, as EPANET ignores it.")
 
 
 def warn_of_file(draft: Draft, row: Row, name: str) -> None:
-    draft.findings.warn_listing("lines that name other files were left out", row, name)
+    draft.faults.warn_listing("lines that name other files were left out", row, name)
 
 
 def _undefined(kind: str, names: list[str], known: Container[str]) -> str | None:

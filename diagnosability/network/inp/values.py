@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from diagnosability import limits
-from diagnosability.network.inp.findings import Findings, Row
+from diagnosability.network.inp.faults import FaultLog, Row
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'\s])\d{3}((?P=mark)\d{3})*([.,]\d+)?")
@@ -52,8 +52,8 @@ def misspelled(word: str, known: Iterable[str]) -> str | None:
 class Values:
     """Reads the values of one file, and remembers how it spells each quantity."""
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, faults: FaultLog) -> None:
+        self._faults = faults
         self._seen: defaultdict[str, dict[str, tuple[float, Row]]] = defaultdict(dict)
 
     def number(self, row: Row, column: int, quantity: str) -> float:
@@ -69,14 +69,14 @@ class Values:
         value = self.number_in(row, row.words[column], quantity)
         if value <= 0:
             cause = f"the {quantity} of {row.subject} is {value:g}, but must be above zero."
-            raise self._findings.error(row, cause)
+            raise self._faults.error(row, cause)
         return value
 
     def not_negative(self, row: Row, column: int, quantity: str) -> float:
         value = self.number_in(row, row.words[column], quantity)
         if value < 0:
             cause = f"the {quantity} of {row.subject} is {value:g}, but cannot be negative."
-            raise self._findings.error(row, cause)
+            raise self._faults.error(row, cause)
         return value
 
     def choice(self, row: Row, column: int, quantity: str, stems: Mapping[str, str]) -> str:
@@ -84,7 +84,7 @@ class Values:
         if keyword is None:
             choices = ", ".join(dict.fromkeys(stems.values()))
             cause = f"the {quantity} of {row.subject} is {row.words[column]}; use one of {choices}."
-            raise self._findings.error(row, cause)
+            raise self._faults.error(row, cause)
         return keyword
 
     def check_decimal_marks(self) -> None:
@@ -99,14 +99,14 @@ class Values:
                     # Failing other evidence, a point is what EPANET takes it for.
                     shown = marks[quantity] or ({"."} if "." in word else in_file)
                     if word[-4] not in shown:
-                        raise self._findings.error(
+                        raise self._faults.error(
                             row,
                             f"the {quantity} of {row.subject} is {word}, which could mean "
                             f"{value:.4f} or {value * 1000:.0f}. Write the one that you mean.",
                         )
                 if "," in word:
                     cause = f"the number {word} has a comma, and was read as {value:.12g}."
-                    self._findings.warn("commas", row, cause)
+                    self._faults.warn("commas", row, cause)
 
     def _parse(self, row: Row, word: str, quantity: str) -> float:
         value = parse_number(word)
@@ -116,7 +116,7 @@ class Values:
             problem = f"which is beyond the limit, {limits.MAX_MODEL_NUMBER:g}"
         else:
             return value
-        raise self._findings.error(row, f"the {quantity} of {row.subject} is {word}, {problem}.")
+        raise self._faults.error(row, f"the {quantity} of {row.subject} is {word}, {problem}.")
 
 
 def _decimal_marks(words: Iterable[str]) -> set[str]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
-from placement.search.allowance import Allowance
+from placement.search.budget import Budget
 from placement.search.distance.objective import DistanceObjective, Evidence
 
 _SAMPLES = 256
@@ -25,12 +25,12 @@ class Moves:
     def __init__(
         self,
         objective: DistanceObjective,
-        allowance: Allowance,
+        budget: Budget,
         random: np.random.Generator,
         deadline: float,
         on_step: Callable[[], None],
     ) -> None:
-        self.objective, self.allowance, self.random = objective, allowance, random
+        self.objective, self.budget, self.random = objective, budget, random
         self._deadline, self._on_step = deadline, on_step
 
     @property
@@ -39,13 +39,13 @@ class Moves:
 
     def fill(self, chosen: Indices, thrift: float = 1.0, care: int = 1) -> Indices:
         """Add sensors while any fits, each with the most gain per cost to the power `thrift`."""
-        while (allowed := self.allowance.additions(chosen)).any():
+        while (allowed := self.budget.additions(chosen)).any():
             chosen = np.append(chosen, self.best_addition(chosen, allowed, thrift, care))
         return chosen
 
     def best_addition(self, chosen: Indices, allowed: Mask, thrift: float, care: int) -> int:
         self._on_step()
-        objective, costs = self.objective, self.allowance.costs
+        objective, costs = self.objective, self.budget.costs
         evidence = Evidence(objective, chosen)
         samples = objective.draw(_SAMPLES * (1 if self.out_of_time else 1 + care), self.random)
         prices = np.maximum(costs, 1e-6 * costs.max() + 1e-300) ** thrift
@@ -62,12 +62,12 @@ class Moves:
         """Offer each sensor that is not fixed (or those in `slots`) every other site."""
         chosen = chosen.copy()
         slots = np.arange(len(chosen)) if slots is None else slots
-        for slot in self.random.permutation(slots[~np.isin(chosen[slots], self.allowance.fixed)]):
+        for slot in self.random.permutation(slots[~np.isin(chosen[slots], self.budget.fixed)]):
             if self.out_of_time:
                 break
             self._on_step()
             rest, present = np.delete(chosen, slot), int(chosen[slot])
-            allowed = self.allowance.replacements(rest)
+            allowed = self.budget.replacements(rest)
             allowed[present] = False
             evidence = Evidence(self.objective, rest)
             scores = evidence.screen(self.objective.draw(_SAMPLES * (1 + care // 2), self.random))
@@ -79,11 +79,11 @@ class Moves:
 
     def shake(self, chosen: Indices, care: int) -> Indices:
         """Take out a few sensors that see alike, put one anywhere, and settle them again."""
-        free = chosen[~np.isin(chosen, self.allowance.fixed)]
+        free = chosen[~np.isin(chosen, self.budget.fixed)]
         unlikeness = self.objective.unlikeness(self.random.choice(free))
         count = self.random.integers(2, 4)
         kept = chosen[~np.isin(chosen, free[np.argsort(unlikeness[free])[:count]])]
-        first = self.random.choice(np.flatnonzero(self.allowance.additions(kept)))
+        first = self.random.choice(np.flatnonzero(self.budget.additions(kept)))
         shaken = self.fill(np.append(kept, first), self.random.choice([0, 0.5, 1]))
         for level in (1, care):
             shaken = self.sweep(shaken, level, np.arange(len(kept), len(shaken)))
@@ -91,11 +91,11 @@ class Moves:
 
     def shrink(self, chosen: Indices) -> Indices:
         """Take out the sensors that do least for their cost, until the rest fit the budget."""
-        costs = self.allowance.costs
-        while not self.allowance.admits(chosen):
+        costs = self.budget.costs
+        while not self.budget.admits(chosen):
             self._on_step()
             samples = self.objective.draw(_SAMPLES * (1 if self.out_of_time else 8), self.random)
-            slots = np.flatnonzero(self.allowance.spare_sensors(chosen))
+            slots = np.flatnonzero(self.budget.spare_sensors(chosen))
             without = [self.objective.value(np.delete(chosen, slot), samples) for slot in slots]
             losses = np.array(without) - self.objective.value(chosen, samples)
             chosen = np.delete(chosen, slots[np.argmin(losses / costs[chosen[slots]])])

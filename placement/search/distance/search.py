@@ -12,7 +12,7 @@ from diagnosability.arrays import Indices
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.network.groups import group_junctions
 from placement.problem import Problem, Selection
-from placement.search.allowance import Allowance
+from placement.search.budget import Budget
 from placement.search.cosine_kmeans import representatives
 from placement.search.distance.moves import Moves
 from placement.search.distance.objective import DistanceObjective, Samples
@@ -64,10 +64,10 @@ def distance_frontier(
         for budget in budgets[-2::-1]:
             moves = search.moves(budget)
             free.insert(0, moves.sweep(moves.shrink(free[0]), care=2))
-        below = search.moves(budgets[0]).allowance.fixed
+        below = search.moves(budgets[0]).budget.fixed
         for at, budget in enumerate(budgets):
             moves = search.moves(budget)
-            grown = moves.sweep(moves.fill(moves.allowance.take(below)), care=2)
+            grown = moves.sweep(moves.fill(moves.budget.take(below)), care=2)
             below = free[at] = search.best_of([free[at], grown])
         for budget in budgets[::-1]:
             nested.insert(0, search.moves(budget).shrink(nested[0] if nested else free[-1]))
@@ -103,16 +103,16 @@ class _Search:
 
     def moves(self, budget: float | None = None) -> Moves:
         problem = self._problem if budget is None else replace(self._problem, budget=budget)
-        allowance = Allowance(problem, self.objective.sites, self._zones)
-        return Moves(self.objective, allowance, self._random, self._deadline, self._step)
+        within = Budget(problem, self.objective.sites, self._zones)
+        return Moves(self.objective, within, self._random, self._deadline, self._step)
 
     def thorough(self) -> Indices:
         moves, count = self.moves(), self._count
         everything = np.arange(len(self.objective.sites))
-        if moves.allowance.admits(everything):
+        if moves.budget.admits(everything):
             return everything
-        if not moves.allowance.additions(moves.allowance.fixed).any():
-            return moves.allowance.fixed
+        if not moves.budget.additions(moves.budget.fixed).any():
+            return moves.budget.fixed
         if count > _MANY_SENSORS:
             return moves.sweep(moves.sweep(self._start(moves, 0), care=1), care=2)
         found = []
@@ -189,8 +189,8 @@ class _Search:
 
     def _start(self, moves: Moves, kind: int) -> Indices:
         """Spread along the pipes, greedy, spread by signature, and then at random."""
-        objective, allowance = self.objective, moves.allowance
-        open_sites = np.flatnonzero(allowance.additions(allowance.fixed))
+        objective, budget = self.objective, moves.budget
+        open_sites = np.flatnonzero(budget.additions(budget.fixed))
         count = min(self._count, len(open_sites))
         if kind == 0:
             picks = group_junctions(self._model.network, objective.sites[open_sites], count).centres
@@ -198,15 +198,15 @@ class _Search:
             picks = representatives(objective.directions[open_sites], count, self._seed)
         else:
             picks = self._random.permutation(len(open_sites))[: (kind > 1) * (count + 1) // 2]
-        return moves.fill(allowance.take(open_sites[picks]), thrift=1 if kind % 2 else 0.5)
+        return moves.fill(budget.take(open_sites[picks]), thrift=1 if kind % 2 else 0.5)
 
     def _descend(self, moves: Moves, best: Indices) -> Indices:
         """Take the best of all single swaps, until none helps."""
         while not moves.out_of_time:
             options = [best]
-            for slot in np.flatnonzero(~np.isin(best, moves.allowance.fixed)):
+            for slot in np.flatnonzero(~np.isin(best, moves.budget.fixed)):
                 rest = np.delete(best, slot)
-                sites = np.flatnonzero(moves.allowance.replacements(rest))
+                sites = np.flatnonzero(moves.budget.replacements(rest))
                 options += [np.append(rest, site) for site in sites]
             if (better := self.best_of(options)) is best:
                 break

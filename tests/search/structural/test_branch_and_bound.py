@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from diagnosability.structure.junction_graph import JunctionGraph
-from placement.search import branch_and_bound as search
-from placement.search.block_tree import block_tree
-from placement.search.tree_program import tree_optima
+from placement.search.structural import branch_and_bound as search
+from placement.search.structural.block_tree import block_tree
+from placement.search.structural.tree_program import tree_optima
 from tests.networks import affordable_sets, quality, random_network, random_problem
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.errors import InputError
 from placement.problem import Problem, Selection
-from placement.search.cover_table import CoverTable
+from placement.search.coverage.table import CoverTable
 from placement.search.whole_costs import whole_costs
 
 _WEIGHT_STEPS = 10**9
@@ -74,7 +74,7 @@ class _Coverage:
         self._table = CoverTable(detects[rows], rows, costs, self._weights, needs).reduced()
 
     def most(self, seed: int, time_limit: float | None) -> Selection:
-        from placement.search.cover_program import most_covered
+        from placement.search.coverage.program import most_covered
 
         cover = most_covered(self._table, self._limit, seed, time_limit)
         covered = self._table.covered(cover.chosen)
@@ -86,7 +86,7 @@ class _Coverage:
         return self._selection(chosen, bound / self._total, gap)
 
     def cheapest(self, share: float, seed: int, time_limit: float | None) -> Selection:
-        from placement.search.cover_program import cheapest_cover
+        from placement.search.coverage.program import cheapest_cover
 
         wanted = math.ceil(share * self._total * (1 - _SHARE_ROUNDING))
         target, bound = wanted - self._given, 0

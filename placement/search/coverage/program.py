@@ -8,7 +8,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from diagnosability.arrays import Mask
-from placement.search.cover_table import CoverTable
+from placement.search.coverage.table import CoverTable
 
 # In the solver's own count of work, which does not depend on the machine or its load.
 MOST_DETERMINISTIC_TIME = 10.0

@@ -6,8 +6,8 @@ import pytest
 
 from diagnosability.errors import InputError
 from diagnosability.structure.junction_graph import JunctionGraph
-from placement.search import branch_and_bound
-from placement.search.clustered import clustered_search
+from placement.search.structural import branch_and_bound
+from placement.search.structural.clustered import clustered_search
 from tests.networks import (
     affordable_sets,
     assert_feasible,

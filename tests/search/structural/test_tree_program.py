@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from diagnosability.structure.junction_graph import JunctionGraph
-from placement.search.block_tree import block_tree
-from placement.search.structural import structural_search
-from placement.search.tree_program import tree_optima
+from placement.search.structural.block_tree import block_tree
+from placement.search.structural.search import structural_search
+from placement.search.structural.tree_program import tree_optima
 from tests.networks import affordable_sets, assert_feasible, quality, random_network, random_problem
 
 

@@ -9,8 +9,12 @@ import pytest
 
 from diagnosability.network.loading import load_network
 from diagnosability.structure.junction_graph import JunctionGraph, structure_of
-from placement.search import tree_program
-from placement.search.structural import detection_shortfall, structural_frontier, structural_search
+from placement.search.structural import tree_program
+from placement.search.structural.search import (
+    detection_shortfall,
+    structural_frontier,
+    structural_search,
+)
 from tests.networks import (
     assert_feasible,
     chain,
@@ -23,7 +27,7 @@ from tests.networks import (
     shuffled,
 )
 
-OPTIMA = json.loads((Path(__file__).parents[1] / "data/structural_optima.json").read_text())
+OPTIMA = json.loads((Path(__file__).parents[2] / "data/structural_optima.json").read_text())
 
 
 def lost_pairs(network, sensors):

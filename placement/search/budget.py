@@ -6,7 +6,7 @@ from diagnosability.arrays import Indices, Mask
 from placement.problem import Problem
 
 
-class Allowance:
+class Budget:
     """The budget over `sites`, of which sets are positions, and the zones that need a sensor.
 
     With `zones` (one label a junction), money is held back for each zone that has leaks. When it

@@ -6,8 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from placement.search.block_tree import BLOCK, NO_PARENT, BlockTree, holds_fixed
-from placement.search.fronts import COLUMNS, COST, ENDS, LOOSE, LOSS, TRACE, Ledger, closed
+from placement.search.structural.block_tree import BLOCK, NO_PARENT, BlockTree, holds_fixed
+from placement.search.structural.fronts import (
+    COLUMNS,
+    COST,
+    ENDS,
+    LOOSE,
+    LOSS,
+    TRACE,
+    Ledger,
+    closed,
+)
 from placement.search.whole_costs import whole_costs
 
 # Costs that rise in step with what a site isolates make a hard knapsack, with vast fronts.

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from diagnosability.errors import InputError
-from placement.search import cover_program
-from placement.search.coverage import coverage_search
+from placement.search.coverage import program
+from placement.search.coverage.search import coverage_search
 from tests.networks import affordable_sets, assert_feasible, chain, make_problem, random_problem
 
 # Taking the largest row first is a mistake: the other two cover all six leaks.
@@ -82,7 +82,7 @@ def test_an_optimum_over_some_of_the_candidates_is_not_proven():
 @pytest.mark.parametrize("share", [None, 0.9])
 @pytest.mark.parametrize("time_limit", [None, 0])
 def test_a_search_cut_short_gives_a_set_its_gap_and_a_warning(share, time_limit, monkeypatch):
-    monkeypatch.setattr(cover_program, "MOST_DETERMINISTIC_TIME", 0.002)
+    monkeypatch.setattr(program, "MOST_DETERMINISTIC_TIME", 0.002)
     detects = np.random.default_rng(0).random((80, 200)) < 0.08
     problem = make_problem(chain(80), math.inf if share else 10)
     selection, again = (solve(problem, detects, share=share, time_limit=time_limit) for _ in "12")

@@ -10,9 +10,9 @@ from diagnosability.errors import some_of
 from diagnosability.network.model import Network
 from diagnosability.structure.junction_graph import JunctionGraph
 from placement.problem import Problem, Selection
-from placement.search.block_tree import block_tree
-from placement.search.tie_break import TieBreaker
-from placement.search.tree_program import COARSE_STEPS, tree_optima
+from placement.search.structural.block_tree import block_tree
+from placement.search.structural.tie_break import TieBreaker
+from placement.search.structural.tree_program import COARSE_STEPS, tree_optima
 
 _COARSENED = (
     "The costs allow too many combinations to compare them all, so each was rounded up to "

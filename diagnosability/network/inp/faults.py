@@ -23,7 +23,7 @@ class Row(NamedTuple):
         return f"{self.noun} {self.words[0]}" if self.noun else f"'{' '.join(self.words)}'"
 
 
-class Findings:
+class FaultLog:
     """Words the errors of one file, and gathers its warnings, one for each kind of fault."""
 
     def __init__(self, label: str, *, has_lines: bool = True) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.compiled import compiled
-from placement.search.block_tree import BlockTree, appraise
+from placement.search.structural.block_tree import BlockTree, appraise
 
 # Work is counted in tree nodes visited, so that the same problem always stops at the same place.
 MOST_WORK = 200_000_000

@@ -11,10 +11,10 @@ from diagnosability.errors import InputError
 from diagnosability.network.model import Network
 from diagnosability.structure.junction_graph import JunctionGraph
 from placement.problem import Problem, Selection
-from placement.search.block_tree import block_tree
-from placement.search.branch_and_bound import branch_and_bound
 from placement.search.cosine_kmeans import representatives
-from placement.search.tie_break import TieBreaker
+from placement.search.structural.block_tree import block_tree
+from placement.search.structural.branch_and_bound import branch_and_bound
+from placement.search.structural.tie_break import TieBreaker
 
 _PAPER_CLUSTERS, _PAPER_SENSORS = 31, 8
 _LARGEST_EXACT_JSON_INTEGER = 2**53

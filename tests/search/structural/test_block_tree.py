@@ -1,7 +1,7 @@
 import numpy as np
 
 from diagnosability.structure.junction_graph import JunctionGraph, structure_of
-from placement.search.block_tree import appraise, block_tree
+from placement.search.structural.block_tree import appraise, block_tree
 from tests.networks import chain, make_problem, random_network, random_problem
 
 

@@ -7,7 +7,7 @@ from diagnosability.network.distances import PipeDistances
 from diagnosability.network.model import Network
 from diagnosability.structure.junction_graph import JunctionGraph
 from placement.problem import Problem
-from placement.search.block_tree import BLOCK, BlockTree, appraise
+from placement.search.structural.block_tree import BLOCK, BlockTree, appraise
 
 _TABLE_ENTRIES = 2_000_000
 _FEWEST_PROBES, _MOST_PROBES = 48, 256

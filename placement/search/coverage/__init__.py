@@ -1,0 +1,1 @@
+"""The search for the sensors that see most leaks above the noise."""
