@@ -1,12 +1,14 @@
-"""Find IDs as tables spell them."""
+"""Find IDs as people and tables spell them."""
 
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
-from diagnosability.files.cells import words_of
+from diagnosability.errors import InputError, did_you_mean
+from diagnosability.files.cells import shortened, words_of
 from diagnosability.files.numbers import to_number
 
 _NAMING_WORDS = frozenset(
@@ -60,6 +62,34 @@ class IdFinder:
         for position, name in enumerate(self.ids):
             index[_number(name, ".")].append(position)
         return index
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """A network's junctions or links: the first `count` IDs that the finder knows."""
+
+    network_name: str
+    noun: str
+    finder: IdFinder
+    count: int
+
+    def position(self, name: str, where: str = "") -> int:
+        """Find the one ID that `name` stands for. `where` starts the error message."""
+        found = self.finder.matches(name)
+        allowed = [position for position in found if position < self.count]
+        if len(allowed) == 1:
+            return allowed[0]
+        if not name:
+            cause = f"the {self.noun}'s ID is missing."
+        elif allowed:
+            choices = " or ".join(self.finder.ids[position] for position in allowed)
+            cause = f"{name} can be {choices}. Write the ID exactly, as text."
+        elif found:
+            cause = f"{name} is a reservoir or a tank, not a junction."
+        else:
+            hint = did_you_mean(shortened(name), self.finder.ids[: self.count])
+            cause = f"{self.network_name} has no {self.noun} {shortened(name)}.{hint}"
+        raise InputError(f"{where}: {cause}" if where else cause)
 
 
 def _folded(name: str) -> str:

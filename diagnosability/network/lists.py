@@ -11,11 +11,11 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.errors import InputError, did_you_mean, some_of
+from diagnosability.errors import InputError, some_of
 from diagnosability.files.cells import Origin, cell_text, shortened
 from diagnosability.files.grid import read_grid
 from diagnosability.files.id_tables import find_ids, find_values
-from diagnosability.files.ids import IdFinder
+from diagnosability.files.ids import Catalogue, IdFinder
 from diagnosability.files.numbers import Column, is_gap, is_number, read_numbers
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
 from diagnosability.network.model import Network
@@ -52,15 +52,14 @@ def read_junctions(
     network: Network, given: Ids, option: str, table_format: TableFormat = AUTOMATIC
 ) -> IdList:
     """Read a list of junctions. `option` names it in messages, as in '--sensors'."""
-    return _read_list(_junctions_of(network), given, option, table_format)
+    return _read_list(network.junction_catalogue, given, option, table_format)
 
 
 def read_links(
     network: Network, given: Ids, option: str, table_format: TableFormat = AUTOMATIC
 ) -> IdList:
     """Read a list of pipes, pumps and valves."""
-    links = _Catalogue(network.name, "link", IdFinder(network.link_ids), len(network.link_ids))
-    return _read_list(links, given, option, table_format)
+    return _read_list(network.link_catalogue, given, option, table_format)
 
 
 def read_junction_values(
@@ -70,7 +69,7 @@ def read_junction_values(
     table_format: TableFormat = AUTOMATIC,
 ) -> JunctionValues:
     """Read a finite, non-negative number for some of the junctions, such as a cost or a weight."""
-    junctions = _junctions_of(network)
+    junctions = network.junction_catalogue
     if isinstance(given, str | os.PathLike):
         grid = read_grid(Path(given), table_format)
         words = (*(_WEIGHT_WORDS if "weight" in option else _COST_WORDS), "value")
@@ -115,38 +114,7 @@ def read_junction_values(
     return JunctionValues(values, (*warnings, *notes))
 
 
-@dataclass(frozen=True)
-class _Catalogue:
-    """The IDs that a list may hold: the first `count` that the finder knows."""
-
-    network_name: str
-    noun: str
-    finder: IdFinder
-    count: int
-
-    def position(self, name: str, where: str) -> int:
-        if not name:
-            raise InputError(f"{where}: the {self.noun}'s ID is missing.")
-        found = self.finder.matches(name)
-        allowed = [position for position in found if position < self.count]
-        if len(allowed) == 1:
-            return allowed[0]
-        if allowed:
-            choices = " or ".join(self.finder.ids[position] for position in allowed)
-            raise InputError(f"{where}: {name} can be {choices}. Write the ID exactly, as text.")
-        if found:
-            raise InputError(f"{where}: {name} is a reservoir or a tank, not a junction.")
-        hint = did_you_mean(shortened(name), self.finder.ids[: self.count])
-        raise InputError(
-            f"{where}: {self.network_name} has no {self.noun} {shortened(name)}.{hint}"
-        )
-
-
-def _junctions_of(network: Network) -> _Catalogue:
-    return _Catalogue(network.name, "junction", IdFinder(network.node_ids), network.junction_count)
-
-
-def _read_list(catalogue: _Catalogue, given: Ids, option: str, table_format: TableFormat) -> IdList:
+def _read_list(catalogue: Catalogue, given: Ids, option: str, table_format: TableFormat) -> IdList:
     warnings: list[str] = []
     if isinstance(given, str):
         given = _names_or_path(given, catalogue.finder)

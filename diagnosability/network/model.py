@@ -10,7 +10,7 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.epanet.codes import LinkKind
-from diagnosability.errors import InputError, did_you_mean
+from diagnosability.files.ids import Catalogue, IdFinder
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,52 +78,27 @@ class Network:
         return tuple(self.node_ids[node] for node in nodes)
 
     def find_node(self, name: str) -> int | None:
-        """Find a node by ID, allowing for letter case and stray spaces where that is clear."""
-        return self._nodes.find(name)
+        """Find a node by ID, allowing for letter case, stray spaces and 7 for 007, if clear."""
+        found = self.junction_catalogue.finder.matches(str(name).strip())
+        return found[0] if len(found) == 1 else None
 
     def junctions(self, names: Iterable[str], where: str = "") -> Indices:
         """Turn junction IDs into positions, once each. `where` starts the error message."""
-        prefix = f"{where}: " if where else ""
-        found = []
-        for name in names:
-            node = self.find_node(name)
-            if node is None:
-                hint = did_you_mean(str(name), self.junction_ids)
-                raise InputError(f"{prefix}{self.name} has no junction {name}.{hint}")
-            if node >= self.junction_count:
-                raise InputError(f"{prefix}{name} is a reservoir or a tank, not a junction.")
-            found.append(node)
-        return np.array(list(dict.fromkeys(found)), dtype=np.int64)
+        return _positions(self.junction_catalogue, names, where)
 
     def links(self, names: Iterable[str], where: str = "") -> Indices:
         """Turn link IDs into positions, once each. `where` starts the error message."""
-        prefix = f"{where}: " if where else ""
-        found = []
-        for name in names:
-            link = self._links.find(name)
-            if link is None:
-                hint = did_you_mean(str(name), self.link_ids)
-                raise InputError(f"{prefix}{self.name} has no link {name}.{hint}")
-            found.append(link)
-        return np.array(list(dict.fromkeys(found)), dtype=np.int64)
+        return _positions(self.link_catalogue, names, where)
 
     @cached_property
-    def _nodes(self) -> "_IdIndex":
-        return _IdIndex(self.node_ids)
+    def junction_catalogue(self) -> Catalogue:
+        return Catalogue(self.name, "junction", IdFinder(self.node_ids), self.junction_count)
 
     @cached_property
-    def _links(self) -> "_IdIndex":
-        return _IdIndex(self.link_ids)
+    def link_catalogue(self) -> Catalogue:
+        return Catalogue(self.name, "link", IdFinder(self.link_ids), len(self.link_ids))
 
 
-class _IdIndex:
-    def __init__(self, ids: tuple[str, ...]) -> None:
-        self._exact = {name: position for position, name in enumerate(ids)}
-        self._loose: dict[str, int | None] = {}
-        for position, name in enumerate(ids):
-            key = name.strip().casefold()
-            self._loose[key] = None if key in self._loose else position
-
-    def find(self, name: str) -> int | None:
-        name = str(name).strip()
-        return self._exact.get(name, self._loose.get(name.casefold()))
+def _positions(catalogue: Catalogue, names: Iterable[str], where: str) -> Indices:
+    found = dict.fromkeys(catalogue.position(str(name).strip(), where) for name in names)
+    return np.array(list(found), dtype=np.int64)
