@@ -11,10 +11,10 @@ from diagnosability.files.table_format import TableFormat
 from diagnosability.network.lists import read_junctions, read_links
 from diagnosability.network.loading import load_network
 from placement.cli.streams import note, results_console, take, warn
-from placement.records import FORMAT_VERSION, NetworkSummary
 from placement.report import inspections as text
-from placement.report.document import RESULT_FILE, json_text
+from placement.report.document import json_text
 from placement.report.folder import write_files
+from placement.results import FORMAT_VERSION, RESULT_FILE, NetworkSummary
 
 
 def check(source: str, options: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ from diagnosability.runtime.execution import Runtime
 from placement.cli.streams import note, progress_display, results_console, take, warn
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.terminal import show
-from placement.study.results import Result
+from placement.results import AnyResult
 from placement.study.running import COMMANDS, check_output, configure
 
 
@@ -21,7 +21,7 @@ def run_command(command: str, options: dict[str, Any]) -> None:
     table_format = take(options, TableFormat)
     arguments = {key: value for key, value in options.items() if value is not None}
 
-    def study(runtime: Runtime) -> Result:
+    def study(runtime: Runtime) -> AnyResult:
         return COMMANDS[command](
             **arguments, assumptions=assumptions, table_format=table_format, runtime=runtime
         )
@@ -37,7 +37,7 @@ def run_config(config: Path, options: dict[str, Any]) -> None:
 
 def _deliver(
     command: str,
-    study: Callable[[Runtime], Result],
+    study: Callable[[Runtime], AnyResult],
     runtime: Runtime,
     as_json: bool,
     out: Path | None,

@@ -1,9 +1,11 @@
-"""The JSON document that `--json` prints, and the names of the files that `--out` saves."""
+"""A result as a JSON document, and the names of the files that a study saves."""
 
 import json
 from typing import Any
 
-RESULT_FILE, CONFIG_FILE, REPORT_FILE = "result.json", "config.toml", "report.html"
+from placement.results import RESULT_FILE
+
+CONFIG_FILE, REPORT_FILE = "config.toml", "report.html"
 
 _OF_EVERY_STUDY = (
     *(RESULT_FILE, CONFIG_FILE, REPORT_FILE, "map.png", "sensors.csv", "junctions.csv"),

@@ -14,20 +14,20 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from placement.report import scenes
 from placement.report.scenes import GREY, INK, RED, TRACE_COLOURS, Bars, Curve, Map
-from placement.report.subject import AnyRecord
+from placement.results import AnyResult
 
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "star": "*"}
 _WHOLE_NUMBERS = "{x:,.10g}"
 
 
-def figures(record: AnyRecord, scene: Map) -> dict[str, Figure]:
+def figures(result: AnyResult, scene: Map) -> dict[str, Figure]:
     # An ID with dollar signs is not a formula.
     with rc_context({"text.parse_math": False}):
         found = {"map": _map(scene)}
-        if curve := scenes.curve_of(record):
-            found["tradeoff"] = _curve(curve, record.network.name)
-        if bars := scenes.bars_of(record):
-            found["comparison"] = _bars(bars, record.network.name)
+        if curve := scenes.curve_of(result):
+            found["tradeoff"] = _curve(curve, result.network.name)
+        if bars := scenes.bars_of(result):
+            found["comparison"] = _bars(bars, result.network.name)
     return found
 
 

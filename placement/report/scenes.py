@@ -7,15 +7,9 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.network.model import Network
-from placement.records import LocateRecord, Placement, TradeoffRecord
 from placement.report.layout import Layout, lay_out
-from placement.report.subject import (
-    AnyRecord,
-    blind_spots,
-    installed_sensors,
-    named_placements,
-    shown_sensors,
-)
+from placement.report.subject import blind_spots, installed_sensors, named_placements, shown_sensors
+from placement.results import AnyResult, LeakSearch, Placement, Tradeoff
 
 BLUE, GREEN, GREY, INK, RED = "#1565c0", "#00796b", "#aab4bd", "#1c2733", "#c62828"
 TRACE_COLOURS = (BLUE, "#ef6c00", GREEN, "#8e24aa", RED, "#6d4c41", "#546e7a")
@@ -81,10 +75,10 @@ class Bars:
     """One a localizer."""
 
 
-def map_of(record: AnyRecord, network: Network) -> Map:
+def map_of(result: AnyResult, network: Network) -> Map:
     misses, dot = np.full(network.junction_count, np.nan), _dot_size(network)
-    installed = installed_sensors(record)
-    new = [sensor for sensor in shown_sensors(record) if sensor not in installed]
+    installed = installed_sensors(result)
+    new = [sensor for sensor in shown_sensors(result) if sensor not in installed]
     named = len(new) + len(installed) <= _MOST_LABELS
     sources = np.arange(network.junction_count, len(network.node_ids))
     layers = [
@@ -92,34 +86,34 @@ def map_of(record: AnyRecord, network: Network) -> Map:
         Layer("Installed sensor", network.junctions(installed), "diamond", GREEN, 9, named),
         Layer("Sensor", network.junctions(new), "circle", BLUE, max(11, dot + 4), named),
     ]
-    if isinstance(record, LocateRecord):
-        area = network.junctions(node for leak in record.leaks for node in leak.search_area)
-        found = network.junctions(leak.node for leak in record.leaks)
+    if isinstance(result, LeakSearch):
+        area = network.junctions(node for leak in result.leaks for node in leak.search_area)
+        found = network.junctions(leak.node for leak in result.leaks)
         layers.insert(0, Layer("Search area", area, "circle", MISS_COLOURS[2], dot + 2))
         layers.append(Layer("Place to start", found, "star", RED, 17, labelled=True))
-    elif record.outlook:
-        misses[network.junctions(record.outlook.junctions)] = record.outlook.expected_miss_m
-        blind = network.junctions(blind_spots(record))
+    elif result.outlook:
+        misses[network.junctions(result.outlook.junctions)] = result.outlook.expected_miss_m
+        blind = network.junctions(blind_spots(result))
         layers.insert(0, Layer("Blind spot", blind, "circle", _CYAN, 1.4 * dot + 2, halo=True))
     return Map(network, lay_out(network), misses, [one for one in layers if len(one.nodes)])
 
 
-def curve_of(record: AnyRecord) -> Curve | None:
-    if not isinstance(record, TradeoffRecord):
+def curve_of(result: AnyResult) -> Curve | None:
+    if not isinstance(result, Tradeoff):
         return None
-    first, by_cost = record.points[0], "budget" in record.settings
+    first, by_cost = result.points[0], "budget" in result.settings
     localizers: list[str | None] = [*first.evaluation] or [None]
 
     def trace(name: str, points: tuple[Placement, ...], localizer: str | None) -> Trace:
         spends = [point.cost if by_cost else len(point.sensors) for point in points]
         return _trace(name, spends, list(points), localizer)
 
-    lines = [trace(one or first.method, record.points, one) for one in localizers]
-    if record.unnested:
-        lines.append(trace(f"{lines[0].name}, not nested", record.unnested, localizers[0]))
-    marked = {"knee": record.knee, "target": record.target}
-    if record.knee == record.target:
-        marked = {"knee and target": record.knee}
+    lines = [trace(one or first.method, result.points, one) for one in localizers]
+    if result.unnested:
+        lines.append(trace(f"{lines[0].name}, not nested", result.unnested, localizers[0]))
+    marked = {"knee": result.knee, "target": result.target}
+    if result.knee == result.target:
+        marked = {"knee and target": result.knee}
     estimate = "Isolable pairs (%)" if first.expected_distance_m is None else "Expected miss (m)"
     return Curve(
         "Cost of new sensors" if by_cost else "Sensors",
@@ -130,14 +124,14 @@ def curve_of(record: AnyRecord) -> Curve | None:
             for word, at in marked.items()
             if at is not None
         },
-        None if first.expected_distance_m is None else record.target_distance_m,
+        None if first.expected_distance_m is None else result.target_distance_m,
     )
 
 
-def bars_of(record: AnyRecord) -> Bars | None:
-    if isinstance(record, LocateRecord | TradeoffRecord) or record.trials is None:
+def bars_of(result: AnyResult) -> Bars | None:
+    if isinstance(result, LeakSearch | Tradeoff) or result.trials is None:
         return None
-    names, placements = map(list, zip(*named_placements(record), strict=True))
+    names, placements = map(list, zip(*named_placements(result), strict=True))
     rows = [float(row) for row in range(len(names))]
     return Bars(names, [_trace(one, rows, placements, one) for one in placements[0].evaluation])
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from diagnosability.errors import some_of
 from diagnosability.evaluation.scores import Score
-from placement.records import LocateRecord, Placement, PlaceRecord, TradeoffRecord
-from placement.report.subject import AnyRecord, SensorRecord, blind_spots, money, named_placements
+from placement.report.subject import blind_spots, money, named_placements
+from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Study, Tradeoff
 
 Row = Mapping[str, str | None]
 _RANKS_SHOWN = 8
@@ -20,21 +20,21 @@ class Section:
     note: str
 
 
-def sections(record: AnyRecord) -> list[Section]:
-    if isinstance(record, LocateRecord):
-        found = list(_of_leaks(record))
-    elif isinstance(record, TradeoffRecord):
-        found = [_curve(record), _purchases(record)]
+def sections(result: AnyResult) -> list[Section]:
+    if isinstance(result, LeakSearch):
+        found = list(_of_leaks(result))
+    elif isinstance(result, Tradeoff):
+        found = [_curve(result), _purchases(result)]
     else:
-        found = [_methods(record), *_of_trials(record)]
-    if isinstance(record, PlaceRecord):
-        found = [_sensors(record), *found, _scenarios(record)]
+        found = [_methods(result), *_of_trials(result)]
+    if isinstance(result, Study):
+        found = [_sensors(result), *found, _scenarios(result)]
     return [section for section in found if section.rows]
 
 
-def assumptions_text(record: AnyRecord) -> str:
-    assumed = record.assumptions
-    if assumed.leak_size_lps is None and not isinstance(record, LocateRecord):
+def assumptions_text(result: AnyResult) -> str:
+    assumed = result.assumptions
+    if assumed.leak_size_lps is None and not isinstance(result, LeakSearch):
         return "Nothing was simulated: the result follows from the network's structure alone."
     parts = [
         f"sensor noise {assumed.sensor_noise_m:g} m",
@@ -46,23 +46,23 @@ def assumptions_text(record: AnyRecord) -> str:
         f"roughness error {100 * assumed.roughness_error:.3g}%",
         f"{assumed.snapshots} snapshot{'s' * (assumed.snapshots > 1)}",
     ]
-    if not isinstance(record, LocateRecord):
+    if not isinstance(result, LeakSearch):
         spread = f"{100 * assumed.size_spread:.3g}%"
         parts.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
-        if trials := record.trials:
+        if trials := result.trials:
             where = "along pipes" if trials.along_pipes else "at junctions"
             parts.append(f"{trials.count - trials.failed:,} simulated leaks {where}")
     return f"Assumed: {'; '.join(filter(None, parts))}."
 
 
-def blind_spots_text(record: AnyRecord) -> str:
-    if isinstance(record, LocateRecord) or record.outlook is None:
+def blind_spots_text(result: AnyResult) -> str:
+    if isinstance(result, LeakSearch) or result.outlook is None:
         return ""
-    blind, leak = blind_spots(record), f"a leak of {record.assumptions.leak_size_lps:g} L/s"
+    blind, leak = blind_spots(result), f"a leak of {result.assumptions.leak_size_lps:g} L/s"
     if not blind:
         return f"No blind spot: {leak} raises the alarm wherever it is."
     return (
-        f"Blind spots: at {len(blind):,} of {len(record.outlook.junctions):,} junctions, {leak} "
+        f"Blind spots: at {len(blind):,} of {len(result.outlook.junctions):,} junctions, {leak} "
         f"would often not raise the alarm within a day ({some_of(blind, 4)})."
     )
 
@@ -108,19 +108,19 @@ def _share(part: int, whole: int) -> str | None:
     return f"{1000 * part // whole / 10:g}%" if whole else None
 
 
-def _quality_note(record: SensorRecord) -> str:
+def _quality_note(result: SensorResult) -> str:
     note = "Detectable leaks and isolable pairs are the structural best case, without noise."
-    if record.trials:
+    if result.trials:
         miss = "The miss is the distance along the pipes from guess to leak, with its 95% interval."
         return f"{miss} {note}"
     return note
 
 
-def _sensors(record: PlaceRecord) -> Section:
+def _sensors(result: Study) -> Section:
     rows = [
         {
             "Sensor": note.sensor + " (installed)" * note.fixed,
-            "Cost": money(note.cost) if record.priced else None,
+            "Cost": money(note.cost) if result.priced else None,
             "Miss if it fails": _added(note.failure_adds_m),
             "Leaks then unseen": f"{note.leaks_lost:,}",
             "Pairs then confused": f"{note.pairs_lost:,}",
@@ -128,18 +128,18 @@ def _sensors(record: PlaceRecord) -> Section:
             "Metres away": _shown(note.substitute_away_m),
             "Miss if moved": _added(note.substitute_adds_m),
         }
-        for note in record.sensor_notes
+        for note in result.sensor_notes
     ]
     note = "Each row says what is lost without that sensor."
-    if record.trials:
+    if result.trials:
         note += (
             " The substitute is the nearest good site, should a crew not be able to use this one."
         )
     return _section("Sensors", rows, note)
 
 
-def _methods(record: SensorRecord) -> Section:
-    named, priced = named_placements(record), isinstance(record, PlaceRecord) and record.priced
+def _methods(result: SensorResult) -> Section:
+    named, priced = named_placements(result), isinstance(result, Study) and result.priced
     counts_differ = len({len(one.sensors) for _, one in named}) > 1
     rows = [
         {
@@ -150,8 +150,8 @@ def _methods(record: SensorRecord) -> Section:
         }
         for name, one in named
     ]
-    notes = [_quality_note(record), *(_search_note(one) for _, one in named)]
-    if isinstance(record, PlaceRecord) and (random := record.random):
+    notes = [_quality_note(result), *(_search_note(one) for _, one in named)]
+    if isinstance(result, Study) and (random := result.random):
         notes.append(
             f"random: the median of {random.count} sets, which ran from "
             f"{_metres(random.best_distance_m)} to {_metres(random.worst_distance_m)}."
@@ -181,10 +181,10 @@ def _search_note(placement: Placement) -> str:
     return ""
 
 
-def _of_trials(record: SensorRecord) -> Iterator[Section]:
+def _of_trials(result: SensorResult) -> Iterator[Section]:
     scores = [
         (name, localizer, score)
-        for name, one in named_placements(record)
+        for name, one in named_placements(result)
         for localizer, score in one.evaluation.items()
     ]
     yield _section(
@@ -218,44 +218,44 @@ def _score_row(name: str, localizer: str, score: Score) -> Row:
     }
 
 
-def _scenarios(record: PlaceRecord) -> Section:
+def _scenarios(result: Study) -> Section:
     rows = [
         {"With": one.name, "Expected miss": _metres(one.expected_distance_m)}
-        for one in record.scenarios
+        for one in result.scenarios
     ]
     return _section("If the assumptions are wrong", rows, "These are the linear model's estimates.")
 
 
-def _curve(record: TradeoffRecord) -> Section:
+def _curve(result: Tradeoff) -> Section:
     rows = []
-    for at, point in enumerate(record.points):
-        marks = [word for word in ("knee", "target") if getattr(record, word) == at]
-        free = record.unnested[at].expected_distance_m if record.unnested else None
+    for at, point in enumerate(result.points):
+        marks = [word for word in ("knee", "target") if getattr(result, word) == at]
+        free = result.unnested[at].expected_distance_m if result.unnested else None
         nested = point.expected_distance_m
         rows.append(
             {
                 "Sensors": " ".join([f"{len(point.sensors):,}", *marks]),
-                "Cost": money(point.cost) if record.priced else None,
+                "Cost": money(point.cost) if result.priced else None,
                 **_quality(point),
                 "Nesting adds": None if free is None or nested is None else _added(nested - free),
             }
         )
-    return _section("What more buys", rows, _quality_note(record))
+    return _section("What more buys", rows, _quality_note(result))
 
 
-def _purchases(record: TradeoffRecord) -> Section:
-    if not record.purchase_order:
-        sites = [{"Sites": ", ".join(record.best.sensors)}]
-        return _section(f"Sensors at the {'knee' if record.target is None else 'target'}", sites)
-    owned, rows = set(record.fixed), []
-    for point in record.points:
+def _purchases(result: Tradeoff) -> Section:
+    if not result.purchase_order:
+        sites = [{"Sites": ", ".join(result.best.sensors)}]
+        return _section(f"Sensors at the {'knee' if result.target is None else 'target'}", sites)
+    owned, rows = set(result.fixed), []
+    for point in result.points:
         if new := [sensor for sensor in point.sensors if sensor not in owned]:
             rows.append({"To reach": f"{len(point.sensors):,}", "Buy": ", ".join(new)})
         owned.update(new)
     return _section("Purchase order", rows)
 
 
-def _of_leaks(record: LocateRecord) -> Iterator[Section]:
+def _of_leaks(result: LeakSearch) -> Iterator[Section]:
     yield _section(
         "Leaks",
         [
@@ -267,12 +267,12 @@ def _of_leaks(record: LocateRecord) -> Iterator[Section]:
                 "Junctions to search": f"{len(leak.search_area):,}",
                 "Pipe to search": _metres(leak.search_area_pipe_m),
             }
-            for leak in record.leaks
+            for leak in result.leaks
         ],
-        f"By the {record.localizer} localizer, from the readings of {some_of(record.sensors)}.",
+        f"By the {result.localizer} localizer, from the readings of {some_of(result.sensors)}.",
     )
-    is_bayes = record.localizer == "bayes"
-    for leak in record.leaks:
+    is_bayes = result.localizer == "bayes"
+    for leak in result.leaks:
         yield _section(
             f"Candidates for the leak near {leak.node}",
             [

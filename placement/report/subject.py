@@ -1,21 +1,25 @@
 """The parts of a result that every presentation needs, whatever its command."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
-from placement.records import EvaluateRecord, LocateRecord, Placement, PlaceRecord, TradeoffRecord
+from placement.results import (
+    AnyResult,
+    Evaluation,
+    LeakSearch,
+    Placement,
+    SensorResult,
+    Study,
+    Tradeoff,
+)
 
-SensorRecord: TypeAlias = PlaceRecord | EvaluateRecord | TradeoffRecord
-AnyRecord: TypeAlias = SensorRecord | LocateRecord
 
-
-def named_placements(record: SensorRecord) -> list[tuple[str, Placement]]:
-    if isinstance(record, PlaceRecord):
-        random = [record.random.median] if record.random else []
-        return [(one.method, one) for one in (record.best, *record.alternatives, *random)]
-    if isinstance(record, TradeoffRecord):
-        return [(one.method, one) for one in record.points]
-    return numbered(record.placements)
+def named_placements(result: SensorResult) -> list[tuple[str, Placement]]:
+    if isinstance(result, Study):
+        random = [result.random.median] if result.random else []
+        return [(one.method, one) for one in (result.best, *result.alternatives, *random)]
+    if isinstance(result, Tradeoff):
+        return [(one.method, one) for one in result.points]
+    return numbered(result.placements)
 
 
 def numbered(placements: Sequence[Placement]) -> list[tuple[str, Placement]]:
@@ -26,22 +30,22 @@ def numbered(placements: Sequence[Placement]) -> list[tuple[str, Placement]]:
     ]
 
 
-def shown_sensors(record: AnyRecord) -> tuple[str, ...]:
+def shown_sensors(result: AnyResult) -> tuple[str, ...]:
     """Those on the map: the recommended set, the first given one, or those that were read."""
-    if isinstance(record, LocateRecord):
-        return record.sensors
-    return (record.placements[0] if isinstance(record, EvaluateRecord) else record.best).sensors
+    if isinstance(result, LeakSearch):
+        return result.sensors
+    return (result.placements[0] if isinstance(result, Evaluation) else result.best).sensors
 
 
-def installed_sensors(record: AnyRecord) -> tuple[str, ...]:
-    if isinstance(record, PlaceRecord):
-        return tuple(note.sensor for note in record.sensor_notes if note.fixed)
-    return record.fixed if isinstance(record, TradeoffRecord) else ()
+def installed_sensors(result: AnyResult) -> tuple[str, ...]:
+    if isinstance(result, Study):
+        return tuple(note.sensor for note in result.sensor_notes if note.fixed)
+    return result.fixed if isinstance(result, Tradeoff) else ()
 
 
-def blind_spots(record: SensorRecord) -> list[str]:
+def blind_spots(result: SensorResult) -> list[str]:
     """Junctions where a leak of the assumed size would not raise the alarm."""
-    outlook, size = record.outlook, record.assumptions.leak_size_lps
+    outlook, size = result.outlook, result.assumptions.leak_size_lps
     if outlook is None or size is None:
         return []
     smallest = zip(outlook.junctions, outlook.smallest_detectable_lps, strict=True)

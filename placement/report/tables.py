@@ -6,23 +6,16 @@ import numpy as np
 import pandas as pd
 
 from diagnosability.network.model import Network
-from placement.records import LocateRecord, Placement, PlaceRecord, TradeoffRecord
-from placement.report.subject import (
-    AnyRecord,
-    SensorRecord,
-    blind_spots,
-    installed_sensors,
-    named_placements,
-    shown_sensors,
-)
+from placement.report.subject import blind_spots, installed_sensors, named_placements, shown_sensors
+from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Study, Tradeoff
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def tables(record: AnyRecord, network: Network | None) -> dict[str, pd.DataFrame]:
+def tables(result: AnyResult, network: Network | None) -> dict[str, pd.DataFrame]:
     """Without the network, the tables of sensors and junctions lack coordinates."""
-    found = {"sensors": _sensors(record)}
-    found |= _of_leaks(record) if isinstance(record, LocateRecord) else _of_placements(record)
+    found = {"sensors": _sensors(result)}
+    found |= _of_leaks(result) if isinstance(result, LeakSearch) else _of_placements(result)
     for name in ("sensors", "junctions"):
         if network is not None and name in found:
             nodes = network.junctions(found[name].iloc[:, 0])
@@ -42,33 +35,33 @@ def _defused(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
-def _sensors(record: AnyRecord) -> pd.DataFrame:
-    if isinstance(record, PlaceRecord):
-        return pd.DataFrame(map(vars, record.sensor_notes)).dropna(axis=1, how="all").round(2)
-    table = pd.DataFrame({"sensor": shown_sensors(record)})
-    if isinstance(record, TradeoffRecord):
-        table["fixed"] = table["sensor"].isin(installed_sensors(record))
-        if record.purchase_order:
-            order = {name: at for at, name in enumerate(record.purchase_order, 1)}
+def _sensors(result: AnyResult) -> pd.DataFrame:
+    if isinstance(result, Study):
+        return pd.DataFrame(map(vars, result.sensor_notes)).dropna(axis=1, how="all").round(2)
+    table = pd.DataFrame({"sensor": shown_sensors(result)})
+    if isinstance(result, Tradeoff):
+        table["fixed"] = table["sensor"].isin(installed_sensors(result))
+        if result.purchase_order:
+            order = {name: at for at, name in enumerate(result.purchase_order, 1)}
             table["purchase_order"] = [order.get(name, 0) for name in table["sensor"]]
             table = table.sort_values("purchase_order", kind="stable", ignore_index=True)
     return table
 
 
-def _of_placements(record: SensorRecord) -> dict[str, pd.DataFrame]:
-    rows = [row for name, one in named_placements(record) for row in _placement_rows(name, one)]
+def _of_placements(result: SensorResult) -> dict[str, pd.DataFrame]:
+    rows = [row for name, one in named_placements(result) for row in _placement_rows(name, one)]
     found = {"placements": pd.DataFrame(rows).dropna(axis=1, how="all").round(4)}
-    if outlook := record.outlook:
+    if outlook := result.outlook:
         found["junctions"] = pd.DataFrame(
             {
                 "junction": outlook.junctions,
                 "expected_miss_m": outlook.expected_miss_m,
                 "smallest_detectable_lps": np.array(outlook.smallest_detectable_lps, dtype=float),
-                "blind_spot": pd.Index(outlook.junctions).isin(blind_spots(record)),
+                "blind_spot": pd.Index(outlook.junctions).isin(blind_spots(result)),
             }
         )
-    if isinstance(record, PlaceRecord) and record.scenarios:
-        found["scenarios"] = pd.DataFrame(map(vars, record.scenarios)).round(1)
+    if isinstance(result, Study) and result.scenarios:
+        found["scenarios"] = pd.DataFrame(map(vars, result.scenarios)).round(1)
     return found
 
 
@@ -99,8 +92,8 @@ def _placement_rows(name: str, placement: Placement) -> list[dict[str, Any]]:
     return [head | score | tail for score in scores or [{}]]
 
 
-def _of_leaks(record: LocateRecord) -> dict[str, pd.DataFrame]:
-    leaks = list(enumerate(record.leaks, 1))
+def _of_leaks(result: LeakSearch) -> dict[str, pd.DataFrame]:
+    leaks = list(enumerate(result.leaks, 1))
     searched: dict[str, int] = {}
     for number, leak in leaks:
         searched = dict.fromkeys(leak.search_area, number) | searched

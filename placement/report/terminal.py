@@ -6,19 +6,19 @@ from rich.table import Table
 from rich.text import Text
 
 from placement.report.sections import Section, assumptions_text, blind_spots_text, sections
-from placement.report.subject import AnyRecord
+from placement.results import AnyResult
 
 
-def show(record: AnyRecord, console: Console) -> None:
-    network = record.network
+def show(result: AnyResult, console: Console) -> None:
+    network = result.network
     console.print(f"{network.name} ({network.junctions:,} junctions)", style="bold")
-    console.print(record.summary)
-    for section in sections(record):
+    console.print(result.summary)
+    for section in sections(result):
         console.print(f"\n{section.title}", style="bold")
         console.print(_table(section))
         if section.note:
             console.print(section.note, style="dim")
-    for paragraph in filter(None, (blind_spots_text(record), assumptions_text(record))):
+    for paragraph in filter(None, (blind_spots_text(result), assumptions_text(result))):
         console.print(f"\n{paragraph}")
 
 

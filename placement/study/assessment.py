@@ -13,7 +13,7 @@ from diagnosability.limits import MAX_TRIALS
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
 from placement.problem import Selection
-from placement.records import Placement, TrialSummary
+from placement.results import Placement, TrialSummary
 from placement.study.workspace import Workspace
 
 Localizers = str | LocalizerFactory | Iterable[str | LocalizerFactory]

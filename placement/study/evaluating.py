@@ -13,6 +13,7 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Selection
+from placement.results import Evaluation, NetworkSource
 from placement.study import forecast, sentences
 from placement.study.arguments import checked
 from placement.study.assessment import (
@@ -24,8 +25,7 @@ from placement.study.assessment import (
 )
 from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
 from placement.study.inputs import Values
-from placement.study.results import Evaluation
-from placement.study.setup import NetworkSource, common_fields, open_workspace, read_inputs
+from placement.study.setup import common_fields, open_workspace, read_inputs
 
 Sets = Ids | Iterable[Ids] | Mapping[Any, Ids]
 

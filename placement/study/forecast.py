@@ -10,7 +10,7 @@ from diagnosability.localizers.alarm import Alarm
 from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
 from diagnosability.model.leak_model import LeakModel
 from placement.problem import Problem
-from placement.records import Outlook, Placement, Scenario
+from placement.results import Outlook, Placement, Scenario
 from placement.search.budget import Budget
 from placement.search.distance.objective import DistanceObjective, Evidence
 from placement.study.workspace import Workspace

@@ -11,12 +11,11 @@ from diagnosability.locating.locating import locate_leaks
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from placement.results import IN_MEMORY, LeakSearch, NetworkSource
 from placement.study.arguments import checked
-from placement.study.config_file import IN_MEMORY
 from placement.study.defaults import FALSE_ALARM_RATE
 from placement.study.inputs import Values
-from placement.study.results import LeakSearch
-from placement.study.setup import NetworkSource, common_fields, read_inputs
+from placement.study.setup import common_fields, read_inputs
 
 if TYPE_CHECKING:
     from pandas import DataFrame

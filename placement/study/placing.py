@@ -12,7 +12,7 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Problem, Selection
-from placement.records import Placement, RandomSets, SensorNote
+from placement.results import NetworkSource, Placement, RandomSets, SensorNote, Study
 from placement.search.budget import Budget
 from placement.search.structural.search import detection_shortfall
 from placement.study import forecast, sentences
@@ -28,8 +28,7 @@ from placement.study.assessment import (
 from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
 from placement.study.inputs import CandidateSites, Values, read_sites
 from placement.study.methods import Method, Tuning, known_method, method_name, search
-from placement.study.results import Study
-from placement.study.setup import NetworkSource, common_fields, open_workspace, read_inputs
+from placement.study.setup import common_fields, open_workspace, read_inputs
 from placement.study.workspace import Workspace
 
 _COMPARED = ("distance", "structural", "clustered")

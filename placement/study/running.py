@@ -8,26 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from diagnosability.errors import InputError, did_you_mean
-from diagnosability.network.examples import find_example
 from diagnosability.runtime.execution import Runtime
+from placement.config.reading import ConfigFile, read_config
 from placement.report.document import STUDY_FILES
 from placement.report.folder import check_folder
-from placement.study.config_file import TABLE_KEYS, ConfigFile, read_config
+from placement.results import AnyResult
 from placement.study.evaluating import evaluate
 from placement.study.locating import locate
 from placement.study.placing import place
-from placement.study.results import Result
 from placement.study.setup import read_inputs
 from placement.study.trading_off import tradeoff
 
-COMMANDS: dict[str, Callable[..., Result]] = {
+COMMANDS: dict[str, Callable[..., AnyResult]] = {
     "place": place,
     "evaluate": evaluate,
     "tradeoff": tradeoff,
     "locate": locate,
 }
-_LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "sensors")
-_WORDS = ("demand", "equal", "length")
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class ConfiguredStudy:
     out: Path | None
     crs: str | None
 
-    def run(self, runtime: Runtime | None) -> Result:
+    def run(self, runtime: Runtime | None) -> AnyResult:
         arguments = dict(self.arguments)
         network = read_inputs(arguments.pop("network"), arguments.get("table_format")).network
         try:
@@ -75,13 +72,11 @@ def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise config.error(name, f"`{command}` needs the key {name}.")
-    folder = config.path.parent
-    arguments = {key: _resolved(key, value, folder) for key, value in arguments.items()}
     out, crs = arguments.pop("out", None), arguments.pop("crs", None)
     return ConfiguredStudy(config, command, arguments, out, crs)
 
 
-def run(config: str | os.PathLike[str], *, runtime: Runtime | None = None) -> Result:
+def run(config: str | os.PathLike[str], *, runtime: Runtime | None = None) -> AnyResult:
     """Run the study that a TOML file describes, and save it if the file names an `out` folder."""
     study = configure(config)
     check_output(study.command, study.out, study.crs)
@@ -99,21 +94,3 @@ def check_output(command: str, out: Path | None, crs: str | None) -> None:
         from placement.report.geojson import to_degrees
 
         to_degrees(crs)
-
-
-def _resolved(key: str, value: Any, folder: Path) -> Any:
-    """Paths count from the configuration's folder, and may be written with either slash."""
-    if key == "sensors" and isinstance(value, list):
-        return [_resolved(key, item, folder) if isinstance(item, str) else item for item in value]
-    if key == "sensors" and isinstance(value, dict):
-        return {name: _resolved(key, item, folder) for name, item in value.items()}
-    if not isinstance(value, str):
-        return value
-    path = folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 - never raises
-    exists = os.path.isfile(path)  # noqa: PTH113 - nor does this, however long the name
-    if key == "network":
-        return value if find_example(value) and not exists else path
-    if key in _LIST_KEYS:
-        return path if exists or path.suffix.lower() in (".csv", ".txt", ".xlsx") else value
-    is_values = key in ("costs", "leak_weights") and value.casefold() not in _WORDS
-    return path if is_values or key in (*TABLE_KEYS, "out") else value

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from placement.records import Placement, RandomSets
 from placement.report.subject import money, numbered
+from placement.results import Placement, RandomSets
 
 
 def recommendation(

@@ -1,27 +1,19 @@
 """What every kind of study does first and last."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.loading import load_network
-from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime
-from placement.records import NetworkSummary
-from placement.study.config_file import IN_MEMORY
+from placement.results import IN_MEMORY, NetworkSource, NetworkSummary
 from placement.study.inputs import Inputs
 from placement.study.memory import check_memory, estimate_memory
 from placement.study.workspace import Workspace
-
-if TYPE_CHECKING:
-    from wntr.network import WaterNetworkModel
-
-NetworkSource: TypeAlias = "str | os.PathLike[str] | Network | WaterNetworkModel"
 
 
 def read_inputs(network: NetworkSource, table_format: TableFormat | None) -> Inputs:
@@ -62,7 +54,7 @@ def common_fields(
     turned_out: Assumptions,
     warnings: list[str],
 ) -> dict[str, Any]:
-    """The fields of every record but its summary. Its settings make a complete configuration."""
+    """The fields of every result but its summary. Its settings make a complete configuration."""
     network = inputs.network
     assumed = asdict(assumptions or Assumptions())
     if command != "locate":  # There the size is an answer, and to state it would change the run.

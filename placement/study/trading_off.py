@@ -11,7 +11,7 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Problem
-from placement.records import Placement
+from placement.results import NetworkSource, Placement, Tradeoff
 from placement.search.structural.search import detection_shortfall
 from placement.study import forecast, sentences
 from placement.study.arguments import checked
@@ -26,8 +26,7 @@ from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
 from placement.study.inputs import CandidateSites, Values, read_sites
 from placement.study.methods import Method, Tuning, frontier, known_method, method_name
 from placement.study.placing import can_simulate
-from placement.study.results import Tradeoff
-from placement.study.setup import NetworkSource, common_fields, open_workspace, read_inputs
+from placement.study.setup import common_fields, open_workspace, read_inputs
 
 _MONEY_STEPS = 12
 

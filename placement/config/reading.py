@@ -1,27 +1,26 @@
-"""Configuration files: TOML whose keys are the arguments of the Python API."""
+"""Read a configuration, and point at the line of whatever is wrong in it."""
 
 import os
-import platform
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, get_type_hints
 
-import tomli_w
 from pydantic import TypeAdapter, ValidationError
 
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.files.table_format import TableFormat
 from diagnosability.files.text import read_text
 from diagnosability.model.assumptions import Assumptions
-from placement.records import FORMAT_VERSION
+from diagnosability.network.examples import find_example
+from placement.results import IN_MEMORY
 
-IN_MEMORY = "(in memory)"
-"""Stands for the path of a model or a table that had no file."""
+FORMAT_VERSION = 1
 TABLE_KEYS = ("readings", "reference", "flows", "demands")
+_LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "sensors")
+_WORDS = ("demand", "equal", "length")
 _Ids = str | list[str | int]
 _Values = str | dict[str, float]
 _IDS = (_Ids, "a list of IDs in quotes, or a file's name")
@@ -42,7 +41,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
 }
 _SETS = (_Ids | list[_Ids] | dict[str, _Ids], "a list of IDs, or a list or table of such lists")
 _SECTIONS: dict[str, type[Any]] = {"assumptions": Assumptions, "table_format": TableFormat}
-_RECORDED_PACKAGES = ("leakplace", "epyt", "numpy", "scipy", "numba", "ortools")
+RECORDED_PACKAGES = ("leakplace", "epyt", "numpy", "scipy", "numba", "ortools")
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class ConfigFile:
         return InputError(f"{self.path}{f', line {numbers[0]}' if numbers else ''}: {message}")
 
     def arguments(self, command: str, known: Collection[str]) -> dict[str, Any]:
-        """Check every key and value against what the command takes, and return them."""
+        """Check every key and value against what the command takes; return them, paths whole."""
         given = {
             k: v
             for k, v in self.values.items()
@@ -67,7 +66,7 @@ class ConfigFile:
         kinds = _KINDS | {"sensors": _SETS if command == "evaluate" else _WHOLE}
         recorded = self.values.get("made_with")
         for key in recorded if isinstance(recorded, dict) else ():
-            if key not in (*_RECORDED_PACKAGES, "python", "network_sha256"):
+            if key not in (*RECORDED_PACKAGES, "python", "network_sha256"):
                 raise self._unknown(key, "a key of [made_with]", known)
         for key, value in given.items():
             if value == IN_MEMORY:
@@ -78,7 +77,7 @@ class ConfigFile:
                 given[key] = self._section(key, value)
             else:
                 self._check(key, value, *kinds[key])
-        return given
+        return {key: _resolved(key, value, self.path.parent) for key, value in given.items()}
 
     def _section(self, name: str, values: object) -> Any:
         if not isinstance(values, dict):
@@ -142,22 +141,19 @@ def read_config(path: Path) -> ConfigFile:
     return config
 
 
-def config_text(settings: Mapping[str, Any], network_sha256: str, folder: Path) -> str:
-    """The configuration that reproduces a study, to be saved in `folder`."""
-    values = dict(settings)
-    for key in ("network", *TABLE_KEYS):
-        if key in values and Path(values[key]).is_absolute():
-            values[key] = _relative(Path(values[key]), folder)
-    made_with = {name: version(name) for name in _RECORDED_PACKAGES}
-    made_with |= {"python": platform.python_version(), "network_sha256": network_sha256}
-    document = {"format_version": FORMAT_VERSION, **values, "made_with": made_with}
-    return "# Repeat this study with: leakplace run config.toml\n" + tomli_w.dumps(document)
-
-
-def _relative(file: Path, folder: Path) -> str:
-    """A relative path lets the two move together, so it is for files near the folder only."""
-    try:
-        path = Path(os.path.relpath(file.resolve(), folder.resolve()))
-    except ValueError:  # They are on different drives.
-        return str(file)
-    return path.as_posix() if path.parts.count("..") <= 2 else str(file)
+def _resolved(key: str, value: Any, folder: Path) -> Any:
+    """Paths count from the configuration's folder, and may be written with either slash."""
+    if key == "sensors" and isinstance(value, list):
+        return [_resolved(key, item, folder) if isinstance(item, str) else item for item in value]
+    if key == "sensors" and isinstance(value, dict):
+        return {name: _resolved(key, item, folder) for name, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    path = folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 - never raises
+    exists = os.path.isfile(path)  # noqa: PTH113 - nor does this, however long the name
+    if key == "network":
+        return value if find_example(value) and not exists else path
+    if key in _LIST_KEYS:
+        return path if exists or path.suffix.lower() in (".csv", ".txt", ".xlsx") else value
+    is_values = key in ("costs", "leak_weights") and value.casefold() not in _WORDS
+    return path if is_values or key in (*TABLE_KEYS, "out") else value

@@ -1,0 +1,1 @@
+"""Configuration files: TOML whose keys are the arguments of the Python API."""

@@ -1,0 +1,293 @@
+"""What studies find: frozen values with the fields of `result.json`.
+
+A result can also show and save itself. Those methods import `placement.report` when they are
+called, which is the one import in the project that runs upwards.
+"""
+
+import copy
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, cast
+
+from diagnosability.errors import InputError
+from diagnosability.evaluation.scores import DetectionScore, Score
+from diagnosability.files.text import read_text
+from diagnosability.locating.location import Location
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.network.loading import load_network
+from diagnosability.network.model import Network
+from diagnosability.structure.results import Structure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from wntr.network import WaterNetworkModel
+
+FORMAT_VERSION = 1
+RESULT_FILE = "result.json"
+IN_MEMORY = "(in memory)"
+"""Stands, in a result's settings, for the path of a model or a table that had no file."""
+NetworkSource: TypeAlias = "str | os.PathLike[str] | Network | WaterNetworkModel"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """A set of sensors, and how good it is."""
+
+    method: str
+    """The search that chose it; `random`; or `given`, or their own name, for the user's own."""
+    sensors: tuple[str, ...]
+    cost: float
+    """Of the new sensors: money, or else their number."""
+    proven_optimal: bool
+    """For the method's own objective, over all candidates."""
+    structure: Structure
+    evaluation: dict[str, Score] = field(default_factory=dict)
+    """By localizer, the leading one first; empty without trials."""
+    detection: DetectionScore | None = None
+    expected_distance_m: float | None = None
+    """The linear model's estimate for `bayes`, on samples that no search used."""
+    search: dict[str, bool | int | float | str] = field(default_factory=dict)
+    """The search's own figures."""
+
+    @property
+    def score(self) -> Score | None:
+        """That of the leading localizer."""
+        return next(iter(self.evaluation.values()), None)
+
+
+@dataclass(frozen=True)
+class RandomSets:
+    """Random candidates at the same cost, on the same trials, by the leading localizer."""
+
+    count: int
+    median: Placement
+    best_distance_m: float
+    worst_distance_m: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorNote:
+    """What one chosen sensor is worth, and where else it could go."""
+
+    sensor: str
+    fixed: bool
+    cost: float
+    leaks_lost: int
+    """Leaks that are no longer structurally detectable when it fails."""
+    pairs_lost: int
+    failure_adds_m: float | None = None
+    """What its failure adds to the mean distance in the trials."""
+    substitute: str | None = None
+    substitute_away_m: float | None = None
+    substitute_adds_m: float | None = None
+    """What the move adds to the expected distance."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The chosen sensors' expected distance under other assumptions; the first is the study's."""
+
+    name: str
+    expected_distance_m: float
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What the sensors mean for a leak at each junction, as three columns."""
+
+    junctions: tuple[str, ...]
+    expected_miss_m: tuple[float, ...]
+    smallest_detectable_lps: tuple[float | None, ...]
+    """None where no sensor sees the leak. Above the assumed leak size, it is a blind spot."""
+
+
+@dataclass(frozen=True)
+class NetworkSummary:
+    name: str
+    junctions: int
+    sha256: str
+
+    @classmethod
+    def of(cls, network: Network) -> "NetworkSummary":
+        return cls(network.name, network.junction_count, network.fingerprint)
+
+
+@dataclass(frozen=True)
+class TrialSummary:
+    count: int
+    failed: int
+    """Those that EPANET could not solve. They are in no score."""
+    along_pipes: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What every result holds."""
+
+    format_version: int = FORMAT_VERSION
+    network: NetworkSummary
+    summary: str
+    """The result in plain words."""
+    warnings: tuple[str, ...]
+    settings: dict[str, Any]
+    """The configuration that reproduces it."""
+    assumptions: Assumptions
+    """As they turned out. The leak size is None only when nothing was simulated."""
+
+    def on(self, network: Network) -> Self:
+        """Attach the network that maps are drawn on. It is no field, and so is not saved."""
+        if network.fingerprint != self.network.sha256:
+            raise InputError(f"{network.name} is not the model that this result was found on.")
+        vars(self)["_drawn_on"] = network
+        return self
+
+    def reworded(self, reword: Callable[[str], str]) -> Self:
+        """A copy whose summary and warnings have each been passed through `reword`."""
+        changed = copy.copy(self)
+        vars(changed).update(
+            summary=reword(self.summary), warnings=tuple(map(reword, self.warnings))
+        )
+        return changed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `save` writes as `result.json`."""
+        from pydantic import TypeAdapter
+
+        document: dict[str, Any] = TypeAdapter(type(self)).dump_python(self, mode="json")
+        head = {
+            key: document.pop(key) for key in ("format_version", "command", "network", "summary")
+        }
+        return {**head, **document.pop("best", {}), **document}
+
+    def tables(self) -> "dict[str, DataFrame]":
+        """The tables that `save` writes as CSV files, by name."""
+        from placement.report.tables import tables
+
+        return tables(cast("AnyResult", self), vars(self).get("_drawn_on"))
+
+    def figures(self) -> "dict[str, Figure]":
+        """The matplotlib figures that `save` writes as PNG files, by name."""
+        from placement.report.figures import figures
+        from placement.report.scenes import map_of
+
+        result = cast("AnyResult", self)
+        return figures(result, map_of(result, self._network()))
+
+    def save(self, folder: str | os.PathLike[str], *, crs: str | None = None) -> list[Path]:
+        """Write the result, its configuration, the report, tables and maps; return their paths.
+
+        `crs` names the system of the network's coordinates, such as `EPSG:27700`, for GeoJSON.
+        """
+        from placement.report.bundle import save_study
+
+        return save_study(cast("AnyResult", self), self._network(), Path(folder), crs)
+
+    def _network(self) -> Network:
+        if "_drawn_on" not in vars(self):
+            if self.settings["network"] == IN_MEMORY:
+                raise InputError("This study's network had no file: give it to load_result.")
+            encoding = self.settings.get("table_format", {}).get("encoding")
+            self.on(load_network(self.settings["network"], encoding=encoding))
+        return cast(Network, vars(self)["_drawn_on"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Result):
+    """What `place` found. `best` is the recommended placement; in JSON, its fields stand on top."""
+
+    command: Literal["place"] = "place"
+    best: Placement
+    alternatives: tuple[Placement, ...]
+    priced: bool
+    """True when costs are money."""
+    sensor_notes: tuple[SensorNote, ...]
+    random: RandomSets | None = None
+    scenarios: tuple[Scenario, ...] = ()
+    outlook: Outlook | None = None
+    trials: TrialSummary | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation(Result):
+    """What `evaluate` found, one of `placements` for each set."""
+
+    command: Literal["evaluate"] = "evaluate"
+    placements: tuple[Placement, ...]
+    outlook: Outlook
+    """Of the first placement."""
+    trials: TrialSummary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tradeoff(Result):
+    """What `tradeoff` found, one of `points` for each count or budget."""
+
+    command: Literal["tradeoff"] = "tradeoff"
+    points: tuple[Placement, ...]
+    """By rising cost."""
+    priced: bool
+    fixed: tuple[str, ...]
+    knee: int
+    """The position in `points` past which more money buys less than it does on average."""
+    target_distance_m: float | None = None
+    target: int | None = None
+    """The position of the cheapest point that reaches the target; None if none does."""
+    purchase_order: tuple[str, ...] = ()
+    """When nested: the new sensors in the order to buy them."""
+    unnested: tuple[Placement, ...] = ()
+    """When nested: for each point, the best set found at no more than its cost."""
+    outlook: Outlook | None = None
+    """Of the point at the target, or else at the knee."""
+    trials: TrialSummary | None = None
+
+    @property
+    def best(self) -> Placement:
+        """The point at the target, or else at the knee."""
+        return self.points[self.knee if self.target is None else self.target]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeakSearch(Result, Location):
+    """What `locate` found: `leaks` is empty when the readings show none."""
+
+    command: Literal["locate"] = "locate"
+
+
+SensorResult: TypeAlias = Study | Evaluation | Tradeoff
+AnyResult: TypeAlias = SensorResult | LeakSearch
+_KINDS = {"place": Study, "evaluate": Evaluation, "tradeoff": Tradeoff, "locate": LeakSearch}
+
+
+def load_result(path: str | os.PathLike[str], network: "NetworkSource | None" = None) -> AnyResult:
+    """Open a saved `result.json`, or the folder that holds it.
+
+    Maps need the network: it is read from where it was, unless it is given.
+    """
+    from pydantic import TypeAdapter, ValidationError
+
+    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    try:
+        document = json.loads("\n".join(read_text(file).lines))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{file}, line {error.lineno}: this is not JSON ({error.msg}).") from None
+    kind = _KINDS.get(str(document.get("command"))) if isinstance(document, dict) else None
+    if kind is None:
+        raise InputError(f"{file}: this is not a result of {', '.join(_KINDS)}.")
+    if document.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{file}: its format_version is {document.get('format_version')}, and this version "
+            f"of leakplace reads {FORMAT_VERSION}."
+        )
+    if kind is Study:
+        names = (one.name for one in fields(Placement))
+        document["best"] = {name: document.pop(name) for name in names if name in document}
+    try:
+        result: AnyResult = TypeAdapter(kind).validate_python(document)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{file}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}.") from None
+    return result if network is None else result.on(load_network(network))
