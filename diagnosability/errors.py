@@ -1,15 +1,37 @@
 """The errors that users can cause, and mend."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 
 class InputError(ValueError):
-    """A file or an option is at fault. The message names the place and the cause."""
+    """A file or an argument is at fault. The message names the place and the cause.
+
+    Messages, like warnings, name an argument as Python does, in backticks: `trials`, or with a
+    value, `method="structural"`. The command line respells these as its options.
+
+    Attributes:
+        argument: The argument at fault, where it is one alone.
+    """
+
+    def __init__(self, *args: object, argument: str | None = None) -> None:
+        super().__init__(*args)
+        self.argument = argument
 
 
 class HydraulicError(InputError):
     """The model loads, but its hydraulics cannot support the result that was asked for."""
+
+
+@contextlib.contextmanager
+def reading_argument(name: str) -> Iterator[None]:
+    """Put any `InputError` that is raised inside down to this argument."""
+    try:
+        yield
+    except InputError as error:
+        error.argument = name
+        raise
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -89,7 +89,7 @@ def read_net_inflow(
     to_cubic_metres_per_second(np.ones(1), unit)
     inlets, outlets = meter_names(inflow), meter_names(outflow)
     if not inlets:
-        raise InputError("--inflow must name at least one column.")
+        raise InputError("`inflow` must name at least one column.")
     finder = IdFinder([*inlets, *outlets])
     series = read_series(source, table_format, lambda name: bool(_meters_named(finder, name)))
     if series.seconds is None:
@@ -118,7 +118,7 @@ def _meter_flows(series: Series, finder: IdFinder, unit: str, warnings: list[str
     flows = []
     for meter, name in enumerate(finder.ids):
         if name.casefold() in map(str.casefold, finder.ids[:meter]):
-            raise InputError(f"{name} is named twice in --inflow and --outflow.")
+            raise InputError(f"{name} is named twice in `inflow` and `outflow`.")
         columns = [i for i, h in enumerate(series.columns) if meter in _meters_named(finder, h)]
         columns = [i for i in columns if series.columns[i] == name] or columns
         if not columns:
@@ -173,7 +173,7 @@ def _checked(table: str, net: Floats, warnings: list[str]) -> Floats:
     if known.mean() <= 0:
         raise InputError(
             f"{table}: the inflow less the outflow is not positive on average. "
-            "Check which columns are --inflow and which are --outflow."
+            "Check which columns are `inflow` and which are `outflow`."
         )
     net = np.where(net == 0, np.nan, net)
     if gaps := int(np.isnan(net).sum()):

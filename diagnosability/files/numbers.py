@@ -180,11 +180,11 @@ def _likely_mark(origin: Origin, columns: list[Column], warnings: list[str]) -> 
     else:
         raise InputError(
             f"{where}: {cell} can be {to_number(cell, '.'):g} or {to_number(cell, ','):g}. "
-            "Name the decimal mark with --decimal . or --decimal ,"
+            'Name the decimal mark with `decimal="."` or `decimal=","`'
         )
     warnings.append(
         f"{where}: {cell} was read as {to_number(cell, likely):g}. "
-        f"If that is wrong, give --decimal {_OTHER_MARK[likely]}"
+        f'If that is wrong, give `decimal="{_OTHER_MARK[likely]}"`'
     )
     return likely
 
@@ -235,5 +235,5 @@ def _fault(column: Column, cell: str, mark: str) -> str:
         return f"{place} is not a number."
     return (
         f"{place} is not a number with a decimal {_MARK_NAME[mark]}. "
-        "Use one decimal mark throughout, and name it with --decimal."
+        "Use one decimal mark throughout, and name it with `decimal`."
     )

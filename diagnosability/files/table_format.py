@@ -21,9 +21,9 @@ class TableFormat:
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"--date-order must be dmy or mdy, not {self.date_order}.")
+            raise InputError(f"`date_order` must be dmy or mdy, not {self.date_order}.")
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+            raise InputError(f"`decimal` must be '.' or ',', not {self.decimal!r}.")
 
 
 AUTOMATIC = TableFormat()

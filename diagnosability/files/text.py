@@ -100,7 +100,7 @@ def _named_encoding(path: Path, encoding: str | None) -> str | None:
         "a".encode(encoding)
     except (LookupError, ValueError):
         raise InputError(
-            f"{path}: --encoding {encoding} is not known. Examples are utf-8, cp1252 and gbk."
+            f'{path}: `encoding="{encoding}"` is not known. Examples are utf-8, cp1252 and gbk.'
         ) from None
     return codecs.lookup(encoding).name
 
@@ -123,7 +123,7 @@ def _decode(path: Path, data: bytes, encoding: str) -> str:
         line = len(_unify_line_ends(data[: error.start].decode(encoding, "replace")).split("\n"))
         raise InputError(
             f"{path}, line {line}: this is not {encoding} text. "
-            "Name the file's encoding with --encoding, or save it as UTF-8."
+            "Name the file's encoding with `encoding`, or save it as UTF-8."
         ) from None
 
 
@@ -143,7 +143,7 @@ def _detect_and_decode(path: Path, data: bytes) -> tuple[str, str, tuple[str, ..
     )
     warning = (
         f"{path}, line {next(iter(legacy))}: the text is not UTF-8, and was read as {page}. "
-        "If names look wrong, give the right encoding with --encoding."
+        "If names look wrong, give the right encoding with `encoding`."
     )
     return content, page, (warning,)
 

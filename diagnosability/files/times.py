@@ -179,16 +179,16 @@ def _settle_dates(
         if "." not in text:
             raise InputError(
                 f"{where}: {text} can start with the day or with the month. "
-                "Say which with --date-order dmy or --date-order mdy."
+                'Say which with `date_order="dmy"` or `date_order="mdy"`.'
             )
         warnings.append(
             f"{where}: {text} was read with the day first, as is usual with points. "
-            "If that is wrong, give --date-order mdy."
+            'If that is wrong, give `date_order="mdy"`.'
         )
     order = order or ("mdy" if not_dmy else "dmy")
     if unfit := (not_dmy if order == "dmy" else not_mdy):
         where, text = first(unfit)
-        raise InputError(f"{where}: {text} is no date under --date-order {order}.")
+        raise InputError(f'{where}: {text} is no date under `date_order="{order}"`.')
     days = {text: getattr(date, order) for text, date in options.items()}
     year_first = [date.ymd for date in options.values() if date.ymd is not None]
     if len(year_first) == len(days) and 10 * np.ptp(year_first) < np.ptp([*days.values()]):
@@ -224,12 +224,12 @@ def _to_local(
         local[stated] = instants + usual
         warnings.append(
             f"{origin.name}: the times are in several zones, and were all moved to "
-            f"UTC{usual / HOUR_S:+g}. Name the network's zone with --timezone."
+            f"UTC{usual / HOUR_S:+g}. Name the network's zone with `timezone`."
         )
     elif not offsets.any():
         warnings.append(
             f"{origin.name}: the times are in UTC, and were taken as the local clock. "
-            "If the network is in another zone, name it with --timezone."
+            "If the network is in another zone, name it with `timezone`."
         )
     return local
 
@@ -242,4 +242,4 @@ def _zone(name: str) -> zoneinfo.ZoneInfo:
     if name.strip().casefold() in known:
         return zoneinfo.ZoneInfo(known[name.strip().casefold()])
     hint = did_you_mean(name, sorted(known.values())) or " An example is Europe/Madrid."
-    raise InputError(f"--timezone {name} is not known.{hint}")
+    raise InputError(f'`timezone="{name}"` is not known.{hint}', argument="timezone")

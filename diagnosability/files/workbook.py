@@ -49,7 +49,7 @@ def read_sheet(path: Path, sheet: str | None) -> tuple[Origin, Iterator[_Record]
             "or as CSV."
         ) from error
     notes = (
-        f"{path}: sheet {title} was read, and not {some_of(passed_over)}. Choose with --sheet.",
+        f"{path}: sheet {title} was read, and not {some_of(passed_over)}. Choose with `sheet`.",
     )
     origin = Origin(f"{path}, sheet {title}" if len(book.worksheets) > 1 else str(path), "row")
     return origin, iter(records), notes if passed_over else ()

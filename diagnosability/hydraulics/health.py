@@ -127,7 +127,7 @@ def _hidden_zones(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:
     return [
         f"Pressure-reducing valves ({names}) hold their outlets all day, so sensors at the "
         f"{np.isin(zones, below[apart]).sum():,} junctions behind them see no leak upstream. "
-        "The distance search allows for this; so does `analyze --one-way-valves`."
+        "The distance search allows for this; so does `analyze` with `one_way_valves=True`."
     ]
 
 

@@ -67,7 +67,7 @@ def take_snapshots(network: Network, count: int) -> Day:
 def _unsolvable(network: Network, cause: str) -> HydraulicError:
     return HydraulicError(
         f"{network.path or network.name}: leaks cannot be simulated, because {cause}. "
-        "Only `analyze` and `--method structural` work without hydraulics."
+        'Only `analyze` and `method="structural"` work without hydraulics.'
     )
 
 

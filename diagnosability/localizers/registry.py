@@ -18,6 +18,9 @@ def find_localizer(given: "str | LocalizerFactory") -> "tuple[str, LocalizerFact
     name = str(given).strip().casefold()
     if name not in LOCALIZERS:
         hint = did_you_mean(name, LOCALIZERS)
-        raise InputError(f"--localizer {given} is not one of {', '.join(LOCALIZERS)}.{hint}")
+        raise InputError(
+            f"`localizer` {given} is not one of {', '.join(LOCALIZERS)}.{hint}",
+            argument="localizer",
+        )
     module = importlib.import_module(f"diagnosability.localizers.{name}")
     return name, cast("LocalizerFactory", getattr(module, f"{name.title()}Localizer"))

@@ -49,43 +49,43 @@ class JunctionValues:
 
 
 def read_junctions(
-    network: Network, given: Ids, option: str, table_format: TableFormat = AUTOMATIC
+    network: Network, given: Ids, argument: str, table_format: TableFormat = AUTOMATIC
 ) -> IdList:
-    """Read a list of junctions. `option` names it in messages, as in '--sensors'."""
-    return _read_list(network.junction_catalogue, given, option, table_format)
+    """Read a list of junctions. `argument` names it in messages, as in 'sensors'."""
+    return _read_list(network.junction_catalogue, given, argument, table_format)
 
 
 def read_links(
-    network: Network, given: Ids, option: str, table_format: TableFormat = AUTOMATIC
+    network: Network, given: Ids, argument: str, table_format: TableFormat = AUTOMATIC
 ) -> IdList:
     """Read a list of pipes, pumps and valves."""
-    return _read_list(network.link_catalogue, given, option, table_format)
+    return _read_list(network.link_catalogue, given, argument, table_format)
 
 
 def read_junction_values(
     network: Network,
     given: str | os.PathLike[str] | ValuesById,
-    option: str,
+    argument: str,
     table_format: TableFormat = AUTOMATIC,
 ) -> JunctionValues:
     """Read a finite, non-negative number for some of the junctions, such as a cost or a weight."""
     junctions = network.junction_catalogue
     if isinstance(given, str | os.PathLike):
         grid = read_grid(Path(given), table_format)
-        words = (*(_WEIGHT_WORDS if "weight" in option else _COST_WORDS), "value")
+        words = (*(_WEIGHT_WORDS if "weight" in argument else _COST_WORDS), "value")
         ids, amounts, warnings = find_values(grid, junctions.finder, words)
         origin, warnings = grid.origin, [*grid.warnings, *warnings]
     elif not hasattr(given, "items") or hasattr(given, "columns"):
         raise InputError(
-            f"{option} must be a file, or a dictionary or pandas Series of numbers by junction ID, "
-            f"not {type(given).__name__}."
+            f"`{argument}` must be a file, or a dictionary or pandas Series of numbers by "
+            f"junction ID, not {type(given).__name__}."
         )
     else:
         pairs = [(cell_text(name), cell_text(value)) for name, value in given.items()]
         entries = range(1, len(pairs) + 1)
         ids = Column("", [name for name, _ in pairs], entries)
         amounts = Column("value", [amount for _, amount in pairs], entries)
-        origin, warnings = Origin(option, "entry"), []
+        origin, warnings = Origin(f"`{argument}`", "entry"), []
     for cell, line in zip(amounts.cells, amounts.lines, strict=True):
         if not is_number(cell) and (not is_gap(cell) or "inf" in cell.lower() or "#" in cell):
             raise InputError(f"{origin.at(line)}: {shortened(cell)} is not a finite number.")
@@ -114,7 +114,9 @@ def read_junction_values(
     return JunctionValues(values, (*warnings, *notes))
 
 
-def _read_list(catalogue: Catalogue, given: Ids, option: str, table_format: TableFormat) -> IdList:
+def _read_list(
+    catalogue: Catalogue, given: Ids, argument: str, table_format: TableFormat
+) -> IdList:
     warnings: list[str] = []
     if isinstance(given, str):
         given = _names_or_path(given, catalogue.finder)
@@ -126,9 +128,9 @@ def _read_list(catalogue: Catalogue, given: Ids, option: str, table_format: Tabl
         entries = list(zip(ids.cells, map(grid.origin.at, ids.lines), strict=True))
         warnings += [*grid.warnings, *notes]
     elif not isinstance(given, Iterable):
-        raise InputError(f"{option} must be IDs or a file of them, not {type(given).__name__}.")
+        raise InputError(f"`{argument}` must be IDs or a file of them, not {type(given).__name__}.")
     else:
-        entries = [(cell_text(name), option) for name in given]
+        entries = [(cell_text(name), f"`{argument}`") for name in given]
     positions: dict[int, None] = {}
     repeats: dict[str, str] = {}
     for name, where in entries:

@@ -66,7 +66,9 @@ def read_readings(
     A unit in a column's heading overrides `unit`. As pressure, a tank's column is its level.
     """
     if quantity not in ("pressure", "head"):
-        raise InputError(f"--quantity must be pressure or head, not {quantity}.")
+        raise InputError(
+            f"`quantity` must be pressure or head, not {quantity}.", argument="quantity"
+        )
     metres_per(unit)
     finder = IdFinder(network.node_ids)
     matches = functools.cache(functools.partial(_nodes_named, finder))
@@ -211,7 +213,7 @@ def _sensor_heads(
         heads[failed] = np.nan
     usable = ~np.isnan(heads).all(axis=0)
     if not usable.any():
-        raise InputError(f"{name}: no sensor has a possible pressure. Check --quantity and --unit.")
+        raise InputError(f"{name}: no sensor has a possible pressure. Check `quantity` and `unit`.")
     return sensors[usable], heads[:, usable]
 
 

@@ -60,19 +60,19 @@ def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: s
         if 2 * is_off.sum() > is_off.size and fits[kind, name] < close:
             raise InputError(
                 f"{reading} lie {misfit:,.1f} m from the model's, but as {kind} in {name} they "
-                f"fit it. Give --quantity {kind} --unit {name}, or state the units in "
+                f'fit it. Give `quantity="{kind}"` `unit="{name}"`, or state the units in '
                 "the headings."
             )
         if is_off.any():
             warnings.append(
                 f"{reading} of {some_of(network.ids(raw.sensors[is_off]))} lie up to "
-                f"{misfits.max():,.1f} m from the model's. Check --quantity, --unit and the "
+                f"{misfits.max():,.1f} m from the model's. Check `quantity`, `unit` and the "
                 "loggers' elevations."
             )
     if not POSSIBLE_PRESSURES_M[0] <= np.median(stated) <= POSSIBLE_PRESSURES_M[1]:
         raise InputError(
             f"{reading} give a pressure of {np.median(stated):,.1f} m, which no network has. "
-            "Check --quantity and --unit."
+            "Check `quantity` and `unit`."
         )
     return warnings
 

@@ -38,7 +38,7 @@ class Runtime:
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
-            raise InputError(f"--jobs must be 1 or more (or -1 for every core), not {self.jobs}.")
+            raise InputError(f"`jobs` must be 1 or more (or -1 for every core), not {self.jobs}.")
 
     @property
     def threads(self) -> int:
@@ -96,12 +96,12 @@ class Runtime:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask: install the extra [cluster].") from None
+            raise InputError("`scheduler` needs Dask: install the extra [cluster].") from None
         connect: Any = Client
         try:
             client = connect(self.scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler {self.scheduler}: cannot connect ({error}).") from None
+            raise InputError(f'`scheduler="{self.scheduler}"`: cannot connect ({error}).') from None
         with client, joblib.parallel_config("dask", client=client):
             # Scattered data dies with its worker; arguments held by the scheduler do not.
             sealed = (joblib.delayed(_run_sealed)(_Sealed(task)) for task in tasks)

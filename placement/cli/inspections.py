@@ -10,6 +10,7 @@ from rich.console import Console
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.lists import read_junctions, read_links
 from diagnosability.network.loading import load_network
+from placement.cli.app import with_flags
 from placement.cli.streams import note, results_console, take, warn
 from placement.report import inspections as text
 from placement.report.document import json_text
@@ -38,9 +39,9 @@ def analyze(
 
     table_format = take(options, TableFormat)
     network = load_network(source, encoding=table_format.encoding)
-    pressure = read_junctions(network, sensors, "--sensors", table_format)
-    flow = read_links(network, flow_sensors or (), "--flow-sensors", table_format)
-    leaking = read_junctions(network, leaks or network.junction_ids, "--leaks", table_format)
+    pressure = read_junctions(network, sensors, "sensors", table_format)
+    flow = read_links(network, flow_sensors or (), "flow_sensors", table_format)
+    leaking = read_junctions(network, leaks or network.junction_ids, "leaks", table_format)
     meters = [network.link_ids[link] for link in flow.positions]
     found = analysis.analyze(
         network,
@@ -57,7 +58,8 @@ def analyze(
         **asdict(found),
         "warnings": network.warnings + pressure.warnings + flow.warnings + leaking.warnings,
     }
-    _deliver(document, lambda console: text.show_analysis(network, found, console), options)
+    rest = "--json lists them all."
+    _deliver(document, lambda console: text.show_analysis(network, found, console, rest), options)
 
 
 def detect(flows: Path, inflow: str, outflow: str, unit: str, options: dict[str, Any]) -> None:
@@ -74,8 +76,9 @@ def detect(flows: Path, inflow: str, outflow: str, unit: str, options: dict[str,
 def _deliver(
     fields: dict[str, Any], show: Callable[[Console], None], options: dict[str, Any]
 ) -> None:
-    document = json_text({"format_version": FORMAT_VERSION, **fields})
-    warn(fields["warnings"])
+    warnings = [with_flags(warning, fields["command"]) for warning in fields["warnings"]]
+    document = json_text({"format_version": FORMAT_VERSION, **fields, "warnings": warnings})
+    warn(warnings)
     if options["as_json"]:
         print(document, end="", flush=True)
     else:

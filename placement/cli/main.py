@@ -10,19 +10,13 @@ import typer
 from diagnosability.errors import InputError
 from diagnosability.localizers.registry import LOCALIZERS
 from placement.cli import options as group
+from placement.cli.app import Strict, app
 from placement.cli.options import NetworkName, Number, Text, Whole, option, taking
 
 _METHODS = "distance, structural, clustered or coverage"
 _FILES = (group.text_files, group.table_files)
 _STUDY = (group.leak_sites, group.assumed, *_FILES, group.seeded, group.running)
 _SAVED = (group.output, group.mapping)
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help", "-h"]},
-)
 
 
 def _show_version(asked: bool) -> None:
@@ -46,7 +40,7 @@ def leakplace(
     """
 
 
-@app.command(cls=group.Strict)
+@app.command(cls=Strict)
 @taking(group.text_files, group.output)
 def check(network: NetworkName, **options: Any) -> None:
     """Read a model, solve a day, and explain what is wrong with it."""
@@ -55,7 +49,7 @@ def check(network: NetworkName, **options: Any) -> None:
     inspections.check(network, options)
 
 
-@app.command(cls=group.Strict)
+@app.command(cls=Strict)
 @taking(*_FILES, group.output)
 def analyze(
     network: NetworkName,
@@ -73,7 +67,7 @@ def analyze(
     inspections.analyze(network, sensors, flow_sensors, leaks, one_way_valves, options)
 
 
-@app.command(cls=group.Strict)
+@app.command(cls=Strict)
 @taking(group.sites, group.searching, group.testing, *_STUDY, *_SAVED)
 def place(
     network: NetworkName,
@@ -93,7 +87,7 @@ def place(
     _study("place", network=network, sensors=sensors, method=method, share=share, **options)
 
 
-@app.command(cls=group.Strict)
+@app.command(cls=Strict)
 @taking(group.testing, *_STUDY, *_SAVED)
 def evaluate(
     network: NetworkName,
@@ -104,7 +98,7 @@ def evaluate(
     _study("evaluate", network=network, sensors=dict(enumerate(sensors, 1)), **options)
 
 
-@app.command(cls=group.Strict)
+@app.command(cls=Strict)
 @taking(group.sites, group.searching, group.testing, *_STUDY, *_SAVED)
 def tradeoff(
     network: NetworkName,
@@ -119,7 +113,7 @@ def tradeoff(
     _study("tradeoff", network=network, method=method, **goals, **options)
 
 
-@app.command(cls=group.Strict)
+@app.command(cls=Strict)
 @taking(*_FILES, group.dated_files, group.output)
 def detect(
     flows: Annotated[Path, typer.Argument(metavar="FLOWS", help="A table of flow records.")],
@@ -134,7 +128,7 @@ def detect(
     inspections.detect(flows, inflow, outflow, unit, options)
 
 
-@app.command(cls=group.Strict)
+@app.command(cls=Strict)
 @taking(*_STUDY, group.dated_files, *_SAVED)
 def locate(
     network: NetworkName,
@@ -168,7 +162,7 @@ def locate(
     )
 
 
-@app.command(cls=group.Strict)
+@app.command(cls=Strict)
 @taking(group.running, *_SAVED)
 def run(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A study's TOML file.")],

@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
-from diagnosability.errors import InputError
 from diagnosability.localizers.registry import LOCALIZERS
 from diagnosability.model.assumptions import Assumptions
 from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
@@ -18,20 +16,6 @@ Command = Callable[..., None]
 _USUAL = Assumptions()
 _SITES, _LEAKS, _SEARCH, _TRIALS = "Sites and money", "Leaks", "Search", "Trials"
 _ASSUMED, _FILES, _RUNNING, _OUTPUT = "Assumptions", "Reading files", "Running", "Output"
-
-
-class Strict(TyperCommand):
-    """Typer keeps only the last of a repeated option, which would drop part of a list unseen."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        typed = [word.partition("=")[0] for word in args]
-        for one in self.params:
-            is_list = one.metavar in ("IDS", "COLUMNS")
-            once = (is_list or one.metavar in ("NAME", "FILE")) and not one.multiple
-            if once and sum(map(typed.count, one.opts)) > 1:
-                hint = " Give them all at once, separated by commas." * is_list
-                raise InputError(f"{one.opts[0]} is given more than once.{hint}")
-        return super().parse_args(ctx, args)
 
 
 def option(text: str, metavar: str | None = None, *names: str, panel: str | None = None) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 from diagnosability.files.table_format import TableFormat
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.runtime.execution import Runtime
+from placement.cli.app import with_flags
 from placement.cli.streams import note, progress_display, results_console, take, warn
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.terminal import show
@@ -46,6 +47,7 @@ def _deliver(
     check_output(command, out, crs)
     with progress_display() as progress:
         result = study(replace(runtime, progress=progress))
+    result = result.reworded(lambda text: with_flags(text, command))
     warn(result.warnings)
     if crs and out is None:
         warn(["--crs does nothing without --out."])

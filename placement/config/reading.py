@@ -56,6 +56,10 @@ class ConfigFile:
         numbers = [number for number, line in enumerate(self.lines, 1) if sets_key.match(line)]
         return InputError(f"{self.path}{f', line {numbers[0]}' if numbers else ''}: {message}")
 
+    def refusal(self, key: str, error: InputError) -> InputError:
+        """Put a study's error at the line of this key. The arguments that it names are keys."""
+        return self.error(key, str(error).replace("`", ""))
+
     def arguments(self, command: str, known: Collection[str]) -> dict[str, Any]:
         """Check every key and value against what the command takes; return them, paths whole."""
         given = {
@@ -91,7 +95,7 @@ class ConfigFile:
             try:
                 _SECTIONS[name](**{key: value})
             except InputError as error:
-                raise self.error(key, re.sub(r"^--[\w-]+", key, str(error))) from None
+                raise self.refusal(key, error) from None
         return _SECTIONS[name](**values)
 
     def _check(self, key: str, value: object, kind: Any, words: str) -> None:

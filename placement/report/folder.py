@@ -20,7 +20,7 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
-            raise InputError(f"--out: {nearest} is a file, not a folder.")
+            raise InputError(f"`out`: {nearest} is a file, not a folder.")
         with _scratch_in(nearest):
             pass
         ours = _our_files(folder)
@@ -29,7 +29,7 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
         raise _unwritable(folder, error) from None
     if theirs:
         raise InputError(
-            f"--out: {folder / theirs[0]} was not written by leakplace, or has been edited since, "
+            f"`out`: {folder / theirs[0]} was not written by leakplace, or has been edited since, "
             "and would be overwritten. Move it, or choose another folder."
         )
 
@@ -101,6 +101,6 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
     file = Path(error.filename or folder)
     held = isinstance(error, PermissionError) and file.is_file()
     return InputError(
-        f"--out: cannot write {file if held else f'in {folder}'} ({error.strerror})."
+        f"`out`: cannot write {file if held else f'in {folder}'} ({error.strerror})."
         + " Is it open in another program?" * held
     )

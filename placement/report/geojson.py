@@ -25,7 +25,7 @@ def to_degrees(crs: str) -> Transformer:
             return Transformer.from_crs(source, "EPSG:4326", always_xy=True)
     except ProjError:
         pass
-    raise InputError(f"--crs {crs} is not a known system of map coordinates, such as EPSG:27700.")
+    raise InputError(f"`crs` {crs} is not a known system of map coordinates, such as EPSG:27700.")
 
 
 def layers(
@@ -40,7 +40,7 @@ def layers(
         if transformer is not None:
             points = np.column_stack(transformer.transform(*points.T.tolist())).round(8)
             if not (np.abs(points) <= (180, 90)).all():
-                raise InputError(f"--crs: the coordinates of {network.name} do not lie in {crs}.")
+                raise InputError(f"`crs`: the coordinates of {network.name} do not lie in {crs}.")
         return list(points.tolist())
 
     places = dict(zip(np.flatnonzero(known), converted(network.coordinates[known]), strict=True))

@@ -35,7 +35,8 @@ def show_health(network: Network, health: "Health", console: Console) -> None:
     console.print(f"\n{verdict}; {_counts(warning=count) if count else 'no fault was found'}.")
 
 
-def show_analysis(network: Network, analysis: Analysis, console: Console) -> None:
+def show_analysis(network: Network, analysis: Analysis, console: Console, rest: str) -> None:
+    """`rest` says how to see the groups that are too many to show."""
     found = analysis.structure
     rows = {
         "Detectable leaks": f"{found.detectable:,} of {found.leaks:,}",
@@ -56,7 +57,7 @@ def show_analysis(network: Network, analysis: Analysis, console: Console) -> Non
         for group in groups[:_GROUPS_SHOWN]:
             console.print(f"  {len(group):>5,}  {some_of(group, _IDS_SHOWN)}")
         if len(groups) > _GROUPS_SHOWN:
-            console.print("  --json lists them all.")
+            console.print(f"  {rest}")
 
 
 def show_detection(detection: Detection, console: Console) -> None:

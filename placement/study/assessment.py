@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.errors import InputError
+from diagnosability.errors import InputError, reading_argument
 from diagnosability.evaluation.judge import Judge, Verdict
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.limits import MAX_TRIALS
@@ -47,13 +47,20 @@ def plan_trials(
     localizers: Localizers, count: int, along_pipes: bool, false_alarm_rate: float
 ) -> TrialPlan:
     if not 2 <= count <= MAX_TRIALS:
-        raise InputError(f"--trials must be from 2 to {MAX_TRIALS:,}, not {count:,}.")
+        raise InputError(
+            f"`trials` must be from 2 to {MAX_TRIALS:,}, not {count:,}.", argument="trials"
+        )
     if not 0.001 <= false_alarm_rate <= 0.5:
-        raise InputError(f"--false-alarm-rate must be from 0.001 to 0.5, not {false_alarm_rate:g}.")
+        raise InputError(
+            f"`false_alarm_rate` must be from 0.001 to 0.5, not {false_alarm_rate:g}.",
+            argument="false_alarm_rate",
+        )
     given = [localizers] if isinstance(localizers, str) or callable(localizers) else localizers
     names = (part for one in given for part in (one.split(",") if isinstance(one, str) else [one]))
     found: dict[str, LocalizerFactory] = {}
-    for name, factory in map(find_localizer, names):
+    with reading_argument("localizers"):
+        factories = [find_localizer(name) for name in names]
+    for name, factory in factories:
         if factory not in found.values():
             # A sweep over a parameter gives many factories one name.
             found[f"{name} {len(found) + 1}" if name in found else name] = factory
@@ -132,5 +139,5 @@ def warn_if_lost_in_noise(workspace: Workspace, sensors: Indices) -> None:
         workspace.warnings.append(
             f"A leak of {model.assumptions.leak_size_lps:g} L/s is lost in the noise at "
             f"{share:.0%} of the places where it may be, so sensors can do little but guess. "
-            "Try a larger --leak-size, more sensors or more --snapshots."
+            "Try a larger `leak_size_lps`, more sensors or more `snapshots`."
         )

@@ -56,7 +56,9 @@ def evaluate(
     inputs = read_inputs(network, table_format)
     sets = [inputs.junctions(one, "sensors") for one in _sets(sensors)]
     if not sets or not all(1 <= len(one) <= MAX_SENSORS for one in sets):
-        raise InputError(f"--sensors must name from 1 to {MAX_SENSORS:,} junctions.")
+        raise InputError(
+            f"`sensors` must name from 1 to {MAX_SENSORS:,} junctions.", argument="sensors"
+        )
     workspace = open_workspace(
         inputs,
         inputs.leaks(leaks, leak_weights),

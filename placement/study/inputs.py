@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.errors import InputError, some_of
+from diagnosability.errors import InputError, reading_argument, some_of
 from diagnosability.files.table_format import TableFormat
 from diagnosability.limits import MAX_SENSORS
 from diagnosability.network.lists import Ids, ValuesById, read_junction_values, read_junctions
@@ -29,7 +29,8 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
 
     def junctions(self, given: Ids, key: str) -> Indices:
-        found = read_junctions(self.network, given, _option(key), self.table_format)
+        with reading_argument(key):
+            found = read_junctions(self.network, given, key, self.table_format)
         self.warnings += found.warnings
         return found.positions
 
@@ -46,7 +47,8 @@ class Inputs:
         return positions
 
     def values(self, given: Values, key: str) -> Floats:
-        found = read_junction_values(self.network, given, _option(key), self.table_format)
+        with reading_argument(key):
+            found = read_junction_values(self.network, given, key, self.table_format)
         self.warnings += found.warnings
         known = np.flatnonzero(np.isfinite(found.values))
         self.settings[key] = dict(
@@ -60,7 +62,7 @@ class Inputs:
         positions = self.listed(leaks, "leaks")
         positions = np.arange(network.junction_count) if positions is None else positions
         if not len(positions):
-            raise InputError("--leaks names no junction.")
+            raise InputError("`leaks` names no junction.", argument="leaks")
         word = leak_weights.strip().casefold() if isinstance(leak_weights, str) else None
         if word in ("equal", "length"):
             self.settings["leak_weights"] = word
@@ -70,12 +72,15 @@ class Inputs:
             weights = self.values(leak_weights, "leak_weights")[positions]
             if (missing := np.isnan(weights)).any():
                 self.warnings.append(
-                    f"--leak-weights gives no weight to {missing.sum():,} junctions "
+                    f"`leak_weights` gives no weight to {missing.sum():,} junctions "
                     f"({some_of(network.ids(positions[missing]), 3)}), so they never leak."
                 )
             weights = np.nan_to_num(weights)
         if not weights.any():
-            raise InputError("--leak-weights: every junction that may leak has a weight of 0.")
+            raise InputError(
+                "`leak_weights`: every junction that may leak has a weight of 0.",
+                argument="leak_weights",
+            )
         weights = weights / weights.max()
         return positions, weights / weights.sum()
 
@@ -87,20 +92,24 @@ class CandidateSites:
     problem: Problem
     """With no limit; its costs are money when it is priced, and otherwise 1 a new sensor."""
 
-    def counted(self, sensors: int, option: str = "-m") -> Problem:
+    def counted(self, sensors: int, argument: str = "sensors") -> Problem:
         """The problem of `sensors` in all, with the fixed ones among them."""
         problem, fixed = self.problem, len(self.problem.fixed)
         if not 1 <= sensors <= MAX_SENSORS:
-            raise InputError(f"{option} must be from 1 to {MAX_SENSORS:,}, not {sensors}.")
+            raise InputError(
+                f"`{argument}` must be from 1 to {MAX_SENSORS:,}, not {sensors}.", argument=argument
+            )
         if sensors < fixed:
             raise InputError(
-                f"{option} {sensors} is fewer than the {fixed} fixed sensors, which it includes."
+                f"`{argument}` {sensors} is fewer than the {fixed} fixed sensors, which it includes.",
+                argument=argument,
             )
         if sensors > fixed + len(problem.candidates):
             beside = f" beside the {fixed} fixed" if fixed else ""
             raise InputError(
-                f"{option} {sensors} asks for more sensors than there are candidates: "
-                f"{len(problem.candidates):,}{beside}."
+                f"`{argument}` {sensors} asks for more sensors than there are candidates: "
+                f"{len(problem.candidates):,}{beside}.",
+                argument=argument,
             )
         costs = np.ones(len(problem.costs))
         costs[problem.fixed] = 0
@@ -109,13 +118,18 @@ class CandidateSites:
     def budgeted(self, budget: float, *, may_add_none: bool = True) -> Problem:
         problem = replace(self.problem, budget=budget)
         if not problem.priced:
-            raise InputError("--budget needs --costs, a table with the cost of each site.")
+            raise InputError(
+                "`budget` needs `costs`, a table with the cost of each site.", argument="budget"
+            )
         if not 0 <= budget < math.inf:
-            raise InputError(f"--budget must be an amount of 0 or more, not {budget:g}.")
+            raise InputError(
+                f"`budget` must be an amount of 0 or more, not {budget:g}.", argument="budget"
+            )
         cheapest = problem.costs[problem.candidates].min(initial=math.inf)
         if cheapest > problem.spending_limit and not (len(problem.fixed) and may_add_none):
             raise InputError(
-                f"--budget {budget:,.10g} buys no sensor: the cheapest site costs {cheapest:,.10g}."
+                f"`budget` {budget:,.10g} buys no sensor: the cheapest site costs {cheapest:,.10g}.",
+                argument="budget",
             )
         return problem
 
@@ -137,26 +151,26 @@ def read_sites(
         for given, key in ((exclude, "exclude"), (fixed, "fixed"))
     )
     if len(both := np.intersect1d(banned, installed)):
-        raise InputError(f"--fixed and --exclude both name {some_of(network.ids(both))}.")
+        raise InputError(
+            f"`fixed` and `exclude` both name {some_of(network.ids(both))}.", argument="fixed"
+        )
     sites = np.arange(network.junction_count) if named is None else named
     sites = np.setdiff1d(sites, np.union1d(banned, installed))
     prices = np.ones(network.junction_count) if costs is None else inputs.values(costs, "costs")
     if len(unpriced := sites[np.isnan(prices[sites])]):
         lacking = (
-            f"--costs has no cost for {len(unpriced):,} sites ({some_of(network.ids(unpriced), 3)})"
+            f"`costs` has no cost for {len(unpriced):,} sites ({some_of(network.ids(unpriced), 3)})"
         )
         if named is not None:
-            raise InputError(f"{lacking} of --candidates. Add them, or --exclude them.")
+            raise InputError(
+                f"{lacking} of `candidates`. Add them, or `exclude` them.", argument="costs"
+            )
         inputs.warnings.append(f"{lacking}, so they are not candidates.")
         sites = np.setdiff1d(sites, unpriced)
     if not len(sites) + len(installed):
-        raise InputError("No candidate is left: check --candidates, --exclude and --costs.")
+        raise InputError("No candidate is left: check `candidates`, `exclude` and `costs`.")
     prices = np.nan_to_num(prices)
     prices[installed] = 0
     positions, weights = inputs.leaks(leaks, leak_weights)
     problem = Problem(sites, installed, positions, weights, prices, math.inf, costs is not None)
     return CandidateSites(problem)
-
-
-def _option(key: str) -> str:
-    return "--" + key.replace("_", "-")

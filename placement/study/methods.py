@@ -35,11 +35,19 @@ class Tuning:
         for option in fields(self):
             owner = _USED_BY.get(option.name)
             if owner and getattr(self, option.name) is not None and owner not in methods:
-                raise InputError(f"--{option.name} belongs to --method {owner}.")
+                raise InputError(
+                    f'`{option.name}` belongs to `method="{owner}"`.', argument=option.name
+                )
         if self.detect_all and "coverage" in methods:
-            raise InputError("--detect-all does not go with --method coverage; try --share 1.")
+            raise InputError(
+                '`detect_all` does not go with `method="coverage"`; try `share=1`.',
+                argument="detect_all",
+            )
         if self.time_limit is not None and not self.time_limit > 0:
-            raise InputError(f"--time-limit must be above 0 seconds, not {self.time_limit:g}.")
+            raise InputError(
+                f"`time_limit` must be above 0 seconds, not {self.time_limit:g}.",
+                argument="time_limit",
+            )
 
 
 def known_method(method: Method) -> Method:
@@ -47,7 +55,9 @@ def known_method(method: Method) -> Method:
         return method
     if (name := str(method).strip().casefold()) not in METHODS:
         hint = did_you_mean(name, METHODS)
-        raise InputError(f"--method {method} is not one of {', '.join(METHODS)}.{hint}")
+        raise InputError(
+            f"`method` {method} is not one of {', '.join(METHODS)}.{hint}", argument="method"
+        )
     return name
 
 

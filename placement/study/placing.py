@@ -131,7 +131,9 @@ def place(
     random, chosen = tested.random if tested else None, inputs.network.junctions(best.sensors)
     if shortfall := detection_shortfall(inputs.network, problem, chosen):
         held_back = best.method == "distance" and not detect_all
-        workspace.warnings.append(shortfall + " --detect-all puts detection first." * held_back)
+        workspace.warnings.append(
+            shortfall + " `detect_all=True` puts detection first." * held_back
+        )
     if hydraulic:
         warn_if_lost_in_noise(workspace, chosen)
     notes = _sensor_notes(workspace, problem, sites, chosen, tested, keep_zones=detect_all)
@@ -173,13 +175,15 @@ def _problem(
     sites: CandidateSites, sensors: int | None, budget: float | None, share: float | None
 ) -> Problem:
     if sensors is not None and budget is not None:
-        raise InputError("Give either -m or --budget, not both.")
+        raise InputError("Give either `sensors` or `budget`, not both.")
     if sensors is not None:
         return sites.counted(sensors)
     if budget is not None:
         return sites.budgeted(budget)
     if share is None:
-        raise InputError("Say how many sensors to place with -m, or give --budget and --costs.")
+        raise InputError(
+            "Say how many sensors to place with `sensors`, or give `budget` and `costs`."
+        )
     return sites.problem
 
 

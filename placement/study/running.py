@@ -43,22 +43,14 @@ class ConfiguredStudy:
         try:
             result = COMMANDS[self.command](network, **arguments, runtime=runtime)
         except InputError as error:
-            raise self._located(error) from None
+            if error.argument is None or error.argument not in self.config.values:
+                raise
+            raise self.config.refusal(error.argument, error) from None
         warnings, made_with = list(self.config.warnings), self.config.values.get("made_with")
         recorded = made_with.get("network_sha256") if isinstance(made_with, dict) else None
         if recorded not in (None, network.fingerprint):
             warnings.append(f"{network.name} has changed since {self.config.path} was saved.")
         return replace(result, warnings=(*warnings, *result.warnings)).on(network)
-
-    def _located(self, error: InputError) -> InputError:
-        """Point a message about an option at the line of its key."""
-        option, _, rest = str(error).partition(" ")
-        key = {"-m": "sensors", "--localizer": "localizers"}.get(option) or option.strip(
-            "-:"
-        ).replace("-", "_")
-        if not option.startswith("-") or key not in self.config.values:
-            return error
-        return self.config.error(key, f"{key}{':' * option.endswith(':')} {rest}")
 
 
 def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:

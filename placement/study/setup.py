@@ -33,7 +33,7 @@ def open_workspace(
     trials: int,
 ) -> Workspace:
     if not 0 <= seed < 2**31:
-        raise InputError(f"--seed must be from 0 to {2**31 - 1}, not {seed}.")
+        raise InputError(f"`seed` must be from 0 to {2**31 - 1}, not {seed}.", argument="seed")
     network, assumptions, runtime = (
         inputs.network,
         assumptions or Assumptions(),

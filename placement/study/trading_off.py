@@ -77,7 +77,10 @@ def tradeoff(
     tuning.check([method])
     plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate)
     if target_distance is not None and not 0 < target_distance < np.inf:
-        raise InputError(f"--target-distance must be above 0 metres, not {target_distance:g}.")
+        raise InputError(
+            f"`target_distance` must be above 0 metres, not {target_distance:g}.",
+            argument="target_distance",
+        )
     inputs = read_inputs(network, table_format)
     sites = read_sites(
         inputs,
@@ -157,10 +160,10 @@ def _budgets(
 ) -> tuple[Problem, list[float]]:
     """With installed sensors, the curve starts at them alone."""
     if max_sensors is not None and budget is None:
-        problem = sites.counted(max_sensors, "--max-sensors")
+        problem = sites.counted(max_sensors, "max_sensors")
         return problem, list(range(0 if len(problem.fixed) else 1, int(problem.budget) + 1))
     if budget is None or max_sensors is not None:
-        raise InputError("Give either --max-sensors, or --budget with --costs.")
+        raise InputError("Give either `max_sensors`, or `budget` with `costs`.")
     problem = sites.budgeted(budget, may_add_none=False)
     cheapest = problem.costs[problem.candidates].min(initial=np.inf)
     steps = [budget * step / _MONEY_STEPS for step in range(1, _MONEY_STEPS)]

@@ -122,7 +122,7 @@ def test_a_record_without_dates_gives_durations():
     ("change", "options", "message"),
     [
         (lambda t: t, {"inflow": "inlett"}, "no column inlett, only inlet. Did you mean inlet"),
-        (lambda t: t, {"inflow": " "}, "--inflow must name"),
+        (lambda t: t, {"inflow": " "}, "`inflow` must name"),
         (lambda t: t, {"outflow": "INLET"}, "named twice"),
         (lambda t: t, {"unit": "m"}, "m is not a unit of flow"),
         (lambda t: t.add_suffix(" (bar)"), {}, "is in bar"),

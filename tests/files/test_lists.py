@@ -29,10 +29,10 @@ def file(tmp_path):
 
 
 def listed(network, given):
-    return network.ids(read_junctions(network, given, "--sensors").positions)
+    return network.ids(read_junctions(network, given, "sensors").positions)
 
 
-def valued(network, given, option="--costs", **settings):
+def valued(network, given, option="costs", **settings):
     values = read_junction_values(network, given, option, TableFormat(**settings)).values
     return {IDS[i]: values[i] for i in np.flatnonzero(~np.isnan(values))}
 
@@ -109,7 +109,7 @@ def test_faulty_lists_are_refused(network, file, text, message):
 def test_a_missing_file_is_not_taken_for_an_id(network):
     with pytest.raises(InputError, match="no such file"):
         listed(network, "loggers.csv")
-    with pytest.raises(InputError, match="--sensors: Net1 has no junction xxx"):
+    with pytest.raises(InputError, match="`sensors`: Net1 has no junction xxx"):
         listed(network, "x" * 5000)
 
 
@@ -118,14 +118,14 @@ def test_a_missing_file_is_not_taken_for_an_id(network):
     [("J-1\nj-1", "line 2: listed more than once"), ("3,12\n12,7", "every cell was read as an ID")],
 )
 def test_doubtful_lists_get_a_warning(network, file, text, warning):
-    assert warning in read_junctions(network, file(text), "--sensors").warnings[0]
+    assert warning in read_junctions(network, file(text), "sensors").warnings[0]
 
 
 def test_links_have_their_own_ids(network):
-    (link,) = read_links(network, "110.0", "--flow-sensors").positions
+    (link,) = read_links(network, "110.0", "flow_sensors").positions
     assert network.link_ids[link] == "110"
     with pytest.raises(InputError, match="no link J-1"):
-        read_links(network, "J-1", "--flow-sensors")
+        read_links(network, "J-1", "flow_sensors")
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_every_spelling_of_costs_gives_the_same_values(network, file, text):
 def test_the_option_chooses_between_costs_and_weights(network, file):
     path = file("node,cost,weight\nJ-1,100,2")
     assert valued(network, path) == {"J-1": 100}
-    assert valued(network, path, "--weights") == {"J-1": 2}
+    assert valued(network, path, "weights") == {"J-1": 2}
 
 
 @pytest.mark.parametrize("kind", [dict, pd.Series])
@@ -158,7 +158,7 @@ def test_values_from_python(network, kind):
 
 def test_the_decimal_option_settles_a_doubtful_number(network, file):
     path = file("node;cost\nJ-1;1.234")
-    with pytest.raises(InputError, match=r"line 2: 1.234 can be 1.234 or 1234.*--decimal"):
+    with pytest.raises(InputError, match=r"line 2: 1.234 can be 1.234 or 1234.*`decimal"):
         valued(network, path)
     assert valued(network, path, decimal=".") == {"J-1": 1.234}
     assert valued(network, path, decimal=",") == {"J-1": 1234}
@@ -186,7 +186,7 @@ def test_faulty_values_are_refused(network, file, rows, message):
 def test_values_need_one_clear_column(network, file):
     with pytest.raises(InputError, match=r"columns a, b\. .* 'cost'"):
         valued(network, file("node,a,b\nJ-1,1,2"))
-    with pytest.raises(InputError, match="--costs: no junction is given a value"):
+    with pytest.raises(InputError, match="`costs`: no junction is given a value"):
         valued(network, {})
 
 

@@ -64,7 +64,7 @@ def test_a_code_page_is_guessed_with_a_warning(read, encoding, words):
     assert text.lines == ("id 1", f"{words} 2")
     (warning,) = text.warnings
     assert "line 2" in warning
-    assert "--encoding" in warning
+    assert "`encoding`" in warning
 
 
 def test_a_named_encoding_is_used_without_a_warning(read):
@@ -104,8 +104,8 @@ def test_only_line_ends_end_lines(read):
         (b"PK\x03\x04abc", None, "zip archive"),
         (b"some\ntext and \x00\x01\xff\n", None, "line 2: this is binary"),
         (b"a\r\nb\r\n\xe9", "utf-8", "line 3: this is not utf-8"),
-        (b"a", "klingon", "--encoding klingon"),
-        (b"a", "hex", "--encoding hex"),
+        (b"a", "klingon", '`encoding="klingon"`'),
+        (b"a", "hex", '`encoding="hex"`'),
     ],
 )
 def test_what_is_not_text_is_refused(read, data, encoding, message):

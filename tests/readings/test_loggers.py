@@ -45,9 +45,9 @@ def test_headings_may_carry_labels_and_units(network, pressures):
 @pytest.mark.parametrize(
     ("written", "advice"),
     [
-        (lambda p: p + ELEVATIONS, "--quantity head --unit m"),
-        (lambda p: p / 10.2, "--quantity pressure --unit bar"),
-        (lambda p: p / 0.703, "--quantity pressure --unit psi"),
+        (lambda p: p + ELEVATIONS, '`quantity="head"` `unit="m"`'),
+        (lambda p: p / 10.2, '`quantity="pressure"` `unit="bar"`'),
+        (lambda p: p / 0.703, '`quantity="pressure"` `unit="psi"`'),
         (lambda p: p * 9807, "which no network has"),
     ],
 )
@@ -119,7 +119,7 @@ def test_unusable_tables_and_options_are_refused(network, pressures, monkeypatch
         (network, pressures.add_prefix("J"), {}, "no column is named after a junction"),
         (network, pressures * 0, {}, "no sensor has usable readings"),
         (network, pressures, {"unit": "atm"}, "atm is not a unit of pressure"),
-        (network, pressures, {"quantity": "level"}, "--quantity must be"),
+        (network, pressures, {"quantity": "level"}, "`quantity` must be"),
         (network, flows, {}, "11 is in L/s"),
         (twins, pressures, {}, "11 can be 011 or 0011"),
     ]:

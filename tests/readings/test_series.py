@@ -94,12 +94,12 @@ def test_a_date_and_an_hour_are_joined(read):
 
 def test_day_and_month_are_asked_for_only_when_in_doubt(read):
     doubtful = column("time", "01/02/2024 06:00")
-    with pytest.raises(InputError, match=r"line 2: 01/02/2024 can start .* --date-order dmy"):
+    with pytest.raises(InputError, match=r"line 2: 01/02/2024 can start .* `date_order=.dmy"):
         read(doubtful)
     assert clock(read(doubtful, date_order="mdy")) == ["2024-01-02 06:00"]
     assert clock(read(doubtful + "13/02/2024 06:00;1"))[0] == "2024-02-01 06:00"
     assert "day first" in read(doubtful.replace("/", ".")).warnings[0]
-    with pytest.raises(InputError, match="line 2: 13/02/2024 is no date under --date-order mdy"):
+    with pytest.raises(InputError, match=r"line 2: 13/02/2024 is no date under `date_order=.mdy"):
         read(column("time", "13/02/2024"), date_order="mdy")
 
 
@@ -142,7 +142,7 @@ def test_numeric_ids_are_found_in_a_long_table_under_any_heading(read):
 def test_offsets_are_moved_to_the_named_zone(read):
     text = column("time", "2024-03-31T00:30Z", "2024-03-31T01:30Z")
     assert clock(read(text, timezone="europe/madrid")) == ["2024-03-31 01:30", "2024-03-31 03:30"]
-    assert "--timezone" in read(text).warnings[0]
+    assert "`timezone`" in read(text).warnings[0]
     assert clock(read(column("time (UTC+2)", A), timezone="UTC")) == ["2024-03-14 04:00"]
     with pytest.raises(InputError, match="Did you mean Europe/Madrid"):
         read(text, timezone="Europe/Madird")

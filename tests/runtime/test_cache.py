@@ -67,5 +67,5 @@ def test_the_entries_used_longest_ago_go_first(folder):
 
 
 def test_no_jobs_is_refused():
-    with pytest.raises(InputError, match="--jobs"):
+    with pytest.raises(InputError, match="`jobs`"):
         Runtime(jobs=0)

@@ -38,9 +38,9 @@ def test_numpy_numbers_give_the_same_result_as_plain_ones():
     [
         ({"sensors": "3"}, "sensors must be a whole number"),
         ({"assumptions": {"snapshots": 2}}, "assumptions must be made by Assumptions"),
-        ({"costs": 1000}, "--costs must be a file, or a dictionary"),
+        ({"costs": 1000}, "`costs` must be a file, or a dictionary"),
         ({"costs": pd.DataFrame({"id": ["10"], "cost": [1]})}, "not DataFrame"),
-        ({"fixed": 10}, "--fixed must be IDs"),
+        ({"fixed": 10}, "`fixed` must be IDs"),
         ({"method": ["distance"]}, "is not one of"),
         ({"method": lambda model: None}, "objective"),
         ({"localizers": Bare}, "must return Findings"),
@@ -52,7 +52,7 @@ def test_an_argument_of_the_wrong_type_is_named(arguments, message):
 
 
 def test_an_assumption_of_the_wrong_type_is_named():
-    with pytest.raises(InputError, match="leak_size_lps must be a number"):
+    with pytest.raises(InputError, match="`leak_size_lps` must be a number"):
         Assumptions(leak_size_lps="3")
 
 

@@ -133,7 +133,7 @@ class _Coverage:
     def _selection(self, chosen: Mask, bound: float, gap: float) -> Selection:
         stopped = (
             f"The coverage search stopped within {100 * gap:.2g}% of its bound, so its set is "
-            "unproven. Give it a longer --time-limit to close the gap."
+            "unproven. Give it a longer `time_limit` to close the gap."
         )
         covered = self._covered(chosen) / self._total
         return Selection(

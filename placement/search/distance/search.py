@@ -23,7 +23,7 @@ _YARDSTICK_SAMPLES = 16_384
 _MANY_SENSORS = 60  # Beyond, one sensor matters little and each step costs much.
 _SMALL_PROBLEM = 20_000  # Sensors × sites × leaks, up to which every swap is tried exactly.
 _REFINED_SITES, _FINER = 900, 3
-_TIME_LIMIT_WARNING = "The distance search reached --time-limit, and gives its best set so far."
+_TIME_LIMIT_WARNING = "The distance search reached `time_limit`, and gives its best set so far."
 
 
 def distance_search(

@@ -78,7 +78,8 @@ def _cluster_count(problem: Problem, sensors: int, asked: int | None) -> int:
     least = 1 if problem.priced else max(1, sensors)
     if asked < least:
         raise InputError(
-            f"--clusters must be at least {least}, not {asked}: each cluster offers one site."
+            f"`clusters` must be at least {least}, not {asked}: each cluster offers one site.",
+            argument="clusters",
         )
     return asked
 
@@ -103,5 +104,5 @@ def _unfinished(time_limit: float | None) -> str:
     limit = "its limit on work" if time_limit is None else f"the time limit of {time_limit:g} s"
     return (
         f"The branch and bound stopped at {limit}, so its set is the best so far and unproven. "
-        "Give it a longer --time-limit or fewer --clusters, or use --method structural."
+        'Give it a longer `time_limit` or fewer `clusters`, or use `method="structural"`.'
     )

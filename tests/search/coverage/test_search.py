@@ -89,7 +89,7 @@ def test_a_search_cut_short_gives_a_set_its_gap_and_a_warning(share, time_limit,
     assert selection.sensors.tolist() == again.sensors.tolist()
     assert selection.details["covered_share"] >= (share or 0.6)
     assert selection.details["gap"] > 0 and not selection.proven_optimal
-    assert "--time-limit" in selection.warnings[0]
+    assert "`time_limit`" in selection.warnings[0]
 
 
 @pytest.mark.parametrize("options", [{"share": 0}, {"share": 90}, {"redundancy": 0}])

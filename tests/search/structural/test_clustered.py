@@ -82,5 +82,5 @@ def test_a_search_cut_short_gives_a_full_set_and_a_warning(time_limit, cause, mo
 
 def test_too_few_clusters_are_refused():
     network = chain(9)
-    with pytest.raises(InputError, match="--clusters must be at least 4, not 3"):
+    with pytest.raises(InputError, match="`clusters` must be at least 4, not 3"):
         search(network, make_problem(network, 4), clusters=3)

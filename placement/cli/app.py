@@ -1,0 +1,67 @@
+"""The application that the commands join, and how they spell the library's arguments."""
+
+import re
+from typing import Any
+
+import typer
+from typer.core import TyperCommand
+
+from diagnosability.errors import InputError
+
+_ARGUMENT = re.compile(r'`(\w+)(?:=("?)([^`]*)\2)?`')
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+class Strict(TyperCommand):
+    """Typer keeps only the last of a repeated option, which would drop part of a list unseen."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        typed = [word.partition("=")[0] for word in args]
+        for one in self.params:
+            is_list = one.metavar in ("IDS", "COLUMNS")
+            once = (is_list or one.metavar in ("NAME", "FILE")) and not one.multiple
+            if once and sum(map(typed.count, one.opts)) > 1:
+                hint = " Give them all at once, separated by commas." * is_list
+                raise InputError(f"{one.opts[0]} is given more than once.{hint}")
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise InputError(with_flags(str(error), str(self.name))) from None
+
+
+def with_flags(text: str, command: str) -> str:
+    """Respell the arguments that a message names in backticks as the options of `command`.
+
+    `leak_size_lps` becomes --leak-size, `method="structural"` --method structural, and
+    `evaluate=False` --no-evaluate. An option that the command lacks is spelt as other commands
+    do, except for `run`, where it is a key of the configuration.
+    """
+    if "`" not in text:
+        return text
+    group: Any = typer.main.get_command(app)
+    others = () if command == "run" else group.commands.values()
+    options = {
+        one.name: one
+        for source in (*others, group.commands[command])
+        for one in source.params
+        if one.opts[0].startswith("-")
+    }
+
+    def spelt(match: re.Match[str]) -> str:
+        name, _, value = match.groups()
+        if (option := options.get(name)) is None:
+            return match[0]
+        if option.is_flag and value == "False":
+            return str(option.secondary_opts[0]) if option.secondary_opts else match[0]
+        return str(option.opts[0]) + ("" if option.is_flag or value is None else f" {value}")
+
+    return _ARGUMENT.sub(spelt, text)
