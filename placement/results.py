@@ -285,6 +285,11 @@ def load_result(path: str | os.PathLike[str], network: "NetworkSource | None" = 
     if kind is Study:
         names = (one.name for one in fields(Placement))
         document["best"] = {name: document.pop(name) for name in names if name in document}
+    settings = document.get("settings")
+    for holder in (document, settings) if isinstance(settings, dict) else ():
+        # Version 0.1 named no conditions, and knew only those that are now called lab.
+        if isinstance(assumed := holder.get("assumptions"), dict):
+            assumed.setdefault("conditions", "lab")
     try:
         result: AnyResult = TypeAdapter(kind).validate_python(document)
     except ValidationError as error:

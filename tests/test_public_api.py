@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import pkgutil
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import typer
 
 import diagnosability
 import placement
+from diagnosability import Assumptions
 from placement.cli.main import app
+from placement.study.running import configure
 from tests.commands import leakplace
 
 DATA = Path(__file__).parent / "data"
@@ -44,6 +47,28 @@ def fields_of(document, prefix=""):
     }
 
 
+def holds(new, old):
+    """Whether `new` is `old` with perhaps more fields, at any depth."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+def test_all_that_was_released_is_still_there_in_its_order():
+    face = public_face()
+    for name, released in json.loads((DATA / "released_api.json").read_text()).items():
+        old, new = released.split(), face[name].split()
+        assert [one for one in new if one in old] == old, name
+        if old and not name.startswith("leakplace"):
+            parameters = inspect.signature(pkgutil.resolve_name(name)).parameters
+            by_position = [
+                one for one in old if parameters[one].kind != inspect.Parameter.KEYWORD_ONLY
+            ]
+            assert new[: len(by_position)] == by_position, name
+
+
 def test_the_public_face_is_the_pinned_one():
     assert public_face() == json.loads((DATA / "public_api.json").read_text())
 
@@ -60,8 +85,12 @@ def test_every_kind_of_study_has_a_stored_result():
 def test_a_result_of_format_1_opens_whole_and_can_be_presented(folder, tmp_path):
     stored = json.loads((folder / "result.json").read_text())
     result = placement.load_result(folder, diagnosability.load_network(folder.parent / "loops.inp"))
-    assert {key: result.to_dict()[key] for key in stored} == stored
+    assert holds(result.to_dict(), stored)
+    assert result.assumptions == Assumptions(conditions="lab", **stored["assumptions"])
     assert tmp_path / "report.html" in result.save(tmp_path)
+    assert "Assumed: lab conditions" in (tmp_path / "report.html").read_text("utf-8")
+    rerun = configure(tmp_path / "config.toml").arguments["assumptions"]
+    assert rerun == Assumptions(conditions="lab", **stored["settings"]["assumptions"])
 
 
 @pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder.name)
@@ -71,3 +100,11 @@ def test_a_configuration_of_format_1_runs_and_gives_every_field(folder, tmp_path
     stored = json.loads((folder / "result.json").read_text())
     assert fields_of(stored) <= fields_of(again)
     assert not any("has changed" in warning for warning in again["warnings"])
+    assert again["assumptions"]["conditions"] == "lab"
+
+
+def test_a_configuration_of_format_2_runs_under_field_conditions():
+    result = placement.run(DATA / "format_2" / "config.toml")
+    assert result.assumptions == Assumptions(leak_size_lps=4, snapshots=2, sensor_drift_m=0.03)
+    assert (result.assumptions.conditions, result.settings["radius"]) == ("field", 500)
+    assert result.format_version == 1

@@ -32,9 +32,9 @@ def analyze(
     every_junction = np.arange(network.junction_count)
     model = water_model(
         network,
-        network.junctions(_listed(sensors), "`sensors`"),
-        every_junction if leaks is None else network.junctions(_listed(leaks), "`leaks`"),
-        flow_sensors=network.links(_listed(flow_sensors), "`flow_sensors`"),
+        network.junctions(_listed(sensors), "sensors"),
+        every_junction if leaks is None else network.junctions(_listed(leaks), "leaks"),
+        flow_sensors=network.links(_listed(flow_sensors), "flow sensors"),
         one_way_valves=one_way_valves,
     )
     return analyze_model(model)

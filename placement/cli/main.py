@@ -15,7 +15,7 @@ from placement.cli.options import NetworkName, Number, Text, Whole, option, taki
 
 _METHODS = "distance, structural, clustered or coverage"
 _FILES = (group.text_files, group.table_files)
-_STUDY = (group.leak_sites, group.assumed, *_FILES, group.seeded, group.running)
+_STUDY = (group.leak_sites, group.assumed, group.presets, *_FILES, group.seeded, group.running)
 _SAVED = (group.output, group.mapping)
 
 

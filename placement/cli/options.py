@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from diagnosability.localizers.registry import LOCALIZERS
-from diagnosability.model.assumptions import Assumptions
-from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
+from diagnosability.model.assumptions import PRESETS, Assumptions, Preset
+from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
 
 Command = Callable[..., None]
 
@@ -88,32 +88,48 @@ def testing(
     along_pipes: Annotated[
         bool, option("Leak along pipes, not at junctions.", None, "--along-pipes", panel=_TRIALS)
     ] = False,
+    radius: Annotated[
+        float, option("An answer this near counts as found.", "METRES", panel=_TRIALS)
+    ] = RADIUS_M,
 ) -> None: ...
 
 
+_MEANINGS = {
+    "size_spread": "Leaks are within this share of nominal",
+    "leak_exponent": "A leak grows with pressure to this power",
+    "roughness_error": "Of each pipe's roughness",
+    "diameter_error": "Of each pipe's diameter",
+    "demand_share_error": "Of each junction's share of demand",
+    "shut_pipe_share": "Minor looped pipes shut, unknown to the model",
+    "total_demand_noise": "Of a whole day's demand",
+    "neighbourhood_demand_noise": "Of a day's demand in each of ten neighbourhoods",
+    "hourly_demand_noise": "Of each hour's total demand",
+    "demand_noise": "Of each junction's demand",
+    "demand_correlation": "Of that noise from hour to hour",
+    "sensor_noise_m": "Of each pressure reading",
+    "sensor_resolution_m": "Step of the pressure readings",
+    "sensor_drift_m": "Of a pressure logger between two days",
+    "flow_noise": "Of each flow reading",
+    "flow_noise_lps": "Its further noise, whatever the flow",
+    "flow_drift": "Of a flow meter between two days",
+}
+_METAVARS = {"": "SHARE", "m": "METRES", "L/s": "L/S"}
+
+
 def assumed(
+    conditions: Annotated[
+        str,
+        option(
+            "field: a town that differs from its model in the usual ways. lab: little noise. "
+            "They set the defaults below.",
+            "NAME",
+            panel=_ASSUMED,
+        ),
+    ] = _USUAL.conditions,
     leak_size_lps: Annotated[
         Number,
         option("Nominal leak. Default: from the network.", "L/S", "--leak-size", panel=_ASSUMED),
     ] = None,
-    size_spread: Annotated[
-        float, option("Leaks are within this share of nominal.", "SHARE", panel=_ASSUMED)
-    ] = _USUAL.size_spread,
-    sensor_noise_m: Annotated[
-        float, option("Of each reading.", "METRES", "--sensor-noise", panel=_ASSUMED)
-    ] = _USUAL.sensor_noise_m,
-    sensor_resolution_m: Annotated[
-        float, option("Step of the readings.", "METRES", "--sensor-resolution", panel=_ASSUMED)
-    ] = _USUAL.sensor_resolution_m,
-    demand_noise: Annotated[
-        float, option("Of each junction and snapshot.", "SHARE", panel=_ASSUMED)
-    ] = _USUAL.demand_noise,
-    total_demand_noise: Annotated[
-        float, option("Of a whole day's demand.", "SHARE", panel=_ASSUMED)
-    ] = _USUAL.total_demand_noise,
-    roughness_error: Annotated[
-        float, option("Of each pipe's roughness.", "SHARE", panel=_ASSUMED)
-    ] = _USUAL.roughness_error,
     snapshots: Annotated[
         int, option("Readings over a day.", "N", panel=_ASSUMED)
     ] = _USUAL.snapshots,
@@ -121,6 +137,25 @@ def assumed(
         float, option("Leak-free days that may raise an alarm.", "SHARE", panel=_ASSUMED)
     ] = FALSE_ALARM_RATE,
 ) -> None: ...
+
+
+def presets() -> None:
+    """An option for each value that the conditions fill in. It is None unless it is given."""
+
+
+def _preset_option(name: str, preset: Preset) -> inspect.Parameter:
+    stem = "flow_noise_floor" if name == "flow_noise_lps" else name.removesuffix("_m")
+    text = f"{_MEANINGS[name]}. Default: field {preset.field:g}, lab {preset.lab:g}."
+    flag, metavar = "--" + stem.replace("_", "-"), _METAVARS.get(preset.unit, "NUMBER")
+    annotation = Annotated[Number, option(text, metavar, flag, panel=_ASSUMED)]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+vars(presets)["__signature__"] = inspect.Signature(
+    [_preset_option(name, preset) for name, preset in PRESETS.items()]
+)
 
 
 def text_files(

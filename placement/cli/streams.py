@@ -55,8 +55,7 @@ def progress_display() -> Iterator[Progress]:
 
 
 def take(options: dict[str, Any], kind: type[Settings]) -> Settings:
-    """Move the options that are fields of a dataclass into one."""
+    """Move the options that are fields of a dataclass into one; those not given stay unsaid."""
     any_kind: Any = kind
-    return kind(
-        **{one.name: options.pop(one.name) for one in fields(any_kind) if one.name in options}
-    )
+    taken = {one.name: options.pop(one.name, None) for one in fields(any_kind)}
+    return kind(**{name: value for name, value in taken.items() if value is not None})

@@ -17,7 +17,9 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.examples import find_example
 from placement.results import IN_MEMORY
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_CONDITIONS_BY_FORMAT = {1: "lab", 2: "field"}
+"""What a file means when it names no conditions. The formats differ in nothing else."""
 TABLE_KEYS = ("readings", "reference", "flows", "demands")
 _LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "sensors")
 _WORDS = ("demand", "equal", "length")
@@ -31,7 +33,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("network", "method", "localizer", "unit", "flow_unit", "out", "crs"), _TEXT),
     **dict.fromkeys(TABLE_KEYS, _TEXT),
     **dict.fromkeys(("max_sensors", "clusters", "redundancy", "trials", "seed"), _WHOLE),
-    **dict.fromkeys(("budget", "share", "time_limit", "target_distance"), _NUMBER),
+    **dict.fromkeys(("budget", "share", "time_limit", "target_distance", "radius"), _NUMBER),
     **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested"), _FLAG),
     **dict.fromkeys(("candidates", "exclude", "fixed", "leaks"), _IDS),
     **dict.fromkeys(("localizers", "inflow", "outflow"), (str | list[str], "a list of names")),
@@ -65,8 +67,9 @@ class ConfigFile:
         given = {
             k: v
             for k, v in self.values.items()
-            if k not in ("format_version", "command", "made_with")
+            if k not in ("format_version", "command", "made_with", "conditions")
         }
+        given["assumptions"] = self._with_conditions(given.get("assumptions", {}))
         kinds = _KINDS | {"sensors": _SETS if command == "evaluate" else _WHOLE}
         recorded = self.values.get("made_with")
         for key in recorded if isinstance(recorded, dict) else ():
@@ -83,6 +86,19 @@ class ConfigFile:
                 self._check(key, value, *kinds[key])
         return {key: _resolved(key, value, self.path.parent) for key, value in given.items()}
 
+    def _with_conditions(self, assumed: object) -> object:
+        """Complete [assumptions] with the conditions above it, or else with the format's."""
+        if not isinstance(assumed, dict):
+            return assumed
+        usual = _CONDITIONS_BY_FORMAT[int(self.values["format_version"])]
+        above = self.values.get("conditions")
+        if above is not None and assumed.get("conditions", above) != above:
+            raise self.error(
+                "conditions",
+                f"conditions is {above!r} here, but {assumed['conditions']!r} under [assumptions].",
+            )
+        return {"conditions": usual if above is None else above} | assumed
+
     def _section(self, name: str, values: object) -> Any:
         if not isinstance(values, dict):
             raise self.error(name, f"{name} must be a section, written [{name}].")
@@ -90,7 +106,8 @@ class ConfigFile:
         for key, value in values.items():
             if key not in kinds:
                 raise self._unknown(key, f"a key of [{name}]", kinds)
-            wanted = _TEXT if name == "table_format" else _WHOLE if kinds[key] is int else _NUMBER
+            is_text = name == "table_format" or kinds[key] is str
+            wanted = _TEXT if is_text else _WHOLE if kinds[key] is int else _NUMBER
             self._check(key, value, *wanted)
             try:
                 _SECTIONS[name](**{key: value})
@@ -136,11 +153,11 @@ def read_config(path: Path) -> ConfigFile:
             near if hint else "format_version",
             f"it must state format_version = {FORMAT_VERSION}.{hint}",
         )
-    if values["format_version"] not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+    if values["format_version"] not in (*_CONDITIONS_BY_FORMAT, *map(str, _CONDITIONS_BY_FORMAT)):
         raise config.error(
             "format_version",
             f"format_version is {values['format_version']!r}, and this version of leakplace "
-            f"reads {FORMAT_VERSION}.",
+            f"reads 1 to {FORMAT_VERSION}.",
         )
     return config
 

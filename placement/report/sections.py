@@ -5,11 +5,34 @@ from dataclasses import dataclass
 
 from diagnosability.errors import some_of
 from diagnosability.evaluation.scores import Score
+from diagnosability.model.assumptions import PRESETS
 from placement.report.subject import blind_spots, money, named_placements
 from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Study, Tradeoff
 
 Row = Mapping[str, str | None]
 _RANKS_SHOWN = 8
+_SOURCES = {
+    "Model errors": {
+        "roughness_error": "roughness {:.3g}%",
+        "diameter_error": "diameters {:.3g}%",
+        "demand_share_error": "shares of demand {:.3g}%",
+        "shut_pipe_share": "{:.3g}% of minor pipes shut",
+    },
+    "Demand noise": {
+        "total_demand_noise": "a day's total {:.3g}%",
+        "neighbourhood_demand_noise": "neighbourhoods {:.3g}%",
+        "hourly_demand_noise": "an hour's total {:.3g}%",
+        "demand_noise": "junctions {:.3g}%",
+        "demand_correlation": "their correlation from hour to hour {:g}",
+    },
+    "Pressure loggers": {
+        "sensor_noise_m": "noise {:g} m",
+        "sensor_resolution_m": "resolution {:g} m",
+        "sensor_drift_m": "drift between days {:g} m",
+    },
+    "Leak flow": {"leak_exponent": "grows with pressure to the power {:g}"},
+}
+"""How each field of `Assumptions` is worded, where it is not zero."""
 
 
 @dataclass(frozen=True)
@@ -36,23 +59,23 @@ def assumptions_text(result: AnyResult) -> str:
     assumed = result.assumptions
     if assumed.leak_size_lps is None and not isinstance(result, LeakSearch):
         return "Nothing was simulated: the result follows from the network's structure alone."
-    parts = [
-        f"sensor noise {assumed.sensor_noise_m:g} m",
-        f"resolution {assumed.sensor_resolution_m:g} m" if assumed.sensor_resolution_m else "",
-        f"demand noise {100 * assumed.demand_noise:.3g}%",
-        f"total demand noise {100 * assumed.total_demand_noise:.3g}%"
-        if assumed.total_demand_noise
-        else "",
-        f"roughness error {100 * assumed.roughness_error:.3g}%",
-        f"{assumed.snapshots} snapshot{'s' * (assumed.snapshots > 1)}",
-    ]
+    scope = [f"{assumed.snapshots} snapshot{'s' * (assumed.snapshots > 1)}"]
     if not isinstance(result, LeakSearch):
         spread = f"{100 * assumed.size_spread:.3g}%"
-        parts.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
+        scope.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
         if trials := result.trials:
             where = "along pipes" if trials.along_pipes else "at junctions"
-            parts.append(f"{trials.count - trials.failed:,} simulated leaks {where}")
-    return f"Assumed: {'; '.join(filter(None, parts))}."
+            scope.append(f"{trials.count - trials.failed:,} simulated leaks {where}")
+    lines = [f"Assumed: {assumed.conditions} conditions; {'; '.join(scope)}."]
+    for heading, wordings in _SOURCES.items():
+        in_force = [
+            wording.format(value * (1 if PRESETS[name].unit else 100))
+            for name, wording in wordings.items()
+            if (value := getattr(assumed, name))
+        ]
+        if in_force:
+            lines.append(f"{heading}: {'; '.join(in_force)}.")
+    return "\n".join(lines)
 
 
 def blind_spots_text(result: AnyResult) -> str:
@@ -91,12 +114,21 @@ def _mean(score: Score) -> str:
     return f"{score.mean_distance_m:,.0f} ±{reach:,.0f} m"
 
 
+def _found(score: Score | None) -> Row:
+    """Results saved by version 0.1 have only the share of near answers, alarm or no alarm."""
+    if score is None:
+        return {}
+    if score.found_within_radius is None:
+        return {"Within 300 m": f"{score.within_300m:.0%}"}
+    return {f"Found within {score.radius_m:,.10g} m": f"{score.found_within_radius:.0%}"}
+
+
 def _quality(placement: Placement) -> Row:
     score, structure = placement.score, placement.structure
     return {
+        **_found(score),
         "Mean miss": _mean(score) if score else None,
         "Expected miss": None if score else _metres(placement.expected_distance_m),
-        "Within 300 m": f"{score.within_300m:.0%}" if score else None,
         "Alarm raised": f"{placement.detection.rate:.0%}" if placement.detection else None,
         "Detectable": _share(structure.detectable, structure.leaks),
         "Isolable": _share(structure.isolable_pairs, structure.total_pairs),
@@ -110,10 +142,11 @@ def _share(part: int, whole: int) -> str | None:
 
 def _quality_note(result: SensorResult) -> str:
     note = "Detectable leaks and isolable pairs are the structural best case, without noise."
-    if result.trials:
-        miss = "The miss is the distance along the pipes from guess to leak, with its 95% interval."
-        return f"{miss} {note}"
-    return note
+    if (score := named_placements(result)[0][1].score) is None:
+        return note
+    found = "A leak is found when it raises the alarm and the guess is that near. "
+    miss = "The miss is the distance along the pipes from guess to leak, with its 95% interval."
+    return f"{found * (score.found_within_radius is not None)}{miss} {note}"
 
 
 def _sensors(result: Study) -> Section:
@@ -187,9 +220,16 @@ def _of_trials(result: SensorResult) -> Iterator[Section]:
         for name, one in named_placements(result)
         for localizer, score in one.evaluation.items()
     ]
+    localizers = {localizer for _, localizer, _ in scores}
+    alone = len(localizers) == 1
     yield _section(
-        "Localizers on the same trials",
-        [_score_row(*entry) for entry in scores],
+        f"The {min(localizers)} localizer in the trials"
+        if alone
+        else "Localizers on the same trials",
+        [
+            _score_row(name, None if alone else localizer, score)
+            for name, localizer, score in scores
+        ],
         "Against first is the paired difference from the first set. The search area is the pipe "
         "that a crew is told to search.",
     )
@@ -204,11 +244,12 @@ def _of_trials(result: SensorResult) -> Iterator[Section]:
             )
 
 
-def _score_row(name: str, localizer: str, score: Score) -> Row:
+def _score_row(name: str, localizer: str | None, score: Score) -> Row:
     gap, area = score.versus_first, score.search_area_pipe_m
     return {
         "Set": name,
         "Localizer": localizer,
+        **_found(score),
         "Mean": _metres(score.mean_distance_m),
         "Against first": f"{gap.mean_m:+z,.0f} ±{gap.ci_m[1] - gap.mean_m:,.0f} m" if gap else None,
         "Median": _metres(score.median_distance_m),

@@ -78,6 +78,9 @@ def _placement_rows(name: str, placement: Placement) -> list[dict[str, Any]]:
     scores: list[dict[str, Any]] = [
         {
             "localizer": localizer,
+            "found_within_radius": score.found_within_radius,
+            "radius_m": None if score.found_within_radius is None else score.radius_m,
+            "found_within_300m": score.found_within_300m,
             "mean_distance_m": score.mean_distance_m,
             "mean_distance_low_m": score.mean_distance_ci_m[0],
             "mean_distance_high_m": score.mean_distance_ci_m[1],

@@ -37,6 +37,14 @@ def checked(study: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return run
 
 
+def check_false_alarm_rate(rate: float) -> None:
+    if not 0.001 <= rate <= 0.5:
+        raise InputError(
+            f"`false_alarm_rate` must be from 0.001 to 0.5, not {rate:g}.",
+            argument="false_alarm_rate",
+        )
+
+
 def _plain(name: str, value: Any, annotation: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     kind, *others = get_args(annotation) or [annotation]

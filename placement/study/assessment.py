@@ -14,6 +14,7 @@ from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
 from placement.problem import Selection
 from placement.results import Placement, TrialSummary
+from placement.study.arguments import check_false_alarm_rate
 from placement.study.workspace import Workspace
 
 Localizers = str | LocalizerFactory | Iterable[str | LocalizerFactory]
@@ -28,6 +29,7 @@ class TrialPlan:
     count: int
     along_pipes: bool
     false_alarm_rate: float
+    radius_m: float
 
     @property
     def leader(self) -> str:
@@ -40,21 +42,20 @@ class TrialPlan:
             "trials": self.count,
             "along_pipes": self.along_pipes,
             "false_alarm_rate": self.false_alarm_rate,
+            "radius": self.radius_m,
         }
 
 
 def plan_trials(
-    localizers: Localizers, count: int, along_pipes: bool, false_alarm_rate: float
+    localizers: Localizers, count: int, along_pipes: bool, false_alarm_rate: float, radius: float
 ) -> TrialPlan:
     if not 2 <= count <= MAX_TRIALS:
         raise InputError(
             f"`trials` must be from 2 to {MAX_TRIALS:,}, not {count:,}.", argument="trials"
         )
-    if not 0.001 <= false_alarm_rate <= 0.5:
-        raise InputError(
-            f"`false_alarm_rate` must be from 0.001 to 0.5, not {false_alarm_rate:g}.",
-            argument="false_alarm_rate",
-        )
+    check_false_alarm_rate(false_alarm_rate)
+    if not 0 < radius < np.inf:
+        raise InputError(f"`radius` must be above 0 metres, not {radius:g}.", argument="radius")
     given = [localizers] if isinstance(localizers, str) or callable(localizers) else localizers
     names = (part for one in given for part in (one.split(",") if isinstance(one, str) else [one]))
     found: dict[str, LocalizerFactory] = {}
@@ -66,7 +67,7 @@ def plan_trials(
             found[f"{name} {len(found) + 1}" if name in found else name] = factory
     if not found:
         raise InputError("Name at least one localizer.")
-    return TrialPlan(found, count, along_pipes, false_alarm_rate)
+    return TrialPlan(found, count, along_pipes, false_alarm_rate, float(radius))
 
 
 def describe(workspace: Workspace, method: str, found: Selection, prices: Floats) -> Placement:

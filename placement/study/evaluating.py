@@ -23,7 +23,7 @@ from placement.study.assessment import (
     plan_trials,
     warn_if_lost_in_noise,
 )
-from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
+from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
 from placement.study.inputs import Values
 from placement.study.setup import common_fields, open_workspace, read_inputs
 
@@ -46,13 +46,14 @@ def evaluate(
     seed: int = 0,
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
+    radius: float = RADIUS_M,
 ) -> Evaluation:
     """Score one set of sensors, or several, with each localizer on the same trials.
 
     Several sets come as a list, or as a mapping whose keys become their `method`.
     Later sets are compared with the first, trial by trial. The other arguments are `place`'s.
     """
-    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate)
+    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate, radius)
     inputs = read_inputs(network, table_format)
     sets = [inputs.junctions(one, "sensors") for one in _sets(sensors)]
     if not sets or not all(1 <= len(one) <= MAX_SENSORS for one in sets):
@@ -86,7 +87,7 @@ def evaluate(
         placements=placements,
         outlook=forecast.outlook(workspace, sets[0], false_alarm_rate),
         trials=assessor.summary,
-        summary=sentences.comparison(placements),
+        summary=sentences.comparison(placements, workspace.assumptions),
         **common_fields(
             "evaluate", inputs, options, assumptions, workspace.assumptions, workspace.warnings
         ),

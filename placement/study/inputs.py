@@ -101,7 +101,8 @@ class CandidateSites:
             )
         if sensors < fixed:
             raise InputError(
-                f"`{argument}` {sensors} is fewer than the {fixed} fixed sensors, which it includes.",
+                f"`{argument}` {sensors} is fewer than the {fixed} fixed sensors, "
+                "which it includes.",
                 argument=argument,
             )
         if sensors > fixed + len(problem.candidates):
@@ -128,7 +129,8 @@ class CandidateSites:
         cheapest = problem.costs[problem.candidates].min(initial=math.inf)
         if cheapest > problem.spending_limit and not (len(problem.fixed) and may_add_none):
             raise InputError(
-                f"`budget` {budget:,.10g} buys no sensor: the cheapest site costs {cheapest:,.10g}.",
+                f"`budget` {budget:,.10g} buys no sensor: "
+                f"the cheapest site costs {cheapest:,.10g}.",
                 argument="budget",
             )
         return problem

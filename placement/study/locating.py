@@ -12,7 +12,7 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.results import IN_MEMORY, LeakSearch, NetworkSource
-from placement.study.arguments import checked
+from placement.study.arguments import check_false_alarm_rate, checked
 from placement.study.defaults import FALSE_ALARM_RATE
 from placement.study.inputs import Values
 from placement.study.setup import common_fields, read_inputs
@@ -61,6 +61,7 @@ def locate(
 
     The other arguments are `place`'s.
     """
+    check_false_alarm_rate(false_alarm_rate)
     inputs = read_inputs(network, table_format)
     positions, weights = inputs.leaks(leaks, leak_weights)
     inflow, outflow = (one if isinstance(one, str) else list(one) for one in (inflow, outflow))

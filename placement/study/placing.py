@@ -25,7 +25,7 @@ from placement.study.assessment import (
     plan_trials,
     warn_if_lost_in_noise,
 )
-from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
+from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
 from placement.study.inputs import CandidateSites, Values, read_sites
 from placement.study.methods import Method, Tuning, known_method, method_name, search
 from placement.study.setup import common_fields, open_workspace, read_inputs
@@ -63,6 +63,7 @@ def place(
     seed: int = 0,
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
+    radius: float = RADIUS_M,
 ) -> Study:
     """Choose where to put pressure sensors, and test the choice on simulated leaks.
 
@@ -88,16 +89,18 @@ def place(
         trials: How many leaks to simulate.
         along_pipes: Put the trials' leaks along pipes, not at junctions.
         false_alarm_rate: The share of leak-free days on which the alarm may go off.
-        assumptions: The leak's size and the noise.
+        assumptions: The conditions, the leak's size and the noise.
         seed: The same seed gives the same result on any number of cores.
         table_format: How to read files that do not say.
         runtime: Cores, cache, cluster and progress.
+        radius: A leak counts as found when it raises the alarm and the answer lies within
+            these metres of it, along the pipes.
     """
     default = _COMPARED if evaluate else _COMPARED[:1]
     methods = default if method is None else (known_method(method),)
     tuning = Tuning(clusters, share, redundancy, detect_all, time_limit)
     tuning.check(methods)
-    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate)
+    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate, radius)
     inputs = read_inputs(network, table_format)
     sites = read_sites(
         inputs,
@@ -156,7 +159,9 @@ def place(
         scenarios=forecast.scenarios(workspace, chosen) if tested else (),
         outlook=forecast.outlook(workspace, chosen, false_alarm_rate) if hydraulic else None,
         trials=tested.assessor.summary if tested else None,
-        summary=sentences.recommendation(best, others, random, len(problem.fixed), priced),
+        summary=sentences.recommendation(
+            best, others, random, len(problem.fixed), priced, workspace.assumptions
+        ),
         **common_fields(
             "place", inputs, options, assumptions, workspace.assumptions, workspace.warnings
         ),

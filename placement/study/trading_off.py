@@ -22,7 +22,7 @@ from placement.study.assessment import (
     plan_trials,
     warn_if_lost_in_noise,
 )
-from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
+from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
 from placement.study.inputs import CandidateSites, Values, read_sites
 from placement.study.methods import Method, Tuning, frontier, known_method, method_name
 from placement.study.placing import can_simulate
@@ -60,6 +60,7 @@ def tradeoff(
     seed: int = 0,
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
+    radius: float = RADIUS_M,
 ) -> Tradeoff:
     """Place sensors for every count up to `max_sensors`, or in twelve steps up to `budget`.
 
@@ -75,7 +76,7 @@ def tradeoff(
         Tuning(clusters, None, redundancy, detect_all, time_limit),
     )
     tuning.check([method])
-    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate)
+    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate, radius)
     if target_distance is not None and not 0 < target_distance < np.inf:
         raise InputError(
             f"`target_distance` must be above 0 metres, not {target_distance:g}.",
@@ -148,7 +149,9 @@ def tradeoff(
         unnested=tuple(placements[len(steps) + at] for at in kept) if nested else (),
         outlook=forecast.outlook(workspace, advised, false_alarm_rate) if hydraulic else None,
         trials=assessor.summary if assessor else None,
-        summary=sentences.tradeoff_advice(points, knee, target_distance, target, priced),
+        summary=sentences.tradeoff_advice(
+            points, knee, target_distance, target, priced, workspace.assumptions
+        ),
         **common_fields(
             "tradeoff", inputs, options, assumptions, workspace.assumptions, workspace.warnings
         ),

@@ -47,6 +47,20 @@ def test_place_compares_three_methods_and_writes_nothing_unasked():
     assert not list(Path().iterdir())
 
 
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("", {"conditions": "field", "roughness_error": 0.1, "sensor_drift_m": 0.01}),
+        ("--conditions lab", {"conditions": "lab", "roughness_error": 0.05, "sensor_drift_m": 0}),
+        ("--sensor-drift 0", {"diameter_error": 0.03, "sensor_drift_m": 0}),
+        ("--conditions lab --flow-noise-floor 2", {"diameter_error": 0, "flow_noise_lps": 2}),
+    ],
+)
+def test_the_conditions_fill_in_what_is_not_given(options, expected):
+    command = f"place Net1 -m 1 --method structural --no-evaluate --json {options}"
+    assert expected.items() <= leakplace(*command.split()).json["assumptions"].items()
+
+
 def test_evaluate_takes_numeric_ids_and_several_sets():
     sets = ("--sensors", "101,123,255", "--sensors", "15,35,203,219")
     localizers = ("--localizer", "angle", "--localizer", "sets")
@@ -83,6 +97,10 @@ def test_detect_reports_a_step_in_the_inflow():
         ("place Hanoi -m 2 --method distance --clusters 4", "belongs to --method clustered"),
         ("place Hanoi -m 2 --localizer bays", "Did you mean bayes?"),
         ("place Hanoi -m 2 --demand-noise 10", "0.1 is 10%"),
+        ("place Hanoi -m 2 --conditions feild", "--conditions must be field or lab"),
+        ("place Hanoi -m 2 --sensor-drift -1", "--sensor-drift must be from 0"),
+        ("evaluate Hanoi --sensors 2 --radius nan", "--radius must be above 0"),
+        ("locate Hanoi --readings r.csv --false-alarm-rate 0", "--false-alarm-rate must be"),
         ("place Hanoi -m 2 --trials 2000000", "--trials must be"),
         ("place Hanoi -m 2 --time-limit 0", "--time-limit must be"),
         ("place Hanoi -m 2 --seed -1", "--seed must be"),

@@ -29,7 +29,7 @@ def test_every_example_runs_at_reduced_size(file):
     "arguments",
     [
         "place net.inp --budget 12 --costs costs.csv --fixed A --leak-weights length --seed 4",
-        "place net.inp --method coverage --share 0.5",
+        "place net.inp --method coverage --share 0.5 --conditions lab --radius 100",
         "evaluate net.inp --sensors C,H --sensors D --along-pipes --localizer angle",
         "tradeoff net.inp --max-sensors 3 --nested --candidates demand --sensor-noise 0.05",
     ],
@@ -47,6 +47,24 @@ def test_a_saved_study_reloads_and_reruns_the_same_after_a_move(arguments, tmp_p
     for document in (saved, again):
         del document["settings"]["network"], document["warnings"]
     assert again == saved
+
+
+@pytest.mark.parametrize(
+    ("version", "text", "conditions"),
+    [
+        (1, "", "lab"),
+        (2, "", "field"),
+        (1, "[assumptions]\nsnapshots = 8", "lab"),
+        (1, "[assumptions]\nconditions = 'field'", "field"),
+        (1, "conditions = 'field'", "field"),
+        (2, "conditions = 'lab'\n[assumptions]\nsnapshots = 8", "lab"),
+    ],
+)
+def test_the_format_sets_the_conditions_unless_they_are_stated(version, text, conditions, tmp_path):
+    (file := tmp_path / "a.toml").write_text(
+        f"format_version = {version}\nnetwork = 'Net1'\n{text}"
+    )
+    assert configure(file).arguments["assumptions"] == Assumptions(conditions=conditions)
 
 
 def test_a_changed_network_is_noticed(tmp_path):
@@ -75,8 +93,17 @@ def test_a_changed_network_is_noticed(tmp_path):
         (START + 'costs = "C:\\Users\\costs.csv"', "Windows path in 'single quotes'"),
         (START + 'command = "plase"', "line 3: command must be one of"),
         (START + 'command = "evaluate"', "needs the key sensors"),
-        ("format_version = 2", "line 1: format_version is 2"),
-        ('network = "Hanoi"', "must state format_version = 1"),
+        (START + 'conditions = "feild"', "line 3: conditions must be field or lab"),
+        (START + "[assumptions]\nconditions = 1", "line 4: conditions must be text"),
+        (
+            START + 'conditions = "lab"\n[assumptions]\nconditions = "field"',
+            "line 3: conditions is",
+        ),
+        (START + "sensors = 2\nradius = 0", "line 4: radius must be above 0"),
+        (START + 'sensors = 2\nfixed = ["x"]', "line 4: fixed: Hanoi has no junction x"),
+        (START + 'sensors = 2\nlocalizers = "bays"', "line 4: localizer bays is not one of"),
+        ("format_version = 3", "line 1: format_version is 3"),
+        ('network = "Hanoi"', "must state format_version = 2"),
     ],
 )
 def test_a_faulty_configuration_names_its_line(text, message, tmp_path):
