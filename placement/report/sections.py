@@ -5,11 +5,34 @@ from dataclasses import dataclass
 
 from diagnosability.errors import some_of
 from diagnosability.evaluation.scores import Score
-from placement.records import LocateRecord, Placement, PlaceRecord, TradeoffRecord
-from placement.report.subject import AnyRecord, SensorRecord, blind_spots, money, named_placements
+from diagnosability.model.assumptions import PRESETS
+from placement.report.subject import blind_spots, money, named_placements
+from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Study, Tradeoff
 
 Row = Mapping[str, str | None]
 _RANKS_SHOWN = 8
+_SOURCES = {
+    "Model errors": {
+        "roughness_error": "roughness {:.3g}%",
+        "diameter_error": "diameters {:.3g}%",
+        "demand_share_error": "shares of demand {:.3g}%",
+        "shut_pipe_share": "{:.3g}% of minor pipes shut",
+    },
+    "Demand noise": {
+        "total_demand_noise": "a day's total {:.3g}%",
+        "neighbourhood_demand_noise": "neighbourhoods {:.3g}%",
+        "hourly_demand_noise": "an hour's total {:.3g}%",
+        "demand_noise": "junctions {:.3g}%",
+        "demand_correlation": "their correlation from hour to hour {:g}",
+    },
+    "Pressure loggers": {
+        "sensor_noise_m": "noise {:g} m",
+        "sensor_resolution_m": "resolution {:g} m",
+        "sensor_drift_m": "drift between days {:g} m",
+    },
+    "Leak flow": {"leak_exponent": "grows with pressure to the power {:g}"},
+}
+"""How each field of `Assumptions` is worded, where it is not zero."""
 
 
 @dataclass(frozen=True)
@@ -20,49 +43,49 @@ class Section:
     note: str
 
 
-def sections(record: AnyRecord) -> list[Section]:
-    if isinstance(record, LocateRecord):
-        found = list(_of_leaks(record))
-    elif isinstance(record, TradeoffRecord):
-        found = [_curve(record), _purchases(record)]
+def sections(result: AnyResult) -> list[Section]:
+    if isinstance(result, LeakSearch):
+        found = list(_of_leaks(result))
+    elif isinstance(result, Tradeoff):
+        found = [_curve(result), _purchases(result)]
     else:
-        found = [_methods(record), *_of_trials(record)]
-    if isinstance(record, PlaceRecord):
-        found = [_sensors(record), *found, _scenarios(record)]
+        found = [_methods(result), *_of_trials(result)]
+    if isinstance(result, Study):
+        found = [_sensors(result), *found, _scenarios(result)]
     return [section for section in found if section.rows]
 
 
-def assumptions_text(record: AnyRecord) -> str:
-    assumed = record.assumptions
-    if assumed.leak_size_lps is None and not isinstance(record, LocateRecord):
+def assumptions_text(result: AnyResult) -> str:
+    assumed = result.assumptions
+    if assumed.leak_size_lps is None and not isinstance(result, LeakSearch):
         return "Nothing was simulated: the result follows from the network's structure alone."
-    parts = [
-        f"sensor noise {assumed.sensor_noise_m:g} m",
-        f"resolution {assumed.sensor_resolution_m:g} m" if assumed.sensor_resolution_m else "",
-        f"demand noise {100 * assumed.demand_noise:.3g}%",
-        f"total demand noise {100 * assumed.total_demand_noise:.3g}%"
-        if assumed.total_demand_noise
-        else "",
-        f"roughness error {100 * assumed.roughness_error:.3g}%",
-        f"{assumed.snapshots} snapshot{'s' * (assumed.snapshots > 1)}",
-    ]
-    if not isinstance(record, LocateRecord):
+    scope = [f"{assumed.snapshots} snapshot{'s' * (assumed.snapshots > 1)}"]
+    if not isinstance(result, LeakSearch):
         spread = f"{100 * assumed.size_spread:.3g}%"
-        parts.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
-        if trials := record.trials:
+        scope.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
+        if trials := result.trials:
             where = "along pipes" if trials.along_pipes else "at junctions"
-            parts.append(f"{trials.count - trials.failed:,} simulated leaks {where}")
-    return f"Assumed: {'; '.join(filter(None, parts))}."
+            scope.append(f"{trials.count - trials.failed:,} simulated leaks {where}")
+    lines = [f"Assumed: {assumed.conditions} conditions; {'; '.join(scope)}."]
+    for heading, wordings in _SOURCES.items():
+        in_force = [
+            wording.format(value * (1 if PRESETS[name].unit else 100))
+            for name, wording in wordings.items()
+            if (value := getattr(assumed, name))
+        ]
+        if in_force:
+            lines.append(f"{heading}: {'; '.join(in_force)}.")
+    return "\n".join(lines)
 
 
-def blind_spots_text(record: AnyRecord) -> str:
-    if isinstance(record, LocateRecord) or record.outlook is None:
+def blind_spots_text(result: AnyResult) -> str:
+    if isinstance(result, LeakSearch) or result.outlook is None:
         return ""
-    blind, leak = blind_spots(record), f"a leak of {record.assumptions.leak_size_lps:g} L/s"
+    blind, leak = blind_spots(result), f"a leak of {result.assumptions.leak_size_lps:g} L/s"
     if not blind:
         return f"No blind spot: {leak} raises the alarm wherever it is."
     return (
-        f"Blind spots: at {len(blind):,} of {len(record.outlook.junctions):,} junctions, {leak} "
+        f"Blind spots: at {len(blind):,} of {len(result.outlook.junctions):,} junctions, {leak} "
         f"would often not raise the alarm within a day ({some_of(blind, 4)})."
     )
 
@@ -91,12 +114,21 @@ def _mean(score: Score) -> str:
     return f"{score.mean_distance_m:,.0f} ±{reach:,.0f} m"
 
 
+def _found(score: Score | None) -> Row:
+    """Results saved by version 0.1 have only the share of near answers, alarm or no alarm."""
+    if score is None:
+        return {}
+    if score.found_within_radius is None:
+        return {"Within 300 m": f"{score.within_300m:.0%}"}
+    return {f"Found within {score.radius_m:,.10g} m": f"{score.found_within_radius:.0%}"}
+
+
 def _quality(placement: Placement) -> Row:
     score, structure = placement.score, placement.structure
     return {
+        **_found(score),
         "Mean miss": _mean(score) if score else None,
         "Expected miss": None if score else _metres(placement.expected_distance_m),
-        "Within 300 m": f"{score.within_300m:.0%}" if score else None,
         "Alarm raised": f"{placement.detection.rate:.0%}" if placement.detection else None,
         "Detectable": _share(structure.detectable, structure.leaks),
         "Isolable": _share(structure.isolable_pairs, structure.total_pairs),
@@ -108,19 +140,20 @@ def _share(part: int, whole: int) -> str | None:
     return f"{1000 * part // whole / 10:g}%" if whole else None
 
 
-def _quality_note(record: SensorRecord) -> str:
+def _quality_note(result: SensorResult) -> str:
     note = "Detectable leaks and isolable pairs are the structural best case, without noise."
-    if record.trials:
-        miss = "The miss is the distance along the pipes from guess to leak, with its 95% interval."
-        return f"{miss} {note}"
-    return note
+    if (score := named_placements(result)[0][1].score) is None:
+        return note
+    found = "A leak is found when it raises the alarm and the guess is that near. "
+    miss = "The miss is the distance along the pipes from guess to leak, with its 95% interval."
+    return f"{found * (score.found_within_radius is not None)}{miss} {note}"
 
 
-def _sensors(record: PlaceRecord) -> Section:
+def _sensors(result: Study) -> Section:
     rows = [
         {
             "Sensor": note.sensor + " (installed)" * note.fixed,
-            "Cost": money(note.cost) if record.priced else None,
+            "Cost": money(note.cost) if result.priced else None,
             "Miss if it fails": _added(note.failure_adds_m),
             "Leaks then unseen": f"{note.leaks_lost:,}",
             "Pairs then confused": f"{note.pairs_lost:,}",
@@ -128,18 +161,18 @@ def _sensors(record: PlaceRecord) -> Section:
             "Metres away": _shown(note.substitute_away_m),
             "Miss if moved": _added(note.substitute_adds_m),
         }
-        for note in record.sensor_notes
+        for note in result.sensor_notes
     ]
     note = "Each row says what is lost without that sensor."
-    if record.trials:
+    if result.trials:
         note += (
             " The substitute is the nearest good site, should a crew not be able to use this one."
         )
     return _section("Sensors", rows, note)
 
 
-def _methods(record: SensorRecord) -> Section:
-    named, priced = named_placements(record), isinstance(record, PlaceRecord) and record.priced
+def _methods(result: SensorResult) -> Section:
+    named, priced = named_placements(result), isinstance(result, Study) and result.priced
     counts_differ = len({len(one.sensors) for _, one in named}) > 1
     rows = [
         {
@@ -150,8 +183,8 @@ def _methods(record: SensorRecord) -> Section:
         }
         for name, one in named
     ]
-    notes = [_quality_note(record), *(_search_note(one) for _, one in named)]
-    if isinstance(record, PlaceRecord) and (random := record.random):
+    notes = [_quality_note(result), *(_search_note(one) for _, one in named)]
+    if isinstance(result, Study) and (random := result.random):
         notes.append(
             f"random: the median of {random.count} sets, which ran from "
             f"{_metres(random.best_distance_m)} to {_metres(random.worst_distance_m)}."
@@ -181,15 +214,22 @@ def _search_note(placement: Placement) -> str:
     return ""
 
 
-def _of_trials(record: SensorRecord) -> Iterator[Section]:
+def _of_trials(result: SensorResult) -> Iterator[Section]:
     scores = [
         (name, localizer, score)
-        for name, one in named_placements(record)
+        for name, one in named_placements(result)
         for localizer, score in one.evaluation.items()
     ]
+    localizers = {localizer for _, localizer, _ in scores}
+    alone = len(localizers) == 1
     yield _section(
-        "Localizers on the same trials",
-        [_score_row(*entry) for entry in scores],
+        f"The {min(localizers)} localizer in the trials"
+        if alone
+        else "Localizers on the same trials",
+        [
+            _score_row(name, None if alone else localizer, score)
+            for name, localizer, score in scores
+        ],
         "Against first is the paired difference from the first set. The search area is the pipe "
         "that a crew is told to search.",
     )
@@ -204,11 +244,12 @@ def _of_trials(record: SensorRecord) -> Iterator[Section]:
             )
 
 
-def _score_row(name: str, localizer: str, score: Score) -> Row:
+def _score_row(name: str, localizer: str | None, score: Score) -> Row:
     gap, area = score.versus_first, score.search_area_pipe_m
     return {
         "Set": name,
         "Localizer": localizer,
+        **_found(score),
         "Mean": _metres(score.mean_distance_m),
         "Against first": f"{gap.mean_m:+z,.0f} ±{gap.ci_m[1] - gap.mean_m:,.0f} m" if gap else None,
         "Median": _metres(score.median_distance_m),
@@ -218,44 +259,44 @@ def _score_row(name: str, localizer: str, score: Score) -> Row:
     }
 
 
-def _scenarios(record: PlaceRecord) -> Section:
+def _scenarios(result: Study) -> Section:
     rows = [
         {"With": one.name, "Expected miss": _metres(one.expected_distance_m)}
-        for one in record.scenarios
+        for one in result.scenarios
     ]
     return _section("If the assumptions are wrong", rows, "These are the linear model's estimates.")
 
 
-def _curve(record: TradeoffRecord) -> Section:
+def _curve(result: Tradeoff) -> Section:
     rows = []
-    for at, point in enumerate(record.points):
-        marks = [word for word in ("knee", "target") if getattr(record, word) == at]
-        free = record.unnested[at].expected_distance_m if record.unnested else None
+    for at, point in enumerate(result.points):
+        marks = [word for word in ("knee", "target") if getattr(result, word) == at]
+        free = result.unnested[at].expected_distance_m if result.unnested else None
         nested = point.expected_distance_m
         rows.append(
             {
                 "Sensors": " ".join([f"{len(point.sensors):,}", *marks]),
-                "Cost": money(point.cost) if record.priced else None,
+                "Cost": money(point.cost) if result.priced else None,
                 **_quality(point),
                 "Nesting adds": None if free is None or nested is None else _added(nested - free),
             }
         )
-    return _section("What more buys", rows, _quality_note(record))
+    return _section("What more buys", rows, _quality_note(result))
 
 
-def _purchases(record: TradeoffRecord) -> Section:
-    if not record.purchase_order:
-        sites = [{"Sites": ", ".join(record.best.sensors)}]
-        return _section(f"Sensors at the {'knee' if record.target is None else 'target'}", sites)
-    owned, rows = set(record.fixed), []
-    for point in record.points:
+def _purchases(result: Tradeoff) -> Section:
+    if not result.purchase_order:
+        sites = [{"Sites": ", ".join(result.best.sensors)}]
+        return _section(f"Sensors at the {'knee' if result.target is None else 'target'}", sites)
+    owned, rows = set(result.fixed), []
+    for point in result.points:
         if new := [sensor for sensor in point.sensors if sensor not in owned]:
             rows.append({"To reach": f"{len(point.sensors):,}", "Buy": ", ".join(new)})
         owned.update(new)
     return _section("Purchase order", rows)
 
 
-def _of_leaks(record: LocateRecord) -> Iterator[Section]:
+def _of_leaks(result: LeakSearch) -> Iterator[Section]:
     yield _section(
         "Leaks",
         [
@@ -267,12 +308,12 @@ def _of_leaks(record: LocateRecord) -> Iterator[Section]:
                 "Junctions to search": f"{len(leak.search_area):,}",
                 "Pipe to search": _metres(leak.search_area_pipe_m),
             }
-            for leak in record.leaks
+            for leak in result.leaks
         ],
-        f"By the {record.localizer} localizer, from the readings of {some_of(record.sensors)}.",
+        f"By the {result.localizer} localizer, from the readings of {some_of(result.sensors)}.",
     )
-    is_bayes = record.localizer == "bayes"
-    for leak in record.leaks:
+    is_bayes = result.localizer == "bayes"
+    for leak in result.leaks:
         yield _section(
             f"Candidates for the leak near {leak.node}",
             [

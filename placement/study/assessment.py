@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.errors import InputError
+from diagnosability.errors import InputError, reading_argument
 from diagnosability.evaluation.judge import Judge, Verdict
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.limits import MAX_TRIALS
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
 from placement.problem import Selection
-from placement.records import Placement, TrialSummary
+from placement.results import Placement, TrialSummary
+from placement.study.arguments import check_false_alarm_rate
 from placement.study.workspace import Workspace
 
 Localizers = str | LocalizerFactory | Iterable[str | LocalizerFactory]
@@ -28,6 +29,7 @@ class TrialPlan:
     count: int
     along_pipes: bool
     false_alarm_rate: float
+    radius_m: float
 
     @property
     def leader(self) -> str:
@@ -40,26 +42,32 @@ class TrialPlan:
             "trials": self.count,
             "along_pipes": self.along_pipes,
             "false_alarm_rate": self.false_alarm_rate,
+            "radius": self.radius_m,
         }
 
 
 def plan_trials(
-    localizers: Localizers, count: int, along_pipes: bool, false_alarm_rate: float
+    localizers: Localizers, count: int, along_pipes: bool, false_alarm_rate: float, radius: float
 ) -> TrialPlan:
     if not 2 <= count <= MAX_TRIALS:
-        raise InputError(f"--trials must be from 2 to {MAX_TRIALS:,}, not {count:,}.")
-    if not 0.001 <= false_alarm_rate <= 0.5:
-        raise InputError(f"--false-alarm-rate must be from 0.001 to 0.5, not {false_alarm_rate:g}.")
+        raise InputError(
+            f"`trials` must be from 2 to {MAX_TRIALS:,}, not {count:,}.", argument="trials"
+        )
+    check_false_alarm_rate(false_alarm_rate)
+    if not 0 < radius < np.inf:
+        raise InputError(f"`radius` must be above 0 metres, not {radius:g}.", argument="radius")
     given = [localizers] if isinstance(localizers, str) or callable(localizers) else localizers
     names = (part for one in given for part in (one.split(",") if isinstance(one, str) else [one]))
     found: dict[str, LocalizerFactory] = {}
-    for name, factory in map(find_localizer, names):
+    with reading_argument("localizers"):
+        factories = [find_localizer(name) for name in names]
+    for name, factory in factories:
         if factory not in found.values():
             # A sweep over a parameter gives many factories one name.
             found[f"{name} {len(found) + 1}" if name in found else name] = factory
     if not found:
         raise InputError("Name at least one localizer.")
-    return TrialPlan(found, count, along_pipes, false_alarm_rate)
+    return TrialPlan(found, count, along_pipes, false_alarm_rate, float(radius))
 
 
 def describe(workspace: Workspace, method: str, found: Selection, prices: Floats) -> Placement:
@@ -132,5 +140,5 @@ def warn_if_lost_in_noise(workspace: Workspace, sensors: Indices) -> None:
         workspace.warnings.append(
             f"A leak of {model.assumptions.leak_size_lps:g} L/s is lost in the noise at "
             f"{share:.0%} of the places where it may be, so sensors can do little but guess. "
-            "Try a larger --leak-size, more sensors or more --snapshots."
+            "Try a larger `leak_size_lps`, more sensors or more `snapshots`."
         )

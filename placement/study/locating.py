@@ -11,12 +11,11 @@ from diagnosability.locating.locating import locate_leaks
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
-from placement.study.arguments import checked
-from placement.study.config_file import IN_MEMORY
+from placement.results import IN_MEMORY, LeakSearch, NetworkSource
+from placement.study.arguments import check_false_alarm_rate, checked
 from placement.study.defaults import FALSE_ALARM_RATE
 from placement.study.inputs import Values
-from placement.study.results import LeakSearch
-from placement.study.setup import NetworkSource, common_fields, read_inputs
+from placement.study.setup import common_fields, read_inputs
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -62,6 +61,7 @@ def locate(
 
     The other arguments are `place`'s.
     """
+    check_false_alarm_rate(false_alarm_rate)
     inputs = read_inputs(network, table_format)
     positions, weights = inputs.leaks(leaks, leak_weights)
     inflow, outflow = (one if isinstance(one, str) else list(one) for one in (inflow, outflow))

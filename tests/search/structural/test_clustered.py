@@ -6,8 +6,8 @@ import pytest
 
 from diagnosability.errors import InputError
 from diagnosability.structure.junction_graph import JunctionGraph
-from placement.search import branch_and_bound
-from placement.search.clustered import clustered_search
+from placement.search.structural import branch_and_bound
+from placement.search.structural.clustered import clustered_search
 from tests.networks import (
     affordable_sets,
     assert_feasible,
@@ -82,5 +82,5 @@ def test_a_search_cut_short_gives_a_full_set_and_a_warning(time_limit, cause, mo
 
 def test_too_few_clusters_are_refused():
     network = chain(9)
-    with pytest.raises(InputError, match="--clusters must be at least 4, not 3"):
+    with pytest.raises(InputError, match="`clusters` must be at least 4, not 3"):
         search(network, make_problem(network, 4), clusters=3)

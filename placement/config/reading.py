@@ -1,27 +1,28 @@
-"""Configuration files: TOML whose keys are the arguments of the Python API."""
+"""Read a configuration, and point at the line of whatever is wrong in it."""
 
 import os
-import platform
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, get_type_hints
 
-import tomli_w
 from pydantic import TypeAdapter, ValidationError
 
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.files.table_format import TableFormat
 from diagnosability.files.text import read_text
 from diagnosability.model.assumptions import Assumptions
-from placement.records import FORMAT_VERSION
+from diagnosability.network.examples import find_example
+from placement.results import IN_MEMORY
 
-IN_MEMORY = "(in memory)"
-"""Stands for the path of a model or a table that had no file."""
+FORMAT_VERSION = 2
+_CONDITIONS_BY_FORMAT = {1: "lab", 2: "field"}
+"""What a file means when it names no conditions. The formats differ in nothing else."""
 TABLE_KEYS = ("readings", "reference", "flows", "demands")
+_LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "sensors")
+_WORDS = ("demand", "equal", "length")
 _Ids = str | list[str | int]
 _Values = str | dict[str, float]
 _IDS = (_Ids, "a list of IDs in quotes, or a file's name")
@@ -32,7 +33,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("network", "method", "localizer", "unit", "flow_unit", "out", "crs"), _TEXT),
     **dict.fromkeys(TABLE_KEYS, _TEXT),
     **dict.fromkeys(("max_sensors", "clusters", "redundancy", "trials", "seed"), _WHOLE),
-    **dict.fromkeys(("budget", "share", "time_limit", "target_distance"), _NUMBER),
+    **dict.fromkeys(("budget", "share", "time_limit", "target_distance", "radius"), _NUMBER),
     **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested"), _FLAG),
     **dict.fromkeys(("candidates", "exclude", "fixed", "leaks"), _IDS),
     **dict.fromkeys(("localizers", "inflow", "outflow"), (str | list[str], "a list of names")),
@@ -42,7 +43,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
 }
 _SETS = (_Ids | list[_Ids] | dict[str, _Ids], "a list of IDs, or a list or table of such lists")
 _SECTIONS: dict[str, type[Any]] = {"assumptions": Assumptions, "table_format": TableFormat}
-_RECORDED_PACKAGES = ("leakplace", "epyt", "numpy", "scipy", "numba", "ortools")
+RECORDED_PACKAGES = ("leakplace", "epyt", "numpy", "scipy", "numba", "ortools")
 
 
 @dataclass(frozen=True)
@@ -57,17 +58,22 @@ class ConfigFile:
         numbers = [number for number, line in enumerate(self.lines, 1) if sets_key.match(line)]
         return InputError(f"{self.path}{f', line {numbers[0]}' if numbers else ''}: {message}")
 
+    def refusal(self, key: str, error: InputError) -> InputError:
+        """Put a study's error at the line of this key. The arguments that it names are keys."""
+        return self.error(key, str(error).replace("`", ""))
+
     def arguments(self, command: str, known: Collection[str]) -> dict[str, Any]:
-        """Check every key and value against what the command takes, and return them."""
+        """Check every key and value against what the command takes; return them, paths whole."""
         given = {
             k: v
             for k, v in self.values.items()
-            if k not in ("format_version", "command", "made_with")
+            if k not in ("format_version", "command", "made_with", "conditions")
         }
+        given["assumptions"] = self._with_conditions(given.get("assumptions", {}))
         kinds = _KINDS | {"sensors": _SETS if command == "evaluate" else _WHOLE}
         recorded = self.values.get("made_with")
         for key in recorded if isinstance(recorded, dict) else ():
-            if key not in (*_RECORDED_PACKAGES, "python", "network_sha256"):
+            if key not in (*RECORDED_PACKAGES, "python", "network_sha256"):
                 raise self._unknown(key, "a key of [made_with]", known)
         for key, value in given.items():
             if value == IN_MEMORY:
@@ -78,7 +84,20 @@ class ConfigFile:
                 given[key] = self._section(key, value)
             else:
                 self._check(key, value, *kinds[key])
-        return given
+        return {key: _resolved(key, value, self.path.parent) for key, value in given.items()}
+
+    def _with_conditions(self, assumed: object) -> object:
+        """Complete [assumptions] with the conditions above it, or else with the format's."""
+        if not isinstance(assumed, dict):
+            return assumed
+        usual = _CONDITIONS_BY_FORMAT[int(self.values["format_version"])]
+        above = self.values.get("conditions")
+        if above is not None and assumed.get("conditions", above) != above:
+            raise self.error(
+                "conditions",
+                f"conditions is {above!r} here, but {assumed['conditions']!r} under [assumptions].",
+            )
+        return {"conditions": usual if above is None else above} | assumed
 
     def _section(self, name: str, values: object) -> Any:
         if not isinstance(values, dict):
@@ -87,12 +106,13 @@ class ConfigFile:
         for key, value in values.items():
             if key not in kinds:
                 raise self._unknown(key, f"a key of [{name}]", kinds)
-            wanted = _TEXT if name == "table_format" else _WHOLE if kinds[key] is int else _NUMBER
+            is_text = name == "table_format" or kinds[key] is str
+            wanted = _TEXT if is_text else _WHOLE if kinds[key] is int else _NUMBER
             self._check(key, value, *wanted)
             try:
                 _SECTIONS[name](**{key: value})
             except InputError as error:
-                raise self.error(key, re.sub(r"^--[\w-]+", key, str(error))) from None
+                raise self.refusal(key, error) from None
         return _SECTIONS[name](**values)
 
     def _check(self, key: str, value: object, kind: Any, words: str) -> None:
@@ -133,31 +153,28 @@ def read_config(path: Path) -> ConfigFile:
             near if hint else "format_version",
             f"it must state format_version = {FORMAT_VERSION}.{hint}",
         )
-    if values["format_version"] not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+    if values["format_version"] not in (*_CONDITIONS_BY_FORMAT, *map(str, _CONDITIONS_BY_FORMAT)):
         raise config.error(
             "format_version",
             f"format_version is {values['format_version']!r}, and this version of leakplace "
-            f"reads {FORMAT_VERSION}.",
+            f"reads 1 to {FORMAT_VERSION}.",
         )
     return config
 
 
-def config_text(settings: Mapping[str, Any], network_sha256: str, folder: Path) -> str:
-    """The configuration that reproduces a study, to be saved in `folder`."""
-    values = dict(settings)
-    for key in ("network", *TABLE_KEYS):
-        if key in values and Path(values[key]).is_absolute():
-            values[key] = _relative(Path(values[key]), folder)
-    made_with = {name: version(name) for name in _RECORDED_PACKAGES}
-    made_with |= {"python": platform.python_version(), "network_sha256": network_sha256}
-    document = {"format_version": FORMAT_VERSION, **values, "made_with": made_with}
-    return "# Repeat this study with: leakplace run config.toml\n" + tomli_w.dumps(document)
-
-
-def _relative(file: Path, folder: Path) -> str:
-    """A relative path lets the two move together, so it is for files near the folder only."""
-    try:
-        path = Path(os.path.relpath(file.resolve(), folder.resolve()))
-    except ValueError:  # They are on different drives.
-        return str(file)
-    return path.as_posix() if path.parts.count("..") <= 2 else str(file)
+def _resolved(key: str, value: Any, folder: Path) -> Any:
+    """Paths count from the configuration's folder, and may be written with either slash."""
+    if key == "sensors" and isinstance(value, list):
+        return [_resolved(key, item, folder) if isinstance(item, str) else item for item in value]
+    if key == "sensors" and isinstance(value, dict):
+        return {name: _resolved(key, item, folder) for name, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    path = folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 - never raises
+    exists = os.path.isfile(path)  # noqa: PTH113 - nor does this, however long the name
+    if key == "network":
+        return value if find_example(value) and not exists else path
+    if key in _LIST_KEYS:
+        return path if exists or path.suffix.lower() in (".csv", ".txt", ".xlsx") else value
+    is_values = key in ("costs", "leak_weights") and value.casefold() not in _WORDS
+    return path if is_values or key in (*TABLE_KEYS, "out") else value
