@@ -40,7 +40,8 @@ from diagnosability.network.examples import find_example
 
 CASES, TRIALS = 400, 1_000
 SIZE_RANGE = (0.5, 1.5)
-MONDAY = pd.Timestamp("2024-03-04")
+START = pd.Timestamp("2024-03-05")
+"""A Tuesday, so that the fifth and sixth days of L-Town's patterns fall on the weekend."""
 DAILY_PATTERN = (
     *(0.65, 0.55, 0.50, 0.50, 0.55, 0.75, 1.05, 1.25, 1.25, 1.25, 1.20, 1.15),
     *(1.15, 1.15, 1.10, 1.05, 1.10, 1.15, 1.25, 1.25, 1.20, 1.10, 1.00, 0.85),
@@ -152,14 +153,14 @@ def make_cases(
     """Write hourly pressures and tank levels for each case, unless they are there already.
 
     The suspect day follows the reference in one run, and a leak starts at the midnight between
-    them. With `separate_runs` each starts on a Monday, from the model's initial state.
+    them. With `separate_runs` each starts on a Tuesday, from the model's initial state.
 
     Files go into a subfolder named after all that shapes them. A case's town, and its leak's
     junction and share of the nominal size, depend only on `seed` and the case's number.
     """
     network, town = loaded(plan.model), town.scaled(noise_scale)
     recipe = (network.fingerprint, plan.sensors, plan.leak_lps, town, seed, reference_days)
-    digest = hashlib.sha256(repr((*recipe, separate_runs)).encode())
+    digest = hashlib.sha256(repr((*recipe, separate_runs, START)).encode())
     digest.update(Path(simulated_readings.__file__).read_bytes())
     folder = folder.absolute() / f"{network.name}-{digest.hexdigest()[:10]}"
     folder.mkdir(parents=True, exist_ok=True)
@@ -188,11 +189,11 @@ def _write_case(
     onset_h = 0 if separate_runs else hours
     leaks = [] if case.junction is None else [Leak(case.junction, case.size_lps, onset_h)]
     if separate_runs:
-        next_monday = MONDAY + pd.Timedelta(weeks=-(-reference_days // 7))
-        reference = simulate(network, town, nodes, hours=hours, start=str(MONDAY)).pressures
-        readings = simulate(network, town, nodes, leaks, seed=1, start=str(next_monday)).pressures
+        next_week = START + pd.Timedelta(weeks=-(-reference_days // 7))
+        reference = simulate(network, town, nodes, hours=hours, start=str(START)).pressures
+        readings = simulate(network, town, nodes, leaks, seed=1, start=str(next_week)).pressures
     else:
-        both = simulate(network, town, nodes, leaks, hours=hours + 24, start=str(MONDAY)).pressures
+        both = simulate(network, town, nodes, leaks, hours=hours + 24, start=str(START)).pressures
         reference, readings = both[:hours], both[hours:]
     write_table(reference, case.reference)
     write_table(readings, case.readings)
