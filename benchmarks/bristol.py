@@ -1,0 +1,107 @@
+"""Real pressures from Bristol: each weekday against the rest of its week, with and without a leak.
+
+The leak's effect comes from the published model, so this tests real noise and not the model's
+errors. From a script:
+
+    cases = make_cases(data, folder, DEVELOPMENT)
+    print(tally(locate_cases(cases)))
+"""
+
+import functools
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import NEEDS_DATA, table
+from benchmarks.located_cases import (
+    WORKERS,
+    Case,
+    in_processes,
+    loaded,
+    locate_cases,
+    tally,
+    write_table,
+)
+from benchmarks.simulated_readings import EXACT, FIELD, Leak, simulate
+from diagnosability.arrays import Floats
+
+DEVELOPMENT, HELD_OUT = (0, 2, 4), (1, 3, 5)
+"""Weeks, numbered in order of time."""
+LEAK_LPS, LEAKS_A_DAY = 3.0, 5
+STEP_S, WEEKDAYS = 900, 5
+
+
+def make_cases(
+    data: Path,
+    folder: Path,
+    weeks: Sequence[int] = DEVELOPMENT,
+    *,
+    leaks_a_day: int = LEAKS_A_DAY,
+    seed: int = 0,
+    workers: int = WORKERS,
+) -> list[Case]:
+    """Write each weekday as it was, and then with each of its leaks, which are kept for reuse.
+
+    Columns are named after the loggers' nodes. Gaps and dead loggers stay as they were recorded.
+    """
+    source, folder = data.absolute() / "data" / "bristol", folder.absolute()
+    model, files = source / "network.inp", sorted(source.glob("pressures_*.csv"))
+    nodes = pd.read_csv(source / "loggers.csv", index_col="tag")["node"]
+    junctions, cases, missing = loaded(model).junction_ids, [], []
+    folder.mkdir(parents=True, exist_ok=True)
+    for week in weeks:
+        record = pd.read_csv(files[week], index_col="time", parse_dates=True).rename(columns=nodes)
+        for date, day in record.groupby(record.index.date):
+            if date.weekday() >= WEEKDAYS:
+                continue
+            plain = Case(model, folder / f"{date}.csv", folder / f"{date}-reference.csv")
+            write_table(day, plain.readings)
+            write_table(record.drop(day.index), plain.reference)
+            cases.append(plain)
+            random = np.random.default_rng([seed, date.toordinal()])
+            for junction in random.permutation(junctions)[:leaks_a_day].tolist():
+                file = folder / f"{date}-{junction}-{LEAK_LPS:g}lps.csv"
+                cases.append(replace(plain, readings=file, junction=junction, size_lps=LEAK_LPS))
+                if not file.exists():
+                    missing.append((cases[-1], day))
+    in_processes(_add_leak, missing, workers)
+    return cases
+
+
+def _add_leak(case_and_day: tuple[Case, pd.DataFrame]) -> None:
+    case, day = case_and_day
+    nodes, leak = tuple(day.columns), Leak(case.junction, case.size_lps)
+    effect = _model_day(case.model, nodes, leak) - _model_day(case.model, nodes)
+    steps = (day.index - day.index.normalize()).total_seconds().astype(int) // STEP_S
+    write_table(day + effect[steps], case.readings)
+
+
+@functools.lru_cache(maxsize=2)
+def _model_day(model: Path, nodes: tuple[str, ...], *leaks: Leak) -> Floats:
+    town = replace(EXACT, leak_exponent=FIELD.leak_exponent)
+    return simulate(loaded(model), town, nodes, leaks, step_s=STEP_S).pressures.to_numpy()
+
+
+def run(quick: bool, data: Path | None) -> str:
+    if data is None:
+        return NEEDS_DATA
+    halves = {"1, 3 and 5 (developed on)": DEVELOPMENT, "2, 4 and 6 (held out)": HELD_OUT}
+    rows, leaks_a_day = [], 1 if quick else LEAKS_A_DAY
+    for name, weeks in ({"one day": DEVELOPMENT[:1]} if quick else halves).items():
+        with tempfile.TemporaryDirectory() as folder:
+            cases = make_cases(data, Path(folder), weeks, leaks_a_day=leaks_a_day)
+            got = tally(locate_cases(cases[: 2 if quick else None]))
+        shares = (got.found, got.alarms, got.inside, got.false_alarms)
+        rows.append((name, got.false_alarms.total, got.found.total, *shares, got.refused))
+    headers = ["weeks", "days", "leaks", "found within 300 m", "leaks that raise the alarm"]
+    headers += ["of those, inside the search area", "alarms on the days as they were", "refused"]
+    return (
+        f"{table(headers, rows)}\n\n"
+        f"Each leak draws {LEAK_LPS:g} L/s from a random junction all day. Brackets hold 95% "
+        "intervals, which are too narrow for the leaks, since those of one day share its noise. "
+        "The records label no leaks, so an alarm on a day as it was need not be false."
+    )
