@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.sensor_counts import count_problem
 from benchmarks.stopwatch import timed
 from diagnosability.arrays import Mask
+from diagnosability.model import condensed
 from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
@@ -20,7 +21,7 @@ _FULL = [(5, 1), (10, 1), (20, 1), (40, 1), (10, 2)]
 def run(quick: bool, data: Path | None) -> str:
     """Tabulate the leaks that each detects, and its time from the matrix to the sensors."""
     network = load_network("Hanoi" if quick else "ky4")
-    detects = build_leak_model(network).detects(np.arange(network.junction_count))
+    detects = condensed.detects(build_leak_model(network), np.arange(network.junction_count))
     with_chama = not quick and all(map(find_spec, ["chama", "highspy"]))
     table = [
         f"| sensors in {network.name} | redundancy | leaks detected of {detects.shape[1]} | proven "

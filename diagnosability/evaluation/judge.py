@@ -7,11 +7,15 @@ import numpy as np
 from scipy.special import stdtrit
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.errors import InputError
 from diagnosability.evaluation.scores import NEAR_M, DetectionScore, Difference, Score
 from diagnosability.evaluation.trials import Trials
 from diagnosability.localizers.alarm import Alarm
-from diagnosability.localizers.protocol import Findings, Localizer, LocalizerFactory, Observations
+from diagnosability.localizers.protocol import (
+    Localizer,
+    LocalizerFactory,
+    Observations,
+    checked_findings,
+)
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.sensor_model import SensorModel
 
@@ -86,15 +90,9 @@ class Judge:
     def _try(self, localizer: Localizer, seen: Observations, block: slice) -> Floats:
         """One row a measure, NaN where the localizer does not offer it; one column a trial."""
         leaks, junctions = self.trials.leaks[block], self.model.leaks.junctions
-        found = localizer.locate(Observations(seen.leaky[block], seen.reference[block]))
-        if not isinstance(found, Findings):
-            raise InputError(f"{type(localizer).__name__}.locate must return Findings(best=...).")
+        block_seen = Observations(seen.leaky[block], seen.reference[block])
+        found = checked_findings(localizer, block_seen, len(junctions))
         best, cases = np.asarray(found.best), np.arange(len(leaks.sizes))
-        if best.shape != cases.shape or not np.isin(best, np.arange(len(junctions))).all():
-            raise InputError(
-                f"{type(localizer).__name__} must answer each case with a leak's position, "
-                f"from 0 to {len(junctions) - 1}."
-            )
         guesses = junctions[best.astype(np.int64)]
         measures = np.full((5, len(cases)), np.nan)
         measures[0] = (self._between(leaks.ends, guesses) + leaks.to_ends).min(axis=1)

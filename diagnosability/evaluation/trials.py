@@ -91,7 +91,10 @@ def run_trials(
             f"{count} leak trials. Try a smaller `leak_size_lps` or less noise, or `evaluate=False`."
         )
     readings = table + np.array([one.values[watched] for one in snapshots])
-    days, by_day = SimulatedDays(network, snapshots, 1, 2 * count), readings.reshape(2 * count, len(snapshots), -1)
+    days, by_day = (
+        SimulatedDays(network, snapshots, 1, 2 * count),
+        readings.reshape(2 * count, len(snapshots), -1),
+    )
     for column, channel in enumerate(watched.tolist()):
         true = by_day[..., column]
         by_day[..., column] = model.noise.read(days, channel, true, [seed, _SENSOR_STREAM])

@@ -64,7 +64,9 @@ class LinearState:
         table = np.zeros((len(network.node_ids) - count, len(self.channels)))
         for sign, (source, other) in ((1, network.link_nodes.T), (-1, network.link_nodes.T[::-1])):
             links = np.flatnonzero(source >= count)
-            drops = self._to_nodes[:, other[links]] + sign * (self.channels[:, None] == count + links)
+            drops = self._to_nodes[:, other[links]] + sign * (
+                self.channels[:, None] == count + links
+            )
             np.add.at(table, source[links] - count, (drops * self.jacobian.conductances[links]).T)
         return table.T
 

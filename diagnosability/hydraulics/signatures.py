@@ -45,7 +45,9 @@ def solve_signatures(
 ) -> tuple[Floats, SignatureCheck]:
     """Return the drops, snapshots × channels × leaks, for leaks of `size` m³/s."""
     parts = np.array_split(leaks, -(-len(leaks) // _LEAKS_A_TASK))
-    tasks = [partial(_solve, laws, one, size, part, channels) for one in snapshots for part in parts]
+    tasks = [
+        partial(_solve, laws, one, size, part, channels) for one in snapshots for part in parts
+    ]
     inputs = (laws.network.fingerprint, *map(state_key, snapshots), size, leaks, channels)
     tables = runtime.simulate(tasks, "Leak signatures", inputs)
     table = np.concatenate(tables).reshape(len(snapshots), len(leaks), -1)

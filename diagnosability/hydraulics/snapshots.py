@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Indices
+from diagnosability.epanet.codes import LinkState
 from diagnosability.errors import HydraulicError, some_of
 from diagnosability.hydraulics.day import Conditions, Moment, held_moment, run_day, spread_over_day
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
@@ -73,7 +74,7 @@ def _unsolvable(network: Network, cause: str) -> HydraulicError:
 
 def state_key(snapshot: Snapshot) -> str:
     """A hash of a snapshot's conditions, whatever its time."""
-    return _key(snapshot.conditions)
+    return conditions_key(snapshot.conditions)
 
 
 def distinct_states(snapshots: Sequence[Snapshot]) -> tuple[list[Snapshot], list[int]]:
@@ -83,7 +84,18 @@ def distinct_states(snapshots: Sequence[Snapshot]) -> tuple[list[Snapshot], list
     return list(distinct.values()), [list(distinct).index(key) for key in keys]
 
 
-def _key(conditions: Conditions) -> str:
+def nearest_states(states: Sequence[Snapshot], among: Sequence[Snapshot]) -> Indices:
+    """For each state the most like one: with the same links closed, and then by its flows."""
+    flows = np.array([one.flows for one in among])
+    closed = np.array([one.link_states <= LinkState.CLOSED for one in among])
+    found = []
+    for state in states:
+        switched = (closed != (state.link_states <= LinkState.CLOSED)).sum(axis=1)
+        found.append(np.lexsort((np.abs(flows - state.flows).sum(axis=1), switched))[0])
+    return np.array(found)
+
+
+def conditions_key(conditions: Conditions) -> str:
     arrays = (value for value in vars(conditions).values() if isinstance(value, np.ndarray))
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
@@ -103,7 +115,7 @@ def _settle(
     if moment is None:
         return "EPANET cannot solve the model"
     for twin in earlier:
-        if _key(twin.conditions) == _key(moment.conditions):
+        if conditions_key(twin.conditions) == conditions_key(moment.conditions):
             return replace(twin, conditions=moment.conditions)
     snapshot = solver.settle(moment.conditions)
     if snapshot is None:

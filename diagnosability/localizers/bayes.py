@@ -14,7 +14,6 @@ _GROUPS_NEARBY = 60  # How far the answer on a large network looks from the best
 _OTHER_SIZES, _OTHER_SPREAD, _OTHER_SHARE = 2.0 ** np.arange(-4, 6), 0.35, 0.25
 
 
-
 class BayesLocalizer:
     """Residuals are a signature times a size, plus Gaussian noise and the signature's own error.
 

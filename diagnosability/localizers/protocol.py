@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.errors import InputError
 from diagnosability.model.sensor_model import SensorModel
 
 
@@ -44,3 +47,17 @@ class Localizer(Protocol):
 
 LocalizerFactory: TypeAlias = Callable[[SensorModel], Localizer]
 """Makes a localizer for one set of sensors; a class whose constructor takes the model is one."""
+
+
+def checked_findings(localizer: Localizer, observations: Observations, leaks: int) -> Findings:
+    """Ask a localizer, which may be a user's own, and refuse an answer of the wrong form."""
+    found, cases = localizer.locate(observations), len(observations.leaky)
+    if not isinstance(found, Findings):
+        fault = "return Findings(best=...) from locate"
+    elif np.shape(found.best) != (cases,) or not np.isin(found.best, np.arange(leaks)).all():
+        fault = f"answer each case with a leak's position, from 0 to {leaks - 1}"
+    elif {np.shape(table) for table in (found.scores, found.candidates)} - {(), (cases, leaks)}:
+        fault = f"give scores and candidates as cases × leaks, here {cases} × {leaks}"
+    else:
+        return found
+    raise InputError(f"{type(localizer).__name__} must {fault}.")

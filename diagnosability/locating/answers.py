@@ -3,17 +3,22 @@
 import numpy as np
 
 from diagnosability.arrays import Floats
+from diagnosability.errors import some_of
+from diagnosability.files.times import DAY_S, HOUR_S
+from diagnosability.hydraulics.snapshots import clock
 from diagnosability.localizers.protocol import Findings
+from diagnosability.locating.finder import UNUSUAL_SIGMAS, LeakFit
 from diagnosability.locating.location import Candidate, FoundLeak
-from diagnosability.locating.search import Fit
 from diagnosability.network.model import Network
 
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 10, 200
+_FEWEST_FOR_SCATTER = 8
+_POOR_FIT = 1.4
 
 
-def found_leak(findings: Findings, fit: Fit) -> FoundLeak:
-    """Where the localizer gives no possible size, it is that of the best-fitting leak."""
-    model = fit.evidence.model
+def found_leak(findings: Findings, fit: LeakFit) -> FoundLeak:
+    """Where the localizer gives no possible size, it is the one that fits at its answer."""
+    model, (odds, sizes) = fit.residuals.model, fit.posterior
     network, junctions, best = model.network, model.leaks.junctions, int(findings.best[0])
     is_best = np.arange(len(junctions)) == best
     scores = np.asarray(is_best if findings.scores is None else findings.scores[0], dtype=float)
@@ -21,7 +26,7 @@ def found_leak(findings: Findings, fit: Fit) -> FoundLeak:
     if findings.candidates is not None:
         area |= np.asarray(findings.candidates[0], dtype=bool)
     # The fit breaks ties, which are many where probabilities round to zero.
-    order = np.lexsort((-fit.explained, ~is_best, -np.nan_to_num(scores, nan=-np.inf)))
+    order = np.lexsort((-odds, ~is_best, -np.nan_to_num(scores, nan=-np.inf)))
     ranks = np.argsort(order)
     shown = ranks < np.clip(area.sum(), _FEWEST_CANDIDATES, _MOST_CANDIDATES)
     shown = ((shown & (findings.scores is not None)) | is_best) & np.isfinite(scores)
@@ -31,7 +36,7 @@ def found_leak(findings: Findings, fit: Fit) -> FoundLeak:
     return FoundLeak(
         node=network.node_ids[junctions[best]],
         pipe=_leaking_pipe(network, int(junctions[best]), node_ranks),
-        size_lps=litres(size if fit.allows(size) else float(fit.sizes[fit.best])),
+        size_lps=litres(size if 0 < size < np.inf else float(sizes[best])),
         candidates=tuple(
             Candidate(network.node_ids[junctions[leak]], float(f"{scores[leak]:.6g}"))
             for leak in order[shown[order]]
@@ -52,11 +57,11 @@ def describe(leak: FoundLeak) -> str:
     )
 
 
-def describe_no_leak(fit: Fit, smallest: Floats, compared_with: str) -> str:
+def describe_no_leak(fit: LeakFit, smallest: Floats, compared_with: str) -> str:
     """`smallest` is each leak's least detectable size in m³/s."""
-    weights = fit.evidence.model.leaks.weights
+    weights = fit.residuals.model.leaks.weights
     typical = float(np.quantile(smallest, 0.5, weights=weights, method="inverted_cdf"))
-    typical *= np.sqrt(max(fit.misfit, 1))
+    typical *= fit.excess_noise
     reach = (
         f"At half of the junctions, one of {float(f'{1000 * typical:.2g}'):g} L/s would probably "
         "have shown."
@@ -64,6 +69,38 @@ def describe_no_leak(fit: Fit, smallest: Floats, compared_with: str) -> str:
         else "At most junctions, these sensors could not have shown one."
     )
     return f"The readings show no leak, compared with {compared_with}. {reach}"
+
+
+def describe_fall(ordinary: LeakFit) -> str:
+    """Say so if every pressure fell far more than the assumed noise or the hours' scatter allows."""
+    model, residuals = ordinary.residuals.model, ordinary.residuals.observations.residuals[0]
+    count, falls = len(residuals), residuals.mean(axis=1)
+    spread = np.sqrt(model.joint_noise.joint(np.full((1, count), 1 / count)).mean())
+    if count >= _FEWEST_FOR_SCATTER:
+        spread = min(spread, max(falls.std(), model.assumptions.reading_noise_m))
+    if residuals.mean(axis=0).min() <= 0 or falls.mean() < UNUSUAL_SIGMAS * spread:
+        return ""
+    return (
+        f"All pressures fell, by {falls.mean():.2f} m on average, which is far more than the "
+        "readings ordinarily vary. More demand, a lower head at a source, or a large leak near a "
+        "source would each do that. An inflow meter would settle it."
+    )
+
+
+def describe_doubts(fit: LeakFit, finding: str, start_clock_s: int) -> list[str]:
+    """Warnings of hours that were left out, and of readings that the best leak fits badly."""
+    doubts = []
+    if len(times := (fit.residuals.outlying + start_clock_s) % DAY_S // HOUR_S):
+        hours = some_of([clock(int(hour * HOUR_S)) for hour in np.unique(times)], 6)
+        doubts.append(
+            f"The readings of the hour from {hours} disagree with the rest, and were left out."
+        )
+    if fit.excess_noise > _POOR_FIT:
+        doubts.append(
+            f"{finding}: what is left is {fit.excess_noise:.1f} times the noise. There may "
+            "be several leaks, a faulty logger, or a valve or pump that is not as modelled."
+        )
+    return doubts
 
 
 def litres(flow: float) -> float:

@@ -1,6 +1,6 @@
-"""What the model expects of a day: its demands, its sources' heads and the ways it is operated."""
+"""The model's own day, and the ways in which its pumps, valves and tanks can stand."""
 
-from collections import Counter
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,29 +8,28 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.epanet.codes import LinkKind, LinkState, LinkValue, NodeKind, NodeValue, Time
 from diagnosability.epanet.project import Project
-from diagnosability.hydraulics.day import Conditions
-from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
+from diagnosability.hydraulics.day import DAY_S, Conditions, run_day
 from diagnosability.hydraulics.snapshots import take_snapshots
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.network.model import Network
 
-_MOMENTS = 24
-_MOST_MODES = 8
+HOURS = 24
+SHUT = -1.0
+"""In an operation, the entry of a link that is closed. Any other has its speed or setting."""
+_DAYS_WATCHED, _LOOKS_A_DAY = 3, 12
+_MOST_SETTINGS = 4
 _TANK_MARGIN_M = 0.01  # At its very limit, a tank would close its links.
 
 
 @dataclass(frozen=True, eq=False)
 class ModelDay:
-    """A mode is one setting of all the pumps and controlled links."""
+    """An operation says how each of the `operated` links stands."""
 
-    laws: LinkLaws
+    network: Network
     moments: tuple[Snapshot, ...]
-    modes: tuple[Conditions, ...]
-    """The commonest first."""
-    mode_of: Indices
-    """One a moment; -1 for a mode too rare to be kept."""
-    modes_are_complete: bool
-    """Whether the day shows every combination of the links that switch."""
+    operated: Indices
+    switches: Floats
+    """Each row changes one link, or some that switch together, and has NaN for the others."""
     start_clock_s: int
     source_limits: Floats
     """The range of each source's head, 2 × sources, a little short of empty and of full."""
@@ -39,18 +38,25 @@ class ModelDay:
     warnings: tuple[str, ...]
 
     @property
-    def network(self) -> Network:
-        return self.laws.network
-
-    @property
     def demands(self) -> Floats:
         """Moments × junctions."""
         return np.array([one.conditions.demands for one in self.moments])
 
+    @functools.cached_property
+    def operations(self) -> Floats:
+        """One a moment."""
+        each = (one.conditions for one in self.moments)
+        return np.array(
+            [
+                operation_of(self.network, c.link_states, c.link_settings, self.operated)
+                for c in each
+            ]
+        )
+
     def moment_at(self, clock: Floats) -> Indices:
-        """The moment in force at each of these seconds of the model's day."""
+        """The moment in force at each of these seconds since the start of the model's first day."""
         times = [one.conditions.time_s for one in self.moments]
-        return np.searchsorted(times, clock, side="right") - 1
+        return np.searchsorted(times, clock % DAY_S, side="right") - 1
 
     def at_limit(self, source_heads: Floats) -> Mask:
         """Which heads are those of a tank that is empty or full."""
@@ -63,49 +69,76 @@ class ModelDay:
         heads = np.where(source_heads < low, low - _TANK_MARGIN_M, source_heads)
         return np.where(source_heads > high, high + _TANK_MARGIN_M, heads)
 
-    def conditions(self, moments: Indices, mode: int) -> Conditions:
-        """The mean of these moments, operated in one mode."""
-        chosen, counts = np.unique(moments, return_counts=True)
-        each = [self.moments[moment].conditions for moment in chosen]
-        heads = np.average([one.source_heads for one in each], axis=0, weights=counts)
-        as_planned = (self.mode_of[chosen] == mode).all()
-        return replace(
-            self.modes[mode],
-            time_s=each[0].time_s,
-            demands=np.average([one.demands for one in each], axis=0, weights=counts),
-            source_heads=heads if as_planned else heads.clip(*self.source_limits),
-        )
+    def alternatives(self, operation: Floats) -> Floats:
+        """The operation itself, and then with each switch; some may be the same."""
+        return np.vstack([operation, np.where(np.isnan(self.switches), operation, self.switches)])
+
+    def conditions(self, moment: int, operation: Floats, read_heads: Floats) -> Conditions:
+        """The moment under this operation, with the sources' heads as read where they were."""
+        planned = self.moments[moment].conditions
+        is_same = np.isnan(read_heads) | (np.abs(read_heads - planned.source_heads) < 1e-3)
+        changed = operation != self.operations[moment]
+        if is_same.all() and not changed.any():
+            return planned
+        links, entries = self.operated[changed], operation[changed]
+        # EPANET finds anew which links a full or an empty tank shuts.
+        states, settings = planned.link_states.copy(), planned.link_settings.copy()
+        states[states == LinkState.CLOSED_BY_TANK] = LinkState.OPEN
+        states[links] = np.where(entries == SHUT, LinkState.CLOSED, LinkState.OPEN)
+        settings[links] = entries.clip(0)
+        heads = np.where(is_same, planned.source_heads, read_heads)
+        return replace(planned, link_states=states, link_settings=settings, source_heads=heads)
 
 
+def operation_of(network: Network, states: Indices, settings: Floats, links: Indices) -> Floats:
+    """A pressure valve that has closed by itself is still in operation."""
+    regulates = np.isin(network.link_kinds[links], (LinkKind.PRV, LinkKind.PSV))
+    is_shut = (states[links] == LinkState.CLOSED) & ~(regulates & (settings[links] != 0))
+    return np.where(is_shut, SHUT, settings[links].round(3))
+
+
+@functools.lru_cache(maxsize=1)
 def study_day(network: Network) -> ModelDay:
-    day, sources = take_snapshots(network, _MOMENTS), slice(network.junction_count, None)
+    day, sources = take_snapshots(network, HOURS), slice(network.junction_count, None)
     with Project(network.engine_text) as project:
-        operated = project.link_values(LinkValue.IN_CONTROL) > 0
-        operated |= network.link_kinds == LinkKind.PUMP
+        is_pump = network.link_kinds == LinkKind.PUMP
+        controlled = project.link_values(LinkValue.IN_CONTROL) > 0
+        operated = np.flatnonzero((controlled | is_pump) & network.usable_links)
         start_clock = project.time(Time.START_CLOCK)
         lowest, highest = (
             (project.node_values(limit) * project.units.length + network.elevations)[sources]
             for limit in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
         )
     each = [one.conditions for one in day.snapshots]
-    states = np.array([one.link_states for one in each])
-    shut = (operated & (states == LinkState.CLOSED)) | (states == LinkState.CLOSED_BY_TANK)
-    settings = np.array([one.link_settings for one in each]) * operated
-    operation = np.where(shut, -1, settings.round(2))
-    keys = [row.tobytes() for row in operation]
-    kept = [key for key, _ in Counter(keys).most_common(_MOST_MODES)]
-    switching = int((np.ptp(operation, axis=0) > 0).sum())
+    looks = range(0, _DAYS_WATCHED * DAY_S, DAY_S // _LOOKS_A_DAY) if len(operated) else [0]
+    seen = [*each, *(moment.conditions for moment in run_day(network, looks))]
+    history = [operation_of(network, c.link_states, c.link_settings, operated) for c in seen]
     is_tank = network.node_kinds[sources] == NodeKind.TANK
     limits = [lowest + _TANK_MARGIN_M, highest - _TANK_MARGIN_M]
     swings = np.std([one.source_heads for one in each], axis=0)
     return ModelDay(
-        laws=read_link_laws(network),
-        moments=day.snapshots,
-        modes=tuple(each[keys.index(key)] for key in kept),
-        mode_of=np.array([kept.index(key) if key in kept else -1 for key in keys]),
-        modes_are_complete=len(kept) >= 2**switching,
-        start_clock_s=start_clock,
+        network,
+        day.snapshots,
+        operated,
+        _switches(np.array(history), (is_pump & controlled)[operated]),
+        start_clock,
         source_limits=np.where(is_tank, limits, [[-np.inf], [np.inf]]),
         source_spreads=np.where(is_tank, (highest - lowest) / 2, swings),
         warnings=day.warnings,
     )
+
+
+def _switches(history: Floats, is_controlled_pump: Mask) -> Floats:
+    """Each way in which links stood in the model's run; and both ways for a pump on standby."""
+    together: dict[bytes, list[int]] = {}
+    changes, rows = np.diff(history, axis=0) != 0, []
+    for link in np.flatnonzero(changes.any(axis=0)).tolist():
+        together.setdefault(changes[:, link].tobytes(), []).append(link)
+    ways = [(links, np.unique(history[:, links], axis=0)) for links in together.values()]
+    for pump in np.flatnonzero(is_controlled_pump & ~changes.any(axis=0)).tolist():
+        ways.append(([pump], np.array([[SHUT], [abs(history[0, pump])]])))
+    for links, entries in ways:
+        for entry in entries[:: -(-len(entries) // _MOST_SETTINGS)]:
+            rows.append(np.full(history.shape[1], np.nan))
+            rows[-1][links] = entry
+    return np.reshape(rows, (len(rows), history.shape[1]))

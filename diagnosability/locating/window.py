@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.files.times import DAY_S
 from diagnosability.locating.model_day import ModelDay
 from diagnosability.readings.loggers import Readings
 
@@ -19,6 +18,8 @@ class Window:
     """A column for every reservoir and tank."""
     clock: Floats
     """Seconds since the start of the model's first day."""
+    operations: Floats
+    """How the model's controls would have had the pumps and valves."""
     meters: Indices
     """The junctions whose demand is metered."""
     metered: Floats
@@ -35,14 +36,15 @@ class Window:
             heads=self.heads[which],
             source_heads=self.source_heads[which],
             clock=self.clock[which],
+            operations=self.operations[which],
             metered=self.metered[which],
             consumption=self.consumption[which],
         )
 
-    def sources_or(self, planned: Floats) -> Floats:
-        """The sources' mean heads as read, and as `planned` where they were not."""
-        read = column_means(self.source_heads)
-        return np.where(np.isnan(read), planned, read)
+    @property
+    def unread(self) -> Mask:
+        """The reservoirs and tanks of which no row has a reading."""
+        return np.asarray(np.isnan(self.source_heads).all(axis=0))
 
     def usable_rows(self, most: int) -> Indices:
         """The rows that have a reading, evenly thinned to at most so many."""
@@ -62,16 +64,13 @@ def window_of(day: ModelDay, readings: Readings, sensors: Indices) -> Window:
         heads=readings.heads[:, np.searchsorted(readings.sensors, sensors)],
         source_heads=day.snapped(sources),
         clock=clock,
+        operations=day.operations[day.moment_at(clock)],
         meters=np.empty(0, dtype=np.int64),
         metered=np.empty((count, 0)),
         district=np.ones(network.junction_count, dtype=bool),
         consumption=np.full(count, np.nan),
         leaks=np.zeros(network.junction_count),
     )
-
-
-def time_of_day(clock: Floats) -> Floats:
-    return np.asarray(clock % DAY_S)
 
 
 def column_means(table: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.limits import MAX_SNAPSHOTS, SNAPSHOTS_A_DAY
@@ -129,7 +129,9 @@ class Assumptions:
 
     def with_noise_times(self, factor: float) -> "Assumptions":
         """Scale the noise of readings and demands, as far as their limits allow."""
-        scaled = {name: min(vars(self)[name] * factor, PRESETS[name].most) for name in _DAY_TO_DAY}
+        scaled: dict[str, Any] = {
+            name: min(vars(self)[name] * factor, PRESETS[name].most) for name in _DAY_TO_DAY
+        }
         return replace(self, **scaled)
 
 

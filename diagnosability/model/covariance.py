@@ -94,7 +94,9 @@ class Covariance:
             strengths = random.standard_normal((days, courses.shape[1])) @ courses.T
             for town, factor in enumerate(factors):
                 part = strengths[town::towns, :, None] * factor
-                drawn[town::towns] += (part if weights is None else weights @ part).reshape(-1, len(root))
+                drawn[town::towns] += (part if weights is None else weights @ part).reshape(
+                    -1, len(root)
+                )
         return np.asarray(drawn)
 
 

@@ -8,19 +8,23 @@ from typing import TypeVar
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.epanet.codes import LinkState
 from diagnosability.errors import HydraulicError
 from diagnosability.hydraulics.jacobian import Jacobian
 from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.link_laws import LinkLaws, read_link_laws
 from diagnosability.hydraulics.signatures import LARGEST_DROP_M, SignatureCheck, solve_signatures
-from diagnosability.hydraulics.snapshots import distinct_states, pressures, take_snapshots
+from diagnosability.hydraulics.snapshots import (
+    distinct_states,
+    nearest_states,
+    pressures,
+    take_snapshots,
+)
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.channels import FlowMeter
 from diagnosability.model.covariance import Covariance, Term
 from diagnosability.model.leak_law import LeakLaw
-from diagnosability.model.leak_size import default_leak_size
+from diagnosability.model.leak_size import PROBES, default_leak_size
 from diagnosability.model.noise import Correlations, Noise, at_times, linear_terms
 from diagnosability.model.sampled_errors import SampledErrors, sample_errors
 from diagnosability.model.sensor_model import LeakSites, SensorModel, TriedLeaks
@@ -123,6 +127,12 @@ class LeakModel:
         """The model of these channels, for two days that both pass through the model's states."""
         return self.in_states(sensors, self.snapshots, self.covariance(sensors))
 
+    @cached_property
+    def probe(self) -> SensorModel:
+        """That of a few loggers spread over the network, which stand for any set."""
+        junctions = np.arange(self.network.junction_count)
+        return self.at(group_junctions(self.network, junctions, PROBES).centres)
+
     def in_states(
         self, sensors: Indices, states: Sequence[Snapshot], noise: Covariance
     ) -> SensorModel:
@@ -132,7 +142,7 @@ class LeakModel:
         errors = sampled.signatures[..., np.searchsorted(self.channels, sensors)]
         tried = TriedLeaks(
             signatures[..., sampled.leaks].transpose(2, 0, 1),
-            self.leak_size * errors[:, _nearest(states, sampled.states)],
+            self.leak_size * errors[:, nearest_states(states, sampled.states)],
         )
         return SensorModel(
             self.network,
@@ -162,10 +172,10 @@ class LeakModel:
     def day_noise(self, states: Sequence[LinearState], correlations: Correlations) -> list[Term]:
         """The terms of the covariance of one day's readings, apart from errors that always last."""
         sampled, columns = self.sampled, np.searchsorted(self.channels, states[0].channels)
-        nearest = _nearest([state.snapshot for state in states], sampled.states)
+        nearest = nearest_states([state.snapshot for state in states], sampled.states)
         passing = linear_terms(self.noise.passing, states, correlations)
         return [
-            *passing,
+            *(term.times(sampled.gain**2) for term in passing),
             *(
                 Term(term.correlation, rest[:, columns][nearest], by_town=True)
                 for term, rest in zip(passing, sampled.noise, strict=True)
@@ -198,7 +208,7 @@ class LeakModel:
             return table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
 
         distinct, which = distinct_states(states or self.snapshots)
-        pairs = zip(distinct, _nearest(distinct, self._states).tolist(), strict=True)
+        pairs = zip(distinct, nearest_states(distinct, self._states).tolist(), strict=True)
         tables = self._run([partial(of_state, *pair) for pair in pairs], len(channels))
         return np.array([tables[state] for state in which])
 
@@ -232,17 +242,6 @@ class LeakModel:
     def _secants(self) -> list[Jacobian]:
         extra_flow = _SECANT_SHARE * self.leak_size
         return [Jacobian(self.laws, state, extra_flow) for state in self._states]
-
-
-def _nearest(states: Sequence[Snapshot], among: Sequence[Snapshot]) -> Indices:
-    """For each state the most like one: with the same links closed, and then by its flows."""
-    flows = np.array([one.flows for one in among])
-    closed = np.array([one.link_states <= LinkState.CLOSED for one in among])
-    found = []
-    for state in states:
-        switched = (closed != (state.link_states <= LinkState.CLOSED)).sum(axis=1)
-        found.append(np.lexsort((np.abs(flows - state.flows).sum(axis=1), switched))[0])
-    return np.array(found)
 
 
 def build_leak_model(

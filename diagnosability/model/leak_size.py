@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from diagnosability.hydraulics.day import spread_over_day
 from diagnosability.hydraulics.jacobian import Jacobian
+from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.snapshots import pressures
 from diagnosability.hydraulics.solver import Snapshot
+from diagnosability.limits import SNAPSHOTS_A_DAY
 from diagnosability.model.assumptions import Assumptions
-from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.model.covariance import Covariance, whiteners
 from diagnosability.model.noise import Noise, at_times, linear_terms
-from diagnosability.hydraulics.day import spread_over_day
-from diagnosability.limits import SNAPSHOTS_A_DAY
 from diagnosability.network.groups import group_junctions
 
 PROBES = 10

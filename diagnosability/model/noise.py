@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from diagnosability.arrays import Floats, Indices
+from diagnosability.arrays import Floats
 from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.solver import Snapshot
@@ -101,13 +102,11 @@ def linear_terms(
     return terms
 
 
-def at_times(times_s: Floats, snapshot_of: Indices | None = None) -> Correlations:
-    """For snapshots at these times, or for snapshots that are means of the readings at them."""
-    if snapshot_of is None:
+def at_times(times_s: Floats, means: Floats | None = None) -> Correlations:
+    """For snapshots at these times; or that are `means`, snapshots × times, of readings at them."""
+    if means is None:
         return lambda lasts: lasts.correlation(times_s)
-    members = snapshot_of == np.arange(snapshot_of.max() + 1)[:, None]
-    means = members / members.sum(axis=1, keepdims=True)
-    return lambda lasts: np.asarray(means @ lasts.correlation(times_s) @ means.T)
+    return cache(lambda lasts: np.asarray(means @ lasts.correlation(times_s) @ means.T))
 
 
 def _in_force(*options: tuple[float, Callable[[float], NoiseSource]]) -> list[NoiseSource]:

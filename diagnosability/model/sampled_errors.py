@@ -36,6 +36,8 @@ class SampledErrors:
     states: list[Snapshot]
     noise: Floats
     """Passing sources × states × channels × towns, as a factor of one day's covariance."""
+    gain: float
+    """How much more than the model the average town answers a change of demand."""
     leaks: Indices
     """The leak that was tried in each town."""
     signatures: Floats
@@ -69,12 +71,13 @@ def sample_errors(
     ]
     inputs = (laws.network.fingerprint, *map(state_key, day), assumptions, junctions, channels)
     tables = runtime.simulate(tasks, "Noise beyond the linear model", inputs)
-    table = np.concatenate(tables).reshape(len(states), leaks.size, -1, len(channels))
+    table = np.concatenate(tables).reshape(len(states), leaks.size, -1, len(channels) + 2)
+    overlap, energy = table[..., -2:].sum(axis=(0, 1, 2), dtype=float)
+    table, gain = table[..., :-2], 1 + max(overlap, 0) / max(energy, 1e-30)
     rest = table[:, :, :-1] - table[:, :, :-1].mean(axis=1, keepdims=True)
     rest /= np.sqrt(leaks.size - 1)
-    return SampledErrors(
-        states, rest.transpose(2, 0, 3, 1), leaks.ravel(), table[:, :, -1].transpose(1, 0, 2).copy()
-    )
+    signatures = table[:, :, -1].transpose(1, 0, 2).copy()
+    return SampledErrors(states, rest.transpose(2, 0, 3, 1), gain, leaks.ravel(), signatures)
 
 
 def _sample(
@@ -90,6 +93,7 @@ def _sample(
     """Towns × (each passing source, then the leak) × channels; zero where EPANET fails.
 
     The sources are added one upon another, so each also gets what it does together with the earlier.
+    Two more columns hold each row's product with the linear answer, and that answer's square.
     """
     network, count, random = laws.network, len(leaks), np.random.default_rng([part, _STREAM])
     towns, jacobian = SimulatedDays(network, [state], count), Jacobian(laws, state)
@@ -102,6 +106,8 @@ def _sample(
         demands.append(demands[-1] * day.demands[:, 0])
         extra = (day.demands[:, 0] - 1) * state.conditions.demands
         table[:, column] = -jacobian.response(channels, extra.T).T
+    table[:, -1] = 0
+    linear = -table
     table[:, -1] = -sizes[:, None] / nominal * signatures_at(laws, state, nominal, leaks, channels)
     leaky = demands[0].copy()
     leaky[np.arange(count), leaks] += sizes
@@ -117,4 +123,4 @@ def _sample(
                 errors += np.vstack([drops[1:], -drops[:1]])
     table = table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
     table[:, -1] /= sizes[:, None]
-    return table.astype(np.float32)
+    return np.dstack([table, (table * linear).sum(axis=2), (linear**2).sum(axis=2)]).astype("f4")

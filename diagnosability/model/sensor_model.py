@@ -13,7 +13,7 @@ from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import Groups
 from diagnosability.network.model import Network
 
-_MOST_VALUES = 2_400  # Snapshots × sensors: the side of the matrix that is inverted.
+_MOST_VALUES = 1_000  # Snapshots × sensors: the side of the matrix that is inverted.
 _LEAST_SIGNATURE_ERROR = 0.03  # What the fast solver and the grouping of leaks may be off by.
 
 
@@ -78,7 +78,9 @@ class SensorModel:
         """What the sensors read in the model without a leak, snapshots × sensors."""
         return np.array([snapshot.values[self.sensors] for snapshot in self.snapshots])
 
-    def part(self, snapshots: Indices | None = None, sensors: Indices | None = None) -> "SensorModel":
+    def part(
+        self, snapshots: Indices | None = None, sensors: Indices | None = None
+    ) -> "SensorModel":
         """The model of some of its snapshots, or of some of its sensors, by their positions."""
         noise = self.joint_noise
         rows = np.arange(len(self.snapshots)) if snapshots is None else snapshots
@@ -122,9 +124,18 @@ class SensorModel:
         pooled = residuals if self._pooling is None else self._pooling @ residuals
         return np.asarray(pooled.reshape(len(residuals), -1) @ self._whitener.T)
 
+    @cached_property
+    def matched_filters(self) -> Floats:
+        """The weights that best bring out each leak, at unit noise: snapshots × sensors × leaks."""
+        directions = self.whitened_signatures / np.maximum(self.signal_to_noise, 1e-6)
+        filters = (self._whitener.T @ directions).reshape(-1, *self.signatures.shape[1:])
+        return filters if self._pooling is None else np.tensordot(self._pooling.T, filters, 1)
+
     def draw_noise(self, days: int, random: np.random.Generator) -> Floats:
         """Leak-free residuals as the model expects them, days × snapshots × sensors."""
-        drawn = self.joint_noise.draw(days, random, self._pooling).reshape(days, -1, len(self.sensors))
+        drawn = self.joint_noise.draw(days, random, self._pooling).reshape(
+            days, -1, len(self.sensors)
+        )
         return drawn if self._pooling is None else drawn[:, self._pooling.argmax(axis=0)]
 
     @cached_property

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -38,18 +37,13 @@ def custom_search(
     room = max(room, 1 if problem.priced else int(2 * problem.budget))
     spread = problem.candidates[group_junctions(model.network, problem.candidates, room).centres]
     every = model.at(np.union1d(problem.fixed, spread))
-    allowance = Budget(problem, every.sensors, zones)
+    budget = Budget(problem, every.sensors, zones)
     values: dict[bytes, float] = {}
 
     def value(chosen: Indices) -> float:
         chosen = np.sort(chosen)
         if chosen.tobytes() not in values:
-            view = replace(
-                every,
-                sensors=every.sensors[chosen],
-                signatures=every.signatures[:, chosen],
-                covariances=every.covariances[:, chosen[:, None], chosen],
-            )
+            view = every.part(sensors=chosen)
             found = np.asarray(objective(view))
             if found.size != 1 or found.dtype.kind not in "biuf" or np.isnan(found):
                 names = model.network.ids(view.sensors)
@@ -66,15 +60,15 @@ def custom_search(
             value(options[-1])
         return min(options, key=value)
 
-    chosen, improved = allowance.fixed, True
+    chosen, improved = budget.fixed, True
     while improved:
-        while (allowed := allowance.additions(chosen)).any():
+        while (allowed := budget.additions(chosen)).any():
             model.runtime.report(_STAGE, 0, 1)
             chosen = best_with(chosen, allowed)
         improved = False
-        for site in np.setdiff1d(chosen, allowance.fixed):
+        for site in np.setdiff1d(chosen, budget.fixed):
             rest = chosen[chosen != site]
-            allowed = allowance.replacements(rest)
+            allowed = budget.replacements(rest)
             allowed[site] = True
             if time.monotonic() < deadline and value(moved := best_with(rest, allowed)) < value(
                 chosen
@@ -87,5 +81,5 @@ def custom_search(
         details={"evaluations": len(values), "finished": finished},
         warnings=()
         if finished
-        else ("The search reached --time-limit, and gives its best so far.",),
+        else ("The search reached `time_limit`, and gives its best so far.",),
     )

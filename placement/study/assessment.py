@@ -93,7 +93,7 @@ class Assessor:
         model, watched = workspace.model, np.concatenate(sets)
         seed = workspace.seed + draw * 2**32
         trials = run_trials(model, watched, plan.count, seed, along_pipes=plan.along_pipes)
-        self._judge = Judge(model, trials)
+        self._judge = Judge(model, trials, plan.false_alarm_rate, plan.radius_m)
         self._verdicts: dict[tuple[tuple[int, ...], str], Verdict] = {}
         self.summary = TrialSummary(plan.count, trials.failed, plan.along_pipes)
 
@@ -122,7 +122,7 @@ class Assessor:
                 scores[name] = (
                     verdict.score if is_first else verdict.against(self.verdict(reference, name))
                 )
-            detection = self._judge.detection(workspace.model.at(sensors), plan.false_alarm_rate)
+            detection = self._judge.detection(workspace.model.at(sensors))
             scored.append(replace(placement, evaluation=scores, detection=detection))
         workspace.runtime.report("Locating the leaks", steps, steps)
         if self.summary.failed:

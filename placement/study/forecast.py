@@ -12,7 +12,7 @@ from diagnosability.model.leak_model import LeakModel
 from placement.problem import Problem
 from placement.results import Outlook, Placement, Scenario
 from placement.search.budget import Budget
-from placement.search.distance.objective import DistanceObjective, Evidence
+from placement.search.distance.objective import ChosenSet, DistanceObjective
 from placement.study.workspace import Workspace
 
 _FORECAST_STREAM = 301
@@ -50,11 +50,15 @@ def outlook(workspace: Workspace, sensors: Indices, false_alarm_rate: float) -> 
 
 def scenarios(workspace: Workspace, sensors: Indices) -> tuple[Scenario, ...]:
     model = replace(workspace.model, runtime=replace(workspace.runtime, progress=None))
-    size = 1000 * model.leak_size
+    size, solve = 1000 * model.leak_size, not model.is_grouped  # In a city that takes minutes.
     variants: dict[str, Callable[[], LeakModel]] = {
         "as assumed": lambda: workspace.model,
-        "half the leak size": lambda: model.with_leak_size(max(size / 2, LEAST_LEAK_LPS)),
-        "twice the leak size": lambda: model.with_leak_size(min(size * 2, MOST_LEAK_LPS)),
+        "half the leak size": lambda: model.with_leak_size(
+            max(size / 2, LEAST_LEAK_LPS), solve=solve
+        ),
+        "twice the leak size": lambda: model.with_leak_size(
+            min(size * 2, MOST_LEAK_LPS), solve=solve
+        ),
         "half the noise": lambda: model.with_noise_times(0.5),
         "twice the noise": lambda: model.with_noise_times(2),
     }
@@ -74,10 +78,10 @@ def substitutes(
     """
     model, random = workspace.model, _random(workspace)
     everywhere = np.union1d(problem.candidates, sensors)
-    allowance = Budget(problem, everywhere, workspace.graph.zones if keep_zones else None)
+    budget = Budget(problem, everywhere, workspace.graph.zones if keep_zones else None)
     options = {}
     for sensor in np.setdiff1d(sensors, problem.fixed):
-        allowed = allowance.replacements(np.searchsorted(everywhere, sensors[sensors != sensor]))
+        allowed = budget.replacements(np.searchsorted(everywhere, sensors[sensors != sensor]))
         sites = everywhere[allowed & (everywhere != sensor)]
         away = model.leaks.distances.between(np.array([sensor]), sites)[0]
         if len(nearest := np.argsort(away, kind="stable")[:_NEAR_CANDIDATES]):
@@ -87,15 +91,13 @@ def substitutes(
     with workspace.runtime.pool() as executor:
         objective = DistanceObjective(model, sites, executor)
         for sensor, (near, away) in options.items():
-            evidence = Evidence(objective, np.searchsorted(sites, sensors[sensors != sensor]))
+            so_far = ChosenSet(objective, np.searchsorted(sites, sensors[sensors != sensor]))
             tried = np.searchsorted(sites, np.append(sensor, near))
-            risks = evidence.risks_with(tried, objective.draw(_SAMPLES_A_SUBSTITUTE, random)).mean(
-                1
-            )
+            risks = so_far.risks_with(tried, objective.draw(_SAMPLES_A_SUBSTITUTE, random)).mean(1)
             good = risks[1:] <= risks[0] * (1 + _GOOD_SUBSTITUTE)
             pick = int(good.argmax() if good.any() else risks[1:].argmin())
             fresh = objective.draw(2 * _SAMPLES_A_SUBSTITUTE, random)
-            before, after = evidence.risks_with(tried[[0, pick + 1]], fresh).mean(axis=1)
+            before, after = so_far.risks_with(tried[[0, pick + 1]], fresh).mean(axis=1)
             found[sensor] = int(near[pick]), float(away[pick]), float(after - before)
             workspace.runtime.report("Substitute sites", len(found), len(options))
     return found

@@ -21,10 +21,10 @@ def estimate_memory(
     watched = min(junctions, sensors * _RANDOM_SETS_AND_METHODS)
     return {
         "": _LIBRARIES + junctions * _A_JUNCTION,
-        "--snapshots": tables + snapshots * junctions * _A_JUNCTION_AND_SNAPSHOT,
+        "`snapshots`": tables + snapshots * junctions * _A_JUNCTION_AND_SNAPSHOT,
         "the number of sensors": snapshots * sensors * (24 * junctions + 40 * sensors),
-        "--trials": trials * snapshots * watched * 48,
-        "--jobs": jobs * (_A_JOB + junctions * _A_JUNCTION_AND_JOB),
+        "`trials`": trials * snapshots * watched * 48,
+        "`jobs`": jobs * (_A_JOB + junctions * _A_JUNCTION_AND_JOB),
     }
 
 

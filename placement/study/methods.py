@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from diagnosability.errors import InputError, did_you_mean
+from diagnosability.model.condensed import detects
 from placement.problem import Problem, Selection
 from placement.search.coverage.search import coverage_search
 from placement.search.custom import Objective, custom_search
@@ -87,7 +88,7 @@ def search(workspace: Workspace, problem: Problem, method: Method, tuning: Tunin
         sites = np.union1d(sites, problem.fixed)
         found = coverage_search(
             problem,
-            model.detects(sites),
+            detects(model, sites),
             sites,
             model.leaks.group_weights,
             share=tuning.share,

@@ -11,7 +11,7 @@ from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.model.leak_model import build_leak_model
 from diagnosability.structure.junction_graph import JunctionGraph
 from placement.search.custom import custom_search
-from placement.search.distance.objective import DistanceObjective, Evidence
+from placement.search.distance.objective import ChosenSet, DistanceObjective
 from placement.search.distance.search import distance_frontier, distance_search, yardstick
 from tests.models import looped
 from tests.networks import affordable_sets, assert_feasible, make_problem, random_problem
@@ -38,10 +38,10 @@ def test_the_objective_predicts_bayes_on_epanet_trials(leak_model, objective_of)
 def test_adding_a_sensor_by_update_equals_starting_afresh(leak_model, objective_of):
     objective = objective_of(leak_model("Net3"))
     base, sites, samples = np.array([2, 30]), np.arange(40, 90, 7), yardstick(objective, 0)
-    evidence = Evidence(objective, base)
+    so_far = ChosenSet(objective, base)
     afresh = [objective.value(np.append(base, site), samples) for site in sites]
-    np.testing.assert_allclose(evidence.risks_with(sites, samples).mean(axis=1), afresh, rtol=0.02)
-    assert np.corrcoef(evidence.screen(samples[:1024])[sites], afresh)[0, 1] > 0.9
+    np.testing.assert_allclose(so_far.risks_with(sites, samples).mean(axis=1), afresh, rtol=0.02)
+    assert np.corrcoef(so_far.screen(samples[:1024])[sites], afresh)[0, 1] > 0.9
 
 
 def test_two_sensors_on_hanoi_are_the_exhaustive_optimum(leak_model, objective_of):

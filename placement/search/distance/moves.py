@@ -7,7 +7,7 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
 from placement.search.budget import Budget
-from placement.search.distance.objective import DistanceObjective, Evidence
+from placement.search.distance.objective import ChosenSet, DistanceObjective
 
 _SAMPLES = 256
 _SCREENED, _NEIGHBOURS = 7, 3
@@ -46,16 +46,16 @@ class Moves:
     def best_addition(self, chosen: Indices, allowed: Mask, thrift: float, care: int) -> int:
         self._on_step()
         objective, costs = self.objective, self.budget.costs
-        evidence = Evidence(objective, chosen)
+        so_far = ChosenSet(objective, chosen)
         samples = objective.draw(_SAMPLES * (1 if self.out_of_time else 1 + care), self.random)
         prices = np.maximum(costs, 1e-6 * costs.max() + 1e-300) ** thrift
-        scores = evidence.screen(samples)
+        scores = so_far.screen(samples)
         shortlist = _lowest((scores - scores.max()) / prices, allowed, _SCREENED)
         if self.out_of_time:
             return int(shortlist[0])
         if np.ptp(prices[shortlist]) == 0:
-            return self._race(evidence, shortlist, care)
-        gains = objective.value(chosen, samples) - evidence.risks_with(shortlist, samples).mean(1)
+            return self._race(so_far, shortlist, care)
+        gains = objective.value(chosen, samples) - so_far.risks_with(shortlist, samples).mean(1)
         return int(shortlist[np.argmax(gains / prices[shortlist])])
 
     def sweep(self, chosen: Indices, care: int, slots: Indices | None = None) -> Indices:
@@ -69,12 +69,12 @@ class Moves:
             rest, present = np.delete(chosen, slot), int(chosen[slot])
             allowed = self.budget.replacements(rest)
             allowed[present] = False
-            evidence = Evidence(self.objective, rest)
-            scores = evidence.screen(self.objective.draw(_SAMPLES * (1 + care // 2), self.random))
+            so_far = ChosenSet(self.objective, rest)
+            scores = so_far.screen(self.objective.draw(_SAMPLES * (1 + care // 2), self.random))
             near = _lowest(self.objective.unlikeness(present), allowed, 4 * _NEIGHBOURS)
             near = self.random.permutation(near)[:_NEIGHBOURS]
             shortlist = np.unique(np.r_[present, _lowest(scores, allowed, _SCREENED), near])
-            chosen[slot] = self._race(evidence, shortlist, care, keep=present)
+            chosen[slot] = self._race(so_far, shortlist, care, keep=present)
         return self.fill(chosen, care=care)
 
     def shake(self, chosen: Indices, care: int) -> Indices:
@@ -101,14 +101,14 @@ class Moves:
             chosen = np.delete(chosen, slots[np.argmin(losses / costs[chosen[slots]])])
         return chosen
 
-    def _race(self, evidence: Evidence, sites: Indices, care: int, keep: int = -1) -> int:
+    def _race(self, so_far: ChosenSet, sites: Indices, care: int, keep: int = -1) -> int:
         """Sample the contenders in rounds: the closer the choice, the more samples it gets."""
         risks = np.empty((len(sites), 0), dtype=np.float32)
         for round_ in range(_RACE_ROUNDS):
             if len(sites) == 1:
                 break
             samples = self.objective.draw(_SAMPLES * care * 2**round_, self.random)
-            risks = np.concatenate([risks, evidence.risks_with(sites, samples)], axis=1)
+            risks = np.concatenate([risks, so_far.risks_with(sites, samples)], axis=1)
             behind = risks - risks[risks.mean(axis=1).argmin()]
             lag = behind.mean(axis=1)
             alive = lag <= _CLEAR_LOSS * behind.std(axis=1) / np.sqrt(risks.shape[1])

@@ -8,15 +8,18 @@ from functools import cached_property, partial
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.localizers.bayes import SIGNATURE_ERROR
+from diagnosability.model.condensed import condense
+from diagnosability.model.covariance import whiteners
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.network.groups import Groups, group_junctions
 from placement.search.distance import kernels
 
 _BLOCK = 128
-_MOST_SNAPSHOTS = 8
 _NOISE_ROWS = 2**15
 _NOISE_CELLS = 64
+_LEAST_LEFT = (
+    1e-6  # Of a site's variance, once the chosen sensors have explained all that they can.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +49,15 @@ class DistanceObjective:
         leaks = replace(model.leaks, groups=groups) if groups else model.leaks
         self.distances = leaks.group_distances
         self.rough_distances = kernels.roughened(self.distances)
-        count = len(model.snapshots)
-        kept = np.arange(min(count, _MOST_SNAPSHOTS)) * count // min(count, _MOST_SNAPSHOTS)
-        # Fewer snapshots stand for all with a stronger signal.
-        self.signatures = model.group_signatures(sites, kept, groups) * np.float32(
-            np.sqrt(count / len(kept))
-        )
-        self.covariances = model.covariances(sites, kept)
+        condensed = condense(model, sites, groups)
+        self.signatures, self.covariances = condensed.signatures, condensed.covariances
+        self._signature_error, sums = condensed.signature_error, self.signatures.shape[1]
         self._weights = leaks.group_weights
         self._spread = model.assumptions.size_spread
         self._cells = group_junctions(model.network, sites, _NOISE_CELLS).group_of
-        shape = (_NOISE_ROWS, max(len(kept), kernels.RIVALS + 1))
+        shape = (_NOISE_ROWS, kernels.RIVALS + 1)
         self.wide_noise = np.random.default_rng(0).standard_normal(shape, dtype=np.float32)
-        self._noise = np.ascontiguousarray(self.wide_noise[:, : len(kept)])
+        self._noise = np.ascontiguousarray(self.wide_noise[:, :sums])
 
     def draw(self, count: int, random: np.random.Generator) -> Samples:
         """Leaks come up as often as their weights say, as nearly as `count` allows."""
@@ -78,7 +77,7 @@ class DistanceObjective:
 
     def outcomes(self, chosen: Indices, samples: Samples) -> tuple[Floats, Indices]:
         """Each sample's expected distance and answer."""
-        found = self.executor.map(Evidence(self, chosen).outcomes, samples.blocks())
+        found = self.executor.map(ChosenSet(self, chosen).outcomes, samples.blocks())
         risks, answers = zip(*found, strict=True)
         return np.concatenate(risks), np.concatenate(answers)
 
@@ -89,7 +88,7 @@ class DistanceObjective:
         return np.asarray(1 + cells + _NOISE_CELLS * rank_in_cell)
 
     def noise(self, samples: Samples, slots: Indices) -> Floats:
-        """Samples × (slots · snapshots)."""
+        """Samples × (slots · sums)."""
         rows = (samples.noise_rows[:, None] + slots) % _NOISE_ROWS
         return self._noise.take(rows, axis=0).reshape(len(samples), -1)
 
@@ -109,33 +108,31 @@ class DistanceObjective:
 
     @cached_property
     def directions(self) -> Floats:
-        rows = self.signatures.mean(axis=0)
+        rows = self.signatures[:, 0]
         return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-12))
 
     @cached_property
-    def pooled(self) -> tuple[Floats, Floats]:
-        """Each site's weights for its snapshots, and its weighted signatures as leaks × sites."""
-        strengths = np.sqrt(np.abs(self.signatures)).mean(axis=2) ** 2 + 1e-12
-        weights = strengths / self.covariances.diagonal(axis1=1, axis2=2)
-        weights /= weights.sum(axis=0)
-        return weights, np.ascontiguousarray(np.einsum("ts,tsl->ls", weights, self.signatures))
+    def leading(self) -> Floats:
+        """The signatures in the first sum, as leaks × sites."""
+        return np.ascontiguousarray(self.signatures[:, 0].T)
+
+    def noise_scales(self, samples: Samples, energies: Floats) -> Floats:
+        """The error of a signature adds to the noise, as it does in `bayes`."""
+        signal = samples.sizes**2 * energies[samples.leaks]
+        return np.asarray(np.sqrt(1 + self._signature_error**2 * signal))
 
 
-class Evidence:
+class ChosenSet:
     """What a set of sensors tells, whitened, and what any one more would add to it."""
 
     def __init__(self, objective: DistanceObjective, chosen: Indices) -> None:
         self._objective = objective
         self._chosen = chosen = np.sort(chosen)
-        values, vectors = np.linalg.eigh(
-            objective.covariances[:, chosen][:, :, chosen].astype(float)
-        )
-        # The symmetric root changes least when one sensor moves.
-        roots = vectors / np.sqrt(np.maximum(values, 1e-10))[:, None]
-        self._whiteners = (roots @ vectors.transpose(0, 2, 1)).astype(np.float32)
-        self._by_moment = self._whiteners @ objective.signatures[:, chosen]
-        leaks = self._by_moment.shape[2]
-        self._by_leak = np.ascontiguousarray(self._by_moment.transpose(2, 1, 0)).reshape(leaks, -1)
+        _, sums, leaks = objective.signatures.shape
+        count = sums * len(chosen)
+        self._whitener = whiteners(self._with_chosen(chosen).reshape(count, count))
+        whitened = self._whitener @ objective.signatures[chosen].reshape(count, leaks)
+        self._by_leak = np.ascontiguousarray(whitened.T, dtype=np.float32)
         self._energies = (self._by_leak**2).sum(axis=1)
         self._hypotheses = objective.hypotheses(self._energies)
         self._slots = objective.noise_slots(chosen)
@@ -144,7 +141,7 @@ class Evidence:
         nothing = np.empty((0, 0), dtype=np.float32)
         return kernels.risks(
             *self._products(samples),
-            _noise_scales(samples, self._energies),
+            self._objective.noise_scales(samples, self._energies),
             nothing,
             nothing,
             self._hypotheses,
@@ -155,14 +152,17 @@ class Evidence:
     def screen(self, samples: Samples) -> Floats:
         """A quick score of every site as the next sensor: the lower, the more promising."""
         objective = self._objective
-        weights, pooled = objective.pooled
-        links, variances = self._regression(np.arange(len(objective.sites)))
-        weighted = (links * weights[:, None]).transpose(1, 0, 2).reshape(-1, len(objective.sites))
-        innovations = pooled - self._by_leak @ weighted
-        innovations /= np.sqrt((weights**2 * variances).sum(axis=0))
+        covariances, sites = objective.covariances, np.arange(len(objective.sites))
+        links = self._whitener @ covariances[self._chosen, :, :, 0].reshape(-1, len(sites))
+        own = covariances[sites, 0, sites, 0]
+        innovations = objective.leading - self._by_leak @ links.astype(np.float32)
+        innovations /= np.sqrt(np.maximum(own - (links**2).sum(axis=0), _LEAST_LEFT * own))
 
         def of_block(block: Samples) -> Floats:
-            (signal, noise), scales = self._products(block), _noise_scales(block, self._energies)
+            (signal, noise), scales = (
+                self._products(block),
+                objective.noise_scales(block, self._energies),
+            )
             return kernels.screen(
                 signal + scales[:, None] * noise,
                 self._hypotheses,
@@ -180,9 +180,12 @@ class Evidence:
     def risks_with(self, sites: Indices, samples: Samples) -> Floats:
         """Sites × samples: the expected distance with each site added, under the same noise."""
         objective = self._objective
-        links, variances = self._regression(sites)
-        added = objective.signatures[:, sites] - links.transpose(0, 2, 1) @ self._by_moment
-        added = np.ascontiguousarray((added / np.sqrt(variances)[..., None]).transpose(1, 0, 2))
+        own = objective.covariances[sites, :, sites]
+        between = self._with_chosen(sites).reshape(-1, *own.shape[:2]).transpose(1, 0, 2)
+        links = (self._whitener @ between).transpose(0, 2, 1)
+        left = own - links @ links.transpose(0, 2, 1) + _LEAST_LEFT * own * np.eye(own.shape[1])
+        new = objective.signatures[sites] - links.astype(np.float32) @ self._by_leak.T
+        added = (whiteners(left) @ new).astype(np.float32)
         leaks = [objective.hypotheses(self._energies + (one**2).sum(axis=0)) for one in added]
         blocks = objective.executor.map(partial(self._risks, added, leaks), samples.blocks())
         return np.concatenate(list(blocks), axis=1)
@@ -195,7 +198,7 @@ class Evidence:
         own_noise = objective.noise(samples, np.zeros(1, dtype=np.int64))
         found = np.empty((len(added), len(samples)), dtype=np.float32)
         for row, (signature, leaks) in enumerate(zip(added, hypotheses, strict=True)):
-            scales = _noise_scales(samples, leaks.energies)
+            scales = self._objective.noise_scales(samples, leaks.energies)
             readings = sizes * signature.T[samples.leaks] + scales[:, None] * own_noise
             found[row] = kernels.risks(
                 signal,
@@ -215,14 +218,7 @@ class Evidence:
         noise = self._objective.noise(samples, self._slots)
         return signal @ self._by_leak.T, noise @ self._by_leak.T
 
-    def _regression(self, sites: Indices) -> tuple[Floats, Floats]:
-        """How each site's noise follows the whitened sensors', and the variance that is left."""
-        covariances = self._objective.covariances
-        links = self._whiteners @ covariances[:, self._chosen[:, None], sites]
-        own = covariances[:, sites, sites]
-        return links, np.maximum(own - (links**2).sum(axis=1), 1e-5 * own)
-
-
-def _noise_scales(samples: Samples, energies: Floats) -> Floats:
-    """The error of a signature adds to the noise, as it does in `bayes`."""
-    return np.asarray(np.sqrt(1 + SIGNATURE_ERROR**2 * samples.sizes**2 * energies[samples.leaks]))
+    def _with_chosen(self, sites: Indices) -> Floats:
+        """Covariances, chosen × sums × sites × sums."""
+        sums = np.arange(self._objective.signatures.shape[1])
+        return self._objective.covariances[np.ix_(self._chosen, sums, sites, sums)]

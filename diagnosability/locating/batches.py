@@ -1,0 +1,135 @@
+"""Sort rows of readings into like ones: by the hour, the tanks' levels and the pumps' states."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.hydraulics.day import Conditions
+from diagnosability.locating.monitored import MonitoredNetwork
+from diagnosability.locating.window import Window, column_means
+
+DEMAND_MISJUDGED = 0.3
+_LARGEST_OFFSET_M = 2.0
+_LEVEL_STEP_M = 1.0  # Within it, heads follow a tank's level in a straight line.
+_ODDS_OF_THE_PLAN = 6.0  # In squared standard deviations, for what the controls would have done.
+_SHIFT_SPREAD = 3.0  # In standard deviations of a row.
+_FREEDOM = 4
+_STARTS, _ROUNDS = 6, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Rows that one steady state can stand for."""
+
+    window: Window
+    moment: int
+    conditions: Conditions
+    """The model's demands, with the tanks and pumps as they were."""
+
+
+def sort_rows(monitored: MonitoredNetwork, window: Window) -> list[Batch]:
+    """The pumps are as the controls would have had them, unless the heads say otherwise."""
+    day, moments = monitored.day, monitored.day.moment_at(window.clock)
+    # A tank that is empty or full shuts its links, so such rows stand apart from the rest.
+    levels = np.nan_to_num(window.source_heads) // _LEVEL_STEP_M
+    kinds = np.column_stack([moments, day.at_limit(window.source_heads), levels])
+    operations = window.operations.copy()
+    if len(day.switches):
+        groups = _alike(np.column_stack([kinds, operations]))
+        errors = np.empty((len(moments), 1 + len(day.switches), len(monitored.sensors)))
+        for rows in groups:
+            moment, operation = moments[rows[0]], operations[rows[0]]
+            errors[rows] = errors_by_operation(monitored, window.rows(rows), moment, operation)
+        times = (moment.conditions.time_s for moment in day.moments)
+        scatters = np.array([monitored.scatter(t, DEMAND_MISJUDGED, window.unread) for t in times])
+        for row, choice in enumerate(_likeliest(errors, np.linalg.inv(scatters), moments)):
+            operations[row] = day.alternatives(operations[row])[choice]
+    batches = []
+    for rows in _alike(np.column_stack([kinds, operations])):
+        part, moment = window.rows(rows), int(moments[rows[0]])
+        heads = column_means(part.source_heads)
+        batches.append(Batch(part, moment, day.conditions(moment, operations[rows[0]], heads)))
+    return batches
+
+
+def errors_by_operation(
+    monitored: MonitoredNetwork, window: Window, moment: int, operation: Floats
+) -> Floats:
+    """Rows × alternatives to the operation × sensors: the model at this moment less the readings.
+
+    An alternative that cannot hold repeats the operation itself.
+    """
+    day, heads = monitored.day, column_means(window.source_heads)
+
+    def conditions(one: Floats) -> Conditions:
+        found = day.conditions(moment, one, heads)
+        return replace(found, demands=found.demands + window.leaks)
+
+    states = [monitored.try_to_settle(conditions(one)) for one in day.alternatives(operation)]
+    spare = next(filter(None, states), day.moments[moment])
+    values = np.array([(state or spare).values[monitored.sensors] for state in states])
+    read = window.heads
+    if (moved := np.nan_to_num(window.source_heads - heads)).any():
+        read = read - moved @ monitored.linearised(spare.conditions).to_sources.T
+    # A gap must favour no alternative.
+    return np.nan_to_num(values - read[:, None])
+
+
+def logger_offsets(monitored: MonitoredNetwork, reference: Window) -> Floats:
+    """Find the few sensors that stand far off the model, as when an elevation is wrong.
+
+    Left in, they would be taken for a different demand. Each sensor's variance is learned by EM.
+    """
+    moments = monitored.day.moments
+    values = np.array([one.values[monitored.sensors] for one in moments])
+    typical = moments[int(np.argsort(values.mean(axis=1))[len(moments) // 2])].conditions
+    state = monitored.linearised(typical)
+    moved = np.nan_to_num(column_means(reference.source_heads) - typical.source_heads)
+    errors = np.nan_to_num(column_means(reference.heads) - state.values - state.to_sources @ moved)
+    swings = (values - state.values) / np.sqrt(len(values))
+    usual = monitored.scatter(typical.time_s, DEMAND_MISJUDGED, np.ones(len(moved), dtype=bool))
+    usual = usual + swings.T @ swings
+    variances = np.full(len(errors), _LARGEST_OFFSET_M**2)
+    for _ in range(30):
+        gain = variances[:, None] * np.linalg.inv(usual + np.diag(variances))
+        offsets = gain @ errors
+        variances = offsets**2 + variances * (1 - gain.diagonal())
+    return np.asarray(offsets)
+
+
+def student_cost(squares: Floats, count: int) -> Floats:
+    """By Student's law, so that a few rows that fit nothing do not decide for the rest."""
+    return np.asarray((_FREEDOM + count) * np.log1p(squares.clip(0) / _FREEDOM))
+
+
+def _alike(kinds: Floats) -> list[Indices]:
+    kind_of = np.unique(kinds, axis=0, return_inverse=True)[1]
+    return np.split(np.argsort(kind_of, kind="stable"), np.cumsum(np.bincount(kind_of))[:-1])
+
+
+def _likeliest(errors: Floats, precisions: Floats, moments: Indices) -> Indices:
+    """Choose each row's alternative, allowing for a shift that all rows share: a leak is one.
+
+    Without it, a leak beside a pump would pass for the pump running.
+    """
+    rows, count = np.arange(len(errors)), errors.shape[2]
+    pulls = np.empty_like(errors)
+    for moment, precision in enumerate(precisions):
+        pulls[moments == moment] = errors[moments == moment] @ precision
+    unshifted = (pulls * errors).sum(axis=2)
+    priors = _ODDS_OF_THE_PLAN * (np.arange(errors.shape[1]) > 0)
+    restraint = precisions.mean(axis=0) / _SHIFT_SPREAD**2
+    sample = errors[np.linspace(0, len(rows) - 1, _STARTS).astype(int)]
+    outcomes = []
+    for shift in (np.zeros(count), *np.unique(sample.reshape(-1, count), axis=0)):
+        for _ in range(_ROUNDS):
+            squares = unshifted - 2 * pulls @ shift + (precisions @ shift @ shift)[moments, None]
+            costs = student_cost(squares, count) + priors
+            chosen = costs.argmin(axis=1)
+            outcomes.append((costs[rows, chosen].mean() + shift @ restraint @ shift, chosen))
+            weights = (_FREEDOM + count) / (_FREEDOM + squares[rows, chosen].clip(0)) / len(rows)
+            shares = np.bincount(moments, weights, len(precisions))
+            normal = np.tensordot(shares, precisions, 1) + restraint
+            shift = np.linalg.solve(normal, weights @ pulls[rows, chosen])
+    return np.asarray(min(outcomes, key=lambda outcome: outcome[0])[1])

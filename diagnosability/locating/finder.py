@@ -1,0 +1,173 @@
+"""Take one window of readings down the chain: residuals, the alarm, and a localizer's answer."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from diagnosability.arrays import Floats
+from diagnosability.localizers.alarm import Alarm, excess_noise
+from diagnosability.localizers.bayes import BayesLocalizer
+from diagnosability.localizers.protocol import Findings, LocalizerFactory, checked_findings
+from diagnosability.locating.batches import logger_offsets, sort_rows
+from diagnosability.locating.fitting import fit_batch
+from diagnosability.locating.monitored import MonitoredNetwork
+from diagnosability.locating.residuals import Residuals, compare
+from diagnosability.locating.window import Window, column_means
+from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
+from diagnosability.model.leak_model import LeakModel
+
+UNUSUAL_SIGMAS = 4.0
+_MOST_ROWS = 2_500
+_MOST_PASSES = 4
+_SIZE_STEP = 2.0  # Within this factor of its size, a signature scales well enough.
+_SETTLED = 0.1
+
+
+@runtime_checkable
+class TakesHeadsAsRead(Protocol):
+    """A localizer that wants no help from the hydraulic model."""
+
+    def locate_from_heads(self, leaky: Floats, reference: Floats) -> Findings: ...
+
+
+@dataclass(frozen=True, eq=False)
+class LeakFit:
+    """How well each leak explains some residuals, by the posterior of `bayes`."""
+
+    residuals: Residuals
+    known_sizes: tuple[float, float] | None
+    """In m³/s, where the inflow tells them."""
+
+    @cached_property
+    def bayes(self) -> BayesLocalizer:
+        size, known = self.residuals.model.leak_size, self.known_sizes
+        return BayesLocalizer(self.residuals.model, known and (known[0] / size, known[1] / size))
+
+    @cached_property
+    def posterior(self) -> tuple[Floats, Floats]:
+        """Each leak's probability, and its size in m³/s."""
+        probabilities, sizes = self.bayes.posterior(self.residuals.observations)
+        return probabilities[0], sizes[0]
+
+    def size(self, share: float = 0.5) -> float:
+        """The size in m³/s below which this share of the posterior lies, as it goes with the place."""
+        odds, sizes = self.posterior
+        return float(np.quantile(sizes, share, weights=odds, method="inverted_cdf"))
+
+    @cached_property
+    def excess_noise(self) -> float:
+        """What the best leak leaves unexplained, as a multiple of the noise's deviation."""
+        model = self.residuals.model
+        whitened = model.whiten(self.residuals.observations.residuals)
+        fits = (whitened @ model.whitened_signatures).clip(0) / model.signal_to_noise.clip(1e-9)
+        return float(np.sqrt(excess_noise(model, whitened, fits.max(axis=1) ** 2)[0]))
+
+    @property
+    def demand_sigmas(self) -> float:
+        """How unusual the change of total demand is that fits best beside some leak."""
+        model, found = self.residuals.model, self.residuals
+        seen, demand = model.whiten(
+            np.array([found.observations.residuals[0], found.to_total_demand])
+        )
+        demand /= max(float(np.linalg.norm(demand)), 1e-12)
+        along = demand @ model.whitened_signatures
+        energies = np.maximum(model.signal_to_noise**2 - along**2, 1e-9)
+        sizes = (seen @ model.whitened_signatures - seen @ demand * along).clip(0) / energies
+        best = int((sizes**2 * energies).argmax())
+        spread = np.sqrt(1 + (sizes[best] > 0) * along[best] ** 2 / energies[best])
+        return float((seen @ demand - sizes[best] * along[best]) / spread / self.excess_noise)
+
+
+class LeakFinder:
+    """Looks for one new leak in the `suspect` window.
+
+    Total demand is as the assumptions bound it. It is fitted to the heads instead where they set no
+    bound, which is so under `lab`, and where the readings break the bound.
+    """
+
+    def __init__(
+        self,
+        monitored: MonitoredNetwork,
+        model: LeakModel,
+        suspect: Window,
+        reference: Window | None,
+        known_sizes: tuple[float, float] | None = None,
+    ) -> None:
+        self._monitored, self._model, self._known_sizes = monitored, model, known_sizes
+        self._windows = [suspect] if reference is None else [suspect, reference]
+        offsets = 0 if reference is None else logger_offsets(monitored, reference)
+        self._batches = [
+            sort_rows(
+                monitored, replace(one, heads=one.heads - offsets).rows(one.usable_rows(_MOST_ROWS))
+            )
+            for one in self._windows
+        ]
+        self._offsets, self.fits_demand = offsets, False
+        self.ordinary = self.fit = self._fitted()
+        """With total demand as on an ordinary day."""
+        assumed = model.assumptions
+        is_unbounded = assumed.conditions == "lab" and not assumed.total_demand_noise
+        if is_unbounded or abs(self.fit.demand_sigmas) > UNUSUAL_SIGMAS:
+            self.fits_demand = True
+            self.fit = self._fitted()
+
+    def alarm(self, false_alarm_rate: float) -> tuple[bool, Alarm]:
+        alarm = Alarm(self.fit.residuals.model, false_alarm_rate)
+        return bool(alarm.raised(self.fit.residuals.observations)[0]), alarm
+
+    def locate(self, factory: LocalizerFactory) -> Findings:
+        """The localizer's answer, once the signatures and the fitted states suit the leak's size."""
+        has_unknowns = (
+            self.fits_demand or self._monitored.day.source_spreads @ self._windows[0].unread
+        )
+        supposed = 0.0
+        for _ in range(_MOST_PASSES):
+            size, nominal = self.fit.size(), self._model.leak_size
+            steps = int(np.log(max(size, 1e-9) / nominal) / np.log(_SIZE_STEP))
+            if not steps and (not has_unknowns or abs(size - supposed) <= _SETTLED * size):
+                break
+            if steps:
+                size_lps = np.clip(
+                    1000 * nominal * _SIZE_STEP**steps, LEAST_LEAK_LPS, MOST_LEAK_LPS
+                )
+                self._model = self._model.with_leak_size(float(size_lps))
+            odds, sizes = self.fit.posterior
+            leak = np.zeros(self._model.network.junction_count)
+            leak[self._model.leaks.junctions[odds.argmax()]] = sizes[odds.argmax()]
+            self.fit, supposed = self._fitted(leak), size
+        view, seen = self.fit.residuals.model, self.fit.residuals.observations
+        localizer = self.fit.bayes if factory is BayesLocalizer else factory(view)
+        if isinstance(localizer, TakesHeadsAsRead) and len(self._windows) > 1:
+            return localizer.locate_from_heads(*self._as_read())
+        return checked_findings(localizer, seen, len(view.leaks.junctions))
+
+    def _fitted(self, leak: Floats | None = None) -> LeakFit:
+        suspect, *reference = (
+            [fit_batch(self._monitored, batch, self.fits_demand, flows) for batch in batches]
+            for batches, flows in zip(self._batches, (leak, None), strict=False)
+        )
+        found = compare(self._model, suspect, reference[0] if reference else [])
+        seen = found.observations
+        as_read = replace(
+            seen, leaky=seen.leaky + self._offsets, reference=seen.reference + self._offsets
+        )
+        return LeakFit(replace(found, observations=as_read), self._known_sizes)
+
+    def _as_read(self) -> tuple[Floats, Floats]:
+        """Both windows' mean heads. A node that either lacks takes the model's estimate in both."""
+        view, seen = self.fit.residuals.model, self.fit.residuals.observations
+        sources = np.mean([one.conditions.source_heads for one in view.snapshots], axis=0)
+        read = np.array([_mean_row(window) for window in self._windows])
+        modelled = [np.r_[heads[0].mean(axis=0), sources] for heads in (seen.leaky, seen.reference)]
+        means = np.where(np.isnan(read).any(axis=0), modelled, read)
+        return means[:1], means[1:]
+
+
+def _mean_row(window: Window) -> Floats:
+    """Gaps would shift one sensor's mean against the rest, so whole rows are used if most are."""
+    gaps = np.isnan(window.heads)
+    whole = np.asarray(~gaps[:, ~gaps.all(axis=0)].any(axis=1))
+    rows = window.rows(whole) if 2 * whole.sum() >= len(whole) else window
+    return column_means(np.hstack([rows.heads, rows.source_heads]))

@@ -1,0 +1,95 @@
+"""The steady state that best explains a batch of readings, and how far they lie from it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diagnosability.arrays import Floats
+from diagnosability.hydraulics.linear_state import LinearState
+from diagnosability.locating.batches import Batch
+from diagnosability.locating.monitored import MonitoredNetwork
+from diagnosability.locating.window import column_means
+
+_STEPS = 4
+_NEAR_ENOUGH = 0.1  # In spreads. So small a step is linear.
+_DEMAND_PRIOR = 0.5  # Of the logarithm. It only keeps a fit sane where heads barely tell.
+_FREE_DEMAND = 3.0  # A relative spread so wide that only the readings decide it.
+_METER_ERROR = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class FittedBatch:
+    moment: int
+    clock: Floats
+    """The times of its rows."""
+    state: LinearState
+    """With the leaks that are known, but not the one that is sought."""
+    errors: Floats
+    """The state's values less those read, rows × sensors; NaN for a sensor that no row has."""
+    unknowns: Floats
+    """Sensors × causes: one standard deviation of each condition that nobody measured."""
+
+
+def fit_batch(
+    monitored: MonitoredNetwork, batch: Batch, fits_demand: bool, leak: Floats | None = None
+) -> FittedBatch:
+    """Set what was measured, and fit the unread sources and, if asked, total demand to the heads.
+
+    A supposed `leak`, as a flow at every junction, keeps the fit from taking it for demand.
+    """
+    day, window, planned = monitored.day, batch.window, batch.conditions
+    estimated, fixed, is_measured = _demands(batch)
+    fits_demand = fits_demand and not is_measured
+    spreads = np.r_[_DEMAND_PRIOR * fits_demand, day.source_spreads * window.unread]
+    scatter = monitored.scatter(planned.time_s)
+    rows = _without_gaps(window.heads, monitored.scatter(planned.time_s, _DEMAND_PRIOR))
+    read, fitted = ~np.isnan(rows[0]), np.zeros(len(spreads))  # In units of the spreads.
+
+    def state_with(extra: Floats | float) -> tuple[LinearState, Floats]:
+        change = fitted * spreads
+        scaled, heads = estimated * np.exp(change[0]), planned.source_heads
+        heads = np.where(change[1:], (heads + change[1:]).clip(*day.source_limits), heads)
+        demands = scaled + fixed + window.leaks + extra
+        state = monitored.linearised(replace(planned, demands=demands, source_heads=heads), scaled)
+        return state, np.hstack([-state.to_demands(scaled[:, None]), state.to_sources])
+
+    move = np.zeros(len(spreads))
+    for step in range(_STEPS if spreads.any() else 0):
+        state, slopes = state_with(0.0 if leak is None else leak)
+        seen, errors = (slopes * spreads)[read], (rows.mean(axis=0) - state.values)[read]
+        weighted = np.linalg.solve(scatter[np.ix_(read, read)], seen)
+        normal = weighted.T @ seen + np.eye(len(fitted))
+        move = np.linalg.solve(normal, weighted.T @ errors - fitted).clip(-2, 2)
+        if np.abs(move).max() < _NEAR_ENOUGH or step == _STEPS - 1:
+            break
+        fitted += move
+    state, slopes = state_with(0.0)
+    moved = np.nan_to_num(window.source_heads - planned.source_heads) @ state.to_sources.T
+    errors = state.values + slopes @ (move * spreads) + moved - rows
+    spreads[0] = _FREE_DEMAND if fits_demand else _METER_ERROR * is_measured
+    return FittedBatch(batch.moment, window.clock, state, errors, slopes * spreads)
+
+
+def _demands(batch: Batch) -> tuple[Floats, Floats, bool]:
+    """Return the estimated demands, the known ones, and whether the inflow gives their total."""
+    window, estimated = batch.window, batch.conditions.demands.copy()
+    fixed, metered = np.zeros(len(estimated)), column_means(window.metered)
+    meters = window.meters[~np.isnan(metered)]
+    estimated[meters], fixed[meters] = 0, metered[~np.isnan(metered)]
+    known = window.consumption[~np.isnan(window.consumption)]
+    expected = estimated[window.district].sum()
+    if 2 * len(known) <= len(window.consumption) or expected <= 0:
+        return estimated, fixed, False
+    rest = max(known.mean() - fixed[window.district].sum(), 0.0)
+    return np.where(window.district, estimated * rest / expected, estimated), fixed, True
+
+
+def _without_gaps(rows: Floats, scatter: Floats) -> Floats:
+    """Put in each gap what the rest of its row suggests. A plain mean is off if busy rows lack."""
+    means = column_means(rows)
+    filled, read = rows.copy(), ~np.isnan(means)
+    for row in np.flatnonzero((np.isnan(rows) & read).any(axis=1)):
+        given = ~np.isnan(rows[row])
+        pull = np.linalg.solve(scatter[np.ix_(given, given)], (rows[row] - means)[given])
+        filled[row] = np.where(given, rows[row], means + scatter[:, given] @ pull)
+    return filled

@@ -1,0 +1,81 @@
+"""A network with its installed sensors: what every step from readings to residuals works on."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.errors import HydraulicError
+from diagnosability.hydraulics.day import Conditions
+from diagnosability.hydraulics.linear_state import LinearState
+from diagnosability.hydraulics.snapshots import clock, conditions_key, state_key
+from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
+from diagnosability.locating.model_day import ModelDay
+from diagnosability.model.covariance import Covariance
+from diagnosability.model.leak_model import LeakModel
+from diagnosability.model.noise import at_times, linear_terms
+
+_MOST_KEPT = 4_000_000  # Values of solved states.
+
+
+@dataclass(frozen=True, eq=False)
+class MonitoredNetwork:
+    day: ModelDay
+    model: LeakModel
+    sensors: Indices
+    solver: SnapshotSolver
+    _linear: dict[str, LinearState] = field(default_factory=dict)
+
+    def try_to_settle(self, conditions: Conditions) -> Snapshot | None:
+        """The steady state under these conditions, solved once; None if EPANET finds none."""
+        key, known = conditions_key(conditions), self._snapshots
+        if key not in known:
+            if len(known) * len(conditions.link_states) > _MOST_KEPT:
+                known.clear()
+                self._linear.clear()
+            known[key] = self.solver.settle(conditions)
+        return known[key]
+
+    def linearised(self, conditions: Conditions, estimated: Floats | None = None) -> LinearState:
+        """`estimated` holds the demands that no meter gives, which are those that can be wrong."""
+        if (snapshot := self.try_to_settle(conditions)) is None:
+            raise HydraulicError(
+                f"{self.day.network.name}: EPANET does not converge under the conditions that the "
+                f"readings show at {clock(conditions.time_s)}. Check their units, and the columns "
+                "of reservoirs and tanks."
+            )
+        if (key := conditions_key(conditions)) not in self._linear:
+            self._linear[key] = LinearState(self.model.laws, snapshot, self.sensors)
+        state = self._linear[key]
+        if estimated is None or np.array_equal(estimated, state.demands):
+            return state
+        return LinearState(state.laws, snapshot, self.sensors, estimated, state.jacobian)
+
+    def scatter(self, time_s: float, demand: float = 0.0, unread: Mask | None = None) -> Floats:
+        """The covariance of one row's departure from the model, at about this time of day.
+
+        Total demand is uncertain by the further share `demand`, and so are the `unread` sources.
+        """
+        times, states, blocks = self._planned
+        at = int(np.argmin(np.abs(times - time_s)))
+        causes = [demand * states[at].to_demands(states[at].demands[:, None])]
+        if unread is not None:
+            causes.append(states[at].to_sources * self.day.source_spreads * unread)
+        return np.asarray(blocks[at] + np.hstack(causes) @ np.hstack(causes).T)
+
+    @cached_property
+    def _snapshots(self) -> dict[str, Snapshot | None]:
+        return {state_key(one): one for one in (*self.day.moments, *self.model.snapshots)}
+
+    @cached_property
+    def _planned(self) -> tuple[Floats, list[LinearState], Floats]:
+        each = [snapshot.conditions for snapshot in self.model.snapshots]
+        times = np.array([conditions.time_s for conditions in each], dtype=float)
+        states, correlations = [self.linearised(one) for one in each], at_times(times)
+        terms = linear_terms(self.model.noise.lasting, states, correlations)
+        return (
+            times,
+            states,
+            Covariance((*terms, *self.model.day_noise(states, correlations))).blocks,
+        )

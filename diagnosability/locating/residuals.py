@@ -1,0 +1,167 @@
+"""Turn fitted readings into what a trial gives: residuals, and the `SensorModel` of their noise.
+
+Each batch is compared with the reference's batches of the same hour and the same pumps, so the
+model's own errors cancel. Where the states differ, so that they do not, the reference shows them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import chdtri
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.epanet.codes import LinkState
+from diagnosability.hydraulics.snapshots import nearest_states
+from diagnosability.localizers.protocol import Observations
+from diagnosability.locating.fitting import FittedBatch
+from diagnosability.locating.window import column_means
+from diagnosability.model.covariance import Covariance, Term
+from diagnosability.model.leak_model import LeakModel
+from diagnosability.model.noise import at_times, linear_terms
+from diagnosability.model.sensor_model import SensorModel
+from diagnosability.model.simulated_days import matrix_root
+
+_UNKNOWN_M = 30.0
+_ZERO_POINT_M = 1.0  # Wide, so that a reference alone decides it.
+_BEND = 0.2  # The share of an error's effect that its first order misses.
+_MOST_VALUES = 1_500  # Reference batches × sensors from which the model's errors are estimated.
+_FEWEST_TO_OUTVOTE, _OUTLIER_CHANCE = 4, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    model: SensorModel
+    observations: Observations
+    """One case, with a snapshot for each batch that was kept."""
+    to_total_demand: Floats
+    """The drops for a day of twice the demand, to first order, snapshots × sensors."""
+    outlying: Floats
+    """The times of the rows that were left out, as they disagree with all the others."""
+
+
+def compare(
+    model: LeakModel, suspect: list[FittedBatch], reference: list[FittedBatch]
+) -> Residuals:
+    """With no `reference`, the model's errors keep their assumed spread."""
+    states, drops = [one.state for one in suspect], _mean_errors(suspect)
+    terms, usual = _noise(model, suspect, np.eye(len(suspect))), np.zeros_like(drops)
+    if reference:
+        partners = _partners(suspect, reference)
+        errors = _mean_errors(reference)
+        shares = partners @ ~np.isnan(errors)
+        usual = partners @ np.nan_to_num(errors) / np.where(shares, shares, np.nan)
+        terms += _noise(model, reference, partners)
+        if any(reference[r].state is not states[s] for s, r in np.argwhere(partners)):
+            shift, doubt = _uncancelled(model, suspect, reference, partners)
+            usual, terms = usual + shift, [*terms, doubt]
+    else:
+        always, zero = np.ones((len(states),) * 2), model.assumptions.reading_noise_m
+        terms += linear_terms(model.noise.lasting, states, lambda _: always)
+        terms.append(Term(always, np.full(drops.shape, zero)))
+    gaps = np.isnan(drops - usual)
+    terms.append(Term(np.eye(len(states)), _UNKNOWN_M * gaps))
+    snapshots = [state.snapshot for state in states]
+    view = model.in_states(states[0].channels, snapshots, Covariance(tuple(terms)))
+    before = view.heads - np.nan_to_num(usual)
+    after = np.where(gaps, before, view.heads - drops)
+    kept = _agreeing(view, before - after)
+    left_out = [one.clock for at, one in enumerate(suspect) if at not in kept]
+    return Residuals(
+        view.part(kept) if left_out else view,
+        Observations(after[None, kept], before[None, kept]),
+        np.array([states[at].to_demands(states[at].demands[:, None])[:, 0] for at in kept]),
+        np.concatenate([np.empty(0), *left_out]),
+    )
+
+
+def _mean_errors(batches: list[FittedBatch]) -> Floats:
+    return np.array([column_means(one.errors) for one in batches])
+
+
+def _partners(suspect: list[FittedBatch], reference: list[FittedBatch]) -> Floats:
+    """For each suspect batch, the weights of the reference's that it is compared with."""
+
+    def kind(batch: FittedBatch) -> tuple[int, bytes]:
+        closed = batch.state.snapshot.link_states <= LinkState.CLOSED
+        return batch.moment, closed.tobytes()
+
+    kinds, rows = [kind(one) for one in reference], [len(one.clock) for one in reference]
+    snapshots = [[one.state.snapshot for one in batches] for batches in (suspect, reference)]
+    weights = np.zeros((len(suspect), len(reference)))
+    for row, batch, nearest in zip(weights, suspect, nearest_states(*snapshots), strict=True):
+        wanted = kind(batch) if kind(batch) in kinds else kinds[nearest]
+        row[:] = np.multiply(rows, [one == wanted for one in kinds])
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _noise(model: LeakModel, batches: list[FittedBatch], weights: Floats) -> list[Term]:
+    """The covariance of these weighted means of the batches, each mean about its main state."""
+    rows = block_diag(*(np.full((1, len(one.clock)), 1 / len(one.clock)) for one in batches))
+    times = np.concatenate([one.clock for one in batches])
+    main = [batches[at] for at in weights.argmax(axis=1)]
+    terms = model.day_noise([one.state for one in main], at_times(times, weights @ rows))
+    return [*terms, Term(weights @ weights.T, np.array([one.unknowns for one in main]))]
+
+
+def _uncancelled(
+    model: LeakModel, suspect: list[FittedBatch], reference: list[FittedBatch], partners: Floats
+) -> tuple[Floats, Term]:
+    """What errors of the model add to each comparison of unlike states, and how unsure that is.
+
+    They are Gaussian, and are conditioned on how far the reference lies from the model.
+    """
+    states = [one.state for one in (*suspect, *reference)]
+    count, sensors = len(suspect), len(states[0].channels)
+    shown = np.unique(np.linspace(0, len(reference) - 1, _MOST_VALUES // sensors + 1).astype(int))
+    grams = np.zeros((sensors * (count + len(shown)),) * 2)
+    for source in model.noise.lasting:
+        factors = linear_terms([source], states, lambda _: np.empty(0))[0].factors.astype(float)
+        changes = factors[:count] - np.tensordot(partners, factors[count:], 1)
+        stacked = np.concatenate([changes, factors[count + shown]]).reshape(len(grams), -1)
+        grams += stacked @ stacked.T
+    now, then = slice(0, count * sensors), slice(count * sensors, None)
+    errors = _mean_errors(reference)[shown]
+    zero_points = Term(np.ones((len(shown),) * 2), np.full(errors.shape, _ZERO_POINT_M))
+    gaps = Term(np.eye(len(shown)), _UNKNOWN_M * np.isnan(errors))
+    own = _noise(model, reference, np.eye(len(reference))[shown])
+    seen = Covariance((*own, zero_points, gaps)).joint()
+    seen += grams[then, then] + np.diag(_BEND**2 * grams.diagonal()[then]) / len(shown)
+    errors = np.nan_to_num(errors).ravel()
+    solved = np.linalg.solve(seen, np.column_stack([errors, grams[then, now]]))
+    # A reference that lies further off than these errors explain shows them less surely.
+    gain = solved[:, 1:].T / max(errors @ solved[:, 0] / len(errors), 1)
+    doubt = (1 + _BEND**2) * grams[now, now] - gain @ grams[then, now]
+    root = matrix_root((doubt + doubt.T) / 2).reshape(count, sensors, -1)
+    return (gain @ errors).reshape(count, sensors), Term(np.ones((count, count)), root)
+
+
+def _agreeing(view: SensorModel, residuals: Floats) -> Indices:
+    """The snapshots that agree with the others, once the best leak is taken out of all.
+
+    A leak shows in every snapshot. A flushed hydrant or a misjudged pump shows in a few.
+    """
+    (count, sensors), kept = residuals.shape, np.arange(len(residuals))
+    if count < _FEWEST_TO_OUTVOTE or view.whitened_signatures.shape[0] < residuals.size:
+        return kept
+    whitener = view.whiten(np.eye(residuals.size).reshape(-1, count, sensors))
+    precision, signatures = whitener @ whitener.T, view.signatures.reshape(residuals.size, -1)
+    weighted, pull = whitener @ view.whitened_signatures, precision @ residuals.ravel()
+    while 4 * len(kept) > 3 * count:
+        energies = np.maximum((weighted * signatures).sum(axis=0), 1e-12)
+        best = int((pull @ signatures / np.sqrt(energies)).argmax())
+        left = pull - weighted[:, best] * max(pull @ signatures[:, best], 0) / energies[best]
+        blocks = precision.reshape(count, sensors, count, sensors)[kept, :, kept]
+        left = left.reshape(count, sensors, 1)[kept]
+        # Each snapshot against what all the others predict of it.
+        squares = (left * np.linalg.solve(blocks, left)).sum(axis=(1, 2))
+        level = max(np.median(squares) / chdtri(sensors, 0.5), 1)
+        if squares.max() <= level * chdtri(sensors, _OUTLIER_CHANCE):
+            break
+        worst = slice(sensors * kept[squares.argmax()], sensors * (kept[squares.argmax()] + 1))
+        follows = precision[:, worst] @ np.linalg.inv(precision[worst, worst])
+        precision, weighted, pull = (
+            one - follows @ one[worst] for one in (precision, weighted, pull)
+        )
+        kept = np.delete(kept, squares.argmax())
+    return kept

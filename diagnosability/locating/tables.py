@@ -1,0 +1,119 @@
+"""Bring the user's tables together as windows: the same sensors, on the model's clock."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.errors import InputError, some_of
+from diagnosability.files.times import DAY_S
+from diagnosability.hydraulics.snapshots import clock
+from diagnosability.locating.clock import infer_clock
+from diagnosability.locating.model_day import ModelDay
+from diagnosability.locating.monitored import MonitoredNetwork
+from diagnosability.locating.replay import replayed_operations
+from diagnosability.locating.window import Window, window_of
+from diagnosability.network.model import Network
+from diagnosability.readings.loggers import Readings
+from diagnosability.readings.meters import at_times_of
+from diagnosability.readings.series import Series
+
+_IMPLAUSIBLE_INFLOW = 3.0
+_TANK_TOLERANCE_M = 0.2
+
+
+def common_sensors(network: Network, tables: list[Readings], warnings: list[str]) -> Indices:
+    first, last = tables[0], tables[-1]
+    sensors = np.intersect1d(first.sensors, last.sensors)
+    if not len(sensors):
+        raise InputError(
+            f"{last.name}: none of its sensors ({some_of(network.ids(last.sensors))}) is among "
+            f"those of {first.name} ({some_of(network.ids(first.sensors))})."
+        )
+    for table, other in ((first, last), (last, first)):
+        if lacking := network.ids(np.setdiff1d(other.sensors, table.sensors)):
+            warnings.append(
+                f"{table.name} has no usable readings of {some_of(lacking, 20)}, so those in "
+                f"{other.name} were left out."
+            )
+    if len(sensors) == 1:
+        warnings.append(
+            "One sensor cannot tell a leak from a rise in demand, unless `flows` or "
+            "`total_demand_noise` bounds the demand."
+        )
+    return sensors
+
+
+def timed_windows(
+    monitored: MonitoredNetwork, tables: list[Readings], warnings: list[str]
+) -> list[Window]:
+    day = monitored.day
+    windows = [window_of(day, table, monitored.sensors) for table in tables]
+    for table, window in zip(tables, windows, strict=True):
+        used = window.source_heads[:, table.sources - day.network.junction_count]
+        beyond = (np.abs(table.source_heads - used) > _TANK_TOLERANCE_M).any(axis=0)
+        if tanks := day.network.ids(table.sources[beyond]):
+            warnings.append(
+                f"{table.name}: the level of {some_of(tanks)} leaves the tank's range in the "
+                "model, and was then taken as empty or full. Check its unit and its datum."
+            )
+    if day.start_clock_s:
+        warnings += [
+            f"{table.name}: its times have no dates, and were counted from the model's start, "
+            "which is not midnight."
+            for table in tables
+            if table.times is None and table.seconds is not None
+        ]
+    for number, table in enumerate(tables):
+        if table.seconds is None:
+            start, step = infer_clock(monitored, windows[number])
+            clocks = start + step * np.arange(len(table.heads))
+            windows[number] = replace(windows[number], clock=clocks)
+            if np.ptp(day.demands, axis=0).any():
+                warnings.append(
+                    f"{table.name}: its rows have no times. They best match the model's day as "
+                    f"one every {step / 60:.0f} min from {clock(int(start))}. Real times are safer."
+                )
+    return _with_operations(day, tables, windows)
+
+
+def _with_operations(day: ModelDay, tables: list[Readings], windows: list[Window]) -> list[Window]:
+    """Dated tables are replayed together, so that one that follows another starts as it ended."""
+    dates = [table.times[0].astype("datetime64[D]") for table in tables if table.times is not None]
+    starts = np.arange(len(tables)) * 1e9 // DAY_S
+    if len(set(dates)) == len(tables):
+        starts = (np.array(dates) - min(dates)).astype(float)
+    times = np.concatenate([w.clock + DAY_S * at for w, at in zip(windows, starts, strict=True)])
+    order, levels = np.argsort(times), np.vstack([window.source_heads for window in windows])
+    operations = replayed_operations(day, times[order], levels[order])[np.argsort(order)]
+    parts = np.split(operations, np.cumsum([len(window.clock) for window in windows]))
+    return [replace(one, operations=part) for one, part in zip(windows, parts, strict=False)]
+
+
+def aligned(tables: list[Readings], series: Series, warnings: list[str]) -> list[Floats]:
+    found = [at_times_of(table, series) for table in tables]
+    if np.isnan(found[0]).all():
+        raise InputError(f"{series.name}: it has no values at the times of {tables[0].name}.")
+    warnings += series.warnings
+    warnings += [
+        f"{series.name}: {share:.0%} of its values are missing at the times of {table.name}, "
+        "where demand was estimated instead."
+        for table, values in zip(tables, found, strict=True)
+        if (share := np.isnan(values).mean()) >= 0.01
+    ]
+    return found
+
+
+def with_inflow(
+    day: ModelDay, window: Window, district: Mask | None, net: Floats, name: str, notes: list[str]
+) -> Window:
+    if district is None:
+        return window
+    expected, measured = day.demands[:, district].sum(axis=1).mean(), np.nanmean(net)
+    if not expected / _IMPLAUSIBLE_INFLOW < measured < expected * _IMPLAUSIBLE_INFLOW:
+        notes.append(
+            f"{name}: the net inflow averages {1000 * measured:.3g} L/s, but the model's demand "
+            f"{1000 * expected:.3g} L/s, so total demand is fitted to the heads. Check `flow_unit`."
+        )
+        return replace(window, district=district)
+    return replace(window, district=district, consumption=net)
