@@ -34,8 +34,9 @@ from benchmarks.located_cases import (
 )
 from benchmarks.simulated_readings import DAY_S, FIELD, Leak, Town, simulate
 from diagnosability import Assumptions, load_network
-from diagnosability.epanet.codes import Count, NodeKind
+from diagnosability.epanet.codes import Count, LinkKind, LinkState, LinkValue, NodeKind, NodeValue
 from diagnosability.epanet.project import Project
+from diagnosability.hydraulics.day import run_day
 from diagnosability.network.examples import find_example
 
 CASES, TRIALS = 400, 1_000
@@ -43,10 +44,11 @@ SIZE_RANGE = (0.5, 1.5)
 START = pd.Timestamp("2024-03-05")
 """A Tuesday, so that the fifth and sixth days of L-Town's patterns fall on the weekend."""
 DAILY_PATTERN = (
-    *(0.65, 0.55, 0.50, 0.50, 0.55, 0.75, 1.05, 1.25, 1.25, 1.25, 1.20, 1.15),
-    *(1.15, 1.15, 1.10, 1.05, 1.10, 1.15, 1.25, 1.25, 1.20, 1.10, 1.00, 0.85),
+    *(0.62, 0.45, 0.33, 0.26, 0.23, 0.24, 0.44, 0.79, 0.95, 0.98, 1.00, 1.00),
+    *(0.98, 0.97, 0.94, 0.89, 0.83, 0.85, 0.88, 0.91, 0.91, 0.92, 0.86, 0.76),
 )
-"""Its mean is 1. Its peak is modest, since a steady model's demand is often near its limit."""
+"""L-Town's first day. Its peak is 1, since a steady model's demand is the peak it was sized for."""
+_SETTLING_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -106,8 +108,34 @@ def daily_model(name: str, folder: Path, data: Path | None) -> Path:
             added += [f"daily {factor}" for factor in DAILY_PATTERN]
     folder.mkdir(parents=True, exist_ok=True)
     file = folder.absolute() / f"{name}.inp"
-    file.write_text("\n".join([text, *added, "[END]", ""]), "latin-1")
+    file.write_text("\n".join([text, *added, ""]), "latin-1")
+    file.write_text(_settled(file), "latin-1")
     return file
+
+
+def _settled(file: Path) -> str:
+    """The model's text, with tanks and pumps starting as a week's run leaves them.
+
+    A model's own first day may be a start-up that no day of the real town resembles.
+    """
+    network, text = load_network(file), file.read_text("latin-1")
+    tanks = np.flatnonzero(network.node_kinds == NodeKind.TANK)
+    if not len(tanks):
+        return text
+    end = run_day(network, [_SETTLING_DAYS * DAY_S])[0].conditions
+    with Project(network.engine_text) as project:
+        lowest, highest = map(project.node_values, (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL))
+        controlled, unit = project.link_values(LinkValue.IN_CONTROL) > 0, project.units.length
+    before, section = re.split(r"(?im)^\s*\[TANKS\]", text, maxsplit=1)
+    for tank in tanks:
+        level = (end.source_heads[tank - network.junction_count] - network.elevations[tank]) / unit
+        level = np.clip(level, lowest[tank], highest[tank])
+        line = rf"(?m)^(\s*{re.escape(network.node_ids[tank])}\s+\S+\s+)\S+"
+        section = re.sub(line, rf"\g<1>{level:.10g}", section, count=1)
+    switched = np.flatnonzero(controlled & (network.link_kinds <= LinkKind.PUMP))
+    words = np.where(end.link_states == LinkState.CLOSED, "CLOSED", "OPEN")
+    states = "".join(f"{network.link_ids[link]} {words[link]}\n" for link in switched)
+    return f"{before}\n[TANKS]{section}[STATUS]\n{states}"
 
 
 def design(setup: Setup, folder: Path, data: Path | None = None) -> Design:

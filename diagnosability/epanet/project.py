@@ -187,12 +187,12 @@ class Project:
         self.call("getcurve", number, name, ctypes.byref(length), x, y)
         return points.T
 
-    def restart(self) -> None:
-        """Go back to time 0, with the initial flows, tank levels and link states."""
+    def restart(self, *, keep_flows: bool = False) -> None:
+        """Go back to time 0, with the initial tank levels and link states."""
         if not self._solver_open:
             self.call("openH")
             self._solver_open = True
-        self.call("initH", 10)  # Reset flows, and save no results to a file.
+        self.call("initH", 0 if keep_flows else 10)  # Either saves no results to a file.
 
 
 def _c_path(path: str) -> bytes:

@@ -34,11 +34,13 @@ class LinearState:
         self.jacobian = jacobian or Jacobian(laws, snapshot)
         self.values = snapshot.values[channels]
 
-    def to_demands(self, extra: Floats | csc_array) -> Floats:
-        """For each column of extra m³/s at the junctions."""
+    def to_demands(self, extra: Floats, parts: csc_array | None = None) -> Floats:
+        """For these extra m³/s at all junctions at once; or at those in each column of `parts`."""
         if self._groups is not None:
-            return self.jacobian.response(self.channels, extra)
-        return np.asarray(self._to_nodes[:, : len(self.demands)] @ extra)
+            demands = extra[:, None] if parts is None else csc_array(parts * extra[:, None])
+            return self.jacobian.response(self.channels, demands)
+        each = self._to_nodes[:, : len(extra)] * extra
+        return np.asarray(each.sum(axis=1, keepdims=True) if parts is None else each @ parts)
 
     def to_each_demand(self, extra: Floats) -> Floats:
         """For each junction on its own, or each group with the variance of its total kept."""
@@ -46,7 +48,7 @@ class LinearState:
             return np.asarray(self._to_nodes[:, : len(extra)] * extra.astype(np.float32))
         extra = np.abs(extra)
         scales = np.sqrt(np.bincount(groups, extra**2)) / (np.bincount(groups, extra) + 1e-300)
-        return self.to_demands(csc_array((extra * scales[groups], (np.arange(len(extra)), groups))))
+        return self.to_demands(extra, csc_array((scales[groups], (np.arange(len(extra)), groups))))
 
     def to_each_pipe(self, extra: Floats) -> Floats:
         """For each pipe on its own, when it lets so many more m³/s through at the same heads."""

@@ -90,6 +90,7 @@ class SnapshotSolver:
         project.set_option(Option.HEAD_ERROR, 0)
         project.set_option(Option.FLOW_CHANGE, 0)
         self._snapshot: Snapshot | None = None
+        self._supplied: dict[bytes, Mask] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -97,16 +98,22 @@ class SnapshotSolver:
     def __exit__(self, *_: object) -> None:
         self._project.close()
 
-    def settle(self, conditions: Conditions) -> Snapshot | None:
-        """Solve the state under new conditions, and hold them. None if it does not converge."""
-        shut = self._shut(conditions)
-        supplied = supplied_junctions(
-            self._network, shut, self._regulating(conditions), conditions.demands
-        )
+    def settle(self, conditions: Conditions, *, from_last: bool = False) -> Snapshot | None:
+        """Solve the state under new conditions, and hold them. None if it does not converge.
+
+        Starting `from_last`, the flows of the last solve, is quicker where the two are alike.
+        """
+        shut, regulating = self._shut(conditions), self._regulating(conditions)
+        key = np.packbits(np.r_[shut, regulating, conditions.demands < 0]).tobytes()
+        if key not in self._supplied:
+            self._supplied[key] = supplied_junctions(
+                self._network, shut, regulating, conditions.demands
+            )
+        supplied = self._supplied[key]
         conditions = replace(conditions, demands=conditions.demands * supplied)
         project = self._project
-        for accuracy in ACCURACIES:
-            self._restart(conditions, accuracy)
+        for attempt, accuracy in enumerate(ACCURACIES[:from_last] + ACCURACIES):
+            self._restart(conditions, accuracy, keep_flows=attempt < from_last)
             if self._run_until_steady(conditions.demands, accuracy):
                 heads = self._heads()
                 slopes, margins = self._outflow_response(heads)
@@ -196,7 +203,7 @@ class SnapshotSolver:
         inside = (levels > self._lowest + 1e-3) & (levels < self._highest - 1e-3)
         return np.asarray(~inside & (self._network.node_kinds == NodeKind.TANK))
 
-    def _restart(self, conditions: Conditions, accuracy: float) -> None:
+    def _restart(self, conditions: Conditions, accuracy: float, keep_flows: bool = False) -> None:
         project, network = self._project, self._network
         for node, head in enumerate(conditions.source_heads, network.junction_count):
             if network.node_kinds[node] == NodeKind.RESERVOIR:
@@ -206,7 +213,7 @@ class SnapshotSolver:
         project.set_option(Option.ACCURACY, accuracy)
         for link in np.flatnonzero(self._operated).tolist():
             self._operate(link, conditions.link_states[link], conditions.link_settings[link])
-        project.restart()
+        project.restart(keep_flows=keep_flows)
 
     def _fill(self, tank: int, level: float) -> None:
         """Set a tank's level. It must be exactly full or empty for EPANET to close its links."""

@@ -1,9 +1,9 @@
 """A sparse LU factorisation that solves many right-hand sides side by side, in SIMD lanes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, diags_array, tril, triu
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from diagnosability.arrays import Floats, Indices
@@ -39,20 +39,31 @@ class Factors(NamedTuple):
 def factorise(matrix: csc_array) -> tuple[Factors, Factors]:
     """Return the factors of a matrix that is nearly symmetric, and those of its transpose."""
     found = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True})
-    inverse_pivots = 1 / found.U.diagonal()
-    lower = csr_array(tril(found.L, -1))
-    upper = csr_array(triu(diags_array(inverse_pivots) @ found.U, 1))
+    upper_with_pivots = found.U
+    inverse_pivots = 1 / upper_with_pivots.diagonal()
+    lower, lower_transposed = _triangles(found.L, np.ones(len(inverse_pivots)))
+    upper, upper_transposed = _triangles(upper_with_pivots, inverse_pivots)
     rows, columns = (
         np.append(order, len(order)).astype(np.uint32) for order in (found.perm_r, found.perm_c)
     )
     return (
-        Factors(rows, columns, _rows(lower), inverse_pivots, _rows(upper)),
-        Factors(columns, rows, _rows(upper.T.tocsr()), inverse_pivots, _rows(lower.T.tocsr())),
+        Factors(rows, columns, lower, inverse_pivots, upper),
+        Factors(columns, rows, upper_transposed, inverse_pivots, lower_transposed),
     )
 
 
-def _rows(matrix: csr_array) -> Triangle:
-    return Triangle(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
+def _triangles(by_column: Any, row_scales: Floats) -> tuple[Triangle, Triangle]:
+    """A scaled triangle and its transpose. SciPy's conversions take longer than the factoring."""
+    size = len(row_scales)
+    columns = np.repeat(np.arange(size, dtype=np.uint32), np.diff(by_column.indptr))
+    kept = by_column.indices != columns
+    rows, columns = by_column.indices[kept].astype(np.uint32), columns[kept]
+    values, order = by_column.data[kept] * row_scales[rows], np.argsort(rows, kind="stable")
+    by_row, by_own = (
+        np.searchsorted(keys, np.arange(size + 1)).astype(np.uint32)
+        for keys in (rows[order], columns)
+    )
+    return Triangle(by_row, columns[order], values[order]), Triangle(by_own, rows, values)
 
 
 @vectorised

@@ -13,7 +13,7 @@ from diagnosability.network.model import Network
 
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 10, 200
 _FEWEST_FOR_SCATTER = 8
-_POOR_FIT = 1.4
+POOR_FIT = 1.4
 
 
 def found_leak(findings: Findings, fit: LeakFit) -> FoundLeak:
@@ -71,19 +71,30 @@ def describe_no_leak(fit: LeakFit, smallest: Floats, compared_with: str) -> str:
     return f"The readings show no leak, compared with {compared_with}. {reach}"
 
 
-def describe_fall(ordinary: LeakFit) -> str:
-    """Say so if every pressure fell far more than the assumed noise or the hours' scatter allows."""
+def common_fall(ordinary: LeakFit) -> float:
+    """The metres by which all pressures fell, or rose if negative; 0 where that is nothing unusual.
+
+    It is unusual when far beyond the assumed noise, or beyond the scatter from hour to hour.
+    """
     model, residuals = ordinary.residuals.model, ordinary.residuals.observations.residuals[0]
     count, falls = len(residuals), residuals.mean(axis=1)
     spread = np.sqrt(model.joint_noise.joint(np.full((1, count), 1 / count)).mean())
     if count >= _FEWEST_FOR_SCATTER:
         spread = min(spread, max(falls.std(), model.assumptions.reading_noise_m))
-    if residuals.mean(axis=0).min() <= 0 or falls.mean() < UNUSUAL_SIGMAS * spread:
-        return ""
+    is_common = (residuals.mean(axis=0) * falls.mean() > 0).all()
+    return float(falls.mean()) if is_common and abs(falls.mean()) > UNUSUAL_SIGMAS * spread else 0.0
+
+
+def describe_fall(metres: float) -> str:
+    if metres < 0:
+        return (
+            "Every logger reads far higher than it should, whereas a leak lowers pressure. Demand "
+            "may have been lower; or are `readings` and `reference` swapped?"
+        )
     return (
-        f"All pressures fell, by {falls.mean():.2f} m on average, which is far more than the "
-        "readings ordinarily vary. More demand, a lower head at a source, or a large leak near a "
-        "source would each do that. An inflow meter would settle it."
+        f"All pressures fell, by {metres:.2f} m on average, which is far more than the readings "
+        "ordinarily vary. More demand, a lower head at a source, or a large leak near a source "
+        "would each do that. An inflow meter would settle it."
     )
 
 
@@ -95,7 +106,7 @@ def describe_doubts(fit: LeakFit, finding: str, start_clock_s: int) -> list[str]
         doubts.append(
             f"The readings of the hour from {hours} disagree with the rest, and were left out."
         )
-    if fit.excess_noise > _POOR_FIT:
+    if fit.excess_noise > POOR_FIT:
         doubts.append(
             f"{finding}: what is left is {fit.excess_noise:.1f} times the noise. There may "
             "be several leaks, a faulty logger, or a valve or pump that is not as modelled."

@@ -12,7 +12,9 @@ from diagnosability.locating.window import Window, column_means
 DEMAND_MISJUDGED = 0.3
 _LARGEST_OFFSET_M = 2.0
 _LEVEL_STEP_M = 1.0  # Within it, heads follow a tank's level in a straight line.
-_ODDS_OF_THE_PLAN = 6.0  # In squared standard deviations, for what the controls would have done.
+# In squared standard deviations, for what the controls would have done at the levels read, and for
+# what they do in the model.
+_ODDS_OF_THE_REPLAY, _ODDS_OF_THE_PLAN = 6.0, 2.0
 _SHIFT_SPREAD = 3.0  # In standard deviations of a row.
 _FREEDOM = 4
 _STARTS, _ROUNDS = 6, 4
@@ -36,14 +38,19 @@ def sort_rows(monitored: MonitoredNetwork, window: Window) -> list[Batch]:
     kinds = np.column_stack([moments, day.at_limit(window.source_heads), levels])
     operations = window.operations.copy()
     if len(day.switches):
-        groups = _alike(np.column_stack([kinds, operations]))
-        errors = np.empty((len(moments), 1 + len(day.switches), len(monitored.sensors)))
-        for rows in groups:
-            moment, operation = moments[rows[0]], operations[rows[0]]
-            errors[rows] = errors_by_operation(monitored, window.rows(rows), moment, operation)
         times = (moment.conditions.time_s for moment in day.moments)
         scatters = np.array([monitored.scatter(t, DEMAND_MISJUDGED, window.unread) for t in times])
-        for row, choice in enumerate(_likeliest(errors, np.linalg.inv(scatters), moments)):
+        precisions, count = np.linalg.inv(scatters), len(monitored.sensors)
+        is_replayed = not (day.source_spreads * window.unread).any()
+        errors = np.empty((len(moments), 1 + len(day.switches), count))
+        for rows in _alike(np.column_stack([kinds, operations])):
+            part, moment, operation = window.rows(rows), moments[rows[0]], operations[rows[0]]
+            errors[rows] = own = errors_by_operation(monitored, part, moment, operation[None])
+            if not is_replayed or (own @ precisions[moment] * own).sum(axis=2).max() > count:
+                options = day.alternatives(operation)
+                errors[rows] = errors_by_operation(monitored, part, moment, options)
+        odds = _ODDS_OF_THE_REPLAY if is_replayed else _ODDS_OF_THE_PLAN
+        for row, choice in enumerate(_likeliest(errors, precisions, moments, odds)):
             operations[row] = day.alternatives(operations[row])[choice]
     batches = []
     for rows in _alike(np.column_stack([kinds, operations])):
@@ -54,11 +61,11 @@ def sort_rows(monitored: MonitoredNetwork, window: Window) -> list[Batch]:
 
 
 def errors_by_operation(
-    monitored: MonitoredNetwork, window: Window, moment: int, operation: Floats
+    monitored: MonitoredNetwork, window: Window, moment: int, operations: Floats
 ) -> Floats:
-    """Rows × alternatives to the operation × sensors: the model at this moment less the readings.
+    """Rows × operations × sensors: the model at this moment less the readings.
 
-    An alternative that cannot hold repeats the operation itself.
+    An operation that cannot hold repeats the first that can.
     """
     day, heads = monitored.day, column_means(window.source_heads)
 
@@ -66,7 +73,7 @@ def errors_by_operation(
         found = day.conditions(moment, one, heads)
         return replace(found, demands=found.demands + window.leaks)
 
-    states = [monitored.try_to_settle(conditions(one)) for one in day.alternatives(operation)]
+    states = [monitored.try_to_settle(conditions(one)) for one in operations]
     spare = next(filter(None, states), day.moments[moment])
     values = np.array([(state or spare).values[monitored.sensors] for state in states])
     read = window.heads
@@ -76,20 +83,22 @@ def errors_by_operation(
     return np.nan_to_num(values - read[:, None])
 
 
-def logger_offsets(monitored: MonitoredNetwork, reference: Window) -> Floats:
+def logger_offsets(monitored: MonitoredNetwork, window: Window, *, is_timed: bool = True) -> Floats:
     """Find the few sensors that stand far off the model, as when an elevation is wrong.
 
     Left in, they would be taken for a different demand. Each sensor's variance is learned by EM.
     """
-    moments = monitored.day.moments
-    values = np.array([one.values[monitored.sensors] for one in moments])
-    typical = moments[int(np.argsort(values.mean(axis=1))[len(moments) // 2])].conditions
-    state = monitored.linearised(typical)
-    moved = np.nan_to_num(column_means(reference.source_heads) - typical.source_heads)
-    errors = np.nan_to_num(column_means(reference.heads) - state.values - state.to_sources @ moved)
-    swings = (values - state.values) / np.sqrt(len(values))
-    usual = monitored.scatter(typical.time_s, DEMAND_MISJUDGED, np.ones(len(moved), dtype=bool))
-    usual = usual + swings.T @ swings
+    day, window = monitored.day, window.rows(window.usable_rows(len(monitored.day.moments)))
+    moments, errors = day.moment_at(window.clock), np.empty(window.heads.shape)
+    for row, (moment, operation) in enumerate(zip(moments, window.operations, strict=True)):
+        state = monitored.try_to_settle(day.conditions(moment, operation, window.source_heads[row]))
+        errors[row] = window.heads[row] - (state or day.moments[moment]).values[monitored.sensors]
+    errors = np.ma.median(np.ma.masked_invalid(errors), axis=0).filled(0)
+    times = [one.conditions.time_s for one in day.moments]
+    usual = np.mean([monitored.scatter(t, DEMAND_MISJUDGED, window.unread) for t in times], axis=0)
+    if not is_timed:
+        swings = np.array([one.values - day.moments[0].values for one in day.moments])
+        usual += swings[:, monitored.sensors].T @ swings[:, monitored.sensors] / len(swings)
     variances = np.full(len(errors), _LARGEST_OFFSET_M**2)
     for _ in range(30):
         gain = variances[:, None] * np.linalg.inv(usual + np.diag(variances))
@@ -108,7 +117,7 @@ def _alike(kinds: Floats) -> list[Indices]:
     return np.split(np.argsort(kind_of, kind="stable"), np.cumsum(np.bincount(kind_of))[:-1])
 
 
-def _likeliest(errors: Floats, precisions: Floats, moments: Indices) -> Indices:
+def _likeliest(errors: Floats, precisions: Floats, moments: Indices, odds: float) -> Indices:
     """Choose each row's alternative, allowing for a shift that all rows share: a leak is one.
 
     Without it, a leak beside a pump would pass for the pump running.
@@ -118,7 +127,7 @@ def _likeliest(errors: Floats, precisions: Floats, moments: Indices) -> Indices:
     for moment, precision in enumerate(precisions):
         pulls[moments == moment] = errors[moments == moment] @ precision
     unshifted = (pulls * errors).sum(axis=2)
-    priors = _ODDS_OF_THE_PLAN * (np.arange(errors.shape[1]) > 0)
+    priors = odds * (np.arange(errors.shape[1]) > 0)
     restraint = precisions.mean(axis=0) / _SHIFT_SPREAD**2
     sample = errors[np.linspace(0, len(rows) - 1, _STARTS).astype(int)]
     outcomes = []

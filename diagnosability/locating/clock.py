@@ -24,10 +24,10 @@ def infer_clock(monitored: MonitoredNetwork, window: Window) -> tuple[float, flo
     day, count = monitored.day, len(window.heads)
     rows = window.usable_rows(_MOST_ROWS)
     sample = window.rows(rows)
-    sample = replace(sample, heads=sample.heads - logger_offsets(monitored, window))
+    sample = replace(sample, heads=sample.heads - logger_offsets(monitored, window, is_timed=False))
     costs = np.empty((len(rows), len(day.moments)))
     for moment, column in enumerate(costs.T):
-        errors = errors_by_operation(monitored, sample, moment, day.operations[moment])
+        errors = errors_by_operation(monitored, sample, moment, day.alternatives(day.operations[moment]))
         time_s = day.moments[moment].conditions.time_s
         scatter = monitored.scatter(time_s, DEMAND_MISJUDGED, sample.unread)
         squares = (errors @ np.linalg.inv(scatter) * errors).sum(axis=2).min(axis=1)

@@ -51,7 +51,7 @@ def fit_batch(
         heads = np.where(change[1:], (heads + change[1:]).clip(*day.source_limits), heads)
         demands = scaled + fixed + window.leaks + extra
         state = monitored.linearised(replace(planned, demands=demands, source_heads=heads), scaled)
-        return state, np.hstack([-state.to_demands(scaled[:, None]), state.to_sources])
+        return state, np.hstack([-state.to_demands(scaled), state.to_sources])
 
     move = np.zeros(len(spreads))
     for step in range(_STEPS if spreads.any() else 0):

@@ -15,7 +15,7 @@ from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
 from diagnosability.locating.answers import (
-    describe,
+    POOR_FIT, common_fall, describe,
     describe_doubts,
     describe_fall,
     describe_no_leak,
@@ -28,7 +28,7 @@ from diagnosability.locating.model_day import HOURS, study_day
 from diagnosability.locating.monitored import MonitoredNetwork
 from diagnosability.locating.sequence import follow_leaks
 from diagnosability.locating.tables import aligned, common_sensors, timed_windows, with_inflow
-from diagnosability.locating.window import Window, column_means
+from diagnosability.locating.window import Window
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.leak_model import LeakModel, build_leak_model
 from diagnosability.network.model import Network
@@ -99,11 +99,6 @@ def locate_leaks(
             pairs = zip(windows, metered, strict=True)
             windows = [replace(one, meters=meters, metered=table) for one, table in pairs]
         suspect, before = windows[0], (windows[1] if reference is not None else None)
-        if before is not None and (column_means(suspect.heads) > column_means(before.heads)).all():
-            warnings.append(
-                "Every logger reads higher than in the reference, whereas a leak lowers pressure. "
-                "Demand may have been lower; or are `readings` and `reference` swapped?"
-            )
         answers = _Answers(monitored, factory, false_alarm_rate, warnings)
         found: list[FoundLeak] = []
         if flows is not None:
@@ -149,20 +144,20 @@ class _Answers:
     def whole(self, suspect: Window, reference: Window | None) -> tuple[list[FoundLeak], str]:
         finder = self._finder(self.monitored.model, suspect, reference)
         is_raised, alarm = finder.alarm(self.false_alarm_rate)
+        fall = common_fall(finder.ordinary)
+        if fall < 0 or (fall and not is_raised):
+            self.warnings.append(describe_fall(fall))
         if not is_raised:
             self._doubt(
                 finder, "The readings are further off than noise explains, yet not as by a leak"
             )
             compared_with = "the reference" if reference else "the model"
             summary = describe_no_leak(finder.fit, alarm.smallest_detectable(), compared_with)
-            if fall := describe_fall(finder.ordinary):
-                self.warnings.append(fall)
-                summary += " But all pressures fell, which a leak may have caused."
-            return [], summary
+            return [], summary + " But all pressures fell, as a leak might make them." * (fall > 0)
         leak = found_leak(finder.locate(self.factory), finder.fit)
         self._doubt(finder, "No one leak explains the readings well")
-        if finder.fit.excess_noise > _LOOSE_SIZE and (fall := describe_fall(finder.ordinary)):
-            self.warnings.append(fall)
+        if fall > 0 and finder.fit.excess_noise > POOR_FIT:
+            self.warnings.append(describe_fall(fall))
         low, high = finder.fit.size(0.05), finder.fit.size(0.95)
         if high > _LOOSE_SIZE * low:
             self.warnings.append(

@@ -1,11 +1,11 @@
 """A network with its installed sensors: what every step from readings to residuals works on."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.epanet.codes import LinkState
 from diagnosability.errors import HydraulicError
 from diagnosability.hydraulics.day import Conditions
 from diagnosability.hydraulics.linear_state import LinearState
@@ -19,13 +19,16 @@ from diagnosability.model.noise import at_times, linear_terms
 _MOST_KEPT = 4_000_000  # Values of solved states.
 
 
-@dataclass(frozen=True, eq=False)
 class MonitoredNetwork:
-    day: ModelDay
-    model: LeakModel
-    sensors: Indices
-    solver: SnapshotSolver
-    _linear: dict[str, LinearState] = field(default_factory=dict)
+    def __init__(
+        self, day: ModelDay, model: LeakModel, sensors: Indices, solver: SnapshotSolver
+    ) -> None:
+        self.day, self.model, self.sensors, self._solver = day, model, sensors, solver
+        self._snapshots: dict[str, Snapshot | None] = {
+            state_key(one): one for one in (*day.moments, *model.snapshots)
+        }
+        self._linear: dict[str, LinearState] = {}
+        self._last_states = b""
 
     def try_to_settle(self, conditions: Conditions) -> Snapshot | None:
         """The steady state under these conditions, solved once; None if EPANET finds none."""
@@ -34,7 +37,10 @@ class MonitoredNetwork:
             if len(known) * len(conditions.link_states) > _MOST_KEPT:
                 known.clear()
                 self._linear.clear()
-            known[key] = self.solver.settle(conditions)
+            # A pump that starts from no flow may stay stalled.
+            states = (conditions.link_states <= LinkState.CLOSED).tobytes()
+            known[key] = self._solver.settle(conditions, from_last=states == self._last_states)
+            self._last_states = states if known[key] else b""
         return known[key]
 
     def linearised(self, conditions: Conditions, estimated: Floats | None = None) -> LinearState:
@@ -59,14 +65,10 @@ class MonitoredNetwork:
         """
         times, states, blocks = self._planned
         at = int(np.argmin(np.abs(times - time_s)))
-        causes = [demand * states[at].to_demands(states[at].demands[:, None])]
+        causes = [demand * states[at].to_demands(states[at].demands)]
         if unread is not None:
             causes.append(states[at].to_sources * self.day.source_spreads * unread)
         return np.asarray(blocks[at] + np.hstack(causes) @ np.hstack(causes).T)
-
-    @cached_property
-    def _snapshots(self) -> dict[str, Snapshot | None]:
-        return {state_key(one): one for one in (*self.day.moments, *self.model.snapshots)}
 
     @cached_property
     def _planned(self) -> tuple[Floats, list[LinearState], Floats]:

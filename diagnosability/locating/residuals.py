@@ -20,11 +20,12 @@ from diagnosability.model.covariance import Covariance, Term
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.noise import at_times, linear_terms
 from diagnosability.model.sensor_model import SensorModel
-from diagnosability.model.simulated_days import matrix_root
+from diagnosability.model.simulated_days import Persistence, matrix_root
 
 _UNKNOWN_M = 30.0
 _ZERO_POINT_M = 1.0  # Wide, so that a reference alone decides it.
-_BEND = 0.2  # The share of an error's effect that its first order misses.
+_DIAG, _RHO = 0.2, 0.85
+_BEND = 0.4  # The share of an error's effect that its first order misses.
 _MOST_VALUES = 1_500  # Reference batches × sensors from which the model's errors are estimated.
 _FEWEST_TO_OUTVOTE, _OUTLIER_CHANCE = 4, 1e-4
 
@@ -70,7 +71,7 @@ def compare(
     return Residuals(
         view.part(kept) if left_out else view,
         Observations(after[None, kept], before[None, kept]),
-        np.array([states[at].to_demands(states[at].demands[:, None])[:, 0] for at in kept]),
+        np.array([states[at].to_demands(states[at].demands)[:, 0] for at in kept]),
         np.concatenate([np.empty(0), *left_out]),
     )
 
@@ -115,23 +116,30 @@ def _uncancelled(
     count, sensors = len(suspect), len(states[0].channels)
     shown = np.unique(np.linspace(0, len(reference) - 1, _MOST_VALUES // sensors + 1).astype(int))
     grams = np.zeros((sensors * (count + len(shown)),) * 2)
+    bent = np.zeros_like(grams)
     for source in model.noise.lasting:
         factors = linear_terms([source], states, lambda _: np.empty(0))[0].factors.astype(float)
         changes = factors[:count] - np.tensordot(partners, factors[count:], 1)
         stacked = np.concatenate([changes, factors[count + shown]]).reshape(len(grams), -1)
         grams += stacked @ stacked.T
+        uneven = np.concatenate([changes, factors[count + shown] - factors[count:].mean(axis=0)])
+        uneven = uneven.reshape(len(grams), -1)
+        bent += uneven @ uneven.T
+    # The first order misses a share of what changes with the state, and differently in each.
+    times = np.array([one.clock[0] for one in (*suspect, *(reference[at] for at in shown))])
+    bent *= np.kron(Persistence(carry_over=_RHO).correlation(times), _BEND**2 + _DIAG**2 * np.eye(sensors))
     now, then = slice(0, count * sensors), slice(count * sensors, None)
     errors = _mean_errors(reference)[shown]
     zero_points = Term(np.ones((len(shown),) * 2), np.full(errors.shape, _ZERO_POINT_M))
     gaps = Term(np.eye(len(shown)), _UNKNOWN_M * np.isnan(errors))
     own = _noise(model, reference, np.eye(len(reference))[shown])
     seen = Covariance((*own, zero_points, gaps)).joint()
-    seen += grams[then, then] + np.diag(_BEND**2 * grams.diagonal()[then]) / len(shown)
+    seen += grams[then, then] + bent[then, then]
     errors = np.nan_to_num(errors).ravel()
     solved = np.linalg.solve(seen, np.column_stack([errors, grams[then, now]]))
     # A reference that lies further off than these errors explain shows them less surely.
     gain = solved[:, 1:].T / max(errors @ solved[:, 0] / len(errors), 1)
-    doubt = (1 + _BEND**2) * grams[now, now] - gain @ grams[then, now]
+    doubt = grams[now, now] + bent[now, now] - gain @ grams[then, now]
     root = matrix_root((doubt + doubt.T) / 2).reshape(count, sensors, -1)
     return (gain @ errors).reshape(count, sensors), Term(np.ones((count, count)), root)
 

@@ -6,7 +6,7 @@ its effect to first order: a table F, channels × independent causes, whose cova
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -151,7 +151,7 @@ class TotalDemand:
         days.scale_demands(self.deviation * days.normal(self.lasts, 1, random))
 
     def factor(self, state: LinearState) -> Floats:
-        return state.to_demands(self.deviation * state.demands[:, None])
+        return state.to_demands(self.deviation * state.demands)
 
 
 @dataclass(frozen=True)
@@ -166,30 +166,29 @@ class NeighbourhoodDemands:
     lasts = A_DAY
 
     def draw(self, days: SimulatedDays, random: Generator) -> None:
-        labels = self._divisions[random.integers(_DIVISIONS, size=len(days.shut))[days.town_of]]
+        labels = _divisions(self.network)[random.integers(_DIVISIONS, size=len(days.shut))[days.town_of]]
         errors = days.normal(self.lasts, _NEIGHBOURHOODS, random)[:, :1]
         days.scale_demands(self.deviation * np.take_along_axis(errors, labels[:, None], axis=2))
 
     def factor(self, state: LinearState) -> Floats:
-        extra = self._members.copy()
-        extra.data *= state.demands[extra.indices] * self.deviation / np.sqrt(_DIVISIONS)
-        return state.to_demands(extra)
+        extra = self.deviation * state.demands / np.sqrt(_DIVISIONS)
+        return state.to_demands(extra, _members(self.network))
 
-    @cached_property
-    def _divisions(self) -> Indices:
-        junctions = np.arange(self.network.junction_count)
-        return np.array(
-            [
-                group_junctions(self.network, junctions, _NEIGHBOURHOODS, seed).group_of
-                for seed in range(_DIVISIONS)
-            ]
-        )
 
-    @cached_property
-    def _members(self) -> csc_array:
-        ways, junctions = np.indices(self._divisions.shape).reshape(2, -1)
-        columns = ways * _NEIGHBOURHOODS + self._divisions.ravel()
-        return csc_array((np.ones(len(columns)), (junctions, columns)))
+@lru_cache(maxsize=1)
+def _divisions(network: Network) -> Indices:
+    """Ways × junctions: each one's neighbourhood."""
+    junctions = np.arange(network.junction_count)
+    ways = (group_junctions(network, junctions, _NEIGHBOURHOODS, at) for at in range(_DIVISIONS))
+    return np.array([groups.group_of for groups in ways])
+
+
+@lru_cache(maxsize=1)
+def _members(network: Network) -> csc_array:
+    """Junctions × the neighbourhoods of all the ways."""
+    ways, junctions = np.indices(_divisions(network).shape).reshape(2, -1)
+    columns = ways * _NEIGHBOURHOODS + _divisions(network).ravel()
+    return csc_array((np.ones(len(columns)), (junctions, columns)))
 
 
 @dataclass(frozen=True)

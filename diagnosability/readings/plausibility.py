@@ -1,5 +1,6 @@
 """Check readings against the model, to catch a wrong quantity or unit."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -8,7 +9,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.epanet.project import EpanetError
 from diagnosability.errors import InputError, some_of
-from diagnosability.hydraulics.day import held_moment
+from diagnosability.hydraulics.day import Moment, run_day, spread_over_day
 from diagnosability.network.model import Network
 from diagnosability.readings.units import METRES_IN
 
@@ -42,15 +43,16 @@ def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: s
         return np.asarray(medians * factors - (elevations if kind == "head" else 0))
 
     stated = pressures(quantity, raw.factors)
-    modelled = _modelled_pressures(network, raw.sensors)
+    span = _modelled_pressures(network, raw.sensors)
     reading = f"{raw.name}: read as {quantity} in {unit}, the values"
     warnings = []
-    if modelled is not None:
+    if span is not None:
+        modelled = stated.clip(*span)
         misfits = np.abs(stated - modelled)
         allowed = np.maximum(_TOLERANCE_M, _TOLERANCE_SHARE * modelled)
         misfit = float(np.median(misfits))
         fits = {
-            (kind, name): float(np.median(np.abs(pressures(kind, factor) - modelled)))
+            (kind, name): float(np.median(np.abs(pressures(kind, factor) - span.mean(axis=0))))
             for kind in (quantity, "head" if quantity == "pressure" else "pressure")
             for name, factor in METRES_IN.items()
         }
@@ -78,12 +80,15 @@ def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: s
 
 
 def _modelled_pressures(network: Network, sensors: Indices) -> Floats | None:
-    """The model's pressures at its start; None where they are no yardstick."""
+    """The lowest and highest pressures of the model's day; None where they are no yardstick."""
     try:
-        moment = held_moment(network, 0)
+        heads = [one.heads[sensors] for one in _sample_day(network) if one.converged]
     except EpanetError:
         return None
-    if moment is None or not moment.converged:
-        return None
-    pressures = moment.heads[sensors] - network.elevations[sensors]
-    return pressures if np.median(pressures) > 0 else None
+    pressures = np.array(heads) - network.elevations[sensors] if heads else np.zeros(1)
+    return np.quantile(pressures, [0, 1], axis=0) if np.median(pressures) > 0 else None
+
+
+@functools.lru_cache(maxsize=1)
+def _sample_day(network: Network) -> list[Moment]:
+    return run_day(network, spread_over_day(4 if network.duration_s else 1))
