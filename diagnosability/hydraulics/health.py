@@ -16,6 +16,7 @@ from diagnosability.limits import SNAPSHOTS_A_DAY
 from diagnosability.network.model import Network
 
 _NEGATIVE_M = -0.01
+_UNSETTLED_M = 2.0
 
 
 @dataclass(frozen=True)
@@ -107,12 +108,30 @@ def hydraulic_warnings(network: Network, snapshots: Sequence[Snapshot]) -> list[
             f"Pressure is absurdly high at {_named(network, high)}, up to {found.max():,.0f} m. "
             "Check elevations, heads and units: results near there may not hold."
         )
+    warnings += _unsettled_tanks(network, snapshots)
     if not any(snapshot.conditions.demands.any() for snapshot in snapshots):
         warnings.append(
             "No junction has any demand, so there is no demand noise, and leaks show "
             "differently than they would in a network that is in use."
         )
     return warnings
+
+
+def _unsettled_tanks(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:
+    heads = np.array([snapshot.conditions.source_heads for snapshot in snapshots])
+    moved, tanks = (
+        np.abs(heads[-1] - heads[0]),
+        np.arange(network.junction_count, len(network.node_ids)),
+    )
+    is_one_way = (moved > _UNSETTLED_M) & (moved > 0.9 * np.ptp(heads, axis=0))
+    is_one_way &= (network.node_kinds[tanks] == NodeKind.TANK) & (len(snapshots) >= SNAPSHOTS_A_DAY)
+    if not is_one_way.any():
+        return []
+    return [
+        f"The model's first day ends with {some_of(network.ids(tanks[is_one_way]))} up to "
+        f"{moved[is_one_way].max():.1f} m from the starting level, so it is no day that repeats. "
+        "Results hold for that day: start the tanks at their usual levels."
+    ]
 
 
 def _hidden_zones(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:

@@ -22,7 +22,10 @@ def excess_noise(model: SensorModel, whitened: Floats, explained: Floats) -> Flo
 
 
 class Alarm:
-    """The statistic is the whitened residual's largest projection on any leak's direction."""
+    """The statistic is the whitened residual's largest projection on any leak's direction.
+
+    The threshold is the quantile of the same statistic on leak-free days drawn from the model.
+    """
 
     def __init__(self, model: SensorModel, false_alarm_rate: float) -> None:
         self._model = model
@@ -47,6 +50,21 @@ class Alarm:
 
     def _statistics(self, residuals: Floats) -> Floats:
         whitened = self._model.whiten(residuals)
-        largest = (whitened.astype(np.float32) @ self._directions).max(axis=1).astype(float)
+        projections = whitened.astype(np.float32) @ self._directions
+        largest, best = projections.max(axis=1), self._directions.T[projections.argmax(axis=1)]
         excess = excess_noise(self._model, whitened, largest.clip(0) ** 2)
-        return np.asarray(largest / np.sqrt(excess))
+        by_snapshot = (len(whitened), -1, len(self._model.sensors))
+        left = (whitened - largest[:, None] * best).reshape(by_snapshot)
+        scatter = _scatter_along(best.reshape(by_snapshot), left)
+        return np.asarray(largest / np.sqrt(np.maximum(excess, scatter)))
+
+
+def _scatter_along(direction: Floats, left: Floats) -> Floats:
+    """How many times the model's variance the snapshots show along a leak's own direction.
+
+    An error of the model, such as a shut valve, can raise the noise in just that direction.
+    """
+    shares = (direction**2).sum(axis=2, dtype=float)
+    ratios = (left * direction).sum(axis=2) ** 2 / np.maximum(shares * (1 - shares), 1e-6)
+    weights = np.sqrt(shares)
+    return np.asarray((weights * ratios).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-12))

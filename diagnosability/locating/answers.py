@@ -13,7 +13,7 @@ from diagnosability.network.model import Network
 
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 10, 200
 _FEWEST_FOR_SCATTER = 8
-POOR_FIT = 1.4
+POOR_FIT = 1.6
 
 
 def found_leak(findings: Findings, fit: LeakFit) -> FoundLeak:

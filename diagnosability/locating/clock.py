@@ -27,7 +27,9 @@ def infer_clock(monitored: MonitoredNetwork, window: Window) -> tuple[float, flo
     sample = replace(sample, heads=sample.heads - logger_offsets(monitored, window, is_timed=False))
     costs = np.empty((len(rows), len(day.moments)))
     for moment, column in enumerate(costs.T):
-        errors = errors_by_operation(monitored, sample, moment, day.alternatives(day.operations[moment]))
+        errors = errors_by_operation(
+            monitored, sample, moment, day.alternatives(day.operations[moment])
+        )
         time_s = day.moments[moment].conditions.time_s
         scatter = monitored.scatter(time_s, DEMAND_MISJUDGED, sample.unread)
         squares = (errors @ np.linalg.inv(scatter) * errors).sum(axis=2).min(axis=1)

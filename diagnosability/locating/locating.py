@@ -15,7 +15,9 @@ from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
 from diagnosability.locating.answers import (
-    POOR_FIT, common_fall, describe,
+    POOR_FIT,
+    common_fall,
+    describe,
     describe_doubts,
     describe_fall,
     describe_no_leak,

@@ -24,8 +24,9 @@ from diagnosability.model.simulated_days import Persistence, matrix_root
 
 _UNKNOWN_M = 30.0
 _ZERO_POINT_M = 1.0  # Wide, so that a reference alone decides it.
-_DIAG, _RHO = 0.2, 0.85
-_BEND = 0.4  # The share of an error's effect that its first order misses.
+# The first order misses about these shares of how the errors' effect changes from state to state:
+# in that effect's own shape, and at each sensor alone. Neighbouring hours have like states.
+_BEND, _OWN_BEND, _BEND_LASTS = 0.5, 0.3, Persistence(carry_over=0.85)
 _MOST_VALUES = 1_500  # Reference batches × sensors from which the model's errors are estimated.
 _FEWEST_TO_OUTVOTE, _OUTLIER_CHANCE = 4, 1e-4
 
@@ -125,9 +126,8 @@ def _uncancelled(
         uneven = np.concatenate([changes, factors[count + shown] - factors[count:].mean(axis=0)])
         uneven = uneven.reshape(len(grams), -1)
         bent += uneven @ uneven.T
-    # The first order misses a share of what changes with the state, and differently in each.
     times = np.array([one.clock[0] for one in (*suspect, *(reference[at] for at in shown))])
-    bent *= np.kron(Persistence(carry_over=_RHO).correlation(times), _BEND**2 + _DIAG**2 * np.eye(sensors))
+    bent *= np.kron(_BEND_LASTS.correlation(times), _BEND**2 + _OWN_BEND**2 * np.eye(sensors))
     now, then = slice(0, count * sensors), slice(count * sensors, None)
     errors = _mean_errors(reference)[shown]
     zero_points = Term(np.ones((len(shown),) * 2), np.full(errors.shape, _ZERO_POINT_M))

@@ -166,7 +166,9 @@ class NeighbourhoodDemands:
     lasts = A_DAY
 
     def draw(self, days: SimulatedDays, random: Generator) -> None:
-        labels = _divisions(self.network)[random.integers(_DIVISIONS, size=len(days.shut))[days.town_of]]
+        labels = _divisions(self.network)[
+            random.integers(_DIVISIONS, size=len(days.shut))[days.town_of]
+        ]
         errors = days.normal(self.lasts, _NEIGHBOURHOODS, random)[:, :1]
         days.scale_demands(self.deviation * np.take_along_axis(errors, labels[:, None], axis=2))
 

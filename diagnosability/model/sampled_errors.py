@@ -26,6 +26,7 @@ from diagnosability.runtime.execution import Runtime
 _STATES = 8
 _MOST_SOLVES, _MOST_SOLVED_JUNCTIONS = 4_608, 4_000_000
 _FEWEST_TOWNS, _MOST_TOWNS = 32, 256
+_MOST_GAIN = 0.5  # A town further off than this differs in a few channels, not in all.
 _STREAM = 105
 
 
@@ -72,8 +73,9 @@ def sample_errors(
     inputs = (laws.network.fingerprint, *map(state_key, day), assumptions, junctions, channels)
     tables = runtime.simulate(tasks, "Noise beyond the linear model", inputs)
     table = np.concatenate(tables).reshape(len(states), leaks.size, -1, len(channels) + 2)
-    overlap, energy = table[..., -2:].sum(axis=(0, 1, 2), dtype=float)
-    table, gain = table[..., :-2], 1 + max(overlap, 0) / max(energy, 1e-30)
+    overlaps, energies = table[..., -2:].sum(axis=(0, 2), dtype=float).T
+    shares = (overlaps / np.maximum(energies, 1e-30)).clip(-_MOST_GAIN, _MOST_GAIN)
+    table, gain = table[..., :-2], 1 + max(float(shares.mean()), 0)
     rest = table[:, :, :-1] - table[:, :, :-1].mean(axis=1, keepdims=True)
     rest /= np.sqrt(leaks.size - 1)
     signatures = table[:, :, -1].transpose(1, 0, 2).copy()
