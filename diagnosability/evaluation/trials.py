@@ -88,7 +88,7 @@ def run_trials(
     if converged.sum() < count / 2:
         raise HydraulicError(
             f"{network.path or network.name}: EPANET did not converge in {(~converged).sum()} of "
-            f"{count} leak trials. Try a smaller `leak_size_lps` or less noise, or `evaluate=False`."
+            f"{count} leak trials. Try a smaller `leak_size_lps`, less noise, or `evaluate=False`."
         )
     readings = table + np.array([one.values[watched] for one in snapshots])
     days, by_day = (

@@ -13,7 +13,7 @@ def excess_noise(model: SensorModel, whitened: Floats, explained: Floats) -> Flo
     """How many times the model's variance each case shows, at least 1.
 
     When even the best leak, which accounts for `explained` of the squared whitened residuals,
-    leaves more than the noise and its signature's error would, the noise must be larger than assumed.
+    leaves more than the noise and its signature's error would, the noise must be larger.
     """
     count = whitened.shape[1]
     bent = max((model.signature_errors**2).sum(), model.signature_error**2)

@@ -52,11 +52,12 @@ LocalizerFactory: TypeAlias = Callable[[SensorModel], Localizer]
 def checked_findings(localizer: Localizer, observations: Observations, leaks: int) -> Findings:
     """Ask a localizer, which may be a user's own, and refuse an answer of the wrong form."""
     found, cases = localizer.locate(observations), len(observations.leaky)
+    tables = [getattr(found, name, None) for name in ("scores", "candidates")]
     if not isinstance(found, Findings):
         fault = "return Findings(best=...) from locate"
     elif np.shape(found.best) != (cases,) or not np.isin(found.best, np.arange(leaks)).all():
         fault = f"answer each case with a leak's position, from 0 to {leaks - 1}"
-    elif {np.shape(table) for table in (found.scores, found.candidates)} - {(), (cases, leaks)}:
+    elif any(table is not None and np.shape(table) != (cases, leaks) for table in tables):
         fault = f"give scores and candidates as cases × leaks, here {cases} × {leaks}"
     else:
         return found

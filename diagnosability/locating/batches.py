@@ -93,7 +93,7 @@ def logger_offsets(monitored: MonitoredNetwork, window: Window, *, is_timed: boo
     for row, (moment, operation) in enumerate(zip(moments, window.operations, strict=True)):
         state = monitored.try_to_settle(day.conditions(moment, operation, window.source_heads[row]))
         errors[row] = window.heads[row] - (state or day.moments[moment]).values[monitored.sensors]
-    errors = np.ma.median(np.ma.masked_invalid(errors), axis=0).filled(0)
+    errors = np.nanmedian(np.where(np.isnan(errors).all(axis=0), 0, errors), axis=0)
     times = [one.conditions.time_s for one in day.moments]
     usual = np.mean([monitored.scatter(t, DEMAND_MISJUDGED, window.unread) for t in times], axis=0)
     if not is_timed:

@@ -52,7 +52,7 @@ class LeakFit:
         return probabilities[0], sizes[0]
 
     def size(self, share: float = 0.5) -> float:
-        """The size in m³/s below which this share of the posterior lies, as it goes with the place."""
+        """The m³/s below which this share of the posterior lies, as size goes with place."""
         odds, sizes = self.posterior
         return float(np.quantile(sizes, share, weights=odds, method="inverted_cdf"))
 
@@ -118,7 +118,7 @@ class LeakFinder:
         return bool(alarm.raised(self.fit.residuals.observations)[0]), alarm
 
     def locate(self, factory: LocalizerFactory) -> Findings:
-        """The localizer's answer, once the signatures and the fitted states suit the leak's size."""
+        """The localizer's answer, once signatures and fitted states suit the leak's size."""
         has_unknowns = (
             self.fits_demand or self._monitored.day.source_spreads @ self._windows[0].unread
         )

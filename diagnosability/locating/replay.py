@@ -38,7 +38,7 @@ def replayed_operations(day: ModelDay, clock: Floats, source_heads: Floats) -> F
                 now = 0
                 for row in rows:
                     now = _run_to(project, now, int(clock[row] % DAY_S))
-                    for source in np.flatnonzero(~np.isnan(levels[row])):
+                    for source in np.flatnonzero(~np.isnan(levels[row])).tolist():
                         tank, level = network.junction_count + source, levels[row, source]
                         project.set_node_value(
                             tank, NodeValue.TANK_LEVEL, level / project.units.length

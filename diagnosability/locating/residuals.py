@@ -163,7 +163,7 @@ def _agreeing(view: SensorModel, residuals: Floats) -> Indices:
         left = left.reshape(count, sensors, 1)[kept]
         # Each snapshot against what all the others predict of it.
         squares = (left * np.linalg.solve(blocks, left)).sum(axis=(1, 2))
-        level = max(np.median(squares) / chdtri(sensors, 0.5), 1)
+        level = max(float(np.median(squares) / chdtri(sensors, 0.5)), 1.0)
         if squares.max() <= level * chdtri(sensors, _OUTLIER_CHANCE):
             break
         worst = slice(sensors * kept[squares.argmax()], sensors * (kept[squares.argmax()] + 1))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class Covariance:
         """
         snapshots, count = self.terms[0].factors.shape[:2]
         sums, own = snapshots if weights is None else len(weights), np.arange(count)
-        kind = np.float64 if sums * count <= _MOST_DOUBLES else np.float32
+        kind: type[np.floating[Any]] = np.float64 if sums * count <= _MOST_DOUBLES else np.float32
         matrix = np.zeros((sums * count, sums * count), dtype=kind)
         table = matrix.reshape(sums, count, sums, count)
         for term in self.terms:
@@ -85,7 +86,7 @@ class Covariance:
         return matrix
 
     def draw(self, days: int, random: np.random.Generator, weights: Floats | None = None) -> Floats:
-        """Days × the rows of `joint`. Some towns are noisier than others, so the tails are heavy."""
+        """Days × the rows of `joint`. Some towns are noisier than others, so tails are heavy."""
         root = matrix_root(Covariance(tuple(t for t in self.terms if not t.by_town)).joint(weights))
         drawn = random.standard_normal((days, root.shape[1])) @ root.T
         for term in (term for term in self.terms if term.by_town):

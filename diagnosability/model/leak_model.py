@@ -77,7 +77,7 @@ class LeakModel:
     @property
     def channels(self) -> Indices:
         """All that may be read."""
-        return np.r_[: self.network.junction_count, self.meters]
+        return np.concatenate([np.arange(self.network.junction_count), self.meters])
 
     @property
     def is_grouped(self) -> bool:

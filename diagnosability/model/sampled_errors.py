@@ -94,7 +94,7 @@ def _sample(
 ) -> Floats:
     """Towns × (each passing source, then the leak) × channels; zero where EPANET fails.
 
-    The sources are added one upon another, so each also gets what it does together with the earlier.
+    The sources are added one upon another, so each also gets its effect with the earlier ones.
     Two more columns hold each row's product with the linear answer, and that answer's square.
     """
     network, count, random = laws.network, len(leaks), np.random.default_rng([part, _STREAM])

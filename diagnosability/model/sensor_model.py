@@ -46,7 +46,7 @@ class LeakSites:
 
 @dataclass(frozen=True, eq=False)
 class TriedLeaks:
-    """Some leaks in towns that differ from the model. Both tables are leaks × snapshots × sensors."""
+    """Some leaks in towns that differ from the model. Tables are leaks × snapshots × sensors."""
 
     signatures: Floats
     errors: Floats
@@ -55,7 +55,7 @@ class TriedLeaks:
 
 @dataclass(frozen=True, eq=False)
 class SensorModel:
-    """A residual is a leak-free day's reading less a leaky day's: a leak makes a head's positive."""
+    """A residual is a leak-free day's reading less a leaky day's: positive where a head falls."""
 
     network: Network
     assumptions: Assumptions

@@ -1,4 +1,4 @@
-"""Days in towns that differ from their model: noise sources draw on them, and EPANET solves them."""
+"""Days in towns that differ from their model: noise sources draw on them, EPANET solves them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -221,4 +221,4 @@ class ChosenSet:
     def _with_chosen(self, sites: Indices) -> Floats:
         """Covariances, chosen × sums × sites × sums."""
         sums = np.arange(self._objective.signatures.shape[1])
-        return self._objective.covariances[np.ix_(self._chosen, sums, sites, sums)]
+        return np.asarray(self._objective.covariances[np.ix_(self._chosen, sums, sites, sums)])
