@@ -1,4 +1,9 @@
-"""The largest inputs that are accepted. Each lies well above real use."""
+"""Figures that every layer shares, and the largest inputs, which lie well above real use."""
+
+NEAR_M = 300.0
+"""How near an answer must be to count as found, as in the BattLeDIM competition."""
+SNAPSHOTS_A_DAY = 8
+"""Unless the user asks for more or fewer."""
 
 MAX_FILE_BYTES = 1024**3
 MAX_LINE_CHARACTERS = 1_000_000
@@ -8,8 +13,6 @@ MAX_COLUMNS = 20_000
 MAX_SENSORS = 5_000
 MAX_TRIALS = 1_000_000
 MAX_SNAPSHOTS = 1_440
-SNAPSHOTS_A_DAY = 8
-"""Unless the user asks for more or fewer."""
 
 MAX_MODEL_NUMBER = 1e15
 # EPANET adds times in a C long, which has 32 bits on Windows.

@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 from scipy.special import stdtrit
 
-from diagnosability.arrays import Floats, Indices
-from diagnosability.evaluation.scores import NEAR_M, DetectionScore, Difference, Score
+from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.evaluation.scores import DetectionScore, Difference, Score
 from diagnosability.evaluation.trials import Trials
+from diagnosability.limits import NEAR_M
 from diagnosability.localizers.alarm import Alarm
+from diagnosability.localizers.logger_faults import LoggerFaults
 from diagnosability.localizers.protocol import (
     Localizer,
     LocalizerFactory,
@@ -35,7 +37,7 @@ class Verdict:
 
 
 class Judge:
-    """A leak is found when the alarm goes off and the answer lies within the radius."""
+    """A leak is found when the alarm goes off, no logger is blamed, and the answer is near."""
 
     def __init__(
         self,
@@ -61,7 +63,7 @@ class Judge:
         tasks = [partial(self._try, localizer, seen, block) for block in blocks]
         distances, exact, held, area, size_errors = np.hstack(self.model.runtime.map(tasks))
         mean, (low, high) = mean_and_interval(distances)
-        raised = Alarm(view, self._false_alarm_rate).raised(seen)
+        raised = self._alarms(view, seen)
         score = Score(
             mean_distance_m=mean,
             mean_distance_ci_m=(max(low, 0.0), high),
@@ -80,12 +82,20 @@ class Judge:
         return Verdict(score, distances)
 
     def detection(self, view: SensorModel) -> DetectionScore:
-        alarm, trials = Alarm(view, self._false_alarm_rate), self.trials
-        rate = float(alarm.raised(trials.observations(view.sensors)).mean())
-        if not len(trials.twins):
-            return DetectionScore(rate, self._false_alarm_rate, None)
-        observed = float(alarm.raised(trials.leak_free(view.sensors)).mean())
-        return DetectionScore(rate, self._false_alarm_rate, observed)
+        leaky, quiet = self.trials.observations(view.sensors), self.trials.leak_free(view.sensors)
+        both = Observations(
+            np.r_[leaky.leaky, quiet.leaky], np.r_[leaky.reference, quiet.reference]
+        )
+        found, false = np.split(self._alarms(view, both), [len(leaky.leaky)])
+        observed = float(false.mean()) if len(false) else None
+        return DetectionScore(float(found.mean()), self._false_alarm_rate, observed)
+
+    def _alarms(self, view: SensorModel, seen: Observations) -> Mask:
+        raised, faults = Alarm(view, self._false_alarm_rate).raised(seen), LoggerFaults(view)
+        for cases in np.array_split(np.flatnonzero(raised), len(raised) // 256 + 1):
+            some = Observations(seen.leaky[cases], seen.reference[cases])
+            raised[cases] = faults.blame(some).sensors < 0 if len(cases) else False
+        return raised
 
     def _try(self, localizer: Localizer, seen: Observations, block: slice) -> Floats:
         """One row a measure, NaN where the localizer does not offer it; one column a trial."""

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
+from diagnosability.limits import NEAR_M
 from diagnosability.localizers.confusion import Confusion
-
-NEAR_M = 300.0
-"""How near an answer must be to count as found, as in the BattLeDIM competition."""
 
 
 @dataclass(frozen=True)

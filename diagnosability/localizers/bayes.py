@@ -1,9 +1,10 @@
-"""A posterior over leaks, and the answer that leaves a crew the least expected distance."""
+"""A posterior over leaks, and the answer that is nearest to the leak in expectation."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.limits import NEAR_M
 from diagnosability.localizers.alarm import excess_noise
 from diagnosability.localizers.protocol import Findings, Observations
 from diagnosability.model.sensor_model import SensorModel
@@ -11,25 +12,27 @@ from diagnosability.model.sensor_model import SensorModel
 SEARCH_AREA_PROBABILITY = 0.9
 _GROUPS_NEARBY = 60  # How far the answer on a large network looks from the best group's centre.
 # Nobody tells a crew the leak's size, so part of the prior lies on a ladder of other sizes.
-_OTHER_SIZES, _OTHER_SPREAD, _OTHER_SHARE = 2.0 ** np.arange(-4, 6), 0.35, 0.25
+_OTHER_SIZES, _OTHER_SPREAD, _OTHER_SHARE = 2.0 ** np.arange(-4, 6), 0.35, 0.35
+_MISSED_M = (
+    1_000.0  # What an answer costs beyond its distance, when it is too far to count as found.
+)
+
+Prior = list[tuple[float, float, float]]
+"""A mixture of normal laws: the weight, the mean and the deviation of each."""
 
 
 class BayesLocalizer:
     """Residuals are a signature times a size, plus Gaussian noise and the signature's own error.
 
-    The size is integrated out. Its prior is a mixture of normal laws: one for the assumed range of
-    sizes, and the others for any size; or one for `sizes` alone, a range in nominal leaks.
-    Scores are the posterior probabilities.
+    The size is integrated out; `sizes` is its range in nominal leaks, where that is known. Scores
+    are the posterior probabilities. The answer has the least expected distance, where a miss of
+    more than 300 m counts a kilometre more.
     """
 
     def __init__(self, model: SensorModel, sizes: tuple[float, float] | None = None) -> None:
-        self._model, spread = model, model.assumptions.size_spread
-        low, high = sizes or (1 - spread, 1 + spread)
-        self.size_prior = [(1 - _OTHER_SHARE, (low + high) / 2, (high - low) / np.sqrt(12))]
-        """The weight, the mean and the deviation of each part."""
-        if sizes is None:
-            each = _OTHER_SHARE / len(_OTHER_SIZES)
-            self.size_prior += [(each, size, _OTHER_SPREAD * size) for size in _OTHER_SIZES]
+        self._model, self._prior = model, size_prior(model, sizes)
+        distances = model.leaks.group_distances
+        self._losses = distances + np.float32(_MISSED_M) * (distances > NEAR_M)
         self._energies = np.maximum(model.signal_to_noise**2, 1e-12)
         self._bends, deviations, _ = np.linalg.svd(model.signature_errors, full_matrices=False)
         self._bend_variances = deviations**2
@@ -48,18 +51,10 @@ class BayesLocalizer:
 
     def posterior(self, observations: Observations) -> tuple[Floats, Floats]:
         """Cases × leaks: each one's probability, and its expected m³/s if it is the leak."""
-        products, energies = self._fits(observations)
-        logs, sizes = np.empty((2, len(self.size_prior), *products.shape))
-        for part, (weight, mean, deviation) in enumerate(self.size_prior):
-            narrowing = 1 + deviation**2 * energies
-            sizes[part] = (mean + deviation**2 * products) / narrowing
-            gain = products * sizes[part] + mean * (products - mean * energies) / narrowing
-            logs[part] = np.log(weight) + (gain - np.log(narrowing)) / 2
+        logs, sizes = log_evidence(*self._fits(observations), self._prior)
         weights = self._model.leaks.weights
-        logs += np.log(weights, where=weights > 0, out=np.full(len(weights), -np.inf))
-        odds = np.exp(np.maximum(logs - logs.max(axis=(0, 2), keepdims=True), -600))
-        sizes = (odds * sizes).sum(axis=0) / (odds := odds.sum(axis=0))
-        odds *= weights > 0
+        logs = np.where(weights > 0, logs, -np.inf)
+        odds = weights * np.exp(logs - logs.max(axis=1, keepdims=True))
         return odds / odds.sum(axis=1, keepdims=True), sizes.clip(0) * self._model.leak_size
 
     def _fits(self, observations: Observations) -> tuple[Floats, Floats]:
@@ -83,12 +78,34 @@ class BayesLocalizer:
         leaks = self._model.leaks
         by_group = (posterior @ self._membership).astype(np.float32)
         by_group[by_group < 1e-12] = 0  # Subnormal numbers slow the product a hundredfold.
-        groups = (by_group @ leaks.group_distances).argmin(axis=1)
+        groups = (by_group @ self._losses).argmin(axis=1)
         centres = leaks.groups.centres
         if len(centres) == len(leaks.junctions):
             return np.asarray(centres[groups])
         nearby = _GROUPS_NEARBY * self._model.network.junction_count // len(centres)
         return leaks.distances.medians_near(centres[groups], leaks.junctions, posterior, nearby)
+
+
+def size_prior(model: SensorModel, sizes: tuple[float, float] | None = None) -> Prior:
+    """In nominal leaks: one law for the assumed range and more for any size, or one for `sizes`."""
+    spread = model.assumptions.size_spread
+    low, high = sizes or (1 - spread, 1 + spread)
+    prior = [(1 - _OTHER_SHARE * (not sizes), (low + high) / 2, (high - low) / 12**0.5)]
+    each = _OTHER_SHARE / len(_OTHER_SIZES)
+    return prior + [(each, size, _OTHER_SPREAD * size) for size in _OTHER_SIZES if not sizes]
+
+
+def log_evidence(products: Floats, energies: Floats, prior: Prior) -> tuple[Floats, Floats]:
+    """log ∫ exp(q·product − q²·energy/2) prior(q) dq, and the mean of q under that integrand."""
+    logs, sizes = np.empty((2, len(prior), *products.shape))
+    for part, (weight, mean, deviation) in enumerate(prior):
+        narrowing = 1 + deviation**2 * energies
+        sizes[part] = (mean + deviation**2 * products) / narrowing
+        gain = products * sizes[part] + mean * (products - mean * energies) / narrowing
+        logs[part] = np.log(weight) + (gain - np.log(narrowing)) / 2
+    top = logs.max(axis=0)
+    odds = np.exp(np.maximum(logs - top, -50))
+    return top + np.log(odds.sum(axis=0)), (odds * sizes).sum(axis=0) / odds.sum(axis=0)
 
 
 def _likeliest(posterior: Floats, probability: float) -> Mask:

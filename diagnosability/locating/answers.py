@@ -6,14 +6,17 @@ from diagnosability.arrays import Floats
 from diagnosability.errors import some_of
 from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.hydraulics.snapshots import clock
+from diagnosability.localizers.logger_faults import Blame
 from diagnosability.localizers.protocol import Findings
 from diagnosability.locating.finder import UNUSUAL_SIGMAS, LeakFit
+from diagnosability.locating.learning import LearnedNoise
 from diagnosability.locating.location import Candidate, FoundLeak
 from diagnosability.network.model import Network
 
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 10, 200
 _FEWEST_FOR_SCATTER = 8
 POOR_FIT = 1.6
+_ATMOSPHERE_M = 10.33
 
 
 def found_leak(findings: Findings, fit: LeakFit) -> FoundLeak:
@@ -112,6 +115,31 @@ def describe_doubts(fit: LeakFit, finding: str, start_clock_s: int) -> list[str]
             "be several leaks, a faulty logger, or a valve or pump that is not as modelled."
         )
     return doubts
+
+
+def describe_fault(name: str, blame: Blame, start_clock_s: int, first_time_s: float) -> str:
+    drop, onset = float(blame.drops[0]), float(blame.onsets[0])
+    what = f"reads {abs(drop):.2f} m too {'low' if drop > 0 else 'high'}"
+    if np.isnan(onset):
+        what = f"drifts until it {what}"
+    elif onset > first_time_s:
+        what += f" from about {clock(int((onset + start_clock_s) % DAY_S))}"
+    cause = "A leak right beside it could do the same, so check it on site." * (drop > 0)
+    if abs(abs(drop) - _ATMOSPHERE_M) < 1:
+        cause = "That is one atmosphere: has it changed between gauge and absolute pressure?"
+    return f"Logger {name} {what}, and no other agrees, so it was left out. {cause}".strip()
+
+
+def describe_learning(learned: LearnedNoise) -> str:
+    days, odd = int(learned.is_ordinary.sum()), learned.history.days[~learned.is_ordinary]
+    apart = ", weekdays apart from weekends" * learned.history.has_weekends
+    left_out = some_of([f"day {day + 1}" for day in odd])
+    return (
+        f"The usual day and its noise were learned from {days} days of the reference{apart}: "
+        f"readings vary {learned.against_assumed:.1f} times as much as assumed."
+        + f" Left out as odd: its {left_out}."
+        * bool(left_out)
+    )
 
 
 def litres(flow: float) -> float:

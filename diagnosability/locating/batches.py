@@ -35,7 +35,7 @@ def sort_rows(monitored: MonitoredNetwork, window: Window) -> list[Batch]:
     day, moments = monitored.day, monitored.day.moment_at(window.clock)
     # A tank that is empty or full shuts its links, so such rows stand apart from the rest.
     levels = np.nan_to_num(window.source_heads) // _LEVEL_STEP_M
-    kinds = np.column_stack([moments, day.at_limit(window.source_heads), levels])
+    kinds = np.column_stack([moments, window.is_weekend, day.at_limit(window.source_heads), levels])
     operations = window.operations.copy()
     if len(day.switches):
         times = (moment.conditions.time_s for moment in day.moments)

@@ -7,11 +7,14 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from diagnosability.arrays import Floats
+from diagnosability.files.times import DAY_S
 from diagnosability.localizers.alarm import Alarm, excess_noise
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.localizers.protocol import Findings, LocalizerFactory, checked_findings
 from diagnosability.locating.batches import logger_offsets, sort_rows
 from diagnosability.locating.fitting import fit_batch
+from diagnosability.locating.history import history_of
+from diagnosability.locating.learning import LearnedNoise, learn_noise
 from diagnosability.locating.monitored import MonitoredNetwork
 from diagnosability.locating.residuals import Residuals, compare
 from diagnosability.locating.window import Window, column_means
@@ -36,9 +39,13 @@ class TakesHeadsAsRead(Protocol):
 class LeakFit:
     """How well each leak explains some residuals, by the posterior of `bayes`."""
 
-    residuals: Residuals
+    whole: Residuals
     known_sizes: tuple[float, float] | None
     """In m³/s, where the inflow tells them."""
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return self.whole.without_outliers()
 
     @cached_property
     def bayes(self) -> BayesLocalizer:
@@ -105,16 +112,20 @@ class LeakFinder:
             for one in self._windows
         ]
         self._offsets, self.fits_demand = offsets, False
+        self._learn()
         self.ordinary = self.fit = self._fitted()
         """With total demand as on an ordinary day."""
         assumed = model.assumptions
         is_unbounded = assumed.conditions == "lab" and not assumed.total_demand_noise
         if is_unbounded or abs(self.fit.demand_sigmas) > UNUSUAL_SIGMAS:
             self.fits_demand = True
+            self._learn()
             self.fit = self._fitted()
 
     def alarm(self, false_alarm_rate: float) -> tuple[bool, Alarm]:
         alarm = Alarm(self.fit.residuals.model, false_alarm_rate)
+        if self.learned is not None:
+            alarm.threshold *= np.sqrt(self.learned.alarm_scale / self.learned.area_scale)
         return bool(alarm.raised(self.fit.residuals.observations)[0]), alarm
 
     def locate(self, factory: LocalizerFactory) -> Findings:
@@ -143,12 +154,22 @@ class LeakFinder:
             return localizer.locate_from_heads(*self._as_read())
         return checked_findings(localizer, seen, len(view.leaks.junctions))
 
+    def _learn(self) -> None:
+        """Fit the reference. If it has days enough, learn from it and leave out its odd days."""
+        monitored, batches = self._monitored, self._batches[1] if self._batches[1:] else []
+        self._reference = [fit_batch(monitored, batch, self.fits_demand) for batch in batches]
+        self.learned: LearnedNoise | None = None
+        if history := batches and history_of(self._reference):
+            self.learned = learn_noise(self._model, monitored.planned(history.moments), history)
+            every = np.concatenate([one.clock for one in self._reference]) // DAY_S
+            kept = np.setdiff1d(every, history.days[~self.learned.is_ordinary]).astype(int)
+            self._reference = [part for one in self._reference if len((part := one.on(kept)).clock)]
+
     def _fitted(self, leak: Floats | None = None) -> LeakFit:
-        suspect, *reference = (
-            [fit_batch(self._monitored, batch, self.fits_demand, flows) for batch in batches]
-            for batches, flows in zip(self._batches, (leak, None), strict=False)
-        )
-        found = compare(self._model, suspect, reference[0] if reference else [])
+        suspect = [
+            fit_batch(self._monitored, one, self.fits_demand, leak) for one in self._batches[0]
+        ]
+        found = compare(self._model, suspect, self._reference, self.learned)
         seen = found.observations
         as_read = replace(
             seen, leaky=seen.leaky + self._offsets, reference=seen.reference + self._offsets

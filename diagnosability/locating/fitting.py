@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Indices
+from diagnosability.epanet.codes import LinkState
+from diagnosability.files.times import DAY_S
 from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.locating.batches import Batch
 from diagnosability.locating.monitored import MonitoredNetwork
@@ -20,6 +22,7 @@ _METER_ERROR = 0.03
 @dataclass(frozen=True, eq=False)
 class FittedBatch:
     moment: int
+    is_weekend: bool
     clock: Floats
     """The times of its rows."""
     state: LinearState
@@ -28,6 +31,16 @@ class FittedBatch:
     """The state's values less those read, rows × sensors; NaN for a sensor that no row has."""
     unknowns: Floats
     """Sensors × causes: one standard deviation of each condition that nobody measured."""
+
+    def kind(self, by_routine: bool) -> tuple[int, bytes, bool]:
+        """Batches of one kind share the hour and the closed links, and if asked, the kind of day."""
+        closed = self.state.snapshot.link_states <= LinkState.CLOSED
+        return self.moment, closed.tobytes(), by_routine and self.is_weekend
+
+    def on(self, days: Indices) -> "FittedBatch":
+        """With the rows of these days only."""
+        rows = np.isin(self.clock // DAY_S, days)
+        return replace(self, clock=self.clock[rows], errors=self.errors[rows])
 
 
 def fit_batch(
@@ -67,7 +80,9 @@ def fit_batch(
     moved = np.nan_to_num(window.source_heads - planned.source_heads) @ state.to_sources.T
     errors = state.values + slopes @ (move * spreads) + moved - rows
     spreads[0] = _FREE_DEMAND if fits_demand else _METER_ERROR * is_measured
-    return FittedBatch(batch.moment, window.clock, state, errors, slopes * spreads)
+    return FittedBatch(
+        batch.moment, bool(window.is_weekend[0]), window.clock, state, errors, slopes * spreads
+    )
 
 
 def _demands(batch: Batch) -> tuple[Floats, Floats, bool]:

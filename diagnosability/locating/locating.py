@@ -15,19 +15,15 @@ from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
 from diagnosability.locating.answers import (
-    POOR_FIT,
-    common_fall,
     describe,
     describe_doubts,
-    describe_fall,
-    describe_no_leak,
     found_leak,
-    litres,
 )
 from diagnosability.locating.finder import LeakFinder
 from diagnosability.locating.location import FoundLeak, Location
 from diagnosability.locating.model_day import HOURS, study_day
 from diagnosability.locating.monitored import MonitoredNetwork
+from diagnosability.locating.one_leak import find_one_leak
 from diagnosability.locating.sequence import follow_leaks
 from diagnosability.locating.tables import aligned, common_sensors, timed_windows, with_inflow
 from diagnosability.locating.window import Window
@@ -40,7 +36,6 @@ from diagnosability.readings.plausibility import Quantity
 from diagnosability.runtime.execution import Runtime
 
 _SIZE_ERROR = 0.3  # Of a size from the inflow, which is the leak's at night, at full pressure.
-_LOOSE_SIZE = 3.0
 
 
 def locate_leaks(
@@ -121,14 +116,20 @@ def locate_leaks(
                     "they were searched as a whole, for one leak."
                 )
         summary = " ".join(map(describe, found))
+        faulty: tuple[str, ...] = ()
+        learned_days = 0
         if not found:
-            found, summary = answers.whole(suspect, before)
+            one = find_one_leak(monitored, suspect, before, factory, false_alarm_rate)
+            found, summary, warnings = one.leaks, one.summary, warnings + one.warnings
+            faulty, learned_days = one.faulty_loggers, one.learned_days
     size_lps = found[-1].size_lps if found else model.assumptions.leak_size_lps
     return Location(
         leaks=tuple(found),
         summary=summary,
         localizer=name,
-        sensors=network.ids(sensors),
+        sensors=tuple(one for one in network.ids(sensors) if one not in faulty),
+        faulty_loggers=faulty,
+        learned_days=learned_days,
         assumptions=replace(assumptions, leak_size_lps=size_lps),
         warnings=tuple(dict.fromkeys(warnings)),
     )
@@ -142,31 +143,6 @@ class _Answers:
     factory: LocalizerFactory
     false_alarm_rate: float
     warnings: list[str]
-
-    def whole(self, suspect: Window, reference: Window | None) -> tuple[list[FoundLeak], str]:
-        finder = self._finder(self.monitored.model, suspect, reference)
-        is_raised, alarm = finder.alarm(self.false_alarm_rate)
-        fall = common_fall(finder.ordinary)
-        if fall < 0 or (fall and not is_raised):
-            self.warnings.append(describe_fall(fall))
-        if not is_raised:
-            self._doubt(
-                finder, "The readings are further off than noise explains, yet not as by a leak"
-            )
-            compared_with = "the reference" if reference else "the model"
-            summary = describe_no_leak(finder.fit, alarm.smallest_detectable(), compared_with)
-            return [], summary + " But all pressures fell, as a leak might make them." * (fall > 0)
-        leak = found_leak(finder.locate(self.factory), finder.fit)
-        self._doubt(finder, "No one leak explains the readings well")
-        if fall > 0 and finder.fit.excess_noise > POOR_FIT:
-            self.warnings.append(describe_fall(fall))
-        low, high = finder.fit.size(0.05), finder.fit.size(0.95)
-        if high > _LOOSE_SIZE * low:
-            self.warnings.append(
-                f"The size is uncertain: from {litres(low):g} to {litres(high):g} L/s, "
-                "according to where the leak is."
-            )
-        return [leak], describe(leak)
 
     def event(self, after: Window, before: Window | None, event: Event) -> FoundLeak:
         size, model = event.size_lps / 1000, self.monitored.model

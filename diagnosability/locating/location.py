@@ -37,3 +37,7 @@ class Location:
     """Those whose readings were used."""
     assumptions: Assumptions
     warnings: tuple[str, ...]
+    faulty_loggers: tuple[str, ...] = ()
+    """The junctions of those that jumped or drifted. They are not among `sensors`."""
+    learned_days: int = 0
+    """The days of the reference from which the noise was learned; 0 if it is as assumed."""

@@ -58,6 +58,16 @@ class MonitoredNetwork:
             return state
         return LinearState(state.laws, snapshot, self.sensors, estimated, state.jacobian)
 
+    def planned(self, moments: Indices) -> list[LinearState]:
+        """The model's own states at these moments of its day."""
+        return [self.linearised(self.day.moments[moment].conditions) for moment in moments]
+
+    def without(self, sensor: int) -> "MonitoredNetwork":
+        """Less the sensor at this position among its own."""
+        rest = MonitoredNetwork(self.day, self.model, np.delete(self.sensors, sensor), self._solver)
+        rest._snapshots = self._snapshots
+        return rest
+
     def scatter(self, time_s: float, demand: float = 0.0, unread: Mask | None = None) -> Floats:
         """The covariance of one row's departure from the model, at about this time of day.
 

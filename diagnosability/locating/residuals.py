@@ -11,10 +11,11 @@ from scipy.linalg import block_diag
 from scipy.special import chdtri
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.epanet.codes import LinkState
 from diagnosability.hydraulics.snapshots import nearest_states
+from diagnosability.localizers.logger_faults import Blame, LoggerFaults
 from diagnosability.localizers.protocol import Observations
 from diagnosability.locating.fitting import FittedBatch
+from diagnosability.locating.learning import LearnedNoise
 from diagnosability.locating.window import column_means
 from diagnosability.model.covariance import Covariance, Term
 from diagnosability.model.leak_model import LeakModel
@@ -35,27 +36,45 @@ _FEWEST_TO_OUTVOTE, _OUTLIER_CHANCE = 4, 1e-4
 class Residuals:
     model: SensorModel
     observations: Observations
-    """One case, with a snapshot for each batch that was kept."""
-    to_total_demand: Floats
-    """The drops for a day of twice the demand, to first order, snapshots × sensors."""
+    """One case, with a snapshot for each batch."""
+    batches: list[FittedBatch]
     outlying: Floats
     """The times of the rows that were left out, as they disagree with all the others."""
 
+    @property
+    def to_total_demand(self) -> Floats:
+        """The drops for a day of twice the demand, to first order, snapshots × sensors."""
+        return np.array([one.state.to_demands(one.state.demands)[:, 0] for one in self.batches])
+
+    def blame(self) -> Blame:
+        return LoggerFaults(self.model, *_rows(self.batches)).blame(self.observations)
+
+    def without_outliers(self) -> "Residuals":
+        seen, kept = self.observations, _agreeing(self.model, self.observations.residuals[0])
+        if not (out := [one.clock for at, one in enumerate(self.batches) if at not in kept]):
+            return self
+        seen = Observations(seen.leaky[:, kept], seen.reference[:, kept])
+        batches = [self.batches[at] for at in kept]
+        return Residuals(self.model.part(kept), seen, batches, np.concatenate(out))
+
 
 def compare(
-    model: LeakModel, suspect: list[FittedBatch], reference: list[FittedBatch]
+    model: LeakModel,
+    suspect: list[FittedBatch],
+    reference: list[FittedBatch],
+    learned: LearnedNoise | None = None,
 ) -> Residuals:
     """With no `reference`, the model's errors keep their assumed spread."""
     states, drops = [one.state for one in suspect], _mean_errors(suspect)
-    terms, usual = _noise(model, suspect, np.eye(len(suspect))), np.zeros_like(drops)
+    terms, usual = _noise(model, learned, suspect, np.eye(len(suspect))), np.zeros_like(drops)
     if reference:
-        partners = _partners(suspect, reference)
+        partners = _partners(suspect, reference, bool(learned and learned.history.has_weekends))
         errors = _mean_errors(reference)
         shares = partners @ ~np.isnan(errors)
         usual = partners @ np.nan_to_num(errors) / np.where(shares, shares, np.nan)
-        terms += _noise(model, reference, partners)
+        terms += _noise(model, learned, reference, partners)
         if any(reference[r].state is not states[s] for s, r in np.argwhere(partners)):
-            shift, doubt = _uncancelled(model, suspect, reference, partners)
+            shift, doubt = _uncancelled(model, learned, suspect, reference, partners)
             usual, terms = usual + shift, [*terms, doubt]
     else:
         always, zero = np.ones((len(states),) * 2), model.assumptions.reading_noise_m
@@ -67,47 +86,50 @@ def compare(
     view = model.in_states(states[0].channels, snapshots, Covariance(tuple(terms)))
     before = view.heads - np.nan_to_num(usual)
     after = np.where(gaps, before, view.heads - drops)
-    kept = _agreeing(view, before - after)
-    left_out = [one.clock for at, one in enumerate(suspect) if at not in kept]
-    return Residuals(
-        view.part(kept) if left_out else view,
-        Observations(after[None, kept], before[None, kept]),
-        np.array([states[at].to_demands(states[at].demands)[:, 0] for at in kept]),
-        np.concatenate([np.empty(0), *left_out]),
-    )
+    return Residuals(view, Observations(after[None], before[None]), suspect, np.empty(0))
 
 
 def _mean_errors(batches: list[FittedBatch]) -> Floats:
     return np.array([column_means(one.errors) for one in batches])
 
 
-def _partners(suspect: list[FittedBatch], reference: list[FittedBatch]) -> Floats:
+def _partners(suspect: list[FittedBatch], reference: list[FittedBatch], by_routine: bool) -> Floats:
     """For each suspect batch, the weights of the reference's that it is compared with."""
-
-    def kind(batch: FittedBatch) -> tuple[int, bytes]:
-        closed = batch.state.snapshot.link_states <= LinkState.CLOSED
-        return batch.moment, closed.tobytes()
-
-    kinds, rows = [kind(one) for one in reference], [len(one.clock) for one in reference]
+    kinds = [one.kind(by_routine) for one in reference]
     snapshots = [[one.state.snapshot for one in batches] for batches in (suspect, reference)]
     weights = np.zeros((len(suspect), len(reference)))
     for row, batch, nearest in zip(weights, suspect, nearest_states(*snapshots), strict=True):
-        wanted = kind(batch) if kind(batch) in kinds else kinds[nearest]
-        row[:] = np.multiply(rows, [one == wanted for one in kinds])
+        wanted = batch.kind(by_routine) if batch.kind(by_routine) in kinds else kinds[nearest]
+        row[:] = [
+            len(one.clock) * (kind == wanted) for one, kind in zip(reference, kinds, strict=True)
+        ]
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _noise(model: LeakModel, batches: list[FittedBatch], weights: Floats) -> list[Term]:
+def _rows(batches: list[FittedBatch]) -> tuple[Floats, Floats]:
+    """The times of all their rows, and the batches × rows that give each one's mean."""
+    means = block_diag(*(np.full((1, len(one.clock)), 1 / len(one.clock)) for one in batches))
+    return np.concatenate([one.clock for one in batches]), means
+
+
+def _noise(
+    model: LeakModel, learned: LearnedNoise | None, batches: list[FittedBatch], weights: Floats
+) -> list[Term]:
     """The covariance of these weighted means of the batches, each mean about its main state."""
-    rows = block_diag(*(np.full((1, len(one.clock)), 1 / len(one.clock)) for one in batches))
-    times = np.concatenate([one.clock for one in batches])
-    main = [batches[at] for at in weights.argmax(axis=1)]
-    terms = model.day_noise([one.state for one in main], at_times(times, weights @ rows))
+    (times, means), main = _rows(batches), [batches[at] for at in weights.argmax(axis=1)]
+    correlations = at_times(times, weights @ means)
+    terms = model.day_noise([one.state for one in main], correlations)
+    if learned is not None:
+        terms = learned.terms(terms, np.array([one.moment for one in main]), correlations)
     return [*terms, Term(weights @ weights.T, np.array([one.unknowns for one in main]))]
 
 
 def _uncancelled(
-    model: LeakModel, suspect: list[FittedBatch], reference: list[FittedBatch], partners: Floats
+    model: LeakModel,
+    learned: LearnedNoise | None,
+    suspect: list[FittedBatch],
+    reference: list[FittedBatch],
+    partners: Floats,
 ) -> tuple[Floats, Term]:
     """What errors of the model add to each comparison of unlike states, and how unsure that is.
 
@@ -132,13 +154,13 @@ def _uncancelled(
     errors = _mean_errors(reference)[shown]
     zero_points = Term(np.ones((len(shown),) * 2), np.full(errors.shape, _ZERO_POINT_M))
     gaps = Term(np.eye(len(shown)), _UNKNOWN_M * np.isnan(errors))
-    own = _noise(model, reference, np.eye(len(reference))[shown])
+    own = _noise(model, learned, reference, np.eye(len(reference))[shown])
     seen = Covariance((*own, zero_points, gaps)).joint()
     seen += grams[then, then] + bent[then, then]
     errors = np.nan_to_num(errors).ravel()
     solved = np.linalg.solve(seen, np.column_stack([errors, grams[then, now]]))
     # A reference that lies further off than these errors explain shows them less surely.
-    gain = solved[:, 1:].T / max(errors @ solved[:, 0] / len(errors), 1)
+    gain = solved[:, 1:].T / max(float(errors @ solved[:, 0]) / len(errors), 1.0)
     doubt = grams[now, now] + bent[now, now] - gain @ grams[then, now]
     root = matrix_root((doubt + doubt.T) / 2).reshape(count, sensors, -1)
     return (gain @ errors).reshape(count, sensors), Term(np.ones((count, count)), root)

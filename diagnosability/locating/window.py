@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.files.times import DAY_S
 from diagnosability.locating.model_day import ModelDay
 from diagnosability.readings.loggers import Readings
 
@@ -18,6 +19,7 @@ class Window:
     """A column for every reservoir and tank."""
     clock: Floats
     """Seconds since the start of the model's first day."""
+    is_weekend: Mask
     operations: Floats
     """How the model's controls would have had the pumps and valves."""
     meters: Indices
@@ -36,6 +38,7 @@ class Window:
             heads=self.heads[which],
             source_heads=self.source_heads[which],
             clock=self.clock[which],
+            is_weekend=self.is_weekend[which],
             operations=self.operations[which],
             metered=self.metered[which],
             consumption=self.consumption[which],
@@ -45,6 +48,10 @@ class Window:
     def unread(self) -> Mask:
         """The reservoirs and tanks of which no row has a reading."""
         return np.asarray(np.isnan(self.source_heads).all(axis=0))
+
+    def latest_days(self, count: int) -> "Window":
+        days = self.clock // DAY_S
+        return self.rows(days >= np.unique(days)[-count:][0])
 
     def usable_rows(self, most: int) -> Indices:
         """The rows that have a reading, evenly thinned to at most so many."""
@@ -58,12 +65,15 @@ def window_of(day: ModelDay, readings: Readings, sensors: Indices) -> Window:
     sources = np.full((count, len(network.node_ids) - network.junction_count), np.nan)
     sources[:, readings.sources - network.junction_count] = readings.source_heads
     clock = np.zeros(count) if readings.seconds is None else readings.seconds
+    is_weekend = np.zeros(count, dtype=bool)
     if readings.times is not None:
+        is_weekend = ~np.is_busday(readings.times.astype("datetime64[D]"))
         clock = clock - day.start_clock_s
     return Window(
         heads=readings.heads[:, np.searchsorted(readings.sensors, sensors)],
         source_heads=day.snapped(sources),
         clock=clock,
+        is_weekend=is_weekend,
         operations=day.operations[day.moment_at(clock)],
         meters=np.empty(0, dtype=np.int64),
         metered=np.empty((count, 0)),

@@ -1,0 +1,94 @@
+"""Look for one leak in a window of readings, and say in words what was found and what is odd."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diagnosability.files.times import DAY_S
+from diagnosability.localizers.protocol import LocalizerFactory
+from diagnosability.locating import answers
+from diagnosability.locating.finder import LeakFinder
+from diagnosability.locating.history import FEWEST_DAYS
+from diagnosability.locating.location import FoundLeak
+from diagnosability.locating.monitored import MonitoredNetwork
+from diagnosability.locating.window import Window
+
+_MOST_REFERENCE_DAYS = 56  # Older days belong to another season.
+_LOOSE_SIZE = 3.0
+
+
+@dataclass(frozen=True)
+class OneLeak:
+    leaks: list[FoundLeak]
+    summary: str
+    warnings: list[str]
+    faulty_loggers: tuple[str, ...]
+    learned_days: int
+
+
+def find_one_leak(
+    monitored: MonitoredNetwork,
+    suspect: Window,
+    reference: Window | None,
+    factory: LocalizerFactory,
+    false_alarm_rate: float,
+) -> OneLeak:
+    """Loggers that explain the readings better than any leak are left out, one at a time."""
+    day, faulty, notes = monitored.day, [], []
+    reference, warnings = _usable(reference)
+    finder = LeakFinder(monitored, monitored.model, suspect, reference)
+    while len(faulty) + 1 < len(monitored.sensors) - 1 and reference is not None:
+        blame = finder.fit.whole.blame()
+        if (sensor := int(blame.sensors[0])) < 0:
+            break
+        faulty.append(day.network.node_ids[monitored.sensors[sensor]])
+        warnings.append(
+            answers.describe_fault(faulty[-1], blame, day.start_clock_s, suspect.clock.min())
+        )
+        suspect, reference = (
+            replace(one, heads=np.delete(one.heads, sensor, axis=1)) for one in (suspect, reference)
+        )
+        monitored = monitored.without(sensor)
+        finder = LeakFinder(monitored, monitored.model, suspect, reference)
+    is_raised, alarm = finder.alarm(false_alarm_rate)
+    fall, leaks = answers.common_fall(finder.ordinary), []
+    if is_raised:
+        leaks.append(answers.found_leak(finder.locate(factory), finder.fit))
+        notes.append(answers.describe(leaks[0]))
+        finding = "No one leak explains the readings well"
+        low, high = finder.fit.size(0.05), finder.fit.size(0.95)
+        if high > _LOOSE_SIZE * low:
+            warnings.append(
+                f"The size is uncertain: from {answers.litres(low):g} to {answers.litres(high):g} "
+                "L/s, according to where the leak is."
+            )
+    else:
+        against = "the reference" if reference else "the model"
+        notes.append(answers.describe_no_leak(finder.fit, alarm.smallest_detectable(), against))
+        notes += ["But all pressures fell, as a leak might make them."] * (fall > 0)
+        finding = "The readings are further off than noise explains, yet not as by a leak"
+    if fall < 0 or (fall and (not is_raised or finder.fit.excess_noise > answers.POOR_FIT)):
+        warnings.append(answers.describe_fall(fall))
+    warnings += answers.describe_doubts(finder.fit, finding, day.start_clock_s)
+    notes += [f"Logger {name} seems faulty, and was left out." for name in faulty]
+    if learned := finder.learned:
+        notes.append(answers.describe_learning(learned))
+    elif reference is not None and np.ptp(reference.clock) > 1.25 * DAY_S:
+        warnings.append(
+            f"The reference has fewer than {FEWEST_DAYS} whole days, which are too few to learn "
+            "the noise from, so it is as assumed."
+        )
+    days = int(learned.is_ordinary.sum()) if learned else 0
+    return OneLeak(leaks, " ".join(notes), warnings, tuple(faulty), days)
+
+
+def _usable(reference: Window | None) -> tuple[Window | None, list[str]]:
+    if reference is None:
+        return None, [
+            "The readings were compared with the model, so an error of the model or of a "
+            "logger's elevation can pass for a leak. `reference` is safer."
+        ]
+    recent = reference.latest_days(_MOST_REFERENCE_DAYS)
+    if len(recent.clock) == len(reference.clock):
+        return reference, []
+    return recent, [f"Only the last {_MOST_REFERENCE_DAYS} days of the reference were used."]
