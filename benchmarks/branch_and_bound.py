@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from benchmarks.common import LAB
 from benchmarks.sensor_counts import count_problem
 from benchmarks.stopwatch import timed
 from diagnosability.model.leak_model import build_leak_model
@@ -28,7 +29,7 @@ def _row(name: str, sensors: int, clusters: int) -> str:
     network = load_network(name)
     problem, graph = count_problem(network, sensors), JunctionGraph(network)
     sites = problem.candidates
-    sensitivity = build_leak_model(network).sensitivity(sites)
+    sensitivity = build_leak_model(network, LAB).sensitivity(sites)
     selection, seconds = timed(
         lambda: clustered_search(network, problem, sensitivity, sites, clusters=clusters), 3
     )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from diagnosability import Assumptions, Network, load_network
@@ -11,6 +12,8 @@ from diagnosability.network.examples import find_example
 NEEDS_DATA = "This comparison needs `--data`."
 STUDIES = (("L-Town", 8, 1.6), ("modena", 10, 3.0), ("ky4", 10, 3.0))
 """Network, sensors and leak in L/s."""
+LAB = Assumptions(conditions="lab")
+"""For comparisons with papers, with fixed rival sets, and of exact signatures."""
 
 
 def network_named(name: str, data: Path | None) -> Network:
@@ -18,9 +21,13 @@ def network_named(name: str, data: Path | None) -> Network:
 
 
 def studies(quick: bool, data: Path | None) -> list[tuple[Network, int, Assumptions]]:
-    chosen = [("Net1", 2, 10.0)] if quick else STUDIES
+    """Under `lab`, for which the rival sets were chosen."""
+    chosen, lab = (
+        [("Net1", 2, 10.0)] if quick else STUDIES,
+        replace(LAB, snapshots=2 if quick else 8),
+    )
     return [
-        (network_named(name, data), count, Assumptions(size, snapshots=2 if quick else 8))
+        (network_named(name, data), count, replace(lab, leak_size_lps=size))
         for name, count, size in chosen
         if data or find_example(name)
     ]

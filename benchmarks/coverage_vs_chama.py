@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import LAB
 from benchmarks.sensor_counts import count_problem
 from benchmarks.stopwatch import timed
 from diagnosability.arrays import Mask
@@ -21,7 +22,7 @@ _FULL = [(5, 1), (10, 1), (20, 1), (40, 1), (10, 2)]
 def run(quick: bool, data: Path | None) -> str:
     """Tabulate the leaks that each detects, and its time from the matrix to the sensors."""
     network = load_network("Hanoi" if quick else "ky4")
-    detects = condensed.detects(build_leak_model(network), np.arange(network.junction_count))
+    detects = condensed.detects(build_leak_model(network, LAB), np.arange(network.junction_count))
     with_chama = not quick and all(map(find_spec, ["chama", "highspy"]))
     table = [
         f"| sensors in {network.name} | redundancy | leaks detected of {detects.shape[1]} | proven "

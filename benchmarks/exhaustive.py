@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import table
+from benchmarks.common import LAB, table
 from benchmarks.sensor_counts import count_problem
 from diagnosability import load_network
 from diagnosability.model.leak_model import build_leak_model
@@ -15,7 +15,7 @@ from placement.search.distance.search import distance_search, yardstick
 
 def run(quick: bool, data: Path | None) -> str:
     network = load_network("Net1" if quick else "Hanoi")
-    model, sites, rows = build_leak_model(network), np.arange(network.junction_count), []
+    model, sites, rows = build_leak_model(network, LAB), np.arange(network.junction_count), []
     with model.runtime.pool() as executor:
         objective = DistanceObjective(model, sites, executor)
         samples = yardstick(objective, seed=0)

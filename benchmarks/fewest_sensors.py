@@ -12,7 +12,7 @@ _COUNTS, _TRIALS = (29, 26, 25, 24, 23, 22), 6_000
 def run(quick: bool, data: Path | None) -> str:
     if data is None:
         return NEEDS_DATA
-    assumptions = Assumptions(1.6, snapshots=1 if quick else 8)
+    assumptions = Assumptions(1.6, snapshots=1 if quick else 8, conditions="lab")
     sets = {"BattLeDIM": rival_sets("L-Town", 33, data)["battledim"]}
     for count in () if quick else _COUNTS:
         study = place("L-Town", count, evaluate=False, assumptions=assumptions)

@@ -6,13 +6,20 @@ from benchmarks.common import change_text, mean_text, rival_sets, studies, table
 from placement import evaluate, place
 
 _TRIALS = 6_000
+_RELEASED = {
+    "L-Town": "n1 n50 n126 n229 n327 n471 n620 n737",
+    "modena": "11 23 49 82 108 137 140 172 198 227",
+    "ky4": "J-247 J-315 J-372 J-480 J-551 J-559 J-792 J-838 J-892 J-93",
+}
+"""What `place` chose for these studies at commit 3267f88, whose assumptions are now `lab`."""
 
 
 def run(quick: bool, data: Path | None) -> str:
     rows = []
     for network, count, assumptions in studies(quick, data):
         ours = place(network, count, evaluate=False, assumptions=assumptions).best.sensors
-        sets = {"distance": ours, **rival_sets(network.name, count, data)}
+        released = {} if quick else {"release": _RELEASED[network.name].split()}
+        sets = {"distance": ours, **released, **rival_sets(network.name, count, data)}
         trials = 10 if quick else _TRIALS
         found = evaluate(
             network, sets, localizers=["bayes", "angle"], trials=trials, assumptions=assumptions

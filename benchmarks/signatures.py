@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import wntr
 
-from benchmarks.common import table
+from benchmarks.common import LAB, table
 from benchmarks.process import compile_loops, leakplace
 from benchmarks.stopwatch import timed
 from diagnosability import Network, Runtime, load_network
@@ -69,7 +69,7 @@ def _wntr_drops(network: Network, leaks: Indices) -> Floats:
 def _against_epanet(network: Network, quick: bool) -> list[tuple[str, ...]]:
     everywhere, sample = np.arange(network.junction_count), _sample(network, quick)
     sensors = np.sort(np.random.default_rng(1).permutation(everywhere)[:_SENSORS])
-    model = build_leak_model(network, runtime=_UNCACHED)
+    model = build_leak_model(network, LAB, runtime=_UNCACHED)
     day, size, parts, seconds = model.snapshots, model.leak_size, [], 0.0
     with SnapshotSolver(network) as solver:
         for one in day:
@@ -98,7 +98,8 @@ def _against_epanet(network: Network, quick: bool) -> list[tuple[str, ...]]:
         rows.append(("", name, f"{seconds:.1f}", f"{loop / seconds:,.0f}×", error))
     if not quick:
         compile_loops()
-        run = leakplace("place", network.name, "-m", _SENSORS, "--no-evaluate", "--no-cache")
+        options = ("--conditions", "lab", "--no-evaluate", "--no-cache")
+        run = leakplace("place", network.name, "-m", _SENSORS, *options)
         whole = f"all of `place -m {_SENSORS} --no-evaluate`, in {run.peak_gb:.1f} GB"
         rows.append(("", whole, f"{run.seconds:.0f}", f"{loop / run.seconds:,.1f}×", ""))
     return rows

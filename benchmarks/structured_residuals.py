@@ -65,7 +65,9 @@ def _gap(solver: SnapshotSolver, view: SensorModel, junction: int, readings: Flo
 
 def study(network: Network, sensors: Indices, size_lps: float, sizes: tuple[float, ...]) -> Study:
     """Both networks have constant demands, so one snapshot is their whole day."""
-    exact = Assumptions(size_lps, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1)
+    exact = Assumptions(
+        size_lps, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1, conditions="lab"
+    )
     view, leaks = build_leak_model(network, exact).at(sensors), np.arange(network.junction_count)
     same_group = np.eye(len(leaks), dtype=bool)
     for group in analyze(network, network.ids(sensors)).ambiguous_groups:

@@ -43,7 +43,8 @@ def _draw(weights: Floats, count: int, seed: int) -> tuple[Floats, Floats]:
 def study(sizes_lps: tuple[float, ...], samples: int) -> list[Row]:
     network = load_network("Hanoi")
     sensors, leaks = network.junctions(SENSORS), range(network.junction_count)
-    view = build_leak_model(network, Assumptions(size_spread=0, snapshots=1)).at(sensors)
+    one_size = Assumptions(size_spread=0, snapshots=1, conditions="lab")
+    view = build_leak_model(network, one_size).at(sensors)
     snapshot = view.snapshots[0]
     inflow = snapshot.conditions.demands.sum()
     weights = snapshot.conditions.demands / inflow
