@@ -3,8 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from diagnosability import Assumptions
 from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
+from diagnosability.runtime.execution import single_threaded_blas
+from tests.models import grid_text
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -14,6 +17,13 @@ def private_cache(tmp_path_factory):
     """Keep the tests out of the user's cache folder."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LEAKPLACE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """As in a study. Threads of BLAS that wait for a busy core make small matrices very slow."""
+    with single_threaded_blas():
         yield
 
 
@@ -46,4 +56,16 @@ def from_text(tmp_path):
 @pytest.fixture(scope="session")
 def leak_model(example):
     """The leak model of a bundled network under the default assumptions, built once."""
-    return functools.cache(lambda name: build_leak_model(example(name)))
+
+    @functools.cache
+    def build(name, conditions="field"):
+        return build_leak_model(example(name), Assumptions(conditions=conditions))
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def grid(tmp_path_factory):
+    file = tmp_path_factory.mktemp("grid") / "grid.inp"
+    file.write_text(grid_text())
+    return load_network(file)

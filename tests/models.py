@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from diagnosability.epanet.codes import NodeValue, Option
+from diagnosability.epanet.codes import LinkValue, NodeValue, Option
 from diagnosability.epanet.project import Project
 
+BLOCK_M = 200
 LINE = """
 [JUNCTIONS]
 A 0 10
@@ -38,8 +39,21 @@ def looped(feed="[PIPES]\nF A B 100 250 {c}", extra="", formula="H-W", source_he
     )
 
 
-def plain_heads(network, junction=None, leak=0.0):
-    """Heads at time 0 of a model without patterns, from a newly opened project."""
+def grid_text():
+    """Five streets by five, fed at a corner."""
+    pattern = "0.4 0.3 0.3 0.3 0.4 0.7 1.2 1.6 1.5 1.2 1.1 1.1 1.2 1.1 1 1 1.1 1.3 1.5 1.4 1.2 1"
+    nodes = [[f"{row}{column}" for column in range(5)] for row in "abcde"]
+    streets = [*nodes, *map(list, zip(*nodes, strict=True))]
+    pairs = [(street[i], street[i + 1]) for street in streets for i in range(4)]
+    lines = ["[JUNCTIONS]", *(f"{node} 10 0.6 day" for row in nodes for node in row)]
+    lines += ["[RESERVOIRS]", "R 60", "[PIPES]", "main R a0 300 200 120"]
+    lines += [f"{start}-{end} {start} {end} {BLOCK_M} 100 120" for start, end in pairs]
+    lines += ["[PATTERNS]", f"day {pattern} 0.8 0.5", "[TIMES]", "DURATION 24"]
+    return "\n".join([*lines, "[OPTIONS]", "UNITS LPS", ""])
+
+
+def plain_values(network, junction=None, leak=0.0):
+    """Heads and then flows at time 0 of a model without patterns, from a newly opened project."""
     with Project(network.engine_text) as project:
         project.set_option(Option.ACCURACY, 1e-7)
         project.set_option(Option.TRIALS, 200)
@@ -48,7 +62,12 @@ def plain_heads(network, junction=None, leak=0.0):
         project.restart()
         project.get_seconds("runH")
         heads = project.node_values(NodeValue.HEAD) * project.units.length
-    return heads[: network.junction_count]
+        flows = project.link_values(LinkValue.FLOW) * project.units.flow
+    return np.r_[heads[: network.junction_count], flows]
+
+
+def plain_heads(network, junction=None, leak=0.0):
+    return plain_values(network, junction, leak)[: network.junction_count]
 
 
 def plain_signatures(network, leak):

@@ -7,12 +7,14 @@ from scipy import stats
 
 from diagnosability import Assumptions, Findings, HydraulicError, InputError, Runtime
 from diagnosability.evaluation import judge
-from diagnosability.evaluation.trials import run_trials
+from diagnosability.evaluation.trials import Trials, TrueLeaks, run_trials
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.model.leak_model import build_leak_model
 from tests.models import LINE, looped, plain_heads
 
-QUIET = Assumptions(2, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1)
+QUIET = Assumptions(
+    2, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1, conditions="lab"
+)
 BOTH = np.arange(2)
 
 
@@ -70,6 +72,23 @@ def test_scores_on_a_line_are_those_worked_by_hand(kept_distances, from_text, mo
     assert at_first.score.exact_hits == at_first.score.within_300m == np.mean(~at_b)
     paired = stats.ttest_rel(500.0 * ~at_b, 500.0 * at_b).confidence_interval()
     assert at_second.against(at_first).versus_first.ci_m == pytest.approx(tuple(paired))
+
+
+@pytest.mark.parametrize(("radius_m", "b_is_near"), [(300, False), (600, True)])
+def test_a_leak_is_found_only_if_it_is_near_and_raises_the_alarm(from_text, radius_m, b_is_near):
+    model = build_leak_model(from_text(LINE), QUIET)
+    # Every answer is A, and B lies 500 m from it. The last two leaks leave no trace.
+    junctions, shows = np.array([0, 0, 1, 0, 1]), np.array([1, 1, 1, 0, 0])
+    days = [
+        [plain_heads(model.network), plain_heads(model.network, junction, size)]
+        for junction, size in zip(junctions, 0.002 * shows, strict=True)
+    ]
+    leaks = TrueLeaks(np.column_stack([junctions] * 2), np.zeros((5, 2)), np.full(5, 0.002))
+    trials = Trials(leaks, BOTH, np.array(days)[:, :, None], np.empty((0, 2), int), failed=0)
+    judged = judge.Judge(model, trials, radius_m=radius_m)
+    score = judged.verdict(model.at(BOTH), always(0)).score
+    assert (score.within_300m, judged.detection(model.at(BOTH)).rate) == (3 / 5, 3 / 5)
+    assert (score.found_within_300m, score.found_within_radius) == (2 / 5, (2 + b_is_near) / 5)
 
 
 def test_a_leak_along_a_pipe_is_measured_from_where_it_is(from_text):

@@ -30,6 +30,16 @@ def test_a_fault_that_leaves_a_study_sound_is_explained(from_text, text, words):
     assert len(place(network, 1, trials=10).best.sensors) == 1
 
 
+def test_a_tank_that_does_not_settle_is_named(from_text):
+    """A tank of 20 m across that gives 10 L/s for 21 hours falls by 2.41 m."""
+    tank = LINE.replace("[RESERVOIRS]\nR 50", "[TANKS]\nR 45 5 0 8 20 0") + "[TIMES]\nDURATION 24\n"
+    falling = from_text(tank)
+    for warnings in (check(falling).warnings, place(falling, 1, trials=10).warnings):
+        assert any("ends with R up to 2.4 m from the starting level" in one for one in warnings)
+    refilled = tank + "PATTERN TIMESTEP 12:00\n[PATTERNS]\n1 1 -1\n"
+    assert "starting level" not in " ".join(check(from_text(refilled)).warnings)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"), [(NO_SOURCE, "no reservoir or tank"), (THREADS, "about 6 mm")]
 )

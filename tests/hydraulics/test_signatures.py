@@ -8,13 +8,13 @@ from diagnosability import Assumptions, Runtime, load_network
 from diagnosability.hydraulics import signatures
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.model.leak_model import build_leak_model
-from tests.models import LINE, looped, plain_signatures
+from tests.models import LINE, looped, plain_signatures, plain_values
 
 UNCACHED = Runtime(cache=False)
 
 
 def solved(network, size_lps, snapshots=1):
-    assumptions = Assumptions(leak_size_lps=size_lps, snapshots=snapshots)
+    assumptions = Assumptions(leak_size_lps=size_lps, snapshots=snapshots, conditions="lab")
     model = build_leak_model(network, assumptions, runtime=UNCACHED)
     return model, model.at(np.arange(network.junction_count)).signatures
 
@@ -102,6 +102,30 @@ def test_leaks_that_switch_something_go_to_epanet(text, from_text):
     np.testing.assert_allclose(found[0], plain_signatures(network, 0.005), rtol=0.015, atol=1e-3)
 
 
+METERED = {
+    "pump": pump([(25, 40)]) + "[RESERVOIRS]\nS 68\n[PIPES]\nY S F 400 150 110",
+    "PRV": valve("PRV", 60, "[RESERVOIRS]\nS 64.8\n[PIPES]\nY S F 400 150 110"),
+    "a PRV opens fully": SWITCHING["a PRV opens fully"],
+}
+
+
+@pytest.mark.parametrize("text", METERED.values(), ids=METERED)
+def test_signatures_of_flows_match_plain_epanet(text, from_text):
+    """F names both a junction and the pump or valve."""
+    network = from_text(text)
+    links, count = np.arange(len(network.link_ids))[::-1], network.junction_count
+    model = build_leak_model(network, Assumptions(3, snapshots=1), metered_links=links)
+    base = plain_values(network)
+    expected = np.column_stack([base - plain_values(network, j, 0.003) for j in range(count)])
+    found = model.at(model.channels).signatures[0]
+    np.testing.assert_allclose(found[count:], expected[count:], rtol=0.015, atol=3e-5)
+    namesakes = np.r_[network.junctions(["F"]), count + network.links(["F"])]
+    head, flow = model.at(namesakes).signatures[0]
+    np.testing.assert_allclose(head, expected[namesakes[0]], rtol=0.015, atol=1e-3)
+    np.testing.assert_allclose(flow, expected[namesakes[1]], rtol=0.015, atol=3e-5)
+    assert flow.min() < -0.0005 and head.max() > 0.01
+
+
 def test_a_valve_that_holds_its_outlet_hides_leaks_upstream(from_text):
     _, found = solved(from_text(valve("PRV", 40)), 2)
     assert found[0, 0, 0] > 0.1
@@ -133,13 +157,13 @@ def test_a_leak_that_empties_the_pipes_earns_a_warning(from_text):
     assert "drives some pressure negative" in solved(network, 40)[0].warnings[0]
 
 
-def test_grouping_keeps_the_signatures_of_real_sensors_and_leaks(example, leak_model):
-    full = leak_model("L-Town")
+def test_grouping_keeps_the_signatures_of_real_sensors_and_leaks(example):
+    full = build_leak_model(example("L-Town"), Assumptions(1.6, snapshots=2))
     grouped = build_leak_model(example("L-Town"), full.assumptions, most_groups=150)
     sensors = np.arange(5, 782, 40)
     exact, near = full.at(sensors).signatures, grouped.at(sensors).signatures
     errors = np.linalg.norm(near - exact, axis=(0, 1)) / np.linalg.norm(exact, axis=(0, 1))
-    assert grouped.solved.shape == (8, 150, 150)
+    assert grouped.solved.shape == (2, 150, 150)
     assert np.quantile(errors, 0.9) < 0.03
     assert len(grouped.spread_sites(np.arange(1, 782, 2))) <= 150
 

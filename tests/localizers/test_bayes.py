@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal
+from scipy.stats import norm
 
+from diagnosability.evaluation.trials import run_trials
 from diagnosability.localizers import bayes
 from diagnosability.localizers.alarm import Alarm
 from diagnosability.localizers.protocol import Observations
+from diagnosability.model.covariance import Covariance
 
 
 @pytest.fixture(scope="module")
@@ -16,36 +18,82 @@ def view(leak_model):
 
 def drawn(view, count, size=1.0):
     rng = np.random.default_rng(0)
-    leaks = rng.integers(view.signatures.shape[2], size=count)
-    noise = [rng.multivariate_normal(np.zeros(4), one, count) for one in view.covariances]
+    leaks, joint = rng.integers(view.signatures.shape[2], size=count), view.joint_noise.joint()
+    noise = rng.multivariate_normal(np.zeros(len(joint)), joint, count).reshape(count, -1, 4)
     signal = view.signatures[:, :, leaks] * rng.uniform(0.5, 1.5, count) * size
-    residuals = np.stack(noise, axis=1) + signal.transpose(2, 0, 1)
+    residuals = noise + signal.transpose(2, 0, 1)
     return leaks, Observations(leaky=-residuals, reference=0 * residuals)
 
 
-def test_the_posterior_and_the_answer_equal_brute_force(view, monkeypatch):
-    monkeypatch.setattr(bayes, "SIGNATURE_ERROR", 0.0)
+@pytest.mark.parametrize("size", [1, 4])
+def test_the_posterior_and_the_answer_equal_brute_force(view, size):
+    """By dense matrices in metres, and a numerical integral over the leak's size."""
     prior = np.random.default_rng(1).dirichlet(np.ones(view.signatures.shape[2]))
     view = replace(view, leaks=replace(view.leaks, weights=prior))
-    _, seen = drawn(view, 3)
-    found, sizes = bayes.BayesLocalizer(view).locate(seen), np.linspace(0.5, 1.5, 401)
-    for case, residuals in enumerate(seen.residuals):
-        logs = sum(
-            multivariate_normal(cov=covariance).logpdf(row - sizes[:, None, None] * signatures.T)
-            for row, signatures, covariance in zip(
-                residuals, view.signatures, view.covariances, strict=True
-            )
-        )
-        posterior = prior * np.trapezoid(np.exp(logs - logs.max()), axis=0)
+    _, seen = drawn(view, 3, size)
+    found, noise = bayes.BayesLocalizer(view).locate(seen), view.joint_noise.joint()
+    signatures, count = view.signatures.reshape(len(noise), -1).astype(float), len(noise)
+    errors = np.linalg.solve(
+        view.whiten(np.eye(count).reshape(count, -1, 4)).T, view.signature_errors
+    )
+    sizes = np.sinh(np.linspace(-6, 8, 8_001))[:, None] / 10
+    density = 0.75 * norm.pdf(sizes, 1, 12**-0.5)
+    density += sum(0.025 * norm.pdf(sizes, 2.0**k, 0.35 * 2.0**k) for k in range(-4, 6))
+    for case, residual in enumerate(seen.residuals.reshape(3, -1)):
+        filters = np.linalg.solve(noise, signatures)
+        signal = max((residual @ filters).clip(0) ** 2 / (filters * signatures).sum(axis=0))
+        left = residual @ np.linalg.solve(noise, residual) - signal
+        excess = max(left / (count + 2 * signal * (view.signature_errors**2).sum()), 1)
+        whole = excess * noise + signal * (view.signature_error**2 * noise + errors @ errors.T)
+        filters = np.linalg.solve(whole, signatures)
+        logs = sizes * (residual @ filters) - sizes**2 * (filters * signatures).sum(axis=0) / 2
+        odds = prior * density * np.exp(logs - logs.max())
+        posterior = np.trapezoid(odds, sizes, axis=0)
+        mean_size = np.trapezoid(odds * sizes, sizes, axis=0).sum() / posterior.sum()
         posterior /= posterior.sum()
         np.testing.assert_allclose(found.scores[case], posterior, atol=1e-4)
         assert found.best[case] == (posterior @ view.leaks.group_distances).argmin()
+        assert found.sizes[case] == pytest.approx(mean_size * view.leak_size, rel=0.01)
 
 
-def test_the_search_area_holds_nine_leaks_in_ten(view):
-    leaks, seen = drawn(view, 2000)
-    found = bayes.BayesLocalizer(view).locate(seen)
+@pytest.fixture(scope="module")
+def gaussian(view):
+    """With exact signatures, and no town that is noisier than another: as `drawn` has it."""
+    noise = Covariance(tuple(replace(term, by_town=False) for term in view.noise.terms))
+    return replace(view, noise=noise, covariances=noise.blocks, tried=None)
+
+
+def test_the_search_area_holds_nine_leaks_in_ten(gaussian):
+    leaks, seen = drawn(gaussian, 2000)
+    found = bayes.BayesLocalizer(gaussian).locate(seen)
     assert found.candidates[np.arange(2000), leaks].mean() == pytest.approx(0.9, abs=0.03)
+
+
+@pytest.fixture(scope="module")
+def trials(view, leak_model):
+    return run_trials(leak_model("Net3"), view.sensors, 800, seed=0)
+
+
+@pytest.fixture(scope="module")
+def coverage(view, trials):
+    """The share of EPANET's leaks, among those that raise the alarm, in the search area."""
+    seen = trials.observations(view.sensors)
+    area = bayes.BayesLocalizer(view).locate(seen).candidates
+    return area[np.arange(len(area)), trials.leaks.nearest][Alarm(view, 0.05).raised(seen)].mean()
+
+
+def test_the_search_area_is_wide_enough_under_field_conditions(coverage):
+    assert coverage >= 0.85
+
+
+@pytest.mark.xfail(strict=True, reason="on Net3 it holds 97% of the leaks")
+def test_the_search_area_is_not_too_wide_under_field_conditions(coverage):
+    assert coverage <= 0.95
+
+
+def test_the_alarm_keeps_its_rate_on_epanets_leak_free_days(view, trials):
+    raised = Alarm(view, 0.1).raised(trials.leak_free(view.sensors))
+    assert raised.mean() == pytest.approx(0.1, abs=0.04)
 
 
 @pytest.mark.parametrize("size", [0, -1e4, 1e4])
@@ -54,9 +102,9 @@ def test_readings_far_from_any_leak_still_give_a_posterior(view, size):
     np.testing.assert_allclose(scores.sum(axis=1), 1)
 
 
-def test_the_alarm_goes_off_as_often_as_stated_and_more_for_leaks(view):
-    alarm = Alarm(view, 0.1)
-    rates = [np.mean(alarm.statistics(drawn(view, 3000, s)[1]) > alarm.threshold) for s in (0, 5)]
+def test_the_alarm_goes_off_as_often_as_stated_and_more_for_leaks(gaussian):
+    alarm = Alarm(gaussian, 0.1)
+    rates = [alarm.raised(drawn(gaussian, 3000, size)[1]).mean() for size in (0, 5)]
     assert rates[0] == pytest.approx(0.1, abs=0.02)
     assert rates[1] > 0.8
 

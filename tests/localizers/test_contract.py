@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from diagnosability import SensorModel
 from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.localizers.protocol import Observations
@@ -14,7 +15,7 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.leak_model import build_leak_model
 
 SENSORS = np.array([2, 20, 30, 55, 80])
-QUIET = Assumptions(sensor_noise_m=0.001, demand_noise=0.005, snapshots=3)
+QUIET = Assumptions(sensor_noise_m=0.001, demand_noise=0.005, snapshots=3, conditions="lab")
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
@@ -87,9 +88,34 @@ def test_readings_that_fit_no_leak_get_an_answer(factory, model, blind):
     assert_sound(factory(view).locate(seen), 4, view)
 
 
-@pytest.mark.parametrize(
-    "options", [{"leaks": np.array([40])}, {"leaks": np.arange(90, 9, -9)}, {"most_groups": 20}]
+@pytest.fixture(
+    scope="module",
+    params=[{"leaks": np.array([40])}, {"leaks": np.arange(90, 9, -9)}, {"most_groups": 20}],
 )
-def test_leaks_may_be_few_or_grouped(factory, model, trials, options):
-    view = build_leak_model(model.network, QUIET, **options).at(SENSORS)
+def few(request, model):
+    return build_leak_model(model.network, model.assumptions, **request.param).at(SENSORS)
+
+
+def test_leaks_may_be_few_or_grouped(factory, trials, few):
+    assert_sound(factory(few).locate(some(trials.observations(SENSORS), slice(3))), 3, few)
+
+
+def test_it_answers_under_field_conditions(factory, leak_model):
+    model = leak_model("Net3")
+    view, seen = model.at(SENSORS), run_trials(model, SENSORS, 3, seed=0).observations(SENSORS)
+    assert_sound(factory(view).locate(seen), 3, view)
+
+
+def by_hand(view, covariances):
+    """With the eight arguments of version 0.1."""
+    given = (view.network, view.assumptions, view.leak_size, view.snapshots, view.leaks)
+    return SensorModel(*given, view.sensors, view.signatures, covariances)
+
+
+@pytest.mark.parametrize("make", [by_hand, lambda view, c: replace(view, covariances=c)])
+def test_a_model_may_be_given_covariances_of_ones_own(factory, model, trials, make):
+    view = model.at(SENSORS)
+    view = make(view, np.broadcast_to(0.05**2 * np.eye(5), view.covariances.shape))
+    lengths = np.linalg.norm(view.signatures, axis=(0, 1))
+    np.testing.assert_allclose(view.signal_to_noise, lengths / 0.05, rtol=1e-4)
     assert_sound(factory(view).locate(some(trials.observations(SENSORS), slice(3))), 3, view)

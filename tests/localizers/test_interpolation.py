@@ -70,10 +70,12 @@ def test_more_demand_everywhere_leaves_every_node_on_the_line(from_text):
 
 
 def test_it_beats_chance_on_trials_without_any_signature(example):
-    model = build_leak_model(example("Hanoi"), Assumptions(200, demand_noise=0.01, snapshots=2))
+    model = build_leak_model(
+        example("Hanoi"), Assumptions(200, demand_noise=0.01, snapshots=2, conditions="lab")
+    )
     sensors = np.arange(0, 31, 2)
     view, trials = model.at(sensors), run_trials(model, sensors, 40, seed=0)
-    blind = replace(view, signatures=None, covariances=None)
-    score = Judge(model, trials).verdict(blind, find_localizer("interpolation")[1]).score
+    blind = find_localizer("interpolation")[1](replace(view, signatures=None, covariances=None))
+    score = Judge(model, trials).verdict(view, lambda _: blind).score
     assert score.mean_distance_m < model.leaks.group_distances.mean() / 2
     assert score.search_area_coverage > 0.5

@@ -53,7 +53,7 @@ def test_two_leaks_on_the_loop_give_1_1_0_0_under_the_papers_demands():
 
 def test_the_localizer_sizes_two_large_leaks_from_heads_alone(from_text):
     network = from_text(pca_loop.LOOP)
-    assumptions = Assumptions(200.0, sensor_noise_m=0.001)
+    assumptions = Assumptions(200.0, sensor_noise_m=0.001, conditions="lab")
     view = build_leak_model(network, assumptions).at(np.arange(4))
     with SnapshotSolver(network) as solver:
         solver.hold(view.snapshots[0])

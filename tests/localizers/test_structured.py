@@ -10,7 +10,9 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.leak_model import build_leak_model
 from tests.models import LINE, looped, plain_signatures
 
-EXACT = Assumptions(2.0, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1)
+EXACT = Assumptions(
+    2.0, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1, conditions="lab"
+)
 FEEDS = {
     "pipe": {},
     "Darcy-Weisbach": {"formula": "D-W"},
@@ -60,10 +62,11 @@ def test_on_hanoi_candidates_are_the_structural_groups_and_only_angle_degrades(e
     assert found.group_hits["angle"][1].all() and found.group_hits["angle"][2].mean() < 0.8
 
 
-def test_under_noise_the_true_leak_is_seldom_ruled_out_and_others_are(leak_model):
-    model, sensors = leak_model("Net3"), np.array([2, 30, 55, 80])
+@pytest.mark.parametrize("conditions", ["field", "lab"])
+def test_under_noise_the_true_leak_is_seldom_ruled_out_and_others_are(leak_model, conditions):
+    model, sensors = leak_model("Net3", conditions), np.array([2, 30, 55, 80])
     trials = run_trials(model, sensors, 100, seed=3)
     found = CombinedLocalizer(model.at(sensors)).locate(trials.observations(sensors))
     assert found.candidates[np.arange(len(found.best)), trials.leaks.nearest].mean() >= 0.95
-    assert found.candidates.mean() < 0.9
+    assert found.candidates.mean() < (0.9 if conditions == "lab" else 1)
     assert found.candidates[np.arange(len(found.best)), found.best].all()

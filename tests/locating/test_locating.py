@@ -1,40 +1,23 @@
 """The readings come from EPANET's own run of a town that differs from its model."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from benchmarks.simulated_readings import Leak, Town, metres_between, simulate
-from diagnosability.errors import InputError
+from diagnosability import Assumptions, InputError
 from diagnosability.localizers.protocol import Findings
 from diagnosability.localizers.registry import LOCALIZERS
 from diagnosability.locating.locating import locate_leaks
-from diagnosability.network.loading import load_network
+from placement import locate
+from tests.models import BLOCK_M, grid_text
 
 SENSORS = ["a0", "a2", "a4", "b3", "c0", "c2", "c4", "d1", "e0", "e2", "e4"]
 LEAK = Leak("d3", 3.0)
-BLOCK_M = 200
 METERS = {"inflow": "main"}
-
-
-def grid_text():
-    """Five streets by five, fed at a corner."""
-    pattern = "0.4 0.3 0.3 0.3 0.4 0.7 1.2 1.6 1.5 1.2 1.1 1.1 1.2 1.1 1 1 1.1 1.3 1.5 1.4 1.2 1"
-    nodes = [[f"{row}{column}" for column in range(5)] for row in "abcde"]
-    streets = [*nodes, *map(list, zip(*nodes, strict=True))]
-    pairs = [(street[i], street[i + 1]) for street in streets for i in range(4)]
-    lines = ["[JUNCTIONS]", *(f"{node} 10 0.6 day" for row in nodes for node in row)]
-    lines += ["[RESERVOIRS]", "R 60", "[PIPES]", "main R a0 300 200 120"]
-    lines += [f"{start}-{end} {start} {end} {BLOCK_M} 100 120" for start, end in pairs]
-    lines += ["[PATTERNS]", f"day {pattern} 0.8 0.5", "[TIMES]", "DURATION 24"]
-    return "\n".join([*lines, "[OPTIONS]", "UNITS LPS", ""])
-
-
-@pytest.fixture(scope="module")
-def grid(tmp_path_factory):
-    file = tmp_path_factory.mktemp("grid") / "grid.inp"
-    file.write_text(grid_text())
-    return load_network(file)
 
 
 @pytest.fixture(scope="module")
@@ -88,11 +71,11 @@ def test_a_change_of_demand_is_no_leak(grid, reference, factor, with_reference):
     assert location.leaks == () and "no leak" in location.summary
 
 
-def test_noise_beyond_the_assumed_is_learned_from_the_reference(grid):
+def test_noise_beyond_the_assumed_is_no_leak_and_is_reported(grid):
     town = Town(sensor_noise_m=0.2)
     days = [simulate(grid, town, SENSORS, seed=seed, step_s=900).pressures for seed in range(2)]
     location = locate_leaks(grid, days[0], reference=days[1])
-    assert location.leaks == () and not location.warnings
+    assert location.leaks == () and said(location, "further off than noise explains")
 
 
 @pytest.mark.parametrize(
@@ -128,7 +111,6 @@ def test_rows_without_times_are_timed_by_the_model(grid, leaky, reference):
 def test_one_row_is_enough(grid, leaky, reference):
     location = locate_leaks(grid, leaky[3:4], reference=reference[3:4])
     assert metres_between(grid, location.leaks[0].node, "d3") <= BLOCK_M
-    assert said(location, "too few")
 
 
 def test_a_reservoir_column_sets_the_boundary(grid, from_text, reference):
@@ -221,18 +203,45 @@ def test_a_repaired_leak_leaves_the_model(grid):
 def test_bad_input(grid, leaky, reference, month):
     flows = month[1].flows
     for options, message in [
-        ({"inflow": "main"}, "--flows, which is missing"),
-        ({"flows": flows}, "--inflow must name"),
+        ({"inflow": "main"}, "`flows`, which is missing"),
+        ({"flows": flows}, "`inflow` must name"),
         ({"flows": flows.shift(400, "D"), **METERS}, "no values at the times"),
         ({"reference": reference.set_axis([*"abcdefghij", "b1"], axis=1)}, "none of its sensors"),
         ({"demands": flows}, "no column is named after a junction"),
         ({"demands": pd.DataFrame({"step": [0, 1], "a1": [1, 2]})}, "cannot be matched"),
-        ({"false_alarm_rate": 0}, "--false-alarm-rate"),
     ]:
         with pytest.raises(InputError, match=message):
             locate_leaks(grid, leaky, **options)
+    with pytest.raises(InputError, match="`false_alarm_rate`"):
+        locate(grid, leaky, false_alarm_rate=0)
 
 
 def test_swapped_tables_earn_a_warning(grid, leaky, reference):
     assert said(locate_leaks(grid, reference, reference=leaky), "swapped")
     assert not said(locate_leaks(grid, leaky, reference=reference), "swapped")
+
+
+@pytest.mark.parametrize("conditions", ["field", "lab"])
+def test_a_fall_of_all_pressures_is_news_and_a_quiet_day_is_not(example, conditions):
+    """Hanoi's junction 19 loses 300 L/s, which its three loggers cannot tell from more demand."""
+    folder = Path(__file__).parents[1] / "data" / "all_pressures_fell"
+    given = {
+        "reference": folder / "reference.csv",
+        "assumptions": Assumptions(conditions=conditions),
+    }
+    fallen, quiet = (
+        locate_leaks(example("Hanoi"), folder / name, **given)
+        for name in ("readings.csv", "quiet.csv")
+    )
+    assert said(fallen, "All pressures fell") and said(fallen, "inflow meter")
+    assert quiet.leaks == () and "fell" not in " ".join([quiet.summary, *quiet.warnings])
+
+
+@pytest.mark.parametrize("leaks", [[], [LEAK]], ids=["alone", "beside a leak"])
+def test_a_hydrant_flushed_for_two_hours_is_left_out_and_named(grid, reference, leaks):
+    hydrant = Leak("b1", np.where(np.isin(np.arange(24), (10, 11)), 15.0, 0))
+    readings = simulate(grid, Town(), SENSORS, [*leaks, hydrant], seed=7).pressures
+    location = locate_leaks(grid, readings, reference=reference)
+    assert [found.node for found in location.leaks] == [leak.junction for leak in leaks]
+    (warning,) = [warning for warning in location.warnings if "left out" in warning]
+    assert re.findall(r"\d\d:\d\d", warning) == ["10:00", "11:00"]

@@ -1,0 +1,128 @@
+"""Every noise source's two halves agree: what it draws, through EPANET, and its factor."""
+
+import importlib
+import inspect
+import pkgutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import diagnosability.model
+from diagnosability import Assumptions
+from diagnosability.hydraulics.linear_state import LinearState
+from diagnosability.hydraulics.link_laws import read_link_laws
+from diagnosability.hydraulics.snapshots import take_snapshots
+from diagnosability.hydraulics.solver import SnapshotSolver
+from diagnosability.model.assumptions import PRESETS
+from diagnosability.model.noise import Noise
+from diagnosability.model.noise_sources import InstrumentError, NoiseSource, ShutPipes
+from diagnosability.model.simulated_days import SimulatedDays
+
+TOWNS = 1_500
+HOURS = np.array([3.0, 3.5, 4.0, 7.0, 27.0, 27.5, 28.0, 31.0])
+"""Four readings on each of two days."""
+
+
+def within(hours):
+    return HOURS[:, None] // hours == HOURS // hours
+
+
+ALWAYS, A_DAY, AN_HOUR, A_READING = map(within, (1_000, 24, 1, 0.5))
+# Each assumption that is a source: a value small enough to be linear, and how long it lasts.
+SOURCES = {
+    "roughness_error": (0.01, ALWAYS),
+    "diameter_error": (0.005, ALWAYS),
+    "demand_share_error": (0.02, ALWAYS),
+    "shut_pipe_share": (0.02, ALWAYS),
+    "total_demand_noise": (0.02, A_DAY),
+    "neighbourhood_demand_noise": (0.02, A_DAY),
+    "hourly_demand_noise": (0.02, AN_HOUR),
+    "demand_noise": (0.02, 0.7 ** np.abs(HOURS[:, None] - HOURS)),
+    "sensor_noise_m": (0.02, A_READING),
+    "sensor_drift_m": (0.02, A_DAY),
+    "flow_noise": (0.01, A_READING),
+    "flow_noise_lps": (0.05, A_READING),
+    "flow_drift": (0.01, A_DAY),
+}
+NOT_SOURCES = {"size_spread", "leak_exponent", "demand_correlation", "sensor_resolution_m"}
+SILENT = Assumptions(**dict.fromkeys(SOURCES, 0))
+
+
+@pytest.fixture(scope="module")
+def states(grid):
+    day, laws = take_snapshots(grid, 48).snapshots, read_link_laws(grid)
+    heads, links = ["a0", "b3", "c0", "e4"], ["main", "a0-a1", "c1-c2", "b3-c3"]
+    channels = np.r_[grid.junctions(heads), grid.junction_count + grid.links(links)]
+    return [LinearState(laws, day[int(2 * hour)], channels) for hour in HOURS[:4]]
+
+
+def sources_under(assumptions, states):
+    noise = Noise(states[0].laws, assumptions, [state.snapshot for state in states])
+    return [*noise.lasting, *noise.passing, *noise.instrumental]
+
+
+def source_of(name, states):
+    """The one that comes with this assumption."""
+    given = replace(SILENT, **{name: SOURCES[name][0]})
+    silent = sources_under(SILENT, states)
+    (source,) = [one for one in sources_under(given, states) if one not in silent]
+    return source
+
+
+def drawn_errors(source, states):
+    """Towns × (two days' snapshots, channels): what is read, less the model's value."""
+    network, channels = states[0].laws.network, states[0].channels
+    days = SimulatedDays(network, [state.snapshot for state in states], TOWNS, days_a_town=2)
+    modelled, random = np.array([state.values for state in states]), np.random.default_rng(0)
+    days.channels, days.readings = channels, np.tile(modelled, (2 * TOWNS, 1, 1))
+    source.draw(days, random)
+    if not isinstance(source, InstrumentError):
+        with SnapshotSolver(network) as solver:
+            for moment, state in enumerate(states):
+                solver.hold(state.snapshot)
+                for day, town in enumerate(days.town_of):
+                    if day % 2 == 0:
+                        days.enter(solver, town)
+                    days.readings[day, moment] = solver.solve(
+                        days.demands_at(day, moment), channels
+                    )
+    return (days.readings - modelled).reshape(TOWNS, -1)
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_a_source_draws_what_its_factor_says(name, states):
+    source, lasts = source_of(name, states), SOURCES[name][1]
+    np.testing.assert_allclose(source.lasts.correlation(3600 * HOURS), lasts, atol=1e-12)
+    factors = [source.factor(state) for state in states] * 2
+    factors = np.vstack([np.diag(one) if one.ndim == 1 else one for one in factors])
+    expected = factors @ factors.T * np.kron(lasts, np.ones((8, 8)))
+    errors = drawn_errors(source, states)
+    found = errors.T @ errors / TOWNS
+    # An error of the pipes cannot change the only inflow, nor a logger's error a flow.
+    moves = expected.diagonal() > 1e-14
+    assert moves.sum() >= 32 and found.diagonal()[~moves].max(initial=0) < 1e-12
+    expected, found = (one[np.ix_(moves, moves)] for one in (expected, found))
+    stated, seen = (np.sqrt(one.diagonal()) for one in (expected, found))
+    # Shutting a pipe is no small change, however seldom it happens. Head loss is convex, so the
+    # first order understates it, but by less than the exponent of the law.
+    least, most, of_correlation = (
+        (0.9, 1.852, 0.25) if isinstance(source, ShutPipes) else (0.93, 1.07, 0.11)
+    )
+    assert least < (seen / stated).min() <= (seen / stated).max() < most
+    np.testing.assert_allclose(
+        found / np.outer(seen, seen), expected / np.outer(stated, stated), atol=of_correlation
+    )
+
+
+def test_every_source_is_under_the_contract(states):
+    package = diagnosability.model
+    modules = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    classes = {
+        one
+        for module in modules
+        for _, one in inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
+        if hasattr(one, "draw") and hasattr(one, "factor") and one is not NoiseSource
+    }
+    assert classes == {type(source_of(name, states)) for name in SOURCES}
+    assert set(PRESETS) == {*SOURCES, *NOT_SOURCES}
