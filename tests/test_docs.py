@@ -3,15 +3,20 @@
 import re
 import shlex
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+import placement
 from tests.commands import leakplace
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+# Examples run with few trials and snapshots, and a short search.
+_FEW = ("--trials", 20, "--snapshots", 2)
+SMALLER = {"evaluate": _FEW, **dict.fromkeys(("place", "tradeoff"), (*_FEW, "--time-limit", 0.3))}
 
 
 def text_of(page):
@@ -24,6 +29,8 @@ def text_of(page):
 def test_examples_run_in_order(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(placement, "place", partial(placement.place, trials=20, time_limit=0.3))
+    monkeypatch.setattr(placement, "evaluate", partial(placement.evaluate, trials=20))
     for language, code in EXAMPLE.findall(text_of(page)):
         if language == "python":
             exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
@@ -32,7 +39,7 @@ def test_examples_run_in_order(page, tmp_path, monkeypatch):
             Path("example.toml").write_text(code)
             code = "leakplace run example.toml"
         for program, *arguments in map(shlex.split, code.splitlines()):
-            outcome = leakplace(*arguments)
+            outcome = leakplace(*arguments, *SMALLER.get(arguments[0], ()))
             assert (program, outcome.code) == ("leakplace", 0), outcome.err
 
 

@@ -39,7 +39,7 @@ def public_face():
 
 def fields_of(document, prefix=""):
     if isinstance(document, list):
-        return {field for item in document for field in fields_of(item, prefix)}
+        return {prefix}.union(*(fields_of(item, prefix) for item in document))
     if not isinstance(document, dict):
         return {prefix}
     return {

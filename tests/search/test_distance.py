@@ -48,7 +48,7 @@ def test_two_sensors_on_hanoi_are_the_exhaustive_optimum(leak_model, objective_o
     model = leak_model("Hanoi")
     objective = objective_of(model)
     samples = yardstick(objective, 0)
-    # A pair that is a tenth worse on a sixteenth of the samples cannot be the best on all.
+    # Only pairs within a tenth of the best on some of the samples are worth trying on all.
     pairs = np.array(list(itertools.combinations(range(31), 2)))
     rough = np.array([objective.value(pair, samples[:1024]) for pair in pairs])
     best = min(pairs[rough < 1.1 * rough.min()], key=lambda pair: objective.value(pair, samples))
