@@ -13,9 +13,7 @@ SEARCH_AREA_PROBABILITY = 0.9
 _GROUPS_NEARBY = 60  # How far the answer on a large network looks from the best group's centre.
 # Nobody tells a crew the leak's size, so part of the prior lies on a ladder of other sizes.
 _OTHER_SIZES, _OTHER_SPREAD, _OTHER_SHARE = 2.0 ** np.arange(-4, 6), 0.35, 0.35
-_MISSED_M = (
-    1_000.0  # What an answer costs beyond its distance, when it is too far to count as found.
-)
+_MISSED_M = 1_000.0  # What an answer costs beyond its distance, when too far to count as found.
 
 Prior = list[tuple[float, float, float]]
 """A mixture of normal laws: the weight, the mean and the deviation of each."""

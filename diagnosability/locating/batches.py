@@ -34,7 +34,9 @@ def sort_rows(monitored: MonitoredNetwork, window: Window) -> list[Batch]:
     """The pumps are as the controls would have had them, unless the heads say otherwise."""
     day, moments = monitored.day, monitored.day.moment_at(window.clock)
     # A tank that is empty or full shuts its links, so such rows stand apart from the rest.
-    levels = np.nan_to_num(window.source_heads) // _LEVEL_STEP_M
+    lowest = np.full((len(day.moments), window.source_heads.shape[1]), np.inf)
+    np.fmin.at(lowest, moments, window.source_heads)
+    levels = np.nan_to_num(window.source_heads - lowest[moments]) // _LEVEL_STEP_M
     kinds = np.column_stack([moments, window.is_weekend, day.at_limit(window.source_heads), levels])
     operations = window.operations.copy()
     if len(day.switches):

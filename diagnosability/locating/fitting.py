@@ -33,7 +33,7 @@ class FittedBatch:
     """Sensors × causes: one standard deviation of each condition that nobody measured."""
 
     def kind(self, by_routine: bool) -> tuple[int, bytes, bool]:
-        """Batches of one kind share the hour and the closed links, and if asked, the kind of day."""
+        """Batches of one kind share the hour and the closed links and, if asked, the routine."""
         closed = self.state.snapshot.link_states <= LinkState.CLOSED
         return self.moment, closed.tobytes(), by_routine and self.is_weekend
 

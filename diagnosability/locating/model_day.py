@@ -34,7 +34,7 @@ class ModelDay:
     source_limits: Floats
     """The range of each source's head, 2 × sources, a little short of empty and of full."""
     source_spreads: Floats
-    """How far a source that nobody read may be from the model's head, in metres."""
+    """How far an unread tank may be from the model's level, in metres; 0 for a reservoir."""
     warnings: tuple[str, ...]
 
     @property
@@ -115,7 +115,6 @@ def study_day(network: Network) -> ModelDay:
     history = [operation_of(network, c.link_states, c.link_settings, operated) for c in seen]
     is_tank = network.node_kinds[sources] == NodeKind.TANK
     limits = [lowest + _TANK_MARGIN_M, highest - _TANK_MARGIN_M]
-    swings = np.std([one.source_heads for one in each], axis=0)
     return ModelDay(
         network,
         day.snapshots,
@@ -123,7 +122,7 @@ def study_day(network: Network) -> ModelDay:
         _switches(np.array(history), (is_pump & controlled)[operated]),
         start_clock,
         source_limits=np.where(is_tank, limits, [[-np.inf], [np.inf]]),
-        source_spreads=np.where(is_tank, (highest - lowest) / 2, swings),
+        source_spreads=np.where(is_tank, (highest - lowest) / 2, 0),
         warnings=day.warnings,
     )
 

@@ -28,7 +28,7 @@ _ZERO_POINT_M = 1.0  # Wide, so that a reference alone decides it.
 # The first order misses about these shares of how the errors' effect changes from state to state:
 # in that effect's own shape, and at each sensor alone. Neighbouring hours have like states.
 _BEND, _OWN_BEND, _BEND_LASTS = 0.5, 0.3, Persistence(carry_over=0.85)
-_MOST_VALUES = 1_500  # Reference batches × sensors from which the model's errors are estimated.
+_MOST_VALUES = 500  # Reference batches × sensors from which the model's errors are estimated.
 _FEWEST_TO_OUTVOTE, _OUTLIER_CHANCE = 4, 1e-4
 
 
@@ -73,7 +73,11 @@ def compare(
         shares = partners @ ~np.isnan(errors)
         usual = partners @ np.nan_to_num(errors) / np.where(shares, shares, np.nan)
         terms += _noise(model, learned, reference, partners)
-        if any(reference[r].state is not states[s] for s, r in np.argwhere(partners)):
+        pairs = [(suspect[s], reference[r]) for s, r in np.argwhere(partners)]
+        # Learned noise holds what differences of level do from day to day, but not other pumps.
+        if any(
+            a.kind(False) != b.kind(False) if learned else a.state is not b.state for a, b in pairs
+        ):
             shift, doubt = _uncancelled(model, learned, suspect, reference, partners)
             usual, terms = usual + shift, [*terms, doubt]
     else:

@@ -14,7 +14,9 @@ from diagnosability.network.groups import Groups
 from diagnosability.network.model import Network
 
 _MOST_VALUES = 1_000  # Snapshots × sensors: the side of the matrix that is inverted.
-_LEAST_SIGNATURE_ERROR = 0.03  # What the fast solver and the grouping of leaks may be off by.
+# In every direction a signature errs by at least what the fast solver and the grouping of leaks do.
+# Errors beyond the upper share lie in a few channels, and their sampled shape accounts for them.
+_SIGNATURE_ERRORS = (0.03, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +161,7 @@ class SensorModel:
         """That error's deviation along one of its typical directions."""
         gram = self.signature_errors.T @ self.signature_errors
         typical = np.sqrt((gram**2).sum() / max(gram.trace(), 1e-12))
-        return max(float(typical), _LEAST_SIGNATURE_ERROR)
+        return float(np.clip(typical, *_SIGNATURE_ERRORS))
 
     @cached_property
     def _pooling(self) -> Floats | None:

@@ -86,7 +86,6 @@ def test_the_search_area_is_wide_enough_under_field_conditions(coverage):
     assert coverage >= 0.85
 
 
-@pytest.mark.xfail(strict=True, reason="on Net3 it holds 97% of the leaks")
 def test_the_search_area_is_not_too_wide_under_field_conditions(coverage):
     assert coverage <= 0.95
 
