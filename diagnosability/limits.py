@@ -13,6 +13,7 @@ MAX_COLUMNS = 20_000
 MAX_SENSORS = 5_000
 MAX_TRIALS = 1_000_000
 MAX_SNAPSHOTS = 1_440
+MAX_REFERENCE_DAYS = 56  # Older days belong to another season, and are not used.
 
 MAX_MODEL_NUMBER = 1e15
 # EPANET adds times in a C long, which has 32 bits on Windows.

@@ -16,7 +16,7 @@ from diagnosability.errors import InputError
 from diagnosability.evaluation.scores import DetectionScore, Score
 from diagnosability.files.text import read_text
 from diagnosability.locating.location import Location
-from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.assumptions import Assumptions, Calibration
 from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
 from diagnosability.structure.results import Structure
@@ -209,6 +209,7 @@ class Study(Result):
     scenarios: tuple[Scenario, ...] = ()
     outlook: Outlook | None = None
     trials: TrialSummary | None = None
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -220,6 +221,7 @@ class Evaluation(Result):
     outlook: Outlook
     """Of the first placement."""
     trials: TrialSummary
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -243,6 +245,7 @@ class Tradeoff(Result):
     outlook: Outlook | None = None
     """Of the point at the target, or else at the knee."""
     trials: TrialSummary | None = None
+    calibration: Calibration | None = None
 
     @property
     def best(self) -> Placement:

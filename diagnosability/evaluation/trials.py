@@ -51,7 +51,10 @@ class Trials:
     leaks: TrueLeaks
     watched: Indices
     readings: Floats
-    """Trials × (leak-free day, leaky day) × snapshots × watched."""
+    """Trials × (reference, leaky day) × snapshots × watched.
+
+    Where the reference stands for a mean of days, a single leak-free day follows as a third.
+    """
     twins: Indices
     """Pairs of trials in the same town. Their leak-free days test for false alarms."""
     failed: int
@@ -61,8 +64,10 @@ class Trials:
         return Observations(leaky=days[:, 1], reference=days[:, 0])
 
     def leak_free(self, sensors: Indices) -> Observations:
-        days = self.readings[:, 0][..., np.searchsorted(self.watched, sensors)]
-        return Observations(leaky=days[self.twins[:, 0]], reference=days[self.twins[:, 1]])
+        days = self.readings[..., np.searchsorted(self.watched, sensors)]
+        if days.shape[1] > 2:
+            return Observations(leaky=days[:, 2], reference=days[:, 0])
+        return Observations(leaky=days[self.twins[:, 0], 0], reference=days[self.twins[:, 1], 0])
 
 
 def run_trials(
@@ -77,7 +82,9 @@ def run_trials(
     leaks = _draw_leaks(model, count, np.random.default_rng([seed, _LEAK_STREAM]), along_pipes)
     flows = np.stack([model.leak_law.flows(one)[leaks.ends] for one in snapshots], axis=1)
     flows = flows * (leaks.shares * leaks.sizes[:, None])[:, None]
-    simulate = partial(_simulate, network, snapshots, model.noise, stored)
+    in_reference = model.assumptions.reference_days
+    scales = np.array([in_reference**-0.5, 1, *[1] * (in_reference > 1)], dtype=np.float32)
+    simulate = partial(_simulate, network, snapshots, model.noise, scales, stored)
     parts = (slice(first, first + _TRIALS_A_TASK) for first in range(0, count, _TRIALS_A_TASK))
     tasks = [partial(simulate, [seed, at.start], leaks.ends[at], flows[at]) for at in parts]
     inputs = (network.fingerprint, *map(state_key, snapshots), model.assumptions, stored, seed)
@@ -91,10 +98,9 @@ def run_trials(
             f"{count} leak trials. Try a smaller `leak_size_lps`, less noise, or `evaluate=False`."
         )
     readings = table + np.array([one.values[watched] for one in snapshots])
-    days, by_day = (
-        SimulatedDays(network, snapshots, 1, 2 * count),
-        readings.reshape(2 * count, len(snapshots), -1),
-    )
+    by_day = readings.reshape(-1, len(snapshots), len(watched))
+    days = SimulatedDays(network, snapshots, 1, len(by_day))
+    days.scales = np.tile(scales, count)
     for column, channel in enumerate(watched.tolist()):
         true = by_day[..., column]
         by_day[..., column] = model.noise.read(days, channel, true, [seed, _SENSOR_STREAM])
@@ -136,6 +142,7 @@ def _simulate(
     network: Network,
     snapshots: tuple[Snapshot, ...],
     noise: Noise,
+    scales: Floats,
     stored: Indices,
     seed: list[int],
     ends: Indices,
@@ -143,21 +150,23 @@ def _simulate(
 ) -> Floats:
     """Values less the snapshots' own, which float32 holds well; NaN where EPANET fails.
 
-    `flows` is trials × snapshots × the leak's two `ends`. Each town has two trials of two days.
+    `flows` is trials × snapshots × the leak's two `ends`. A trial has a day for each of `scales`,
+    and a town has two trials.
     """
-    table = np.full((2 * len(ends), len(snapshots), len(stored)), np.nan, dtype=np.float32)
-    days = SimulatedDays(network, snapshots, towns=-(-len(ends) // 2), days_a_town=4)
+    each, towns = len(scales), -(-len(ends) // 2)
+    table = np.full((each * len(ends), len(snapshots), len(stored)), np.nan, dtype=np.float32)
+    days = SimulatedDays(network, snapshots, towns, days_a_town=2 * each)
+    days.scales = np.tile(scales, 2 * towns)
     noise.draw(days, np.random.default_rng([*seed, _NOISE_STREAM]))
     with SnapshotSolver(network) as solver:
         for moment, snapshot in enumerate(snapshots):
             solver.hold(snapshot)
             modelled = snapshot.values[stored]
             for day in range(len(table)):
-                if day % 4 == 0:
+                if day % (2 * each) == 0:
                     days.enter(solver, days.town_of[day])
-                demands = days.demands_at(day, moment)
-                if day % 2:
-                    np.add.at(demands, ends[day // 2], flows[day // 2, moment])
-                if (values := solver.solve(demands, stored)) is not None:
+                lost = flows[day // each, moment] * (day % each == 1)
+                leaks = np.bincount(ends[day // each], lost, network.junction_count).astype(float)
+                if (values := days.solve(solver, day, moment, stored, leaks)) is not None:
                     table[day, moment] = values - modelled
-    return table.reshape(len(ends), 2, len(snapshots), -1)
+    return table.reshape(len(ends), each, len(snapshots), -1)

@@ -64,9 +64,16 @@ class Jacobian:
 
     def sensitivities(self, channels: Indices, leaks: Indices) -> Floats:
         """Drop in each channel (rows) per m³/s drawn at each leak: one solve a channel."""
+        return self._by_equation(channels, self.unknown_of[leaks])
+
+    def to_held_heads(self, channels: Indices) -> Floats:
+        """Drop in each channel for a metre less at each of `holding_valves`."""
+        return self._by_equation(channels, np.arange(self._network.junction_count, self._size))
+
+    def _by_equation(self, channels: Indices, equations: Indices) -> Floats:
         factors, (unknowns, weights) = self._transposed, self.readout(channels)
-        table, work = np.empty((len(channels), len(leaks)), np.float32), factors.work_array()
-        rows = factors.column_of[self.unknown_of[leaks]]
+        table, work = np.empty((len(channels), len(equations)), np.float32), factors.work_array()
+        rows = factors.column_of[equations]
         for first in range(0, len(channels), LANES):
             block = slice(first, first + LANES)
             lanes = np.arange(len(table[block]))

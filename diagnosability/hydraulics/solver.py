@@ -149,6 +149,18 @@ class SnapshotSolver:
                 bulk.set_link_values(project, links, which, np.full(len(links), status))
         self._shut_pipes = pipes[shut]
 
+    def move_heads(self, nodes: Indices, valves: Indices, rises: Floats) -> None:
+        """Raise these reservoirs, then what these pressure valves hold, above the held snapshot."""
+        snapshot, project = self._snapshot, self._project
+        assert snapshot is not None, "hold a snapshot first"
+        heads = snapshot.conditions.source_heads[nodes - len(self._junctions)] + rises[: len(nodes)]
+        for node, head in zip(nodes, heads, strict=True):
+            project.set_node_value(node, NodeValue.ELEVATION, head / project.units.length)
+        for valve, rise in zip(valves, rises[len(nodes) :], strict=True):
+            if snapshot.link_states[valve] == LinkState.ACTIVE:
+                setting = snapshot.conditions.link_settings[valve] + rise / snapshot.pressure_unit_m
+                project.set_link_value(valve, LinkValue.SETTING, setting)
+
     def solve(self, demands: Floats, channels: Indices | None = None) -> Floats | None:
         """Return these `Snapshot.values`, or else all heads; None if EPANET does not converge."""
         snapshot = self._snapshot

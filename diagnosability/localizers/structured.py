@@ -58,7 +58,10 @@ class StructuredLocalizer:
         self._decoupler = Decoupler(model)
         fixed, covariances = self._decoupler.fixed, model.covariances.astype(float)
         # The model's floor keeps covariances invertible. It is no noise, and needs no threshold.
-        floors = np.minimum(2 * _LEAST_VARIANCE, covariances.diagonal(axis1=1, axis2=2))
+        floors = np.minimum(
+            (1 + 1 / model.assumptions.reference_days) * _LEAST_VARIANCE,
+            covariances.diagonal(axis1=1, axis2=2),
+        )
         covariances -= floors[..., None] * np.eye(len(model.sensors))
         self._variances = covariances.diagonal(axis1=1, axis2=2)
         self._fixed_variances = np.take_along_axis(self._variances, fixed, axis=1)

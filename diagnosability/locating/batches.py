@@ -79,7 +79,7 @@ def errors_by_operation(
     spare = next(filter(None, states), day.moments[moment])
     values = np.array([(state or spare).values[monitored.sensors] for state in states])
     read = window.heads
-    if (moved := np.nan_to_num(window.source_heads - heads)).any():
+    if (moved := np.nan_to_num(window.source_heads - spare.conditions.source_heads)).any():
         read = read - moved @ monitored.linearised(spare.conditions).to_sources.T
     # A gap must favour no alternative.
     return np.nan_to_num(values - read[:, None])

@@ -13,7 +13,7 @@ from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.localizers.protocol import Findings, LocalizerFactory, checked_findings
 from diagnosability.locating.batches import logger_offsets, sort_rows
 from diagnosability.locating.fitting import fit_batch
-from diagnosability.locating.history import history_of
+from diagnosability.locating.history import MOST_ROWS, history_of
 from diagnosability.locating.learning import LearnedNoise, learn_noise
 from diagnosability.locating.monitored import MonitoredNetwork
 from diagnosability.locating.residuals import Residuals, compare
@@ -22,7 +22,6 @@ from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
 from diagnosability.model.leak_model import LeakModel
 
 UNUSUAL_SIGMAS = 4.0
-_MOST_ROWS = 2_500
 _MOST_PASSES = 4
 _SIZE_STEP = 2.0  # Within this factor of its size, a signature scales well enough.
 _SETTLED = 0.1
@@ -107,7 +106,7 @@ class LeakFinder:
         offsets = 0 if reference is None else logger_offsets(monitored, reference)
         self._batches = [
             sort_rows(
-                monitored, replace(one, heads=one.heads - offsets).rows(one.usable_rows(_MOST_ROWS))
+                monitored, replace(one, heads=one.heads - offsets).rows(one.usable_rows(MOST_ROWS))
             )
             for one in self._windows
         ]

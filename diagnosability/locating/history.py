@@ -9,7 +9,7 @@ from diagnosability.files.times import DAY_S
 from diagnosability.locating.fitting import FittedBatch
 from diagnosability.model.noise import Correlations, at_times
 
-FEWEST_DAYS = 3
+FEWEST_DAYS, MOST_ROWS = 3, 2_500
 _FEWEST_OF_A_KIND = 2
 _MOST_VALUES = 800  # Hours × sensors.
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.hydraulics.linear_state import LinearState
@@ -18,9 +18,10 @@ from diagnosability.model.covariance import Covariance, Term
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.noise import Correlations
 from diagnosability.model.simulated_days import A_DAY, AN_HOUR, Persistence, matrix_root
+from diagnosability.runtime.cache import cache_key
 
 _LASTS = (A_DAY, Persistence(carry_over=0.7), AN_HOUR)
-_MOST_FOLDS, _ROUNDS, _PACE = 6, 7, 0.9
+_MOST_FOLDS, _PACE = 6, 0.9
 _PRIOR_FREEDOM = 2.0  # The assumed strength of a source counts as so many observations of it.
 _ODD = 5.0  # Times the median day's variance, overall or along the leaks' signatures.
 _PROBE_LEAKS = 300
@@ -68,7 +69,20 @@ class LearnedNoise:
 
 
 def learn_noise(model: LeakModel, states: Sequence[LinearState], history: History) -> LearnedNoise:
-    """`states` are the model's at the history's moments."""
+    """`states` are the model's at the history's moments. The last answer is kept."""
+    tables = (history.days, history.moments, history.errors, history.kinds, states[0].channels)
+    key = cache_key(model.network.fingerprint, model.assumptions, model.leaks.weights, *tables)
+    if (learned := _latest.get(key)) is None:
+        learned = _learn(model, states, history)
+        _latest.clear()
+        _latest[key] = learned
+    return learned
+
+
+_latest: dict[str, LearnedNoise] = {}
+
+
+def _learn(model: LeakModel, states: Sequence[LinearState], history: History) -> LearnedNoise:
     assumed, moments = model.day_noise(states, history.correlations), np.arange(len(states))
     parts, every = _matrices(assumed), np.arange(len(history.days))
     probes = np.linspace(0, len(model.leaks.junctions) - 1, _PROBE_LEAKS).astype(int)
@@ -88,7 +102,7 @@ def learn_noise(model: LeakModel, states: Sequence[LinearState], history: Histor
         counted = [
             (own, days[is_ordinary[at]]) for at, (own, days) in zip(folds, tests, strict=True)
         ]
-        strengths = fit_strengths(parts, counted, strengths)
+        strengths = fit_strengths(parts, counted, strengths, rounds=4 if is_last else 6)
         levels = np.empty((3, len(every)))
         for fold, (own, departures) in zip(folds, tests, strict=True):
             levels[:, fold] = _levels(_precision([*parts, *own], strengths), departures, signatures)
@@ -107,6 +121,7 @@ def fit_strengths(
     parts: list[Floats],
     tests: list[tuple[list[Floats], Floats]],
     start: Floats,
+    rounds: int,
 ) -> Floats:
     """The multiples of `parts`, then of each test's own parts, that make its days likeliest.
 
@@ -114,10 +129,15 @@ def fit_strengths(
     day counts for no more than half again the median day's, as tails are heavy.
     """
     strengths, prior = start.copy(), _PRIOR_FREEDOM * (np.arange(len(start)) < len(parts))
-    for _ in range(_ROUNDS):
+    stacked = np.array(parts)
+    for _ in range(rounds):
         seen, expected, levels = [], np.zeros(len(strengths)), []
+        shared = np.tensordot(strengths[: len(parts)], stacked, 1)
         for own, days in tests:
-            precision, every = _precision([*parts, *own], strengths), [*parts, *own]
+            precision, every = (
+                _precision([shared, *own], np.r_[1, strengths[len(parts) :]]),
+                [*parts, *own],
+            )
             days = days[~np.isnan(days).all(axis=1)]
             pulls, shares = _filled(days, precision) @ precision, (~np.isnan(days)).mean(axis=1)
             expected += shares.sum() * np.array([np.vdot(precision, part) for part in every])
@@ -141,7 +161,8 @@ def _precision(parts: list[Floats], strengths: Floats) -> Floats:
     for part, strength in zip(parts, strengths, strict=True):
         covariance += strength * part
     covariance[np.diag_indices(len(covariance))] *= 1 + 1e-9
-    return np.asarray(cho_solve(cho_factor(covariance), np.eye(len(covariance))))
+    lower = dpotri(dpotrf(covariance, lower=1)[0], lower=1)[0]
+    return np.asarray(lower + np.tril(lower, -1).T)
 
 
 def _filled(rows: Floats, precision: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """From logger readings to the places and sizes of leaks."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -21,18 +22,19 @@ from diagnosability.locating.answers import (
 )
 from diagnosability.locating.finder import LeakFinder
 from diagnosability.locating.location import FoundLeak, Location
-from diagnosability.locating.model_day import HOURS, study_day
-from diagnosability.locating.monitored import MonitoredNetwork
+from diagnosability.locating.model_day import study_day
+from diagnosability.locating.monitored import MonitoredNetwork, model_of_day
 from diagnosability.locating.one_leak import find_one_leak
 from diagnosability.locating.sequence import follow_leaks
 from diagnosability.locating.tables import aligned, common_sensors, timed_windows, with_inflow
 from diagnosability.locating.window import Window
 from diagnosability.model.assumptions import Assumptions
-from diagnosability.model.leak_model import LeakModel, build_leak_model
+from diagnosability.model.leak_model import LeakModel
 from diagnosability.network.model import Network
 from diagnosability.readings.loggers import read_readings
 from diagnosability.readings.meters import instants, metered_district, read_demands
 from diagnosability.readings.plausibility import Quantity
+from diagnosability.readings.tags import read_tags
 from diagnosability.runtime.execution import Runtime
 
 _SIZE_ERROR = 0.3  # Of a size from the inflow, which is the leak's at night, at full pressure.
@@ -57,6 +59,7 @@ def locate_leaks(
     demands: Source | None = None,
     table_format: TableFormat = AUTOMATIC,
     runtime: Runtime | None = None,
+    loggers: str | os.PathLike[str] | None = None,
 ) -> Location:
     """Locate the one leak that the readings show, or with `flows`, each one that the inflow shows.
 
@@ -66,27 +69,19 @@ def locate_leaks(
     inlets, outlets = meter_names(inflow), meter_names(outflow)
     if flows is None and (inlets or outlets):
         raise InputError("`inflow` and `outflow` name columns of `flows`, which is missing.")
+    tags = read_tags(network, loggers, table_format)
     tables = [
-        read_readings(network, one, quantity=quantity, unit=unit, table_format=table_format)
+        read_readings(
+            network, one, quantity=quantity, unit=unit, table_format=table_format, tags=tags
+        )
         for one in (readings, reference)
         if one is not None
     ]
-    warnings = [warning for table in tables for warning in table.warnings]
+    warnings = [*tags.warnings, *(warning for table in tables for warning in table.warnings)]
     sensors, day = common_sensors(network, tables, warnings), study_day(network)
     warnings += day.warnings
     assumptions = assumptions or Assumptions()
-    count = min(assumptions.snapshots, HOURS)
-    hours = (
-        day.moments[:: HOURS // count] if len(day.moments) == HOURS and not HOURS % count else None
-    )
-    model = build_leak_model(
-        network,
-        replace(assumptions, snapshots=count),
-        leaks=leaks,
-        weights=weights,
-        snapshots=hours,
-        runtime=runtime,
-    )
+    model = model_of_day(day, assumptions, leaks, weights, runtime)
     with SnapshotSolver(network) as solver:
         monitored = MonitoredNetwork(day, model, sensors, solver)
         windows = timed_windows(monitored, tables, warnings)

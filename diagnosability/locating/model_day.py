@@ -74,8 +74,14 @@ class ModelDay:
         return np.vstack([operation, np.where(np.isnan(self.switches), operation, self.switches)])
 
     def conditions(self, moment: int, operation: Floats, read_heads: Floats) -> Conditions:
-        """The moment under this operation, with the sources' heads as read where they were."""
+        """The moment under this operation, with the sources' heads as read where they were.
+
+        A reservoir's is taken to the nearest metre from the model's.
+        """
         planned = self.moments[moment].conditions
+        # Heads follow a reservoir's in a straight line, so few states serve all its readings.
+        stepped = planned.source_heads + np.round(read_heads - planned.source_heads)
+        read_heads = np.where(self.source_spreads > 0, read_heads, stepped)
         is_same = np.isnan(read_heads) | (np.abs(read_heads - planned.source_heads) < 1e-3)
         changed = operation != self.operations[moment]
         if is_same.all() and not changed.any():

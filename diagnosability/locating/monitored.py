@@ -1,5 +1,6 @@
 """A network with its installed sensors: what every step from readings to residuals works on."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +12,34 @@ from diagnosability.hydraulics.day import Conditions
 from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.snapshots import clock, conditions_key, state_key
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
-from diagnosability.locating.model_day import ModelDay
+from diagnosability.locating.model_day import HOURS, ModelDay
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.covariance import Covariance
-from diagnosability.model.leak_model import LeakModel
+from diagnosability.model.leak_model import LeakModel, build_leak_model
 from diagnosability.model.noise import at_times, linear_terms
+from diagnosability.runtime.execution import Runtime
 
 _MOST_KEPT = 4_000_000  # Values of solved states.
+
+
+def model_of_day(
+    day: ModelDay,
+    assumptions: Assumptions,
+    leaks: Indices | None = None,
+    weights: Floats | None = None,
+    runtime: Runtime | None = None,
+) -> LeakModel:
+    """A design's own model, which serves every hour from its nearest snapshot."""
+    count = min(assumptions.snapshots, HOURS)
+    has_them = len(day.moments) == HOURS and HOURS % count == 0
+    return build_leak_model(
+        day.network,
+        replace(assumptions, snapshots=count),
+        leaks=leaks,
+        weights=weights,
+        snapshots=day.moments[:: HOURS // count] if has_them else None,
+        runtime=runtime,
+    )
 
 
 class MonitoredNetwork:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from diagnosability.files.times import DAY_S
+from diagnosability.limits import MAX_REFERENCE_DAYS
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.locating import answers
 from diagnosability.locating.finder import LeakFinder
@@ -13,7 +14,6 @@ from diagnosability.locating.location import FoundLeak
 from diagnosability.locating.monitored import MonitoredNetwork
 from diagnosability.locating.window import Window
 
-_MOST_REFERENCE_DAYS = 56  # Older days belong to another season.
 _LOOSE_SIZE = 3.0
 
 
@@ -34,7 +34,8 @@ def find_one_leak(
     false_alarm_rate: float,
 ) -> OneLeak:
     """Loggers that explain the readings better than any leak are left out, one at a time."""
-    day, faulty, notes = monitored.day, [], []
+    day, notes = monitored.day, []
+    faulty: list[str] = []
     reference, warnings = _usable(reference)
     finder = LeakFinder(monitored, monitored.model, suspect, reference)
     while len(faulty) + 1 < len(monitored.sensors) - 1 and reference is not None:
@@ -88,7 +89,7 @@ def _usable(reference: Window | None) -> tuple[Window | None, list[str]]:
             "The readings were compared with the model, so an error of the model or of a "
             "logger's elevation can pass for a leak. `reference` is safer."
         ]
-    recent = reference.latest_days(_MOST_REFERENCE_DAYS)
+    recent = reference.latest_days(MAX_REFERENCE_DAYS)
     if len(recent.clock) == len(reference.clock):
         return reference, []
-    return recent, [f"Only the last {_MOST_REFERENCE_DAYS} days of the reference were used."]
+    return recent, [f"Only the last {MAX_REFERENCE_DAYS} days of the reference were used."]

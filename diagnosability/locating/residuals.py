@@ -189,8 +189,8 @@ def _agreeing(view: SensorModel, residuals: Floats) -> Indices:
         left = left.reshape(count, sensors, 1)[kept]
         # Each snapshot against what all the others predict of it.
         squares = (left * np.linalg.solve(blocks, left)).sum(axis=(1, 2))
-        level = max(float(np.median(squares) / chdtri(sensors, 0.5)), 1.0)
-        if squares.max() <= level * chdtri(sensors, _OUTLIER_CHANCE):
+        usual, limit = chdtri(sensors, np.array([0.5, _OUTLIER_CHANCE]))
+        if squares.max() <= limit * np.maximum(np.median(squares) / usual, 1):
             break
         worst = slice(sensors * kept[squares.argmax()], sensors * (kept[squares.argmax()] + 1))
         follows = precision[:, worst] @ np.linalg.inv(precision[worst, worst])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from diagnosability.errors import InputError, did_you_mean
-from diagnosability.limits import MAX_SNAPSHOTS, SNAPSHOTS_A_DAY
+from diagnosability.limits import MAX_REFERENCE_DAYS, MAX_SNAPSHOTS, SNAPSHOTS_A_DAY
 
 LEAST_LEAK_LPS, MOST_LEAK_LPS = 1e-4, 1e5
 CONDITIONS = ("field", "lab")
@@ -34,6 +34,8 @@ PRESETS = {
     "hourly_demand_noise": Preset(0.03, 0.0, 1),
     "demand_noise": Preset(0.20, 0.10, 1),
     "demand_correlation": Preset(0.7, 0.0, 1, "as a correlation"),
+    "source_head_noise_m": Preset(0.0, 0.0, 100, "m"),
+    "valve_head_noise_m": Preset(0.0, 0.0, 100, "m"),
     "sensor_noise_m": Preset(0.02, 0.02, 100, "m"),
     "sensor_resolution_m": Preset(0.0, 0.0, 100, "m"),
     "sensor_drift_m": Preset(0.01, 0.0, 100, "m"),
@@ -80,6 +82,9 @@ class Assumptions:
         flow_noise_lps: Its further noise, whatever the flow.
         flow_drift: How far a flow meter's scale moves between two days.
         leak_exponent: A leak grows with the leak-free pressure to this power.
+        source_head_noise_m: How far each reservoir's head wanders, over hours, unread.
+        valve_head_noise_m: The same for the head that each pressure-regulating valve holds.
+        reference_days: The leak-free days that a design counts on comparing with.
     """
 
     leak_size_lps: float | None = None
@@ -102,6 +107,9 @@ class Assumptions:
     flow_noise_lps: float = _PRESET
     flow_drift: float = _PRESET
     leak_exponent: float = _PRESET
+    source_head_noise_m: float = _PRESET
+    valve_head_noise_m: float = _PRESET
+    reference_days: int = 1
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -118,9 +126,10 @@ class Assumptions:
             values["leak_size_lps"] = _number(
                 "leak_size_lps", self.leak_size_lps, LEAST_LEAK_LPS, MOST_LEAK_LPS, " L/s"
             )
-        if not isinstance(self.snapshots, numbers.Integral):
-            raise InputError(f"`snapshots` must be a whole number, not {self.snapshots!r:.60}.")
-        values["snapshots"] = int(_number("snapshots", self.snapshots, 1, MAX_SNAPSHOTS))
+        for name, most in (("snapshots", MAX_SNAPSHOTS), ("reference_days", MAX_REFERENCE_DAYS)):
+            if not isinstance(values[name], numbers.Integral):
+                raise InputError(f"`{name}` must be a whole number, not {values[name]!r:.60}.")
+            values[name] = int(_number(name, values[name], 1, most))
 
     @property
     def reading_noise_m(self) -> float:
@@ -142,3 +151,20 @@ def _number(name: str, value: object, least: float, most: float, unit: str = "")
     if not least <= (number := float(value)) <= most:
         raise InputError(f"`{name}` must be from {least:g} to {most:,g}{unit}, not {number:g}.")
     return number
+
+
+@dataclass(frozen=True)
+class FittedSource:
+    name: str
+    """The field of `Assumptions`."""
+    assumed: float
+    fitted: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What a history of readings showed of the noise."""
+
+    days: int
+    sensors: tuple[str, ...]
+    sources: tuple[FittedSource, ...]

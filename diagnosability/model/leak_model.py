@@ -36,6 +36,7 @@ from diagnosability.runtime.execution import Runtime
 Result = TypeVar("Result")
 
 MOST_GROUPS = 1_500
+SAMPLED = "beyond the linear model"
 _LEAST_PRESSURE_M = 5.0  # A junction with less is out of service already, leak or no leak.
 _WORRYING_SHARE = 0.05
 _SECANT_SHARE = 0.1  # A leak spreads over many pipes, so each carries little of it.
@@ -158,7 +159,7 @@ class LeakModel:
         )
 
     def covariance(self, channels: Indices) -> Covariance:
-        """Of the difference between two leak-free days in the model's states."""
+        """Of a leak-free day less the reference's mean, both in the model's states."""
         is_large = len(channels) * self.network.junction_count > _WORTH_GROUPING
         groups = self.sites.group_of if is_large else None
         linear = [
@@ -167,7 +168,8 @@ class LeakModel:
         ]
         times = np.array([snapshot.conditions.time_s for snapshot in self.snapshots], dtype=float)
         day = [linear[state] for state in distinct_states(self.snapshots)[1]]
-        return Covariance(tuple(term.times(2) for term in self.day_noise(day, at_times(times))))
+        both = 1 + 1 / self.assumptions.reference_days
+        return Covariance(tuple(term.times(both) for term in self.day_noise(day, at_times(times))))
 
     def day_noise(self, states: Sequence[LinearState], correlations: Correlations) -> list[Term]:
         """The terms of the covariance of one day's readings, apart from errors that always last."""
@@ -180,7 +182,20 @@ class LeakModel:
                 Term(term.correlation, rest[:, columns][nearest], by_town=True)
                 for term, rest in zip(passing, sampled.noise, strict=True)
             ),
-            *linear_terms(self.noise.instrumental, states, correlations),
+            *linear_terms([*self.noise.wandering, *self.noise.instrumental], states, correlations),
+        ]
+
+    @property
+    def term_names(self) -> list[str]:
+        """For each term of `day_noise`, the assumption that sets it."""
+        noise = self.noise
+        names = [
+            noise.name_of(one) for one in (*noise.passing, *noise.wandering, *noise.instrumental)
+        ]
+        return [
+            *names[: len(noise.passing)],
+            *[SAMPLED] * len(noise.passing),
+            *names[len(noise.passing) :],
         ]
 
     def signatures(

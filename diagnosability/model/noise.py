@@ -21,6 +21,7 @@ from diagnosability.model.noise_sources import (
     PipeError,
     ShutPipes,
     TotalDemand,
+    WanderingHeads,
 )
 from diagnosability.model.simulated_days import (
     A_DAY,
@@ -40,25 +41,39 @@ class Noise:
 
     Attributes:
         lasting: Errors of the model. They cancel between two days in the same states.
-        passing: What differs in the town from day to day.
+        passing: How demands differ from day to day.
+        wandering: How the heads that feed the town do.
         instrumental: Errors of the instruments, with their rounding.
     """
 
     def __init__(self, laws: LinkLaws, assumptions: Assumptions, day: Sequence[Snapshot]) -> None:
         network, given = laws.network, assumptions
         logger, meter = PressureLogger(network, given.sensor_resolution_m), FlowMeter(network)
-        self.lasting = _in_force(
-            (given.roughness_error, PipeError),
-            (given.diameter_error, lambda size: PipeError(size, of_diameter=True)),
-            (given.demand_share_error, lambda size: JunctionDemands(size, ALWAYS)),
-            (given.shut_pipe_share, lambda share: ShutPipes(share, laws, day)),
+        self._names: dict[NoiseSource, str] = {}
+
+        def in_force(**makers: Callable[[float], NoiseSource]) -> list[NoiseSource]:
+            made = {
+                make(size): name for name, make in makers.items() if (size := vars(given)[name])
+            }
+            self._names |= made
+            return list(made)
+
+        self.lasting = in_force(
+            roughness_error=PipeError,
+            diameter_error=lambda size: PipeError(size, of_diameter=True),
+            demand_share_error=lambda size: JunctionDemands(size, ALWAYS),
+            shut_pipe_share=lambda share: ShutPipes(share, laws, day),
         )
         hours = Persistence(carry_over=given.demand_correlation)
-        self.passing = _in_force(
-            (given.total_demand_noise, lambda size: TotalDemand(size, A_DAY)),
-            (given.neighbourhood_demand_noise, lambda size: NeighbourhoodDemands(size, network)),
-            (given.hourly_demand_noise, lambda size: TotalDemand(size, AN_HOUR)),
-            (given.demand_noise, lambda size: JunctionDemands(size, hours)),
+        self.passing = in_force(
+            total_demand_noise=lambda size: TotalDemand(size, A_DAY),
+            neighbourhood_demand_noise=lambda size: NeighbourhoodDemands(size, network),
+            hourly_demand_noise=lambda size: TotalDemand(size, AN_HOUR),
+            demand_noise=lambda size: JunctionDemands(size, hours),
+        )
+        self.wandering = in_force(
+            source_head_noise_m=WanderingHeads,
+            valve_head_noise_m=lambda size: WanderingHeads(size, of_valves=True),
         )
         # Drift is stated between two days, so each day has half of its variance.
         self._drawn = [
@@ -74,10 +89,17 @@ class Noise:
             # Even a study without noise must allow for the solver, or its covariance is singular.
             *(InstrumentError(one, A_READING, one.resolvable) for one in self._instruments),
         ]
+        self._names |= dict(
+            zip(self.instrumental, ("sensor_noise_m", "sensor_drift_m"), strict=False)
+        )
+
+    def name_of(self, source: NoiseSource) -> str:
+        """The field of `Assumptions` that sets its deviation; empty if no one field does."""
+        return self._names.get(source, "")
 
     def draw(self, days: SimulatedDays, random: np.random.Generator) -> None:
-        """Give these days their towns and their demands."""
-        for source in (*self.lasting, *self.passing):
+        """Give these days their towns, their demands and their heads."""
+        for source in (*self.lasting, *self.passing, *self.wandering):
             source.draw(days, random)
 
     def read(self, days: SimulatedDays, channel: int, values: Floats, seed: list[int]) -> Floats:
@@ -107,7 +129,3 @@ def at_times(times_s: Floats, means: Floats | None = None) -> Correlations:
     if means is None:
         return lambda lasts: lasts.correlation(times_s)
     return cache(lambda lasts: np.asarray(means @ lasts.correlation(times_s) @ means.T))
-
-
-def _in_force(*options: tuple[float, Callable[[float], NoiseSource]]) -> list[NoiseSource]:
-    return [make(size) for size, make in options if size]

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from scipy.sparse import csc_array
 
 from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.epanet.codes import LinkKind, LinkState
+from diagnosability.epanet.codes import LinkKind, LinkState, NodeKind
 from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.solver import Snapshot
@@ -191,6 +191,31 @@ def _members(network: Network) -> csc_array:
     ways, junctions = np.indices(_divisions(network).shape).reshape(2, -1)
     columns = ways * _NEIGHBOURHOODS + _divisions(network).ravel()
     return csc_array((np.ones(len(columns)), (junctions, columns)))
+
+
+@dataclass(frozen=True)
+class WanderingHeads:
+    """Each reservoir's head, or else the head that each pressure valve holds, moves on its own."""
+
+    deviation_m: float
+    of_valves: bool = False
+    lasts = Persistence(carry_over=0.9)
+
+    def draw(self, days: SimulatedDays, random: Generator) -> None:
+        moves = np.repeat(
+            [not self.of_valves, self.of_valves], [len(days.reservoirs), len(days.valves)]
+        )
+        rises = self.deviation_m * moves * days.normal(self.lasts, len(moves), random)
+        days.rises = rises if days.rises is None else days.rises + rises
+
+    def factor(self, state: LinearState) -> Floats:
+        network, jacobian = state.laws.network, state.jacobian
+        if not self.of_valves:
+            kinds = network.node_kinds[network.junction_count :]
+            return np.asarray(self.deviation_m * state.to_sources[:, kinds == NodeKind.RESERVOIR])
+        valves = np.flatnonzero(np.isin(network.link_kinds, (LinkKind.PRV, LinkKind.PSV)))
+        is_held = jacobian.holding_valves[:, None] == valves
+        return np.asarray(self.deviation_m * jacobian.to_held_heads(state.channels) @ is_held)
 
 
 @dataclass(frozen=True)

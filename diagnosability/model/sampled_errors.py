@@ -6,7 +6,7 @@ of a change in demand just as they bend a leak's. It can dominate.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -70,7 +70,13 @@ def sample_errors(
         for state in states
         for part in range(parts)
     ]
-    inputs = (laws.network.fingerprint, *map(state_key, day), assumptions, junctions, channels)
+    inputs = (
+        laws.network.fingerprint,
+        *map(state_key, day),
+        replace(assumptions, reference_days=1),
+        junctions,
+        channels,
+    )
     tables = runtime.simulate(tasks, "Noise beyond the linear model", inputs)
     table = np.concatenate(tables).reshape(len(states), leaks.size, -1, len(channels) + 2)
     overlaps, energies = table[..., -2:].sum(axis=(0, 2), dtype=float).T

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
+from diagnosability.epanet.codes import LinkKind, NodeKind
 from diagnosability.hydraulics.day import DAY_S
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
 from diagnosability.network.model import Network
@@ -47,6 +48,8 @@ class SimulatedDays:
         roughness, diameters: Factors on the model's values, towns × pipes.
         shut: Towns × pipes.
         demands: Factors on the model's, days × snapshots × junctions; an axis may have length 1.
+        rises: Metres, days × snapshots × (`reservoirs`, then `valves`); None while none wanders.
+        scales: One a day, on its passing errors: below 1 where it stands for a mean of days.
         readings: Days × snapshots × `channels`, once EPANET has given them.
     """
 
@@ -59,6 +62,10 @@ class SimulatedDays:
         self.roughness, self.diameters = np.ones(shape), np.ones(shape)
         self.shut = np.zeros(shape, dtype=bool)
         self.demands: Floats = np.ones((len(self.town_of), 1, 1), dtype=np.float32)
+        self.reservoirs = np.flatnonzero(network.node_kinds == NodeKind.RESERVOIR)
+        self.valves = np.flatnonzero(np.isin(network.link_kinds, (LinkKind.PRV, LinkKind.PSV)))
+        self.rises: Floats | None = None
+        self.scales = np.ones(len(self.town_of), dtype=np.float32)
         self.channels: Indices = np.empty(0, dtype=np.int64)
         self.readings: Floats = np.empty((len(self.town_of), len(snapshots), 0))
 
@@ -68,7 +75,8 @@ class SimulatedDays:
             return random.standard_normal((len(self.shut), 1, count), np.float32)[self.town_of]
         times = np.array([snapshot.conditions.time_s for snapshot in self.snapshots], dtype=float)
         root = matrix_root(lasts.correlation(times)).astype(np.float32)
-        return root @ random.standard_normal((len(self.town_of), root.shape[1], count), np.float32)
+        drawn = random.standard_normal((len(self.town_of), root.shape[1], count), np.float32)
+        return np.asarray(root @ drawn * self.scales[:, None, None])
 
     def scale_demands(self, errors: Floats) -> None:
         self.demands = self.demands * np.maximum(1 + errors, 0)
@@ -77,6 +85,19 @@ class SimulatedDays:
         """Give the solver this town's pipes."""
         solver.alter_pipes(self.roughness[town], self.diameters[town], self.shut[town])
 
-    def demands_at(self, day: int, moment: int) -> Floats:
+    def solve(
+        self,
+        solver: SnapshotSolver,
+        day: int,
+        moment: int,
+        channels: Indices,
+        leaks: Floats | float = 0.0,
+    ) -> Floats | None:
+        """One snapshot of one day, for a solver that holds it and has entered the day's town."""
+        if self.rises is not None:
+            solver.move_heads(self.reservoirs, self.valves, self.rises[day, moment])
+        return solver.solve(self._demands_at(day, moment) + leaks, channels)
+
+    def _demands_at(self, day: int, moment: int) -> Floats:
         factors = self.demands[day, min(moment, self.demands.shape[1] - 1)]
         return np.asarray(self.snapshots[moment].conditions.demands * factors)

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,7 @@ from diagnosability.readings.plausibility import (
 )
 from diagnosability.readings.sensor_health import dead_sensors, frozen_stretches
 from diagnosability.readings.series import Series, read_series
+from diagnosability.readings.tags import Logger, Tags
 from diagnosability.readings.units import is_flow_unit, is_pressure_unit, metres_per, split_unit
 
 __all__ = ["Readings", "Series", "read_readings", "read_series"]
@@ -60,10 +61,12 @@ def read_readings(
     quantity: Quantity = "pressure",
     unit: str = "m",
     table_format: TableFormat = AUTOMATIC,
+    tags: Tags | None = None,
 ) -> Readings:
     """Read a table with a column for each logger, or with a column that names the logger.
 
     A unit in a column's heading overrides `unit`. As pressure, a tank's column is its level.
+    A column that has one of the `tags` goes by that, and not by a node of the same name.
     """
     if quantity not in ("pressure", "head"):
         raise InputError(
@@ -71,11 +74,27 @@ def read_readings(
         )
     metres_per(unit)
     finder = IdFinder(network.node_ids)
-    matches = functools.cache(functools.partial(_nodes_named, finder))
+    logger_of = functools.cache((tags or Tags()).find)
+
+    @functools.cache
+    def matches(heading: str) -> list[int]:
+        if (logger := logger_of(heading)) is None:
+            return _nodes_named(finder, heading)
+        return [] if logger.node is None else [logger.node]
+
     series = read_series(source, table_format, wanted=lambda name: bool(matches(name)))
     warnings = [*series.warnings]
+    if meters := [
+        shortened(name) for name in series.skipped if logger_of(name) and not matches(name)
+    ]:
+        warnings.append(f"{series.name}: flows count only in `flows`, so not {some_of(meters)}.")
+        series = replace(series, skipped=tuple(n for n in series.skipped if not logger_of(n)))
     nodes = _nodes_of(network, series, [matches(name) for name in series.columns], warnings)
-    nodes, values, factors = _by_node(network, series, nodes, _factors(series, unit, warnings))
+    factors = _factors(series, unit, warnings)
+    shifts = [_shift(network, logger_of(name), quantity) for name in series.columns] / factors
+    # A reading of exactly 0 is a logger's way to say that it has none.
+    series = replace(series, values=series.values + shifts * (series.values != 0))
+    nodes, values, factors = _by_node(network, series, nodes, factors)
     is_sensor = nodes < network.junction_count
     sensors, heads = _sensor_heads(
         network,
@@ -102,6 +121,14 @@ def read_readings(
     )
 
 
+def _shift(network: Network, logger: Logger | None, quantity: Quantity) -> float:
+    """The metres that make a logger's reading what one at its node would show."""
+    if logger is None or logger.node is None:
+        return 0.0
+    above = logger.elevation_m - network.elevations[logger.node]
+    return float(logger.offset_m + np.nan_to_num(above) * (quantity == "pressure"))
+
+
 def _nodes_named(finder: IdFinder, heading: str) -> list[int]:
     """Match 'n1', and also 'n1 (bar)' or 'Pressure n1', but no flow meter."""
     name, unit = split_unit(heading)
@@ -124,7 +151,8 @@ def _nodes_of(
         hint = did_you_mean(unknown[0], network.junction_ids) if unknown else ""
         raise InputError(
             f"{series.name}: no column is named after a junction of {network.name}. "
-            f"The table has {some_of([*series.columns, *unknown]) or 'only times'}.{hint}"
+            f"The table has {some_of([*series.columns, *unknown]) or 'only times'}.{hint} "
+            "A table of tags and nodes can be given as `loggers`."
         )
     if len(nodes) > limits.MAX_SENSORS:
         raise InputError(

@@ -16,6 +16,7 @@ from placement.cli.options import NetworkName, Number, Text, Whole, option, taki
 _METHODS = "distance, structural, clustered or coverage"
 _FILES = (group.text_files, group.table_files)
 _STUDY = (group.leak_sites, group.assumed, group.presets, *_FILES, group.seeded, group.running)
+_RECORDS = (group.logger_files, group.dated_files)
 _SAVED = (group.output, group.mapping)
 
 
@@ -68,7 +69,7 @@ def analyze(
 
 
 @app.command(cls=Strict)
-@taking(group.sites, group.searching, group.testing, *_STUDY, *_SAVED)
+@taking(group.sites, group.searching, group.testing, *_STUDY, group.recorded, *_RECORDS, *_SAVED)
 def place(
     network: NetworkName,
     sensors: Annotated[Whole, option("Sensors in all.", "N", "-m", "--sensors")] = None,
@@ -88,7 +89,7 @@ def place(
 
 
 @app.command(cls=Strict)
-@taking(group.testing, *_STUDY, *_SAVED)
+@taking(group.testing, *_STUDY, group.recorded, *_RECORDS, *_SAVED)
 def evaluate(
     network: NetworkName,
     sensors: Annotated[list[str], option("IDs with commas, or a file. Repeat to compare.", "IDS")],
@@ -99,7 +100,7 @@ def evaluate(
 
 
 @app.command(cls=Strict)
-@taking(group.sites, group.searching, group.testing, *_STUDY, *_SAVED)
+@taking(group.sites, group.searching, group.testing, *_STUDY, group.recorded, *_RECORDS, *_SAVED)
 def tradeoff(
     network: NetworkName,
     max_sensors: Annotated[Whole, option("Try every count up to this.", "N")] = None,
@@ -129,15 +130,13 @@ def detect(
 
 
 @app.command(cls=Strict)
-@taking(*_STUDY, group.dated_files, *_SAVED)
+@taking(*_STUDY, *_RECORDS, *_SAVED)
 def locate(
     network: NetworkName,
     readings: Annotated[Path, option("A time column, and a column a sensor.", "FILE")],
     reference: Annotated[
         Path | None, option("Leak-free readings. Default: the model.", "FILE")
     ] = None,
-    quantity: Annotated[str, option("pressure or head.", "KIND")] = "pressure",
-    unit: Annotated[str, option("m, bar, kPa, psi or ft.", "UNIT", "--unit")] = "m",
     localizer: Annotated[str, option(f"{', '.join(LOCALIZERS)}.", "NAME")] = "bayes",
     flows: Annotated[Path | None, option("Flow records, to take leaks in turn.", "FILE")] = None,
     inflow: Annotated[str, option("Columns of --flows that enter.", "COLUMNS")] = "",
@@ -153,8 +152,6 @@ def locate(
     _study(
         "locate",
         network=network,
-        quantity=quantity,
-        unit=unit,
         localizer=localizer,
         **tables,
         **meters,

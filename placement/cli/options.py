@@ -106,6 +106,8 @@ _MEANINGS = {
     "hourly_demand_noise": "Of each hour's total demand",
     "demand_noise": "Of each junction's demand",
     "demand_correlation": "Of that noise from hour to hour",
+    "source_head_noise_m": "Of each reservoir's head, over hours",
+    "valve_head_noise_m": "Of the head that each pressure valve holds",
     "sensor_noise_m": "Of each pressure reading",
     "sensor_resolution_m": "Step of the pressure readings",
     "sensor_drift_m": "Of a pressure logger between two days",
@@ -156,6 +158,26 @@ def _preset_option(name: str, preset: Preset) -> inspect.Parameter:
 vars(presets)["__signature__"] = inspect.Signature(
     [_preset_option(name, preset) for name, preset in PRESETS.items()]
 )
+
+
+def recorded(
+    history: Annotated[
+        Path | None,
+        option("Installed loggers' records, to fit the noise to.", "FILE", panel=_ASSUMED),
+    ] = None,
+    reference_days: Annotated[
+        int, option("Leak-free days that a suspect one is compared with.", "N", panel=_ASSUMED)
+    ] = _USUAL.reference_days,
+) -> None: ...
+
+
+def logger_files(
+    loggers: Annotated[
+        Path | None, option("A table of tag, and node or link.", "FILE", panel=_FILES)
+    ] = None,
+    quantity: Annotated[str, option("pressure or head.", "KIND", panel=_FILES)] = "pressure",
+    unit: Annotated[str, option("m, bar, kPa, psi or ft.", "UNIT", "--unit", panel=_FILES)] = "m",
+) -> None: ...
 
 
 def text_files(

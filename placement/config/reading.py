@@ -20,7 +20,7 @@ from placement.results import IN_MEMORY
 FORMAT_VERSION = 2
 _CONDITIONS_BY_FORMAT = {1: "lab", 2: "field"}
 """What a file means when it names no conditions. The formats differ in nothing else."""
-TABLE_KEYS = ("readings", "reference", "flows", "demands")
+TABLE_KEYS = ("readings", "reference", "flows", "demands", "history", "loggers")
 _LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "sensors")
 _WORDS = ("demand", "equal", "length")
 _Ids = str | list[str | int]
@@ -32,7 +32,9 @@ _NUMBER, _FLAG = (float, "a number"), (bool, "true or false")
 _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("network", "method", "localizer", "unit", "flow_unit", "out", "crs"), _TEXT),
     **dict.fromkeys(TABLE_KEYS, _TEXT),
-    **dict.fromkeys(("max_sensors", "clusters", "redundancy", "trials", "seed"), _WHOLE),
+    **dict.fromkeys(
+        ("max_sensors", "clusters", "redundancy", "trials", "seed", "reference_days"), _WHOLE
+    ),
     **dict.fromkeys(("budget", "share", "time_limit", "target_distance", "radius"), _NUMBER),
     **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested"), _FLAG),
     **dict.fromkeys(("candidates", "exclude", "fixed", "leaks"), _IDS),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from diagnosability.errors import some_of
 from diagnosability.evaluation.scores import Score
-from diagnosability.model.assumptions import PRESETS
+from diagnosability.model.assumptions import PRESETS, Calibration
 from placement.report.subject import blind_spots, money, named_placements
 from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Study, Tradeoff
 
@@ -24,6 +24,10 @@ _SOURCES = {
         "hourly_demand_noise": "an hour's total {:.3g}%",
         "demand_noise": "junctions {:.3g}%",
         "demand_correlation": "their correlation from hour to hour {:g}",
+    },
+    "Wandering heads": {
+        "source_head_noise_m": "reservoirs {:g} m",
+        "valve_head_noise_m": "pressure valves {:g} m",
     },
     "Pressure loggers": {
         "sensor_noise_m": "noise {:g} m",
@@ -52,7 +56,31 @@ def sections(result: AnyResult) -> list[Section]:
         found = [_methods(result), *_of_trials(result)]
     if isinstance(result, Study):
         found = [_sensors(result), *found, _scenarios(result)]
+    if not isinstance(result, LeakSearch) and result.calibration:
+        found.append(_calibration(result.calibration))
     return [section for section in found if section.rows]
+
+
+def _calibration(found: Calibration) -> Section:
+    names = {
+        name: f"{heading}: {wording.partition('{')[0].strip()}"
+        for heading, wordings in _SOURCES.items()
+        for name, wording in wordings.items()
+    }
+
+    def shown(name: str, value: float) -> str:
+        return f"{value:g} m" if PRESETS[name].unit else f"{100 * value:.3g}%"
+
+    rows = [
+        {
+            "Source": names[one.name],
+            "Default": shown(one.name, one.assumed),
+            "Fitted": shown(one.name, one.fitted),
+        }
+        for one in found.sources
+    ]
+    note = f"From {found.days} days of {some_of(found.sensors)}. The study uses the fitted values."
+    return _section("Noise fitted to the history", rows, note)
 
 
 def assumptions_text(result: AnyResult) -> str:
@@ -63,6 +91,7 @@ def assumptions_text(result: AnyResult) -> str:
     if not isinstance(result, LeakSearch):
         spread = f"{100 * assumed.size_spread:.3g}%"
         scope.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
+        scope += [f"a reference of {assumed.reference_days} days"] * (assumed.reference_days > 1)
         if trials := result.trials:
             where = "along pipes" if trials.along_pipes else "at junctions"
             scope.append(f"{trials.count - trials.failed:,} simulated leaks {where}")

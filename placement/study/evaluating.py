@@ -24,6 +24,7 @@ from placement.study.assessment import (
     warn_if_lost_in_noise,
 )
 from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
+from placement.study.history import File, Quantity, Table, design_assumptions
 from placement.study.inputs import Values
 from placement.study.setup import common_fields, open_workspace, read_inputs
 
@@ -47,6 +48,11 @@ def evaluate(
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
     radius: float = RADIUS_M,
+    history: "Table | None" = None,
+    loggers: File | None = None,
+    quantity: Quantity = "pressure",
+    unit: str = "m",
+    reference_days: int | None = None,
 ) -> Evaluation:
     """Score one set of sensors, or several, with each localizer on the same trials.
 
@@ -55,6 +61,16 @@ def evaluate(
     """
     plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate, radius)
     inputs = read_inputs(network, table_format)
+    assumptions = design_assumptions(
+        inputs,
+        assumptions,
+        runtime,
+        history=history,
+        loggers=loggers,
+        quantity=quantity,
+        unit=unit,
+        reference_days=reference_days,
+    )
     sets = [inputs.junctions(one, "sensors") for one in _sets(sensors)]
     if not sets or not all(1 <= len(one) <= MAX_SENSORS for one in sets):
         raise InputError(
@@ -88,6 +104,7 @@ def evaluate(
         outlook=forecast.outlook(workspace, sets[0], false_alarm_rate),
         trials=assessor.summary,
         summary=sentences.comparison(placements, workspace.assumptions),
+        calibration=inputs.calibration,
         **common_fields(
             "evaluate", inputs, options, assumptions, workspace.assumptions, workspace.warnings
         ),

@@ -11,6 +11,7 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError, reading_argument, some_of
 from diagnosability.files.table_format import TableFormat
 from diagnosability.limits import MAX_SENSORS
+from diagnosability.model.assumptions import Calibration
 from diagnosability.network.lists import Ids, ValuesById, read_junction_values, read_junctions
 from diagnosability.network.model import Network
 from placement.problem import Problem
@@ -27,6 +28,7 @@ class Inputs:
     table_format: TableFormat
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    calibration: Calibration | None = None
 
     def junctions(self, given: Ids, key: str) -> Indices:
         with reading_argument(key):

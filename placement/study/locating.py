@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from diagnosability.files.table_format import TableFormat
 from diagnosability.localizers.protocol import LocalizerFactory
@@ -14,13 +13,9 @@ from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.results import IN_MEMORY, LeakSearch, NetworkSource
 from placement.study.arguments import check_false_alarm_rate, checked
 from placement.study.defaults import FALSE_ALARM_RATE
+from placement.study.history import File, Quantity, Table
 from placement.study.inputs import Values
 from placement.study.setup import common_fields, read_inputs
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-Table: TypeAlias = "str | os.PathLike[str] | DataFrame"
 
 
 @single_threaded_blas()
@@ -30,7 +25,7 @@ def locate(
     readings: Table,
     *,
     reference: "Table | None" = None,
-    quantity: Literal["pressure", "head"] = "pressure",
+    quantity: Quantity = "pressure",
     unit: str = "m",
     localizer: str | LocalizerFactory = "bayes",
     flows: "Table | None" = None,
@@ -44,12 +39,14 @@ def locate(
     assumptions: Assumptions | None = None,
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
+    loggers: File | None = None,
 ) -> LeakSearch:
     """Find the likeliest place and size of the leaks that these readings show.
 
     Args:
         readings: A table with a time or step column, and a column for each sensor.
-        reference: Leak-free readings to compare with; by default, the model is compared with.
+        reference: Leak-free readings to compare with; by default, the model. From three days on,
+            the usual day and the noise are learned from them.
         quantity: Whether the readings are pressures or heads.
         unit: `m`, `bar`, `kPa`, `psi` or `ft`.
         localizer: A name or a factory.
@@ -58,6 +55,7 @@ def locate(
         outflow: Those that leave it.
         flow_unit: Of `flows` and `demands`.
         demands: Metered demands, a column for each junction.
+        loggers: A table of `tag`, and `node` or `link`, with optional `elevation` and `offset`.
 
     The other arguments are `place`'s.
     """
@@ -83,8 +81,15 @@ def locate(
         demands=demands,
         table_format=inputs.table_format,
         runtime=runtime,
+        loggers=loggers,
     )
-    tables = {"readings": readings, "reference": reference, "flows": flows, "demands": demands}
+    tables = {
+        "readings": readings,
+        "reference": reference,
+        "flows": flows,
+        "demands": demands,
+        "loggers": loggers,
+    }
     options = {
         **{key: _source(table) for key, table in tables.items() if table is not None},
         "quantity": quantity,

@@ -26,6 +26,7 @@ from placement.study.assessment import (
     warn_if_lost_in_noise,
 )
 from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
+from placement.study.history import File, Quantity, Table, design_assumptions
 from placement.study.inputs import CandidateSites, Values, read_sites
 from placement.study.methods import Method, Tuning, known_method, method_name, search
 from placement.study.setup import common_fields, open_workspace, read_inputs
@@ -64,6 +65,11 @@ def place(
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
     radius: float = RADIUS_M,
+    history: "Table | None" = None,
+    loggers: File | None = None,
+    quantity: Quantity = "pressure",
+    unit: str = "m",
+    reference_days: int | None = None,
 ) -> Study:
     """Choose where to put pressure sensors, and test the choice on simulated leaks.
 
@@ -95,6 +101,9 @@ def place(
         runtime: Cores, cache, cluster and progress.
         radius: A leak counts as found when it raises the alarm and the answer lies within
             these metres of it, along the pipes.
+        history: Leak-free records of installed loggers, to which the noise is fitted.
+        loggers: A table of their tags and nodes; it, `quantity` and `unit` are as for `locate`.
+        reference_days: The leak-free days that `locate` will be given; 1 unless `assumptions` say.
     """
     default = _COMPARED if evaluate else _COMPARED[:1]
     methods = default if method is None else (known_method(method),)
@@ -102,6 +111,16 @@ def place(
     tuning.check(methods)
     plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate, radius)
     inputs = read_inputs(network, table_format)
+    assumptions = design_assumptions(
+        inputs,
+        assumptions,
+        runtime,
+        history=history,
+        loggers=loggers,
+        quantity=quantity,
+        unit=unit,
+        reference_days=reference_days,
+    )
     sites = read_sites(
         inputs,
         candidates=candidates,
@@ -162,6 +181,7 @@ def place(
         summary=sentences.recommendation(
             best, others, random, len(problem.fixed), priced, workspace.assumptions
         ),
+        calibration=inputs.calibration,
         **common_fields(
             "place", inputs, options, assumptions, workspace.assumptions, workspace.warnings
         ),

@@ -23,6 +23,7 @@ from placement.study.assessment import (
     warn_if_lost_in_noise,
 )
 from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
+from placement.study.history import File, Quantity, Table, design_assumptions
 from placement.study.inputs import CandidateSites, Values, read_sites
 from placement.study.methods import Method, Tuning, frontier, known_method, method_name
 from placement.study.placing import can_simulate
@@ -61,6 +62,11 @@ def tradeoff(
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
     radius: float = RADIUS_M,
+    history: "Table | None" = None,
+    loggers: File | None = None,
+    quantity: Quantity = "pressure",
+    unit: str = "m",
+    reference_days: int | None = None,
 ) -> Tradeoff:
     """Place sensors for every count up to `max_sensors`, or in twelve steps up to `budget`.
 
@@ -83,6 +89,16 @@ def tradeoff(
             argument="target_distance",
         )
     inputs = read_inputs(network, table_format)
+    assumptions = design_assumptions(
+        inputs,
+        assumptions,
+        runtime,
+        history=history,
+        loggers=loggers,
+        quantity=quantity,
+        unit=unit,
+        reference_days=reference_days,
+    )
     sites = read_sites(
         inputs,
         candidates=candidates,
@@ -152,6 +168,7 @@ def tradeoff(
         summary=sentences.tradeoff_advice(
             points, knee, target_distance, target, priced, workspace.assumptions
         ),
+        calibration=inputs.calibration,
         **common_fields(
             "tradeoff", inputs, options, assumptions, workspace.assumptions, workspace.warnings
         ),

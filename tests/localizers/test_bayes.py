@@ -37,8 +37,8 @@ def test_the_posterior_and_the_answer_equal_brute_force(view, size):
         view.whiten(np.eye(count).reshape(count, -1, 4)).T, view.signature_errors
     )
     sizes = np.sinh(np.linspace(-6, 8, 8_001))[:, None] / 10
-    density = 0.75 * norm.pdf(sizes, 1, 12**-0.5)
-    density += sum(0.025 * norm.pdf(sizes, 2.0**k, 0.35 * 2.0**k) for k in range(-4, 6))
+    density = 0.65 * norm.pdf(sizes, 1, 12**-0.5)
+    density += sum(0.035 * norm.pdf(sizes, 2.0**k, 0.35 * 2.0**k) for k in range(-4, 6))
     for case, residual in enumerate(seen.residuals.reshape(3, -1)):
         filters = np.linalg.solve(noise, signatures)
         signal = max((residual @ filters).clip(0) ** 2 / (filters * signatures).sum(axis=0))
@@ -52,7 +52,8 @@ def test_the_posterior_and_the_answer_equal_brute_force(view, size):
         mean_size = np.trapezoid(odds * sizes, sizes, axis=0).sum() / posterior.sum()
         posterior /= posterior.sum()
         np.testing.assert_allclose(found.scores[case], posterior, atol=1e-4)
-        assert found.best[case] == (posterior @ view.leaks.group_distances).argmin()
+        apart = view.leaks.group_distances
+        assert found.best[case] == (posterior @ (apart + 1_000 * (apart > 300))).argmin()
         assert found.sizes[case] == pytest.approx(mean_size * view.leak_size, rel=0.01)
 
 
@@ -65,7 +66,7 @@ def gaussian(view):
 
 def test_the_search_area_holds_nine_leaks_in_ten(gaussian):
     leaks, seen = drawn(gaussian, 2000)
-    found = bayes.BayesLocalizer(gaussian).locate(seen)
+    found = bayes.BayesLocalizer(gaussian, sizes=(0.5, 1.5)).locate(seen)
     assert found.candidates[np.arange(2000), leaks].mean() == pytest.approx(0.9, abs=0.03)
 
 

@@ -39,6 +39,8 @@ SOURCES = {
     "neighbourhood_demand_noise": (0.02, A_DAY),
     "hourly_demand_noise": (0.02, AN_HOUR),
     "demand_noise": (0.02, 0.7 ** np.abs(HOURS[:, None] - HOURS)),
+    "source_head_noise_m": (0.02, 0.9 ** np.abs(HOURS[:, None] - HOURS)),
+    "valve_head_noise_m": (0.02, 0.9 ** np.abs(HOURS[:, None] - HOURS)),
     "sensor_noise_m": (0.02, A_READING),
     "sensor_drift_m": (0.02, A_DAY),
     "flow_noise": (0.01, A_READING),
@@ -59,7 +61,7 @@ def states(grid):
 
 def sources_under(assumptions, states):
     noise = Noise(states[0].laws, assumptions, [state.snapshot for state in states])
-    return [*noise.lasting, *noise.passing, *noise.instrumental]
+    return [*noise.lasting, *noise.passing, *noise.wandering, *noise.instrumental]
 
 
 def source_of(name, states):
@@ -84,9 +86,7 @@ def drawn_errors(source, states):
                 for day, town in enumerate(days.town_of):
                     if day % 2 == 0:
                         days.enter(solver, town)
-                    days.readings[day, moment] = solver.solve(
-                        days.demands_at(day, moment), channels
-                    )
+                    days.readings[day, moment] = days.solve(solver, day, moment, channels)
     return (days.readings - modelled).reshape(TOWNS, -1)
 
 
