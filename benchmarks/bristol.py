@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import placement
 from benchmarks.common import NEEDS_DATA, table
 from benchmarks.located_cases import (
     WORKERS,
@@ -27,11 +28,12 @@ from benchmarks.located_cases import (
     write_table,
 )
 from benchmarks.simulated_readings import EXACT, FIELD, Leak, simulate
+from diagnosability import Assumptions
 from diagnosability.arrays import Floats
 
 DEVELOPMENT, HELD_OUT = (0, 2, 4), (1, 3, 5)
 """Weeks, numbered in order of time."""
-LEAK_LPS, LEAKS_A_DAY = 3.0, 5
+LEAK_LPS, LEAKS_A_DAY = 3.0, 3
 STEP_S, WEEKDAYS = 900, 5
 
 
@@ -86,6 +88,27 @@ def _model_day(model: Path, nodes: tuple[str, ...], *leaks: Leak) -> Floats:
     return simulate(loaded(model), town, nodes, leaks, step_s=STEP_S).pressures.to_numpy()
 
 
+def promised(data: Path, week: int) -> float:
+    """`found_within_300m` by `evaluate`, with the noise fitted to one week as its history."""
+    source = data / "data" / "bristol"
+    file, model = (
+        sorted(source.glob("pressures_*.csv"))[week],
+        loaded(source.absolute() / "network.inp"),
+    )
+    nodes = pd.read_csv(source / "loggers.csv", index_col="tag")["node"]
+    read = nodes[pd.read_csv(file, index_col="time").dropna(axis=1, how="all").columns]
+    study = placement.evaluate(
+        model,
+        [node for node in read if node in model.junction_ids],
+        trials=200,
+        assumptions=Assumptions(LEAK_LPS, size_spread=0),
+        history=file,
+        loggers=source / "loggers.csv",
+        reference_days=6,
+    )
+    return study.placements[0].score.found_within_300m
+
+
 def run(quick: bool, data: Path | None) -> str:
     if data is None:
         return NEEDS_DATA
@@ -96,9 +119,14 @@ def run(quick: bool, data: Path | None) -> str:
             cases = make_cases(data, Path(folder), weeks, leaks_a_day=leaks_a_day)
             got = tally(locate_cases(cases[: 2 if quick else None]))
         shares = (got.found, got.alarms, got.inside, got.false_alarms)
-        rows.append((name, got.false_alarms.total, got.found.total, *shares, got.refused))
+        promise = "" if quick else f"{promised(data, weeks[0]):.0%}"
+        rows.append((name, got.false_alarms.total, got.found.total, *shares, promise))
     headers = ["weeks", "days", "leaks", "found within 300 m", "leaks that raise the alarm"]
-    headers += ["of those, inside the search area", "alarms on the days as they were", "refused"]
+    headers += [
+        "of those, inside the search area",
+        "alarms on the days as they were",
+        "promised with `--history`",
+    ]
     return (
         f"{table(headers, rows)}\n\n"
         f"Each leak draws {LEAK_LPS:g} L/s from a random junction all day. Brackets hold 95% "

@@ -11,7 +11,7 @@ from diagnosability.localizers.bayes import Prior, log_evidence, size_prior
 from diagnosability.localizers.protocol import Observations
 from diagnosability.model.sensor_model import SensorModel
 
-_ONSETS = 12
+_ONSETS = 24
 _FAULT_SIZES_M: Prior = [(0.8, 0.0, 0.5), (0.2, 0.0, 10.0)]
 # A logger is blamed at these odds against the leaks, and against nothing having happened.
 _AGAINST_LEAKS, _AGAINST_NOTHING = 3.0, 30.0

@@ -32,14 +32,20 @@ class OwnPattern:
     """The covariance between sensors that some days show, and how it swells with the hour."""
 
     root: Floats
+    daily_root: Floats
+    """The same for the days' means, which may err quite otherwise than single hours do."""
     swells: Floats
     """One a moment of the history."""
 
     def terms(self, moments: Indices, correlations: Correlations) -> list[Term]:
         """For each way that an error may last: as the sensors err together, and each alone."""
-        together = self.swells[moments, None, None] * self.root
-        alone = np.linalg.norm(together, axis=2)
-        return [Term(correlations(lasts), one) for lasts in _LASTS for one in (together, alone)]
+        hourly = self.swells[moments, None, None] * self.root
+        daily = np.broadcast_to(self.daily_root, (len(moments), *self.daily_root.shape))
+        return [
+            Term(correlations(lasts), factors)
+            for lasts, together in (*((lasts, hourly) for lasts in _LASTS), (A_DAY, daily))
+            for factors in (together, np.linalg.norm(together, axis=2))
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +97,7 @@ def _learn(model: LeakModel, states: Sequence[LinearState], history: History) ->
     )
     signatures = signatures.reshape(len(parts[0]), -1).astype(float)
     is_ordinary, block = np.ones(len(every), dtype=bool), Covariance(tuple(assumed)).blocks.mean(0)
-    strengths = np.r_[np.ones(len(parts)), np.full(2 * len(_LASTS), 0.1)]
+    strengths = np.r_[np.ones(len(parts)), np.full(2 * len(_LASTS) + 2, 0.1)]
     folds = [every[first::_MOST_FOLDS] for first in range(min(len(every), _MOST_FOLDS))]
     for is_last in (False, True):
         tests = []
@@ -186,7 +192,9 @@ def _pattern(history: History, among: Mask, assumed: Floats) -> OwnPattern:
     sums, counts = (one.reshape(departures.shape[:2]).sum(axis=0) for one in (squares, is_read))
     # An hour has few days, so its neighbours and the whole day lend it theirs.
     sums, counts = (one + (np.roll(one, 1) + np.roll(one, -1)) / 2 + 2 for one in (sums, counts))
-    return OwnPattern(matrix_root(covariance), np.sqrt(sums / counts))
+    means = filled.reshape(departures.shape).mean(axis=1)
+    daily = (means.T @ means + covariance / departures.shape[1]) / (len(means) + 1)
+    return OwnPattern(matrix_root(covariance), matrix_root(daily), np.sqrt(sums / counts))
 
 
 def _levels(precision: Floats, days: Floats, signatures: Floats) -> Floats:

@@ -184,7 +184,7 @@ def _agreeing(view: SensorModel, residuals: Floats) -> Indices:
     while 4 * len(kept) > 3 * count:
         energies = np.maximum((weighted * signatures).sum(axis=0), 1e-12)
         best = int((pull @ signatures / np.sqrt(energies)).argmax())
-        left = pull - weighted[:, best] * max(pull @ signatures[:, best], 0) / energies[best]
+        left = pull - weighted[:, best] * np.maximum(pull @ signatures[:, best], 0) / energies[best]
         blocks = precision.reshape(count, sensors, count, sensors)[kept, :, kept]
         left = left.reshape(count, sensors, 1)[kept]
         # Each snapshot against what all the others predict of it.
