@@ -28,7 +28,8 @@ def _outcomes(plan: Design, seed: int) -> list[bool]:
     locate = functools.partial(placement.locate, network, runtime=Runtime(jobs=1))
     quiet, outcomes = simulate(network, town, nodes, hours=48).pressures, []
     # A step comes before the readings in half of the cases, and else within their first 18 hours.
-    for course in (HOURS >= random.integers(-18, 18), HOURS / HOURS[-1]):
+    onset = random.integers(-18, 18)
+    for course in (onset <= HOURS, HOURS / HOURS[-1]):
         readings = quiet[24:].copy()
         readings[logger] += random.choice([-FAULT_M, FAULT_M]) * course
         found = locate(readings, reference=quiet[:24])

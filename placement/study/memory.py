@@ -6,8 +6,8 @@ from diagnosability.errors import InputError
 from diagnosability.model.leak_model import MOST_GROUPS
 
 _LIBRARIES = 450e6
-# Bytes. The sum errs high: by 1.4 to 2 times, on towns of 10,000 and 100,000 junctions.
-_A_JUNCTION, _A_JUNCTION_AND_SNAPSHOT, _A_JUNCTION_AND_JOB = 6_000, 1_200, 4_000
+# Bytes. The sum is meant to err high.
+_A_JUNCTION, _A_JUNCTION_AND_SNAPSHOT, _A_JUNCTION_AND_JOB = 18_000, 1_200, 9_000
 _A_JOB = 120e6
 _RANDOM_SETS_AND_METHODS = 12
 

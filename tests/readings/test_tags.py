@@ -24,7 +24,8 @@ def tags(grid, tmp_path):
         "tag,node,link,elevation,offset\nPT-1 (inlet),e4,,11.5,\nb1,a0,,,-0.25\nFT-1,,main,,\n",
         "Loggers\nNode ID;Offset (m);Logger elevation (m);Tag name;Link\n"
         "E4;;11,5;pt-1 (inlet);\na0;-0,25;n/a;b1;\n;;;FT-1;main\n",
-        "tag,node,link,elevation (ft),offset (kPa)\nPT-1 (inlet),e4,,37.7297,0\nb1,a0,,,-2.45166\nFT-1,,main",
+        "tag,node,link,elevation (ft),offset (kPa)\n"
+        "PT-1 (inlet),e4,,37.7297,0\nb1,a0,,,-2.45166\nFT-1,,main",
     ],
 )
 def test_tags_elevations_and_offsets_give_the_heads_worked_by_hand(grid, tags, text):
