@@ -18,7 +18,7 @@ def excess_noise(model: SensorModel, whitened: Floats, explained: Floats) -> Flo
     count = whitened.shape[1]
     bent = max((model.signature_errors**2).sum(), model.signature_error**2)
     allowed = count + 2 * bent * explained
-    return np.asarray(np.maximum(((whitened**2).sum(axis=1) - explained) / allowed, 1))
+    return np.asarray(np.maximum((np.vecdot(whitened, whitened) - explained) / allowed, 1))
 
 
 class Alarm:
@@ -49,8 +49,8 @@ class Alarm:
         return np.where(self._model.signal_to_noise > 1e-3, sizes, np.inf)
 
     def _statistics(self, residuals: Floats) -> Floats:
-        whitened = self._model.whiten(residuals)
-        projections = whitened.astype(np.float32) @ self._directions
+        whitened = self._model.whiten(residuals).astype(np.float32)
+        projections = whitened @ self._directions
         largest, best = projections.max(axis=1), self._directions.T[projections.argmax(axis=1)]
         excess = excess_noise(self._model, whitened, largest.clip(0) ** 2)
         by_snapshot = (len(whitened), -1, len(self._model.sensors))
@@ -64,7 +64,7 @@ def _scatter_along(direction: Floats, left: Floats) -> Floats:
 
     An error of the model, such as a shut valve, can raise the noise in just that direction.
     """
-    shares = (direction**2).sum(axis=2, dtype=float)
-    ratios = (left * direction).sum(axis=2) ** 2 / np.maximum(shares * (1 - shares), 1e-6)
+    shares = np.einsum("cts,cts->ct", direction, direction)
+    ratios = np.einsum("cts,cts->ct", left, direction) ** 2 / np.maximum(shares * (1 - shares), 1e-6)
     weights = np.sqrt(shares)
     return np.asarray((weights * ratios).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-12))

@@ -1,7 +1,7 @@
 """A network with its installed sensors: what every step from readings to residuals works on."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -29,17 +29,35 @@ def model_of_day(
     weights: Floats | None = None,
     runtime: Runtime | None = None,
 ) -> LeakModel:
-    """A design's own model, which serves every hour from its nearest snapshot."""
+    """A design's own model, which serves every hour from its nearest snapshot.
+
+    The last one is kept, since a script locates day after day in one network.
+    """
+    lists = (None if one is None else tuple(one.tolist()) for one in (leaks, weights))
+    runtime = runtime or Runtime()
+    return (_kept_model if runtime.cache else _model)(day, assumptions, runtime, *lists)
+
+
+def _model(
+    day: ModelDay,
+    assumptions: Assumptions,
+    runtime: Runtime,
+    leaks: tuple[float, ...] | None,
+    weights: tuple[float, ...] | None,
+) -> LeakModel:
     count = min(assumptions.snapshots, HOURS)
     has_them = len(day.moments) == HOURS and HOURS % count == 0
     return build_leak_model(
         day.network,
         replace(assumptions, snapshots=count),
-        leaks=leaks,
-        weights=weights,
+        leaks=None if leaks is None else np.array(leaks),
+        weights=None if weights is None else np.array(weights),
         snapshots=day.moments[:: HOURS // count] if has_them else None,
         runtime=runtime,
     )
+
+
+_kept_model = lru_cache(maxsize=1)(_model)
 
 
 class MonitoredNetwork:
@@ -96,21 +114,22 @@ class MonitoredNetwork:
 
         Total demand is uncertain by the further share `demand`, and so are the `unread` sources.
         """
-        times, states, blocks = self._planned
+        times, to_demand, to_sources, blocks = self._planned
         at = int(np.argmin(np.abs(times - time_s)))
-        causes = [demand * states[at].to_demands(states[at].demands)]
-        if unread is not None:
-            causes.append(states[at].to_sources * self.day.source_spreads * unread)
-        return np.asarray(blocks[at] + np.hstack(causes) @ np.hstack(causes).T)
+        tanks = to_sources[at] * self.day.source_spreads * (0 if unread is None else unread)
+        causes = np.hstack([demand * to_demand[at], tanks])
+        return np.asarray(blocks[at] + causes @ causes.T)
 
     @cached_property
-    def _planned(self) -> tuple[Floats, list[LinearState], Floats]:
+    def _planned(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """At the model's snapshots: times, answers to total demand and to sources, and scatter."""
         each = [snapshot.conditions for snapshot in self.model.snapshots]
         times = np.array([conditions.time_s for conditions in each], dtype=float)
         states, correlations = [self.linearised(one) for one in each], at_times(times)
         terms = linear_terms(self.model.noise.lasting, states, correlations)
         return (
             times,
-            states,
+            np.array([state.to_demands(state.demands) for state in states]),
+            np.array([state.to_sources for state in states]),
             Covariance((*terms, *self.model.day_noise(states, correlations))).blocks,
         )

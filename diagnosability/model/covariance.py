@@ -88,17 +88,18 @@ class Covariance:
     def draw(self, days: int, random: np.random.Generator, weights: Floats | None = None) -> Floats:
         """Days × the rows of `joint`. Some towns are noisier than others, so tails are heavy."""
         root = matrix_root(Covariance(tuple(t for t in self.terms if not t.by_town)).joint(weights))
-        drawn = random.standard_normal((days, root.shape[1])) @ root.T
-        for term in (term for term in self.terms if term.by_town):
-            courses, towns = matrix_root(term.correlation), term.factors.shape[2]
-            factors = np.sqrt(towns) * term.factors.transpose(2, 0, 1)
-            strengths = random.standard_normal((days, courses.shape[1])) @ courses.T
-            for town, factor in enumerate(factors):
-                part = strengths[town::towns, :, None] * factor
-                drawn[town::towns] += (part if weights is None else weights @ part).reshape(
-                    -1, len(root)
-                )
-        return np.asarray(drawn)
+        drawn = random.standard_normal((days, root.shape[1]), np.float32) @ root.T.astype("f4")
+        if not (sampled := [term for term in self.terms if term.by_town]):
+            return np.asarray(drawn)
+        # Towns × snapshots × terms × channels, and then each town's days in place of the terms.
+        factors = np.array([term.factors for term in sampled], "f4").transpose(3, 1, 0, 2)
+        towns, courses = len(factors), [matrix_root(term.correlation) for term in sampled]
+        each = -(-days // towns)
+        strengths = [one @ random.standard_normal((towns, one.shape[1], each)) for one in courses]
+        parts = np.stack(strengths, axis=3, dtype="f4") @ (factors * np.float32(np.sqrt(towns)))
+        parts = parts.transpose(2, 0, 1, 3).reshape(each * towns, *self.terms[0].factors.shape[:2])
+        parts = parts[:days] if weights is None else weights @ parts[:days]
+        return np.asarray(drawn + parts.reshape(days, -1))
 
 
 def whiteners(covariances: Floats) -> Floats:
