@@ -18,6 +18,7 @@ from diagnosability.model.assumptions import PRESETS
 from diagnosability.model.noise import Noise
 from diagnosability.model.noise_sources import InstrumentError, NoiseSource, ShutPipes
 from diagnosability.model.simulated_days import SimulatedDays
+from tests.models import grid_text
 
 TOWNS = 1_500
 HOURS = np.array([3.0, 3.5, 4.0, 7.0, 27.0, 27.5, 28.0, 31.0])
@@ -53,6 +54,16 @@ SILENT = Assumptions(**dict.fromkeys(SOURCES, 0))
 
 @pytest.fixture(scope="module")
 def states(grid):
+    return states_of(grid)
+
+
+@pytest.fixture
+def behind_a_valve(from_text):
+    valve = "[JUNCTIONS]\nV 10 0\n[VALVES]\nprv V a0 200 PRV 40\n"
+    return states_of(from_text(valve + grid_text().replace("main R a0", "main R V")))
+
+
+def states_of(grid):
     day, laws = take_snapshots(grid, 48).snapshots, read_link_laws(grid)
     heads, links = ["a0", "b3", "c0", "e4"], ["main", "a0-a1", "c1-c2", "b3-c3"]
     channels = np.r_[grid.junctions(heads), grid.junction_count + grid.links(links)]
@@ -91,11 +102,14 @@ def drawn_errors(source, states):
 
 
 @pytest.mark.parametrize("name", SOURCES)
-def test_a_source_draws_what_its_factor_says(name, states):
+def test_a_source_draws_what_its_factor_says(name, states, behind_a_valve):
+    states = behind_a_valve if name == "valve_head_noise_m" else states
     source, lasts = source_of(name, states), SOURCES[name][1]
     np.testing.assert_allclose(source.lasts.correlation(3600 * HOURS), lasts, atol=1e-12)
     factors = [source.factor(state) for state in states] * 2
     factors = np.vstack([np.diag(one) if one.ndim == 1 else one for one in factors])
+    # The two days of a trial need not follow one another.
+    lasts = lasts if lasts is ALWAYS else lasts * A_DAY
     expected = factors @ factors.T * np.kron(lasts, np.ones((8, 8)))
     errors = drawn_errors(source, states)
     found = errors.T @ errors / TOWNS
