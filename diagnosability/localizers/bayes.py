@@ -10,6 +10,7 @@ from diagnosability.localizers.protocol import Findings, Observations
 from diagnosability.model.sensor_model import SensorModel
 
 SEARCH_AREA_PROBABILITY = 0.9
+ANY_SIZE = (0.0, np.inf)
 _GROUPS_NEARBY = 60  # How far the answer on a large network looks from the best group's centre.
 # Nobody tells a crew the leak's size, so part of the prior lies on a ladder of other sizes.
 _OTHER_SIZES, _OTHER_SPREAD, _OTHER_SHARE = 2.0 ** np.arange(-4, 6), 0.35, 0.35
@@ -85,12 +86,13 @@ class BayesLocalizer:
 
 
 def size_prior(model: SensorModel, sizes: tuple[float, float] | None = None) -> Prior:
-    """In nominal leaks: one law for the assumed range and more for any size, or one for `sizes`."""
+    """In nominal leaks: a law for `sizes`, or by default the assumed range and `ANY_SIZE` mixed."""
     spread = model.assumptions.size_spread
     low, high = sizes or (1 - spread, 1 + spread)
-    prior = [(1 - _OTHER_SHARE * (not sizes), (low + high) / 2, (high - low) / 12**0.5)]
-    each = _OTHER_SHARE / len(_OTHER_SIZES)
-    return prior + [(each, size, _OTHER_SPREAD * size) for size in _OTHER_SIZES if not sizes]
+    others = _OTHER_SHARE if sizes is None else float(sizes == ANY_SIZE)
+    prior = [(others / len(_OTHER_SIZES), size, _OTHER_SPREAD * size) for size in _OTHER_SIZES]
+    prior.append((1 - others, (low + high) / 2, (high - low) / 12**0.5))
+    return [part for part in prior if part[0]]
 
 
 def log_evidence(products: Floats, energies: Floats, prior: Prior) -> tuple[Floats, Floats]:

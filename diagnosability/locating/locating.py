@@ -13,6 +13,7 @@ from diagnosability.errors import InputError
 from diagnosability.files.table import Source
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
 from diagnosability.hydraulics.solver import SnapshotSolver
+from diagnosability.localizers.bayes import ANY_SIZE
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
 from diagnosability.locating.answers import (
@@ -114,7 +115,9 @@ def locate_leaks(
         faulty: tuple[str, ...] = ()
         learned_days = 0
         if not found:
-            one = find_one_leak(monitored, suspect, before, factory, false_alarm_rate)
+            # A size that was derived from the network says nothing of this leak.
+            sizes = None if assumptions.leak_size_lps else ANY_SIZE
+            one = find_one_leak(monitored, suspect, before, factory, false_alarm_rate, sizes)
             found, summary, warnings = one.leaks, one.summary, warnings + one.warnings
             faulty, learned_days = one.faulty_loggers, one.learned_days
     size_lps = found[-1].size_lps if found else model.assumptions.leak_size_lps

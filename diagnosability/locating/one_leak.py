@@ -32,12 +32,16 @@ def find_one_leak(
     reference: Window | None,
     factory: LocalizerFactory,
     false_alarm_rate: float,
+    sizes: tuple[float, float] | None = None,
 ) -> OneLeak:
-    """Loggers that explain the readings better than any leak are left out, one at a time."""
+    """Loggers that explain the readings better than any leak are left out, one at a time.
+
+    `sizes` is the leak's range in m³/s, where it is not the assumed one.
+    """
     day, notes = monitored.day, []
     faulty: list[str] = []
     reference, warnings = _usable(reference)
-    finder = LeakFinder(monitored, monitored.model, suspect, reference)
+    finder = LeakFinder(monitored, monitored.model, suspect, reference, sizes)
     while len(faulty) + 1 < len(monitored.sensors) - 1 and reference is not None:
         blame = finder.fit.whole.blame()
         if (sensor := int(blame.sensors[0])) < 0:
@@ -50,7 +54,7 @@ def find_one_leak(
             replace(one, heads=np.delete(one.heads, sensor, axis=1)) for one in (suspect, reference)
         )
         monitored = monitored.without(sensor)
-        finder = LeakFinder(monitored, monitored.model, suspect, reference)
+        finder = LeakFinder(monitored, monitored.model, suspect, reference, sizes)
     is_raised, alarm = finder.alarm(false_alarm_rate)
     fall, leaks = answers.common_fall(finder.ordinary), []
     if is_raised:
