@@ -18,7 +18,7 @@ from diagnosability.readings.sensor_health import frozen_stretches
 from diagnosability.readings.series import Series, read_series
 from diagnosability.readings.units import is_flow_unit, split_unit, to_cubic_metres_per_second
 
-__all__ = ["Detection", "Event", "detect", "meter_names", "read_net_inflow"]
+__all__ = ["Detection", "Event", "detect", "meter_names", "read_meters", "read_net_inflow"]
 
 _SLOT_HOURS = (1, 2, 3, 4, 6, 8, 12, 24)
 _FEWEST_DAYS = 4
@@ -86,6 +86,22 @@ def read_net_inflow(
     table_format: TableFormat,
 ) -> Series:
     """One column in m³/s, with gaps where a meter failed. It always has `seconds`."""
+    inlets = meter_names(inflow)
+    series = read_meters(source, inlets, outflow, unit, table_format)
+    meters, warnings = series.values, list(series.warnings)
+    net = meters[:, : len(inlets)].sum(axis=1) - meters[:, len(inlets) :].sum(axis=1)
+    values = _checked(series.name, net, warnings)[:, None]
+    return replace(series, columns=("net",), values=values, units=("",), warnings=tuple(warnings))
+
+
+def read_meters(
+    source: Source,
+    inflow: str | Iterable[str],
+    outflow: str | Iterable[str],
+    unit: str,
+    table_format: TableFormat,
+) -> Series:
+    """A column in m³/s for each meter, those of `inflow` first."""
     to_cubic_metres_per_second(np.ones(1), unit)
     inlets, outlets = meter_names(inflow), meter_names(outflow)
     if not inlets:
@@ -98,10 +114,9 @@ def read_net_inflow(
             "with its unit, as in 'time (h)'."
         )
     warnings = list(series.warnings)
-    meters = _meter_flows(series, finder, unit, warnings)
-    net = sum(meters[: len(inlets)], np.zeros(1)) - sum(meters[len(inlets) :], np.zeros(1))
-    values = _checked(series.name, net, warnings)[:, None]
-    return replace(series, columns=("net",), values=values, units=("",), warnings=tuple(warnings))
+    values, names = np.column_stack(_meter_flows(series, finder, unit, warnings)), tuple(finder.ids)
+    units = ("",) * len(names)
+    return replace(series, columns=names, values=values, units=units, warnings=tuple(warnings))
 
 
 def meter_names(given: str | Iterable[str]) -> list[str]:

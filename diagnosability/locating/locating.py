@@ -3,11 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from diagnosability.arrays import Floats, Indices
-from diagnosability.detection.events import Event
-from diagnosability.detection.inflow import detect, meter_names, read_net_inflow
+from diagnosability.detection.inflow import meter_names
 from diagnosability.errors import InputError
 from diagnosability.files.table import Source
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
@@ -28,18 +25,18 @@ from diagnosability.locating.finder import LeakFinder
 from diagnosability.locating.location import FoundLeak, Location
 from diagnosability.locating.model_day import HOURS, study_day
 from diagnosability.locating.monitored import MonitoredNetwork
-from diagnosability.locating.sequence import follow_leaks
-from diagnosability.locating.tables import aligned, common_sensors, timed_windows, with_inflow
+from diagnosability.locating.tables import aligned, common_sensors, timed_windows
+from diagnosability.locating.tracking.following import follow_leaks
+from diagnosability.locating.tracking.inflow import FlowRecords
 from diagnosability.locating.window import Window
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.leak_model import LeakModel, build_leak_model
 from diagnosability.network.model import Network
 from diagnosability.readings.loggers import read_readings
-from diagnosability.readings.meters import instants, metered_district, read_demands
+from diagnosability.readings.meters import read_demands
 from diagnosability.readings.plausibility import Quantity
 from diagnosability.runtime.execution import Runtime
 
-_SIZE_ERROR = 0.3  # Of a size from the inflow, which is the leak's at night, at full pressure.
 _LOOSE_SIZE = 3.0
 
 
@@ -62,8 +59,9 @@ def locate_leaks(
     demands: Source | None = None,
     table_format: TableFormat = AUTOMATIC,
     runtime: Runtime | None = None,
+    track: bool = False,
 ) -> Location:
-    """Locate the one leak that the readings show, or with `flows`, each one that the inflow shows.
+    """Locate the one leak that the readings show, or with `flows` or `track`, all of a long record.
 
     `leaks` are the junctions that may leak (all of them), and `weights` their prior odds.
     """
@@ -103,25 +101,15 @@ def locate_leaks(
         suspect, before = windows[0], (windows[1] if reference is not None else None)
         answers = _Answers(monitored, factory, false_alarm_rate, warnings)
         found: list[FoundLeak] = []
-        if flows is not None:
-            series = read_net_inflow(flows, inlets, outlets, flow_unit, table_format)
-            detection = detect(
-                flows, inflow=inlets, outflow=outlets, unit=flow_unit, table_format=table_format
+        summary = ""
+        if track or flows is not None:
+            records = None
+            if flows is not None:
+                records = FlowRecords(flows, inlets, outlets, flow_unit, table_format)
+            found, summary = follow_leaks(
+                monitored, tables, windows, records, factory, false_alarm_rate, warnings
             )
-            net = aligned(tables[:1], series, warnings)[0][:, 0]
-            warnings += detection.warnings
-            district = metered_district(network, inlets, outlets, warnings)
-            window = with_inflow(day, suspect, district, net, series.name, warnings)
-            times = instants(tables[0])
-            assert times is not None, "they were matched with the flows' times"
-            found = follow_leaks(network, detection, window, times, before, answers.event, warnings)
-            if not found:
-                warnings.append(
-                    f"{series.name}: the inflow shows no sudden rise that the readings cover, so "
-                    "they were searched as a whole, for one leak."
-                )
-        summary = " ".join(map(describe, found))
-        if not found:
+        if not summary:
             found, summary = answers.whole(suspect, before)
     size_lps = found[-1].size_lps if found else model.assumptions.leak_size_lps
     return Location(
@@ -168,36 +156,18 @@ class _Answers:
             )
         return [leak], describe(leak)
 
-    def event(self, after: Window, before: Window | None, event: Event) -> FoundLeak:
-        size, model = event.size_lps / 1000, self.monitored.model
-        error = float(np.clip(2 * event.uncertainty_lps / event.size_lps, _SIZE_ERROR, 0.9))
-        weights = model.leaks.weights * after.district[model.leaks.junctions]
-        if not weights.any():
-            raise InputError("`leaks` has no junction in the district that `inflow` feeds.")
-        model = replace(model, leaks=replace(model.leaks, weights=weights / weights.sum()))
-        finder = self._finder(model, after, before, (size * (1 - error), size * (1 + error)))
-        leak = found_leak(finder.locate(self.factory), finder.fit)
-        if not finder.alarm(self.false_alarm_rate)[0]:
-            self.warnings.append(
-                f"The pressures do not confirm the rise of inflow at {event.time}: its place is "
-                "little more than a guess."
-            )
-        self._doubt(finder, f"No one leak explains the change at {event.time} well")
-        return leak
-
     def _finder(
         self,
         model: LeakModel,
         suspect: Window,
         reference: Window | None,
-        sizes: tuple[float, float] | None = None,
     ) -> LeakFinder:
         if reference is None:
             self.warnings.append(
                 "The readings were compared with the model, so an error of the model or of a "
                 "logger's elevation can pass for a leak. `reference` is safer."
             )
-        return LeakFinder(self.monitored, model, suspect, reference, sizes)
+        return LeakFinder(self.monitored, model, suspect, reference)
 
     def _doubt(self, finder: LeakFinder, finding: str) -> None:
         self.warnings.extend(describe_doubts(finder.fit, finding, self.monitored.day.start_clock_s))

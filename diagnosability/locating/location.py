@@ -23,7 +23,9 @@ class FoundLeak:
     """The junctions to search."""
     search_area_pipe_m: float
     onset: str | None = None
-    """When it began (ISO 8601), where inflow records tell."""
+    """In a long record, the time (ISO 8601) by which it had surely begun."""
+    repaired: str | None = None
+    """When it stopped, if it did within the record."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -139,11 +139,12 @@ def locate(
     quantity: Annotated[str, option("pressure or head.", "KIND")] = "pressure",
     unit: Annotated[str, option("m, bar, kPa, psi or ft.", "UNIT", "--unit")] = "m",
     localizer: Annotated[str, option(f"{', '.join(LOCALIZERS)}.", "NAME")] = "bayes",
-    flows: Annotated[Path | None, option("Flow records, to take leaks in turn.", "FILE")] = None,
+    flows: Annotated[Path | None, option("Flow records, to follow many leaks.", "FILE")] = None,
     inflow: Annotated[str, option("Columns of --flows that enter.", "COLUMNS")] = "",
     outflow: Annotated[str, option("Columns of --flows that leave.", "COLUMNS")] = "",
     flow_unit: Annotated[str, option("Of --flows and --demands.", "UNIT")] = "m3/h",
     demands: Annotated[Path | None, option("Metered demands by junction.", "FILE")] = None,
+    track: Annotated[bool, option("Follow all leaks of a long record.", None, "--track")] = False,
     **options: Any,
 ) -> None:
     """Find the likeliest place and size of a leak from logger readings."""
@@ -156,6 +157,7 @@ def locate(
         quantity=quantity,
         unit=unit,
         localizer=localizer,
+        track=track,
         **tables,
         **meters,
         **options,

@@ -34,7 +34,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(TABLE_KEYS, _TEXT),
     **dict.fromkeys(("max_sensors", "clusters", "redundancy", "trials", "seed"), _WHOLE),
     **dict.fromkeys(("budget", "share", "time_limit", "target_distance", "radius"), _NUMBER),
-    **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested"), _FLAG),
+    **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested", "track"), _FLAG),
     **dict.fromkeys(("candidates", "exclude", "fixed", "leaks"), _IDS),
     **dict.fromkeys(("localizers", "inflow", "outflow"), (str | list[str], "a list of names")),
     **dict.fromkeys(("costs", "leak_weights"), _VALUES),

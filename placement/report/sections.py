@@ -305,6 +305,7 @@ def _of_leaks(result: LeakSearch) -> Iterator[Section]:
                 "Pipe": leak.pipe,
                 "Size": _shown(leak.size_lps, ",.2f", " L/s"),
                 "Began": leak.onset,
+                "Repaired": leak.repaired,
                 "Junctions to search": f"{len(leak.search_area):,}",
                 "Pipe to search": _metres(leak.search_area_pipe_m),
             }

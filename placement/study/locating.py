@@ -44,6 +44,7 @@ def locate(
     assumptions: Assumptions | None = None,
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
+    track: bool = False,
 ) -> LeakSearch:
     """Find the likeliest place and size of the leaks that these readings show.
 
@@ -53,11 +54,12 @@ def locate(
         quantity: Whether the readings are pressures or heads.
         unit: `m`, `bar`, `kPa`, `psi` or `ft`.
         localizer: A name or a factory.
-        flows: The district's flow records, to take several leaks in the order that they began.
+        flows: The district's flow records, to follow all the leaks of a long record.
         inflow: The columns of `flows` that enter the district.
         outflow: Those that leave it.
         flow_unit: Of `flows` and `demands`.
         demands: Metered demands, a column for each junction.
+        track: Follow all the leaks of a long record from its pressures, even without `flows`.
 
     The other arguments are `place`'s.
     """
@@ -83,6 +85,7 @@ def locate(
         demands=demands,
         table_format=inputs.table_format,
         runtime=runtime,
+        track=track,
     )
     tables = {"readings": readings, "reference": reference, "flows": flows, "demands": demands}
     options = {
@@ -94,6 +97,7 @@ def locate(
         "outflow": outflow or None,
         "flow_unit": flow_unit,
         "false_alarm_rate": false_alarm_rate,
+        "track": track or None,
     }
     warnings = [*inputs.warnings, *found.warnings]
     common = common_fields("locate", inputs, options, assumptions, found.assumptions, warnings)

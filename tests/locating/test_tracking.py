@@ -1,0 +1,146 @@
+"""Long records from EPANET's own run of a town that differs from its model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import placement
+from benchmarks.simulated_readings import FIELD, Leak, Town, metres_between, simulate
+from diagnosability.errors import InputError
+from diagnosability.localizers.registry import LOCALIZERS
+from diagnosability.locating.locating import locate_leaks
+from diagnosability.network.loading import load_network
+from tests.locating.test_locating import BLOCK_M, METERS, SENSORS, grid_text, said
+
+LEAKS = [Leak("d3", 3, 24 * 16 + 9), Leak("b1", 4, 24 * 22 + 20), Leak("e1", 2.5, 24 * 28 + 2)]
+HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+
+
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    file = tmp_path_factory.mktemp("grid") / "grid.inp"
+    file.write_text(grid_text())
+    return load_network(file)
+
+
+@pytest.fixture(scope="module")
+def month(grid):
+    return simulate(grid, Town(), SENSORS, LEAKS, hours=24 * 34, links=["main"])
+
+
+def assert_followed(location, record, leaks=LEAKS):
+    """Each is reported within a day of its start, and never before."""
+    assert [found.node for found in location.leaks] == [leak.junction for leak in leaks]
+    for found, leak in zip(location.leaks, leaks, strict=True):
+        assert found.size_lps == pytest.approx(leak.size_lps, rel=0.2)
+        assert 0 * DAY <= pd.Timestamp(found.onset) - record.flows.index[leak.start_h] < DAY
+        assert found.node in found.pipe and found.node in found.search_area
+
+
+def test_three_overlapping_leaks_are_located_in_sequence(grid, month):
+    location = locate_leaks(grid, month.pressures, flows=month.flows, **METERS)
+    assert_followed(location, month)
+    assert not location.warnings and not any(leak.repaired for leak in location.leaks)
+
+
+def test_pressures_alone_show_them_too(grid, month):
+    assert_followed(placement.locate(grid, month.pressures, track=True), month)
+
+
+def test_a_meter_need_not_be_named_after_a_link(grid, month):
+    flows = month.flows.rename(columns={"main": "works"})
+    location = locate_leaks(grid, month.pressures, flows=flows, inflow="works")
+    assert_followed(location, month)
+    assert said(location, "not named after links")
+
+
+def test_flows_in_the_wrong_unit_are_left_out_of_the_fit(grid, month):
+    location = locate_leaks(grid, month.pressures, flows=month.flows * 24, **METERS)
+    assert_followed(location, month)
+    assert said(location, "flow_unit")
+
+
+def test_leaks_before_the_readings_are_reported(grid, month):
+    location = locate_leaks(grid, month.pressures[24 * 24 :], flows=month.flows, **METERS)
+    assert location.leaks[-1].node == "e1"
+    assert said(location, "was not located") and said(location, "No readings separate")
+
+
+def test_one_day_and_a_reference_take_their_onset_from_the_inflow(grid, month):
+    now, then = month.pressures[24 * 18 : 24 * 19], month.pressures[24 * 10 : 24 * 11]
+    (leak,) = locate_leaks(grid, now, reference=then, flows=month.flows, **METERS).leaks
+    assert leak.node == "d3"
+    assert abs(pd.Timestamp(leak.onset) - month.flows.index[LEAKS[0].start_h]) < DAY
+
+
+def test_a_repaired_leak_leaves_the_model(grid):
+    leaks = [Leak("d3", 4, 24 * 16, 24 * 22 + 11), Leak("b4", 3, 24 * 28)]
+    record = simulate(grid, Town(), SENSORS, leaks, hours=24 * 34, links=["main"])
+    location = locate_leaks(grid, record.pressures, flows=record.flows, **METERS)
+    assert_followed(location, record, leaks)
+    assert said(location, "repair near d3")
+    assert (
+        abs(pd.Timestamp(location.leaks[0].repaired) - record.flows.index[leaks[0].end_h]) <= HOUR
+    )
+
+
+def test_a_leak_that_grows_slowly_is_reported_while_it_is_small(grid):
+    grown = ((np.arange(24 * 60) / 24 - 15) / 30).clip(0, 1)
+    leaks = [Leak("c3", 2.5 * grown), Leak("e1", 2, 24 * 35)]
+    record = simulate(grid, replace(FIELD, seed=100), SENSORS, leaks, hours=24 * 60, links=["main"])
+    slow, sudden = locate_leaks(grid, record.pressures, flows=record.flows, **METERS).leaks
+    assert (
+        metres_between(grid, slow.node, "c3") <= BLOCK_M >= metres_between(grid, sudden.node, "e1")
+    )
+    assert 15 * DAY <= pd.Timestamp(slow.onset) - record.flows.index[0] <= 25 * DAY
+    assert slow.size_lps == pytest.approx(2.5, rel=0.2)
+
+
+@pytest.mark.parametrize("noise", [1, 2])
+def test_weekends_a_wrong_elevation_and_a_hydrant_are_no_leaks(from_text, grid, noise):
+    day = grid_text().split("[PATTERNS]\n")[1].splitlines()[0]
+    late = " ".join(["day", *np.roll(day.split()[1:], 2)])
+    town = from_text(grid_text().replace(day, "\n".join([day] * 5 + [late] * 2)))
+    hydrant = [Leak("c2", 8, 24 * 20 + 9, 24 * 20 + 13)]
+    record = simulate(
+        town,
+        replace(FIELD.scaled(noise), seed=101),
+        SENSORS,
+        hydrant,
+        hours=24 * 42,
+        links=["main"],
+    )
+    readings = record.pressures.assign(c4=record.pressures["c4"] - 2)
+    location = locate_leaks(grid, readings, flows=record.flows, **METERS)
+    assert location.leaks == () and "no leak" in location.summary
+
+
+def test_gaps_and_a_logger_that_dies_are_survived(grid, month):
+    readings = month.pressures.mask(np.random.default_rng(0).random(month.pressures.shape) < 0.05)
+    readings.loc[readings.index[24 * 12 :], "a4"] = np.nan
+    readings = readings.drop(readings.index[24 * 5 + 3 : 24 * 9 + 15])
+    flows = month.flows.drop(month.flows.index[24 * 25 : 24 * 26 + 5])
+    assert_followed(locate_leaks(grid, readings, flows=flows, **METERS), month)
+
+
+def test_elapsed_times_give_a_duration(grid, month):
+    readings = month.pressures.set_axis(pd.Index(np.arange(24 * 34) + 48, name="time (h)"))
+    assert locate_leaks(grid, readings, track=True).leaks[0].onset.startswith("P18DT")
+    with pytest.raises(InputError, match="needs a column of dates"):
+        locate_leaks(grid, readings.rename_axis("step"), track=True)
+
+
+def test_a_pump_that_a_leak_keeps_running_is_no_second_leak(example):
+    network, leaks = example("Net1"), [Leak("32", 6, 24 * 12 + 5)]
+    nodes = ["10", "12", "13", "21", "23", "32", "2"]
+    record = simulate(network, Town(), nodes, leaks, hours=24 * 24, links=["9"])
+    assert_followed(locate_leaks(network, record.pressures, track=True), record, leaks)
+
+
+@pytest.mark.parametrize("name", [name for name in LOCALIZERS if name != "bayes"])
+def test_every_localizer_places_a_tracked_leak(grid, month, name):
+    location = locate_leaks(grid, month.pressures[24 * 10 : 24 * 21], track=True, localizer=name)
+    (leak,) = location.leaks
+    assert metres_between(grid, leak.node, "d3") <= 2 * BLOCK_M
