@@ -107,7 +107,7 @@ def _of_leaks(result: LeakSearch) -> dict[str, pd.DataFrame]:
                 for number, leak in leaks
             ],
             columns=["leak", "junction", "pipe", "size_lps", "onset", "search_area_pipe_m"],
-        ).assign(repaired=[leak.repaired for leak in result.leaks]),
+        ).assign(repaired=pd.Series([leak.repaired for leak in result.leaks], dtype=object)),
         "ranked_junctions": pd.DataFrame(
             [
                 (number, rank, one.node, one.score)

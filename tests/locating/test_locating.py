@@ -188,38 +188,8 @@ def test_a_metered_consumer_is_no_leak(grid, reference):
     assert location.leaks == () and said(location, "q7")
 
 
-@pytest.fixture(scope="module")
-def month(grid):
-    leaks = [Leak("d3", 3, 24 * 16 + 9), Leak("b1", 4, 24 * 22 + 20), Leak("e1", 2.5, 24 * 28 + 2)]
-    return leaks, simulate(grid, Town(), SENSORS, leaks, hours=24 * 34, links=["main"])
-
-
-def test_three_overlapping_leaks_are_located_in_sequence(grid, month):
-    leaks, record = month
-    location = locate_leaks(grid, record.pressures, flows=record.flows, **METERS)
-    assert [found.node for found in location.leaks] == [leak.junction for leak in leaks]
-    for found, leak in zip(location.leaks, leaks, strict=True):
-        assert found.size_lps == pytest.approx(leak.size_lps, rel=0.2)
-        assert abs(pd.Timestamp(found.onset) - record.flows.index[leak.start_h]).days < 1
-
-
-def test_leaks_before_the_readings_are_reported(grid, month):
-    _, record = month
-    location = locate_leaks(grid, record.pressures[24 * 24 :], flows=record.flows, **METERS)
-    assert location.leaks[-1].node == "e1"
-    assert said(location, "was not located") and said(location, "No readings separate")
-
-
-def test_a_repaired_leak_leaves_the_model(grid):
-    leaks = [Leak("d3", 4, 24 * 16, 24 * 22), Leak("b4", 3, 24 * 28)]
-    record = simulate(grid, Town(), SENSORS, leaks, hours=24 * 34, links=["main"])
-    location = locate_leaks(grid, record.pressures, flows=record.flows, **METERS)
-    assert [found.node for found in location.leaks] == ["d3", "b4"]
-    assert said(location, "repair near d3")
-
-
-def test_bad_input(grid, leaky, reference, month):
-    flows = month[1].flows
+def test_bad_input(grid, leaky, reference):
+    flows = simulate(grid, Town(), [], hours=24 * 5, links=["main"]).flows
     for options, message in [
         ({"inflow": "main"}, "--flows, which is missing"),
         ({"flows": flows}, "--inflow must name"),

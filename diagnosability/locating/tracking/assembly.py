@@ -25,7 +25,7 @@ def assemble(
     network, sensors = monitored.day.network, monitored.sensors
     joined = {name: np.concatenate([getattr(one, name) for one in windows]) for name in _BY_ROW}
     window = replace(windows[-1], **joined)
-    kept = ~np.isnan(window.heads).all(axis=1)
+    kept = window.usable_rows(len(window.clock))
     window, values = window.rows(kept), np.c_[window.heads, flows][kept]
     record = Record(monitored, window, Gauges.of(network, sensors, weights), values)
     if len(monitored.day.switches):

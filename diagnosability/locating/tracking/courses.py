@@ -6,6 +6,7 @@ import numpy as np
 
 from diagnosability.arrays import Floats
 
+SUDDEN_DAYS = 5  # A rise no longer than this is timed as a burst.
 _SHORTEST_DAYS = 3  # Anything briefer that ends by itself is more likely a hydrant.
 _GRID, _NEARBY = 24, np.array([-12, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 12])
 _WAYS_TO_GROW = 30
@@ -23,6 +24,12 @@ class Course(NamedTuple):
 
     def on(self, dates: Floats) -> Floats:
         return np.asarray(shares(np.array([self]), dates)[0])
+
+    def coincides(self, other: "Course") -> bool:
+        """Whether both are half grown at one time within the record, and end together."""
+        halves = [one.start + one.rise * 0.5 ** (1 / one.power) for one in (self, other)]
+        begin_alike = abs(halves[0] - halves[1]) <= 1 + 0.05 * min(self.rise, other.rise)
+        return begin_alike and min(halves) > 1 and bool(np.isclose(self.end, other.end, atol=1))
 
 
 def shares(courses: Floats, dates: Floats) -> Floats:

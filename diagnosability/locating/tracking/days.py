@@ -11,8 +11,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import HydraulicError
 from diagnosability.files.times import DAY_S, HOUR_S
-from diagnosability.locating.tracking.record import Record, RowState
-from diagnosability.locating.window import column_means
+from diagnosability.locating.tracking.record import Record
 from diagnosability.model.covariance import whiteners
 
 _SAMPLED_VALUES = 1_200
@@ -24,6 +23,8 @@ class Days:
     """Tables are days × values × ...; a day's values are each part's mean at each gauge."""
 
     dates: Floats
+    parts: Indices
+    """The part of the day that each value belongs to."""
     errors: Floats
     """The model without leaks less the readings. NaN for what was not read."""
     modelled: Floats
@@ -57,21 +58,23 @@ def condense(record: Record, cuts: Indices, flows: Floats, sites: Indices) -> Da
     sample = {at: stretch(*spans[at]) for at in np.unique(picks).tolist()}
     patterns, causes = _patterns([one for one in sample.values() if one.states], record)
     errors, (modelled, to_demand) = np.full(shape, np.nan), np.zeros((2, *shape))
-    signatures, model_errors = np.zeros((*shape, len(patterns))), np.zeros((*shape, len(causes)))
+    signatures = np.zeros((*shape, len(patterns)), dtype=np.float32)
+    model_errors = np.zeros((*shape, len(causes)), dtype=np.float32)
     covariances, thinness = np.array([np.eye(shape[1])] * len(spans)), np.ones(shape[0])
     for at, span in enumerate(spans):
         one, days = sample.pop(at, None) or stretch(*span), slice(*span)
         if not one.states:
             continue
-        weights, linear = record.gauges.weights, [state.linear for state in one.states]
         errors[days], covariances[at], thinness[days] = one.errors(), one.covariance, one.thinness
-        modelled[days] = one.means([weights @ state.values for state in linear])
-        to_demand[days] = one.means([weights @ s.to_demands(s.demands)[:, 0] for s in linear])
+        modelled[days] = one.means([record.gauges.weights @ s.linear.values for s in one.states])
+        to_demand[days] = one.means([state.to_demand for state in one.states])
         signatures[days] = one.means([state.signatures @ patterns.T for state in one.states])
         model_errors[days] = one.means([table @ causes.T for table in one.model_errors()])
     stretch_of = np.repeat(np.arange(len(spans)), np.diff(bounds))
     tables = (errors, modelled, signatures, patterns, model_errors, to_demand)
-    return Days(record.dates, *tables, stretch_of, covariances, thinness)
+    return Days(
+        record.dates, np.arange(shape[1]) // gauges, *tables, stretch_of, covariances, thinness
+    )
 
 
 class _Stretch:
@@ -81,7 +84,8 @@ class _Stretch:
         self.states = record.states(rows, leaks)
         counts = np.zeros((end - first, record.parts.max() + 1, len(self.states)))
         for at, state in enumerate(self.states):
-            np.add.at(counts, (record.day_of[state.rows] - first, record.parts[state.rows], at), 1)
+            cells = (record.day_of[state.rows] - first, record.parts[state.rows])
+            np.add.at(counts[..., at], cells, 1)
         totals = counts.sum(axis=2, keepdims=True)
         self._shares = counts / np.maximum(totals, 1)
         self.thinness = np.maximum(DAY_S / HOUR_S / totals.sum(axis=(1, 2)).clip(1), 1)
@@ -93,13 +97,11 @@ class _Stretch:
         return means.reshape(len(means), -1, *means.shape[3:])
 
     def model_errors(self) -> list[Floats]:
-        weights, lasting = self._record.gauges.weights, self._record.monitored.model.noise.lasting
-        none = np.zeros((weights.shape[1], 1), dtype=np.float32)
-        return [
-            weights.astype(np.float32)
-            @ np.hstack([none, *(one.factor(s.linear) for one in lasting)])
-            for s in self.states
-        ]
+        """For each state, gauges × causes."""
+        weights = self._record.gauges.weights.astype(np.float32)
+        lasting, none = self._record.monitored.model.noise.lasting, 0 * weights[:1].T
+        each = ([source.factor(state.linear) for source in lasting] for state in self.states)
+        return [weights @ np.hstack([none, *factors]) for factors in each]
 
     def errors(self) -> Floats:
         """A gauge that misses most of a part of the day has no value for it."""
@@ -107,7 +109,7 @@ class _Stretch:
         sums, read, rows = np.zeros(shape), np.zeros(shape), np.zeros(shape)
         for state in self.states:
             cells = (record.day_of[state.rows] - self._first, record.parts[state.rows])
-            np.add.at(sums, cells, _without_gaps(record, state))
+            np.add.at(sums, cells, record.without_gaps(state, state.errors))
             np.add.at(read, cells, ~np.isnan(state.errors))
             np.add.at(rows, cells, 1)
         return np.where(2 * read > rows, sums / rows.clip(1), np.nan).reshape(len(sums), -1)
@@ -128,20 +130,6 @@ class _Stretch:
         linear = [state.linear for state in states]
         found = record.covariance(linear, times, sums / sums.sum(axis=1, keepdims=True))
         return np.asarray(found + 1e-6 * np.diag(found.diagonal()))
-
-
-def _without_gaps(record: Record, state: RowState) -> Floats:
-    """Put in each gap what the rest of its row suggests, so that common noise still cancels."""
-    gaps = np.isnan(state.errors)
-    if not gaps.any():
-        return state.errors
-    usual, scatter = np.nan_to_num(column_means(state.errors)), record.row_covariance(state)
-    left, (kinds, kind_of) = state.errors - usual, np.unique(gaps, axis=0, return_inverse=True)
-    for at, gap in enumerate(kinds):
-        rows = np.flatnonzero(kind_of == at)
-        gain = np.linalg.solve(scatter[np.ix_(~gap, ~gap)], scatter[np.ix_(~gap, gap)])
-        left[np.ix_(rows, gap)] = left[np.ix_(rows, ~gap)] @ gain
-    return np.asarray(left + usual)
 
 
 def _patterns(sample: list[_Stretch], record: Record) -> tuple[Floats, Floats]:

@@ -71,10 +71,8 @@ def follow_leaks(
         )
     calendar, windows = _on_one_clock(tables, meters.windows, day.start_clock_s)
     record = assemble(monitored, windows[::-1], meters.weights, np.vstack(meters.flows[::-1]))
-    tracked, first = (
-        fit_leaks(record, false_alarm_rate),
-        record.window.clock[record.window.clock >= 0][0],
-    )
+    tracked = fit_leaks(record, false_alarm_rate)
+    first = float(record.window.clock[record.window.clock >= 0][0])
     rises = {calendar.clock(event.time): event for event in meters.detection.events}
     if not len(meters.weights):
         tracked = _with_rises(tracked, rises, first, warnings)
@@ -88,13 +86,12 @@ def follow_leaks(
     timed.sort(key=lambda pair: pair[0])
     leaks = _beside_rises(timed, tracked, rises, first, warnings)
     warnings += [
-        f"The readings recovered at {leak.repaired}, which was taken as the repair near {leak.node}."
+        f"Readings recovered at {leak.repaired}, which was taken as the repair near {leak.node}."
         for leak in leaks
         if leak.repaired
     ]
-    if len(tables) == 1 and (
-        old := [one.node for one in leaks if one.onset == calendar.text(first)]
-    ):
+    old = [leak.node for leak in leaks if leak.onset == calendar.text(first)]
+    if old and len(tables) == 1:
         warnings.append(
             f"No readings separate the leaks near {some_of(old)} from errors of the model, as they "
             "ran from the start. Their places are the least sure, and they may be no leaks at all."
@@ -109,9 +106,7 @@ def follow_leaks(
     if leaks or days >= _FEWEST_DAYS:
         none = f"The {days:,} days of readings show no leak."
         return leaks, " ".join(map(describe, leaks)) or none
-    warnings.append(
-        f"{name}: no leak stands out in so few days, so they were searched as a whole, for one leak."
-    )
+    warnings.append(f"{name}: no leak stands out in so few days, so they were searched as a whole.")
     return [], ""
 
 
@@ -169,8 +164,8 @@ def _beside_rises(
         rose = f"The inflow rose by {event.size_lps:g} L/s at {event.time}"
         if time < first:
             warnings.append(
-                f"{rose}, before the readings begin, so that rise was not located. If it lasted, "
-                "it is among the leaks that ran from the start."
+                f"{rose}. No readings separate that rise from earlier ones, so it was not located "
+                "by itself. If it lasted, it may be among the leaks that ran from the start."
             )
         elif not any(_explains(leak, time) for leak in tracked.fit.leaks):
             warnings.append(f"{rose}, but the readings show no leak then, so it was not located.")

@@ -37,7 +37,7 @@ class Metered:
 
 
 def unmetered(day: ModelDay, windows: list[Window]) -> Metered:
-    flows = [np.empty((len(window.clock), 0)) for window in windows]
+    flows = [window.heads[:, :0] for window in windows]
     return Metered(windows, np.empty((0, len(day.network.link_ids))), flows, Detection(()))
 
 

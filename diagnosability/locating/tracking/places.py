@@ -35,9 +35,8 @@ def place(tracked: Tracked, leak: Leak, others: Fit, factory: LocalizerFactory) 
     view, drops = _mean_day(tracked, leak)
     seen = Observations((view.heads - drops)[None], view.heads[None])
     if factory is BayesLocalizer:
-        findings = _WholeRecord(view, *others.at_each_site(leak.course), tracked.misfit).locate(
-            seen
-        )
+        scores, sizes = others.at_each_site(leak.course)
+        findings = _WholeRecord(view, scores, sizes, tracked.misfit).locate(seen)
     else:
         findings = checked_findings(factory(view), seen, len(view.leaks.junctions))
     fit = LeakFit(Residuals(view, seen, np.zeros_like(drops), np.empty(0)), None)

@@ -19,6 +19,7 @@ _LOADS = 6  # Within one of so many bands of total demand, heads follow it in a 
 _PARTS = 2
 _SECANT_SHARE = 0.1
 _LEAST_SCALE = 0.1
+_FILLS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class RowState:
 
     rows: Indices
     linear: LinearState
+    to_demand: Floats
+    """The gauges' drops for twice the model's demand."""
     signatures: Floats
     """Gauges × leak sites: the drops per m³/s of a leak's daily mean."""
     errors: Floats
@@ -92,7 +95,8 @@ class Record:
         moment, planned = int(present[counts.argmax()]), self._demands[present]
         law, lost = model.leak_law.flows(day.moments[moment])[sites], np.zeros(planned.shape[1])
         lost[sites] = 0 if leaks is None else leaks * law
-        estimated, known = _demands(window, counts @ planned / len(rows), lost)
+        usual = counts @ planned / len(rows)
+        estimated, known = _demands(window, usual, lost)
         operation = window.operations[0] if operation is None else operation
         conditions = day.conditions(moment, operation, column_means(window.source_heads))
         conditions = replace(conditions, demands=estimated + known)
@@ -107,7 +111,7 @@ class Record:
         errors -= np.nan_to_num(metered) @ drops[:, window.meters].T
         risen = np.nan_to_num(window.source_heads - conditions.source_heads)
         errors += risen @ (weights @ linear.to_sources).T
-        return RowState(rows, linear, drops[:, sites] * law, errors)
+        return RowState(rows, linear, drops @ usual, drops[:, sites] * law, errors)
 
     def covariance(self, states: list[LinearState], times_s: Floats, sums: Floats) -> Floats:
         """As assumed, of weighted `sums` of one day's readings in these states: sums × gauges."""
@@ -122,9 +126,28 @@ class Record:
     def row_covariance(self, state: RowState) -> Floats:
         return self.covariance([state.linear], np.zeros(1), np.ones((1, 1)))
 
+    def without_gaps(self, state: RowState, errors: Floats) -> Floats:
+        """Put in each gap what the rest of its row suggests, so that common noise still cancels."""
+        if not np.isnan(errors).any():
+            return errors
+        scatter, usual = self.row_covariance(state), np.nan_to_num(column_means(errors))
+        for _ in range(_FILLS):
+            usual = (filled := usual + completed(errors - usual, scatter)).mean(axis=0)
+        return np.asarray(filled)
+
     @cached_property
     def _demands(self) -> Floats:
         return self.monitored.day.demands
+
+
+def completed(rows: Floats, covariance: Floats) -> Floats:
+    """Rows of zero mean, with each NaN replaced by its expectation given the rest of its row."""
+    filled, (kinds, kind_of) = rows.copy(), np.unique(np.isnan(rows), axis=0, return_inverse=True)
+    for at, gap in enumerate(kinds):
+        alike = np.flatnonzero(kind_of == at)
+        gain = np.linalg.solve(covariance[np.ix_(~gap, ~gap)], covariance[np.ix_(~gap, gap)])
+        filled[np.ix_(alike, gap)] = rows[np.ix_(alike, ~gap)] @ gain
+    return filled
 
 
 def _demands(window: Window, planned: Floats, lost: Floats) -> tuple[Floats, Floats]:

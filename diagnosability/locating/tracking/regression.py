@@ -4,9 +4,10 @@ A leak is a signature times a course times a size. Sizes and errors are Gaussian
 out, so every score is twice the logarithm of a Bayes factor.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -19,8 +20,9 @@ from diagnosability.model.leak_model import LeakModel
 
 _SIZE_SPREAD = 4.0  # In nominal leaks.
 _BESIDE = 0.4  # The share of a leak that may really lie at each neighbouring junction.
+_SWING = 0.1  # How far a flow may depart from the leak law between quiet and busy hours.
 _UNSEEN = 0.05  # A lasting error that the whole record shows by less variance is left out.
-_MOST_KEPT = 80
+_MOST_KEPT = 60
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -37,7 +39,7 @@ class Leak:
 
 @dataclass(frozen=True, eq=False)
 class _Columns:
-    """A leak's whitened effect per m³/s at its own site, and then at each neighbour."""
+    """A leak's whitened effect per m³/s at its own site and at each neighbour; then of its swing."""
 
     sites: Indices
     effects: Floats
@@ -53,12 +55,16 @@ class Regression:
         """`lasting` is days × values × causes of unit variance."""
         self.model, self.dates, self.patterns = model, days.dates, days.patterns.astype(float)
         self.signatures = scatter.whiteners @ days.signatures
+        self._days, self._whiteners = days, scatter.whiteners
         errors = np.nan_to_num(days.errors - scatter.routine)
         self.record = (scatter.whiteners @ errors[..., None]).ravel()
-        causes = (scatter.whiteners @ lasting).reshape(len(self.record), -1)
-        values, vectors = np.linalg.eigh(causes.T @ causes)
+        each_day = list(zip(scatter.whiteners, lasting, strict=True))
+        gram = np.zeros((lasting.shape[2],) * 2)
+        for whitener, causes in each_day:
+            gram += (seen := whitener @ causes).T @ seen
+        values, vectors = np.linalg.eigh(gram)
         self.to_causes = (vectors / np.sqrt(1 + values.clip(0)))[:, values > _UNSEEN]
-        self.errors = causes @ self.to_causes
+        self.errors = np.vstack([w @ causes @ self.to_causes for w, causes in each_day])
         """Z, where I - Z Zᵀ is the precision of the whitened record."""
         self.record_errors = self.record @ self.errors
         by_day = self.errors.reshape(*errors.shape, self.errors.shape[1])
@@ -89,9 +95,12 @@ class Regression:
     def _new_columns(self, leak: Leak) -> _Columns:
         sites = self._beside(leak.site)
         effects = self.signatures @ self.patterns[:, sites]
+        drops = self._days.signatures @ self._days.patterns[:, leak.site]
+        swing = drops * (self._days.parts - self._days.parts.mean())
+        effects = np.concatenate([effects, self._whiteners @ swing[..., None]], axis=2)
         effects = (effects * leak.course.on(self.dates)[:, None, None]).transpose(0, 2, 1)
         crossed = np.ascontiguousarray((effects @ self.signatures).transpose(1, 0, 2))
-        flat = effects.transpose(1, 0, 2).reshape(len(sites), -1)
+        flat = effects.transpose(1, 0, 2).reshape(len(sites) + 1, -1)
         with_errors = flat @ self.errors
         with_record = flat @ self.record - with_errors @ self.record_errors
         return _Columns(sites, flat, crossed, with_errors, with_record, {})
@@ -100,7 +109,7 @@ class Regression:
         network, junctions = self.model.network, self.model.leaks.junctions
         ends = network.link_nodes[network.is_pipe]
         near = np.flatnonzero(np.isin(junctions, ends[(ends == junctions[site]).any(axis=1)]))
-        return np.r_[site, near[near != site]]
+        return np.concatenate([[site], near[near != site]])
 
 
 def _kept(cache: dict[Key, Value], key: Key, make: Callable[[], Value]) -> Value:
@@ -117,11 +126,12 @@ class Fit:
     def __init__(self, regression: Regression, leaks: list[Leak]) -> None:
         self.regression, self.leaks = regression, leaks
         self._columns = columns = [regression.columns(leak) for leak in leaks]
-        self._edges = edges = np.cumsum([0, *(len(one.sites) for one in columns)])
+        self._edges = edges = np.cumsum([0, *(len(one.effects) for one in columns)])
         normal, prior = np.zeros((edges[-1], edges[-1])), np.zeros(edges[-1])
         for at, (leak, one) in enumerate(zip(leaks, columns, strict=True)):
             own = slice(edges[at], edges[at + 1])
             prior[own] = (_BESIDE * max(leak.size, 1e-9)) ** -2
+            prior[edges[at + 1] - 1] = (_SWING * max(leak.size, 1e-9)) ** -2
             prior[edges[at]] = regression.size_precision
             for to, other in enumerate(columns[: at + 1]):
                 if (block := one.with_others.get(leaks[to])) is None:
@@ -144,6 +154,7 @@ class Fit:
     def likeness(self) -> Floats:
         """Leaks × leaks: how far the errors of their sizes go together, from 0 to 1."""
         sums = np.add.reduceat(self._unmix, self._edges[:-1], axis=1)
+        sums -= self._unmix[:, self._edges[1:] - 1]
         sums /= np.linalg.norm(sums, axis=0)
         return np.asarray(np.abs(sums.T @ sums))
 
@@ -167,11 +178,10 @@ class Fit:
         """Days × patterns: the products of what is left unexplained with the patterns of leaks."""
         regression = self.regression
         left = regression.record - regression.errors @ self._errors
-        for one, flows in zip(self._columns, self._by_leak, strict=True):
+        for one, flows in zip(self._columns, np.split(self._flows, self._edges[1:]), strict=False):
             left -= flows @ one.effects
-        return np.asarray(
-            (left.reshape(len(regression.dates), 1, -1) @ regression.signatures)[:, 0]
-        )
+        by_day = left.reshape(len(regression.dates), 1, -1)
+        return np.asarray((by_day @ regression.signatures)[:, 0])
 
     def at_each_site(self, course: Course) -> tuple[Floats, Floats]:
         """The score and the size of one more leak with this course."""
@@ -196,10 +206,12 @@ class Fit:
         return self._scored(share @ left, energies)
 
     def _less_known(
-        self, record: Floats, errors: Floats, leaks: list[Floats]
+        self, record: Floats, errors: Floats, leaks: Sequence[Floats]
     ) -> tuple[Floats, Floats]:
-        """From some effects' products with the record, the errors and the leaks, return their
-        products with what is unexplained, and a factor of the energy that refitting would take."""
+        """Take some effects' products with the record, with the errors and with the leaks.
+
+        Return those with what is unexplained, and a factor of the energy that a refit would take.
+        """
         known = np.vstack([errors[:0], *leaks])
         taken = np.vstack([errors, self._unmix @ (known - self._with_errors @ errors)])
         return record - self._errors @ errors - self._flows @ known, taken
@@ -211,7 +223,8 @@ class Fit:
 
     @cached_property
     def _by_leak(self) -> list[Floats]:
-        return np.split(self._flows, self._edges[1:])[:-1]
+        """The flows at each one's sites."""
+        return [self._flows[first : end - 1] for first, end in pairwise(self._edges)]
 
     @cached_property
     def _errors(self) -> Floats:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Mask
 from diagnosability.locating.tracking.days import Days
+from diagnosability.locating.tracking.record import completed
 from diagnosability.model.covariance import whiteners
 
 _FEWEST_DAYS, _FEWEST_FOR_A_WEEK = 6, 21
+_WHOLE_ENOUGH = 0.7
 _ODD_CHANCE = 1e-3
 _LEAST_VARIANCE = 0.25  # Of the assumed.
 
@@ -25,12 +27,14 @@ class Scatter:
 def learn_scatter(days: Days, unexplained: Floats) -> Scatter:
     """Only changes from day to day count as noise, so a leak that is not yet known adds little."""
     assumed, gaps = whiteners(days.covariances), np.isnan(unexplained)
-    routine = _routine(days, unexplained, assumed.mean(axis=0))
+    usual = days.covariances.mean(axis=0)
+    routine = _routine(days, unexplained, usual)
     changes = np.diff(unexplained - routine, axis=0) / np.sqrt(2)
-    changes = (assumed[days.stretch_of[1:]] @ np.nan_to_num(changes)[..., None])[..., 0]
+    is_whole = _nearly_whole(changes)
+    changes = (assumed[days.stretch_of[1:]] @ completed(changes, usual)[..., None])[..., 0]
     changes /= np.sqrt(np.maximum(days.thinness[1:], days.thinness[:-1]))[:, None]
-    is_whole = ~(gaps[1:] | gaps[:-1])[:, ~gaps.all(axis=0)].any(axis=1)
-    shape, oddness = np.eye(gaps.shape[1]), np.ones(len(gaps))
+    shape: Floats = np.eye(gaps.shape[1])
+    oddness = np.ones(len(gaps))
     if is_whole.sum() >= _FEWEST_DAYS:
         shape, excess = _shape(changes[is_whole]), np.ones(len(changes))
         excess[is_whole] = _excess(changes[is_whole], shape)
@@ -46,13 +50,18 @@ def learn_scatter(days: Days, unexplained: Floats) -> Scatter:
     return Scatter(routine, found / np.sqrt(days.thinness * oddness)[:, None, None])
 
 
-def _routine(days: Days, unexplained: Floats, whitener: Floats) -> Floats:
+def _nearly_whole(rows: Floats) -> Mask:
+    counts = (~np.isnan(rows)).sum(axis=1)
+    return np.asarray(counts > _WHOLE_ENOUGH * counts.max(initial=0))
+
+
+def _routine(days: Days, unexplained: Floats, covariance: Floats) -> Floats:
     """Each weekday's mean departure from the week around it, as far as it is more than noise."""
     dates, routine = days.dates, np.zeros_like(unexplained)
     centres = np.flatnonzero(dates[6:] - dates[:-6] == 6) + 3
     left = unexplained[centres] - sum(unexplained[centres + lag] for lag in range(-3, 4)) / 7
-    is_whole = np.isnan(left).sum(axis=1) <= np.isnan(left).sum(axis=1).min(initial=left.shape[1])
-    left, weekdays = np.nan_to_num(left[is_whole]), dates[centres[is_whole]] % 7
+    is_whole, whitener = _nearly_whole(left), whiteners(covariance)
+    left, weekdays = completed(left[is_whole], covariance), dates[centres[is_whole]] % 7
     if len(left) < _FEWEST_FOR_A_WEEK - 6 or len(np.unique(weekdays)) < 7:
         return routine
     members, weights = weekdays == np.arange(7)[:, None], np.ones(len(left))

@@ -1,4 +1,4 @@
-"""Find the set of leaks that explains a record best: add the likeliest, refit, drop the needless."""
+"""Find the leaks that explain a record best: add the likeliest, refit, drop the needless."""
 
 from dataclasses import replace
 
@@ -46,6 +46,14 @@ class Search:
                     leaks = rest
         return leaks
 
+    def merged(self, leaks: list[Leak]) -> list[Leak]:
+        """Like leaks that begin, grow and end together are one, whose signature is off."""
+        for leak in sorted(leaks, key=lambda one: one.size):
+            like = self._like(leaks, leak) if leak in leaks else []
+            if twins := [one for one in like if leak.course.coincides(one.course)]:
+                leaks = self.refitted([one for one in leaks if one != leak], twins)
+        return leaks
+
     def refitted(self, leaks: list[Leak], which: list[Leak]) -> list[Leak]:
         """Move each of `which` to its best site and course beside the others, or drop it."""
         for leak in which:
@@ -88,7 +96,7 @@ class Search:
         return leak if evidence > self._bar and leak not in leaks else None
 
     def _settled(self, fit: Fit, course: Course) -> tuple[Leak, float]:
-        """Choose site and course in turn. Return the leak, and twice the log odds that it exists."""
+        """Choose site and course in turn. Return the leak, and twice the log odds for it."""
         for turn in range(_TURNS):
             scores, sizes = fit.at_each_site(course)
             scores = scores / self._misfit + self._priors

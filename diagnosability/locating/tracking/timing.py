@@ -9,7 +9,6 @@ from diagnosability.locating.tracking.passes import Tracked
 from diagnosability.locating.tracking.regression import Fit, Leak
 from diagnosability.locating.window import column_means
 
-SUDDEN_DAYS = 5
 _SURE = 0.99
 _NOTICEABLE = 0.1  # Of its full size. How a leak grew below that, no record shows.
 _DAYS_AROUND, _MOST_DAYS = 4, 14
@@ -23,11 +22,11 @@ def onset_s(tracked: Tracked, leak: Leak, others: Fit) -> float:
     scores = others.on_each_course(leak.site, table)[0] / tracked.misfit
     scores -= courses.costs(table, tracked.record.dates)
     sure = max(_quantile(table[:, 0], scores, _SURE), start) + 1
-    if rise > SUDDEN_DAYS:
+    if rise > courses.SUDDEN_DAYS:
         time = max(sure, start + np.ceil(rise * _NOTICEABLE ** (1 / power))) * DAY_S
     else:
         last = max(sure, start + rise) + 1
-        times, scores = _steps(tracked, leak, max(start - 1, last - _MOST_DAYS), last, leak.size)
+        times, scores = _steps(tracked, leak, max(start - 2, last - _MOST_DAYS), last, leak.size)
         if start == 0:
             scores[0] += 2 * np.log(_ODDS_OF_RUNNING)
         time = times[0] if start == 0 and not scores.argmax() else _quantile(times, scores, _SURE)
@@ -37,7 +36,7 @@ def onset_s(tracked: Tracked, leak: Leak, others: Fit) -> float:
 def repair_s(tracked: Tracked, leak: Leak) -> float | None:
     if not np.isfinite(end := leak.course.end):
         return None
-    return _quantile(*_steps(tracked, leak, end - 1, end + 1, -leak.size), 0.5)
+    return _quantile(*_steps(tracked, leak, end - 2, end + 2, -leak.size), 0.5)
 
 
 def _steps(
@@ -58,12 +57,11 @@ def _steps(
     after, left = np.zeros((len(times), len(rows))), np.zeros(len(rows))
     for state in record.states(rows, running):
         errors = state.errors - (flows @ state.signatures.T)[record.day_of[state.rows]]
-        usual = column_means(errors)
-        read = ~np.isnan(usual)
+        read, errors = ~np.isnan(column_means(errors)), record.without_gaps(state, errors)
         signature = state.signatures[read, leak.site]
         weights = np.linalg.solve(record.row_covariance(state)[np.ix_(read, read)], signature)
         strength, own = np.sqrt(max(weights @ signature, 1e-12)), np.searchsorted(rows, state.rows)
-        left[own] = np.nan_to_num(errors - usual)[:, read] @ weights / strength
+        left[own] = (errors - errors.mean(axis=0))[:, read] @ weights / strength
         is_after = clock[state.rows] >= times[:, None]
         after[:, own] = step * strength * (is_after - is_after.mean(axis=1, keepdims=True))
     squares = ((left - after) ** 2).sum(axis=1)
