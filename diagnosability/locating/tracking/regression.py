@@ -20,7 +20,7 @@ from diagnosability.model.leak_model import LeakModel
 
 _SIZE_SPREAD = 4.0  # In nominal leaks.
 _BESIDE = 0.4  # The share of a leak that may really lie at each neighbouring junction.
-_SWING = 0.1  # How far a flow may depart from the leak law between quiet and busy hours.
+_SWING = 0.1  # How far a flow may depart from the leak law between the quiet and busy hours.
 _UNSEEN = 0.05  # A lasting error that the whole record shows by less variance is left out.
 _MOST_KEPT = 60
 
