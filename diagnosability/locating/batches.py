@@ -34,8 +34,10 @@ def sort_rows(monitored: MonitoredNetwork, window: Window) -> list[Batch]:
     """The pumps are as the controls would have had them, unless the heads say otherwise."""
     day, moments = monitored.day, monitored.day.moment_at(window.clock)
     # A tank that is empty or full shuts its links, so such rows stand apart from the rest.
-    levels = np.nan_to_num(window.source_heads) // _LEVEL_STEP_M
-    kinds = np.column_stack([moments, day.at_limit(window.source_heads), levels])
+    lowest = np.full((len(day.moments), window.source_heads.shape[1]), np.inf)
+    np.fmin.at(lowest, moments, window.source_heads)
+    levels = np.nan_to_num(window.source_heads - lowest[moments]) // _LEVEL_STEP_M
+    kinds = np.column_stack([moments, window.is_weekend, day.at_limit(window.source_heads), levels])
     operations = window.operations.copy()
     if len(day.switches):
         times = (moment.conditions.time_s for moment in day.moments)
@@ -77,7 +79,7 @@ def errors_by_operation(
     spare = next(filter(None, states), day.moments[moment])
     values = np.array([(state or spare).values[monitored.sensors] for state in states])
     read = window.heads
-    if (moved := np.nan_to_num(window.source_heads - heads)).any():
+    if (moved := np.nan_to_num(window.source_heads - spare.conditions.source_heads)).any():
         read = read - moved @ monitored.linearised(spare.conditions).to_sources.T
     # A gap must favour no alternative.
     return np.nan_to_num(values - read[:, None])

@@ -34,7 +34,7 @@ class ModelDay:
     source_limits: Floats
     """The range of each source's head, 2 × sources, a little short of empty and of full."""
     source_spreads: Floats
-    """How far a source that nobody read may be from the model's head, in metres."""
+    """How far an unread tank may be from the model's level, in metres; 0 for a reservoir."""
     warnings: tuple[str, ...]
 
     @property
@@ -74,8 +74,14 @@ class ModelDay:
         return np.vstack([operation, np.where(np.isnan(self.switches), operation, self.switches)])
 
     def conditions(self, moment: int, operation: Floats, read_heads: Floats) -> Conditions:
-        """The moment under this operation, with the sources' heads as read where they were."""
+        """The moment under this operation, with the sources' heads as read where they were.
+
+        A reservoir's is taken to the nearest metre from the model's.
+        """
         planned = self.moments[moment].conditions
+        # Heads follow a reservoir's in a straight line, so few states serve all its readings.
+        stepped = planned.source_heads + np.round(read_heads - planned.source_heads)
+        read_heads = np.where(self.source_spreads > 0, read_heads, stepped)
         is_same = np.isnan(read_heads) | (np.abs(read_heads - planned.source_heads) < 1e-3)
         changed = operation != self.operations[moment]
         if is_same.all() and not changed.any():
@@ -115,7 +121,6 @@ def study_day(network: Network) -> ModelDay:
     history = [operation_of(network, c.link_states, c.link_settings, operated) for c in seen]
     is_tank = network.node_kinds[sources] == NodeKind.TANK
     limits = [lowest + _TANK_MARGIN_M, highest - _TANK_MARGIN_M]
-    swings = np.std([one.source_heads for one in each], axis=0)
     return ModelDay(
         network,
         day.snapshots,
@@ -123,7 +128,7 @@ def study_day(network: Network) -> ModelDay:
         _switches(np.array(history), (is_pump & controlled)[operated]),
         start_clock,
         source_limits=np.where(is_tank, limits, [[-np.inf], [np.inf]]),
-        source_spreads=np.where(is_tank, (highest - lowest) / 2, swings),
+        source_spreads=np.where(is_tank, (highest - lowest) / 2, 0),
         warnings=day.warnings,
     )
 

@@ -12,7 +12,7 @@ from diagnosability.locating.tracking.gauges import Gauges, filling, into_source
 from diagnosability.locating.tracking.record import Record
 from diagnosability.locating.window import Window
 
-_BY_ROW = ("heads", "source_heads", "clock", "operations", "metered", "consumption")
+_BY_ROW = ("heads", "source_heads", "clock", "is_weekend", "operations", "metered", "consumption")
 _DEMAND_MISJUDGED = 0.3
 _ODDS_OF_THE_CONTROLS = 4.0  # In squared standard deviations.
 _DAYS_AROUND = (60, 20, 10)

@@ -37,6 +37,8 @@ class Days:
     """The effect of the model's lasting errors, for independent causes of unit variance."""
     to_demand: Floats
     """The drops for twice the demand."""
+    to_unread: Floats
+    """The drops for a usual error in the head of each source that nobody read."""
     stretch_of: Indices
     covariances: Floats
     """As assumed, one for each stretch."""
@@ -61,6 +63,8 @@ def condense(record: Record, cuts: Indices, flows: Floats, sites: Indices) -> Da
     signatures = np.zeros((*shape, len(patterns)), dtype=np.float32)
     model_errors = np.zeros((*shape, len(causes)), dtype=np.float32)
     covariances, thinness = np.array([np.eye(shape[1])] * len(spans)), np.ones(shape[0])
+    unread = record.window.unread & (record.monitored.day.source_spreads > 0)
+    spreads, to_unread = record.monitored.day.source_spreads, np.zeros((*shape, unread.sum()))
     for at, span in enumerate(spans):
         one, days = sample.pop(at, None) or stretch(*span), slice(*span)
         if not one.states:
@@ -68,10 +72,12 @@ def condense(record: Record, cuts: Indices, flows: Floats, sites: Indices) -> Da
         errors[days], covariances[at], thinness[days] = one.errors(), one.covariance, one.thinness
         modelled[days] = one.means([record.gauges.weights @ s.linear.values for s in one.states])
         to_demand[days] = one.means([state.to_demand for state in one.states])
+        to_sources = [record.gauges.weights @ s.linear.to_sources * spreads for s in one.states]
+        to_unread[days] = one.means(to_sources)[..., unread]
         signatures[days] = one.means([state.signatures @ patterns.T for state in one.states])
         model_errors[days] = one.means([table @ causes.T for table in one.model_errors()])
     stretch_of = np.repeat(np.arange(len(spans)), np.diff(bounds))
-    tables = (errors, modelled, signatures, patterns, model_errors, to_demand)
+    tables = (errors, modelled, signatures, patterns, model_errors, to_demand, to_unread)
     return Days(
         record.dates, np.arange(shape[1]) // gauges, *tables, stretch_of, covariances, thinness
     )

@@ -96,6 +96,12 @@ def follow_leaks(
             f"No readings separate the leaks near {some_of(old)} from errors of the model, as they "
             "ran from the start. Their places are the least sure, and they may be no leaks at all."
         )
+    unread = np.flatnonzero(record.window.unread & (day.source_spreads > 0))
+    if sources := day.network.ids(day.network.junction_count + unread):
+        warnings.append(
+            f"{name} has no level of {some_of(sources)}. A lasting change of level can pass for a "
+            "leak, or hide one."
+        )
     if tracked.misfit > POOR_FIT**2:
         warnings.append(
             f"From week to week, the readings stray {np.sqrt(tracked.misfit):.1f} times as far as "

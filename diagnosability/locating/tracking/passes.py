@@ -105,13 +105,19 @@ def _cuts(dates: Floats, leaks: list[Leak]) -> Indices:
     return np.concatenate([np.linspace(*one, endpoint=False) for one in each]).astype(np.int64)
 
 
+def _slow_courses(dates: Floats, step: int) -> Floats:
+    """Dates × knots: the weights that join values at knots so many days apart by straight lines."""
+    knots = np.unique(np.r_[dates // step, dates // step + 1])
+    return np.asarray((1 - np.abs(dates[:, None] / step - knots)).clip(0))
+
+
 def _lasting(record: Record, days: Days, zeros: Floats) -> Floats:
     """Days × values × causes: all but leaks that keeps readings off the model, `zeros` first."""
     gauges, loggers = record.values.shape[1], record.gauges.loggers
     parts = days.errors.shape[1] // gauges
     by_gauge, by_part = np.tile(np.eye(gauges), (parts, 1)), np.eye(parts).repeat(gauges, axis=0)
-    knots = np.unique(np.r_[days.dates // _SEASON_DAYS, days.dates // _SEASON_DAYS + 1])
-    seasons = (1 - np.abs(days.dates[:, None] / _SEASON_DAYS - knots)).clip(0)
+    seasons = _slow_courses(days.dates, _SEASON_DAYS)
+    levels = days.to_unread[..., None] * _slow_courses(days.dates, _STRETCH_DAYS)[:, None, None]
     constant = np.c_[
         zeros * by_gauge[:, :loggers], _UNMODELLED * np.linalg.cholesky(days.covariances[0])
     ]
@@ -123,6 +129,7 @@ def _lasting(record: Record, days: Days, zeros: Floats) -> Floats:
             _PATTERN_ERROR * days.to_demand[..., None] * by_part,
             _TOTAL_ERROR * days.to_demand[..., None],
             _SEASONS_SWING * days.to_demand[..., None] * seasons[:, None],
+            levels.reshape(*days.errors.shape, -1),
         ],
         axis=2,
         dtype=np.float32,
