@@ -197,7 +197,10 @@ def run(quick: bool, data: Path | None) -> str:
     seeds, days = ((len(REPORTED_SEEDS),), 21) if quick else (REPORTED_SEEDS, DAYS)
     with tempfile.TemporaryDirectory() as folder:
         make = functools.partial(make_year, data, Path(folder), days=days)
-        results = [locate_year(year) for year in in_processes(make, seeds, WORKERS)]
+        years = list(in_processes(make, seeds, WORKERS))
+        results = [locate_year(year) for year in years]
+        alone = locate_year(years[0], flows=None, inflow=(), outflow=(), track=True)
+    named = [*zip(seeds, results, strict=True), (f"{seeds[0]}, pressures alone", alone)]
     rows = [
         (
             seed,
@@ -208,10 +211,10 @@ def run(quick: bool, data: Path | None) -> str:
             f"{one.share:.0%}",
             f"{one.seconds:.0f} s",
         )
-        for seed, one in zip(seeds, results, strict=True)
+        for seed, one in named
     ]
     euros, share = np.mean([(one.euros, one.share) for one in results], axis=0)
-    rows.append(("mean", "", "", "", f"{euros:,.0f}", f"**{share:.0%}**", ""))
+    rows.insert(-1, ("mean", "", "", "", f"{euros:,.0f}", f"**{share:.0%}**", ""))
     headers = ["town", "leaks found", "repeats", "false reports", "euros", "of perfect", "time"]
     return (
         f"{table(headers, rows)}\n\n"

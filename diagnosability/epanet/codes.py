@@ -39,8 +39,6 @@ class NodeValue(IntEnum):
     DEMAND = 9
     HEAD = 10
     PRESSURE = 11
-    TANK_DIAMETER = 17
-    VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21
     EMITTER_FLOW = 29

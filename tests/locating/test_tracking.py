@@ -11,6 +11,7 @@ from benchmarks.simulated_readings import FIELD, Leak, Town, metres_between, sim
 from diagnosability.errors import InputError
 from diagnosability.localizers.registry import LOCALIZERS
 from diagnosability.locating.locating import locate_leaks
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.loading import load_network
 from tests.locating.test_locating import BLOCK_M, METERS, SENSORS, grid_text, said
 
@@ -137,6 +138,14 @@ def test_a_pump_that_a_leak_keeps_running_is_no_second_leak(example):
     nodes = ["10", "12", "13", "21", "23", "32", "2"]
     record = simulate(network, Town(), nodes, leaks, hours=24 * 24, links=["9"])
     assert_followed(locate_leaks(network, record.pressures, track=True), record, leaks)
+
+
+def test_a_pump_that_keeps_other_hours_than_the_model_is_no_leak(example):
+    network = example("Net3")  # Its controls start the lake's pump on the first day only.
+    nodes = ["15", "35", "107", "123", "145", "167", "203", "219", "253", "1", "2", "3"]
+    record = simulate(network, replace(FIELD, seed=101), nodes, hours=24 * 14)
+    assumptions = Assumptions(snapshots=2)
+    assert locate_leaks(network, record.pressures, track=True, assumptions=assumptions).leaks == ()
 
 
 @pytest.mark.parametrize("name", [name for name in LOCALIZERS if name != "bayes"])

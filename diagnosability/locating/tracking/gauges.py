@@ -1,4 +1,4 @@
-"""All that a long record measures: heads, metered flows, and the filling of tanks."""
+"""All that a long record measures: heads, and metered flows."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.epanet.codes import NodeKind, NodeValue
-from diagnosability.epanet.project import Project
 from diagnosability.files.ids import IdFinder
-from diagnosability.files.times import HOUR_S
 from diagnosability.locating.model_day import ModelDay
 from diagnosability.network.model import Network
 
 _IMPLAUSIBLE = 3.0
-_LONGEST_STEP_S = 2 * HOUR_S  # Levels further apart say little of the flow between them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,27 +57,7 @@ def meter_weights(
     return weights
 
 
-def into_sources(network: Network) -> Floats:
-    """Reservoirs and tanks × links: the weights that give the net flow into each."""
-    sources = np.arange(network.junction_count, len(network.node_ids))[:, None]
-    start, end = network.link_nodes.T
-    return np.asarray((end == sources).astype(float) - (start == sources))
-
-
-def tank_areas(network: Network) -> Floats:
-    """In m², for each source; NaN for a reservoir, or a tank that is no cylinder."""
-    sources = slice(network.junction_count, None)
-    with Project(network.engine_text) as project:
-        diameters = project.node_values(NodeValue.TANK_DIAMETER)[sources] * project.units.length
-        has_curve = project.node_values(NodeValue.VOLUME_CURVE)[sources] > 0
-    is_cylinder = (network.node_kinds[sources] == NodeKind.TANK) & ~has_curve
-    return np.where(is_cylinder, np.pi / 4 * diameters**2, np.nan)
-
-
-def filling(times_s: Floats, volumes: Floats, regimes: Indices) -> Floats:
-    """Each row's m³/s into each tank, from the rows on either side; NaN if a pump switched."""
-    rates, spans = np.full(volumes.shape, np.nan), times_s[2:] - times_s[:-2]
-    is_steady = (regimes[2:] == regimes[1:-1]) & (regimes[:-2] == regimes[1:-1])
-    is_steady &= (spans > 0) & (spans <= 2 * _LONGEST_STEP_S)
-    rates[1:-1][is_steady] = (volumes[2:] - volumes[:-2])[is_steady] / spans[is_steady, None]
-    return rates
+def supply_weights(network: Network) -> Floats:
+    """One row of weights on the links: the net flow out of all reservoirs and tanks."""
+    from_source, to_source = (network.link_nodes >= network.junction_count).T
+    return np.asarray(from_source.astype(float) - to_source)[None]

@@ -11,7 +11,7 @@ from diagnosability.files.table import Source
 from diagnosability.files.table_format import TableFormat
 from diagnosability.locating.model_day import ModelDay
 from diagnosability.locating.tables import aligned, with_inflow
-from diagnosability.locating.tracking.gauges import into_sources, meter_weights
+from diagnosability.locating.tracking.gauges import meter_weights, supply_weights
 from diagnosability.locating.window import Window
 from diagnosability.readings.loggers import Readings
 from diagnosability.readings.meters import at_times_of, metered_district
@@ -69,6 +69,6 @@ def metered(
     if weights is not None and (is_used or district is None):
         return Metered(windows, weights, each, found)
     if is_used and first.district.all():
-        return Metered(windows, -into_sources(day.network).sum(axis=0)[None], totals, found)
+        return Metered(windows, supply_weights(day.network), totals, found)
     warnings += found.warnings
     return replace(unmetered(day, windows), detection=found)

@@ -116,7 +116,8 @@ class Record:
     def covariance(self, states: list[LinearState], times_s: Floats, sums: Floats) -> Floats:
         """As assumed, of weighted `sums` of one day's readings in these states: sums × gauges."""
         noise, day = self.monitored.model.noise, self.monitored.day
-        terms = linear_terms([*noise.passing, *noise.instrumental], states, at_times(times_s))
+        sources = [*noise.passing, *noise.wandering, *noise.instrumental]
+        terms = linear_terms(sources, states, at_times(times_s))
         if (spreads := day.source_spreads * self.window.unread).any():
             unread = np.array([state.to_sources * spreads for state in states])
             terms.append(Term((1 + np.eye(len(states))) / 2, unread))

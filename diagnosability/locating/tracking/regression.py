@@ -39,7 +39,7 @@ class Leak:
 
 @dataclass(frozen=True, eq=False)
 class _Columns:
-    """A leak's whitened effect per m³/s at its own site and at each neighbour; then of its swing."""
+    """A leak's whitened effect per m³/s at its site and at each neighbour; then of its swing."""
 
     sites: Indices
     effects: Floats
