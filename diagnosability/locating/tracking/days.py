@@ -3,6 +3,7 @@
 The model is linearised anew for each stretch of days, about the leaks that are thought to run then.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -97,7 +98,7 @@ class _Stretch:
         self.thinness = np.maximum(DAY_S / HOUR_S / totals.sum(axis=(1, 2)).clip(1), 1)
         self.covariance = self._covariance() if self.states else np.empty((0, 0))
 
-    def means(self, tables: list[Floats], days: slice = slice(None)) -> Floats:
+    def means(self, tables: Sequence[Floats], days: slice = slice(None)) -> Floats:
         """From a table for each state, gauges × ..., to days × values × ..."""
         means = np.tensordot(self._shares[days], np.array(tables), 1)
         return means.reshape(len(means), -1, *means.shape[3:])

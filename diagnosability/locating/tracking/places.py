@@ -39,7 +39,7 @@ def place(tracked: Tracked, leak: Leak, others: Fit, factory: LocalizerFactory) 
         findings = _WholeRecord(view, scores, sizes, tracked.misfit).locate(seen)
     else:
         findings = checked_findings(factory(view), seen, len(view.leaks.junctions))
-    fit = LeakFit(Residuals(view, seen, np.zeros_like(drops), np.empty(0)), None)
+    fit = LeakFit(Residuals(view, seen, [], np.empty(0)), None)
     return replace(found_leak(findings, fit), size_lps=litres(leak.size))
 
 

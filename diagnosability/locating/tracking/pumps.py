@@ -78,7 +78,8 @@ class _Options:
         shifts = record.gauges.weights[:, ~on_pumps].any(axis=1)
         for days in _DAYS_AROUND:
             left, costs = self.errors.copy(), self.priors.copy()
-            for rows in (np.flatnonzero(record.loads == load) for load in np.unique(record.loads)):
+            for load in np.unique(record.loads):
+                rows: Indices = np.flatnonzero(record.loads == load)
                 reach = -(-days * len(rows) // len(record.dates))
                 around = pd.DataFrame(left[rows, chosen[rows]]).rolling(reach, 1, center=True)
                 left[rows] -= (shifts * around.median().to_numpy())[:, None]

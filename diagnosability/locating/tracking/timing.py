@@ -56,7 +56,7 @@ def _steps(
     running[leak.site] += leak.size / 2
     after, left = np.zeros((len(times), len(rows))), np.zeros(len(rows))
     for state in record.states(rows, running):
-        errors = state.errors - (flows @ state.signatures.T)[record.day_of[state.rows]]
+        errors: Floats = state.errors - (flows @ state.signatures.T)[record.day_of[state.rows]]
         read, errors = ~np.isnan(column_means(errors)), record.without_gaps(state, errors)
         signature = state.signatures[read, leak.site]
         weights = np.linalg.solve(record.row_covariance(state)[np.ix_(read, read)], signature)
