@@ -1,4 +1,4 @@
-"""Three leaks that begin days apart on L-Town and all keep running, located in sequence."""
+"""Three leaks that begin days apart on L-Town and all keep running, followed through one record."""
 
 import time
 from dataclasses import replace
@@ -64,7 +64,7 @@ def _draw(network: Network, seed: int) -> tuple[str, list[float]]:
 
 
 def _one_pair(network: Network) -> str:
-    """Without the weeks of inflow that detection needs: the third leak, beside the first two."""
+    """Without weeks of readings: the third leak, beside the first two."""
     sensors = group_junctions(network, np.arange(network.junction_count), SENSORS).centres
     nodes = [*network.ids(sensors), "T1"]
     leaks = [replace(leak, start_h=0) for leak in draw_leaks(network, 0)]
