@@ -65,6 +65,8 @@ def _scatter_along(direction: Floats, left: Floats) -> Floats:
     An error of the model, such as a shut valve, can raise the noise in just that direction.
     """
     shares = np.einsum("cts,cts->ct", direction, direction)
-    ratios = np.einsum("cts,cts->ct", left, direction) ** 2 / np.maximum(shares * (1 - shares), 1e-6)
+    ratios = np.einsum("cts,cts->ct", left, direction) ** 2 / np.maximum(
+        shares * (1 - shares), 1e-6
+    )
     weights = np.sqrt(shares)
     return np.asarray((weights * ratios).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-12))

@@ -1,6 +1,6 @@
 """Sort rows of readings into like ones: by the hour, the tanks' levels and the pumps' states."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -70,12 +70,7 @@ def errors_by_operation(
     An operation that cannot hold repeats the first that can.
     """
     day, heads = monitored.day, column_means(window.source_heads)
-
-    def conditions(one: Floats) -> Conditions:
-        found = day.conditions(moment, one, heads)
-        return replace(found, demands=found.demands + window.leaks)
-
-    states = [monitored.try_to_settle(conditions(one)) for one in operations]
+    states = [monitored.try_to_settle(day.conditions(moment, one, heads)) for one in operations]
     spare = next(filter(None, states), day.moments[moment])
     values = np.array([(state or spare).values[monitored.sensors] for state in states])
     read = window.heads

@@ -39,8 +39,8 @@ class LeakFit:
     """How well each leak explains some residuals, by the posterior of `bayes`."""
 
     whole: Residuals
-    known_sizes: tuple[float, float] | None
-    """In m³/s, where the inflow tells them."""
+    sizes: tuple[float, float] | None
+    """The range for `bayes`, where it is not the assumed one."""
 
     @cached_property
     def residuals(self) -> Residuals:
@@ -48,8 +48,7 @@ class LeakFit:
 
     @cached_property
     def bayes(self) -> BayesLocalizer:
-        size, known = self.residuals.model.leak_size, self.known_sizes
-        return BayesLocalizer(self.residuals.model, known and (known[0] / size, known[1] / size))
+        return BayesLocalizer(self.residuals.model, self.sizes)
 
     @cached_property
     def posterior(self) -> tuple[Floats, Floats]:
@@ -99,9 +98,9 @@ class LeakFinder:
         model: LeakModel,
         suspect: Window,
         reference: Window | None,
-        known_sizes: tuple[float, float] | None = None,
+        sizes: tuple[float, float] | None = None,
     ) -> None:
-        self._monitored, self._model, self._known_sizes = monitored, model, known_sizes
+        self._monitored, self._model, self._sizes = monitored, model, sizes
         self._windows = [suspect] if reference is None else [suspect, reference]
         offsets = 0 if reference is None else logger_offsets(monitored, reference)
         self._batches = [
@@ -173,7 +172,7 @@ class LeakFinder:
         as_read = replace(
             seen, leaky=seen.leaky + self._offsets, reference=seen.reference + self._offsets
         )
-        return LeakFit(replace(found, observations=as_read), self._known_sizes)
+        return LeakFit(replace(found, observations=as_read), self._sizes)
 
     def _as_read(self) -> tuple[Floats, Floats]:
         """Both windows' mean heads. A node that either lacks takes the model's estimate in both."""

@@ -16,7 +16,6 @@ _STEPS = 4
 _NEAR_ENOUGH = 0.1  # In spreads. So small a step is linear.
 _DEMAND_PRIOR = 0.5  # Of the logarithm. It only keeps a fit sane where heads barely tell.
 _FREE_DEMAND = 3.0  # A relative spread so wide that only the readings decide it.
-_METER_ERROR = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +25,7 @@ class FittedBatch:
     clock: Floats
     """The times of its rows."""
     state: LinearState
-    """With the leaks that are known, but not the one that is sought."""
+    """Without the leak."""
     errors: Floats
     """The state's values less those read, rows × sensors; NaN for a sensor that no row has."""
     unknowns: Floats
@@ -51,8 +50,7 @@ def fit_batch(
     A supposed `leak`, as a flow at every junction, keeps the fit from taking it for demand.
     """
     day, window, planned = monitored.day, batch.window, batch.conditions
-    estimated, fixed, is_measured = _demands(batch)
-    fits_demand = fits_demand and not is_measured
+    estimated, fixed = window.split_demands(planned.demands)
     spreads = np.r_[_DEMAND_PRIOR * fits_demand, day.source_spreads * window.unread]
     scatter = monitored.scatter(planned.time_s)
     rows = _without_gaps(window.heads, monitored.scatter(planned.time_s, _DEMAND_PRIOR))
@@ -62,7 +60,7 @@ def fit_batch(
         change = fitted * spreads
         scaled, heads = estimated * np.exp(change[0]), planned.source_heads
         heads = np.where(change[1:], (heads + change[1:]).clip(*day.source_limits), heads)
-        demands = scaled + fixed + window.leaks + extra
+        demands = scaled + fixed + extra
         state = monitored.linearised(replace(planned, demands=demands, source_heads=heads), scaled)
         return state, np.hstack([-state.to_demands(scaled), state.to_sources])
 
@@ -79,24 +77,10 @@ def fit_batch(
     state, slopes = state_with(0.0)
     moved = np.nan_to_num(window.source_heads - planned.source_heads) @ state.to_sources.T
     errors = state.values + slopes @ (move * spreads) + moved - rows
-    spreads[0] = _FREE_DEMAND if fits_demand else _METER_ERROR * is_measured
+    spreads[0] = _FREE_DEMAND * fits_demand
     return FittedBatch(
         batch.moment, bool(window.is_weekend[0]), window.clock, state, errors, slopes * spreads
     )
-
-
-def _demands(batch: Batch) -> tuple[Floats, Floats, bool]:
-    """Return the estimated demands, the known ones, and whether the inflow gives their total."""
-    window, estimated = batch.window, batch.conditions.demands.copy()
-    fixed, metered = np.zeros(len(estimated)), column_means(window.metered)
-    meters = window.meters[~np.isnan(metered)]
-    estimated[meters], fixed[meters] = 0, metered[~np.isnan(metered)]
-    known = window.consumption[~np.isnan(window.consumption)]
-    expected = estimated[window.district].sum()
-    if 2 * len(known) <= len(window.consumption) or expected <= 0:
-        return estimated, fixed, False
-    rest = max(known.mean() - fixed[window.district].sum(), 0.0)
-    return np.where(window.district, estimated * rest / expected, estimated), fixed, True
 
 
 def _without_gaps(rows: Floats, scatter: Floats) -> Floats:

@@ -36,7 +36,7 @@ def find_one_leak(
 ) -> OneLeak:
     """Loggers that explain the readings better than any leak are left out, one at a time.
 
-    `sizes` is the leak's range in m³/s, where it is not the assumed one.
+    `sizes` is the leak's range in nominal leaks, where it is not the assumed one.
     """
     day, notes = monitored.day, []
     faulty: list[str] = []

@@ -28,9 +28,7 @@ class Window:
     district: Mask
     """The junctions that `consumption` covers."""
     consumption: Floats
-    """The district's inflow less its known leaks."""
-    leaks: Floats
-    """The leaks known to run throughout, as a flow at every junction."""
+    """The district's inflow."""
 
     def rows(self, which: Indices | Mask) -> "Window":
         return replace(
@@ -48,6 +46,17 @@ class Window:
     def unread(self) -> Mask:
         """The reservoirs and tanks of which no row has a reading."""
         return np.asarray(np.isnan(self.source_heads).all(axis=0))
+
+    def split_demands(self, planned: Floats) -> tuple[Floats, Floats]:
+        """The demands that no meter gives, as `planned`; and the means of those that one does."""
+        estimated, known, metered = (
+            planned.copy(),
+            np.zeros(len(planned)),
+            column_means(self.metered),
+        )
+        meters = self.meters[~np.isnan(metered)]
+        estimated[meters], known[meters] = 0, metered[~np.isnan(metered)]
+        return estimated, known
 
     def latest_days(self, count: int) -> "Window":
         days = self.clock // DAY_S
@@ -79,7 +88,6 @@ def window_of(day: ModelDay, readings: Readings, sensors: Indices) -> Window:
         metered=np.empty((count, 0)),
         district=np.ones(network.junction_count, dtype=bool),
         consumption=np.full(count, np.nan),
-        leaks=np.zeros(network.junction_count),
     )
 
 

@@ -47,6 +47,12 @@ class Tags:
         found = finder.matches(heading) or finder.matches(split_unit(heading)[0])
         return self.loggers[finder.ids[found[0]]] if len(found) == 1 else None
 
+    def as_links(self, network: Network, names: list[str]) -> list[str]:
+        """These meters' names, with each that is the tag of a link replaced by its ID."""
+        links = ((self.find(name) or Logger()).link for name in names)
+        pairs = zip(names, links, strict=True)
+        return [name if link is None else network.link_ids[link] for name, link in pairs]
+
 
 def read_tags(
     network: Network, path: str | os.PathLike[str] | None, table_format: TableFormat

@@ -36,7 +36,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
         ("max_sensors", "clusters", "redundancy", "trials", "seed", "reference_days"), _WHOLE
     ),
     **dict.fromkeys(("budget", "share", "time_limit", "target_distance", "radius"), _NUMBER),
-    **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested"), _FLAG),
+    **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested", "track"), _FLAG),
     **dict.fromkeys(("candidates", "exclude", "fixed", "leaks"), _IDS),
     **dict.fromkeys(("localizers", "inflow", "outflow"), (str | list[str], "a list of names")),
     **dict.fromkeys(("costs", "leak_weights"), _VALUES),
