@@ -57,6 +57,16 @@ def test_a_meter_need_not_be_named_after_a_link(grid, month):
     assert said(location, "not named after links")
 
 
+def test_tags_name_a_meters_link(grid, month, tmp_path):
+    (tmp_path / "tags.csv").write_text("tag,link\nFT-1,main\n")
+    flows = month.flows.rename(columns={"main": "FT-1"})
+    location = placement.locate(
+        grid, month.pressures, flows=flows, inflow="FT-1", loggers=tmp_path / "tags.csv"
+    )
+    assert_followed(location, month)
+    assert not any("not named after links" in warning for warning in location.warnings)
+
+
 def test_flows_in_the_wrong_unit_are_left_out_of_the_fit(grid, month):
     location = locate_leaks(grid, month.pressures, flows=month.flows * 24, **METERS)
     assert_followed(location, month)

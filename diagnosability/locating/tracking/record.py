@@ -153,10 +153,8 @@ def completed(rows: Floats, covariance: Floats) -> Floats:
 
 def _demands(window: Window, planned: Floats, lost: Floats) -> tuple[Floats, Floats]:
     """Return the estimated demands and the known ones, which together take up the inflow."""
-    estimated, known, metered = planned.copy(), lost.copy(), column_means(window.metered)
-    meters = window.meters[~np.isnan(metered)]
-    estimated[meters] = 0
-    known[meters] += metered[~np.isnan(metered)]
+    estimated, known = window.split_demands(planned)
+    known += lost
     inflow, district = column_means(window.consumption[:, None])[0], window.district
     if not np.isnan(inflow) and (expected := estimated[district].sum()) > 0:
         estimated[district] *= max((inflow - known[district].sum()) / expected, _LEAST_SCALE)
