@@ -12,14 +12,14 @@ from diagnosability.locating.clock import infer_clock
 from diagnosability.locating.model_day import ModelDay
 from diagnosability.locating.monitored import MonitoredNetwork
 from diagnosability.locating.replay import replayed_operations
-from diagnosability.locating.window import Window, window_of
+from diagnosability.locating.window import Window, column_means, window_of
 from diagnosability.network.model import Network
 from diagnosability.readings.loggers import Readings
 from diagnosability.readings.meters import at_times_of
 from diagnosability.readings.series import Series
 
 _IMPLAUSIBLE_INFLOW = 3.0
-_TANK_TOLERANCE_M = 0.2
+_TANK_TOLERANCE_M, _RESERVOIR_TOLERANCE_M = 0.2, 10.0
 
 
 def common_sensors(network: Network, tables: list[Readings], warnings: list[str]) -> Indices:
@@ -57,6 +57,15 @@ def timed_windows(
                 f"{table.name}: the level of {some_of(tanks)} leaves the tank's range in the "
                 "model, and was then taken as empty or full. Check its unit and its datum."
             )
+    for table, window in zip(tables, windows, strict=True):
+        for source, offset in _misread_reservoirs(monitored, window).items():
+            window.source_heads[:, source] = np.nan
+            name = day.network.node_ids[day.network.junction_count + source]
+            warnings.append(
+                f"{table.name}: reservoir {name} reads {abs(offset):,.0f} m from the model's head, "
+                "but the loggers do not follow it, so it was left out. If it is a pressure, give "
+                "its logger's elevation in `loggers`."
+            )
     if day.start_clock_s:
         warnings += [
             f"{table.name}: its times have no dates, and were counted from the model's start, "
@@ -75,6 +84,20 @@ def timed_windows(
                     f"one every {step / 60:.0f} min from {clock(int(start))}. Real times are safer."
                 )
     return _with_operations(day, tables, windows)
+
+
+def _misread_reservoirs(monitored: MonitoredNetwork, window: Window) -> dict[int, float]:
+    """How far from the model each reservoir reads, where that is far and the loggers disagree."""
+    day, read = monitored.day, column_means(window.source_heads)
+    offsets = read - np.mean([one.conditions.source_heads for one in day.moments], axis=0)
+    modelled = np.mean([one.heads[monitored.sensors] for one in day.moments], axis=0)
+    shown = column_means(window.heads) - modelled
+    is_far = (day.source_spreads == 0) & (np.abs(offsets) > _RESERVOIR_TOLERANCE_M)
+    return {
+        source: float(offsets[source])
+        for source in np.flatnonzero(is_far).tolist()
+        if np.nanmedian(shown / offsets[source]) < 0.5
+    }
 
 
 def _with_operations(day: ModelDay, tables: list[Readings], windows: list[Window]) -> list[Window]:

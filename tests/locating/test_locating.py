@@ -122,6 +122,13 @@ def test_a_reservoir_column_sets_the_boundary(grid, from_text, reference):
     assert unexplained.leaks or said(unexplained, "times the noise")
 
 
+def test_a_reservoirs_column_that_cannot_be_its_head_is_left_out(grid, leaky, reference):
+    """A logger at its outlet shows 25 m of pressure, which is neither its head nor its level."""
+    location = locate_leaks(grid, leaky.assign(R=25.0), reference=reference.assign(R=25.0))
+    assert_found(location)
+    assert said(location, "reservoir R reads 25 m from the model's head")
+
+
 @pytest.mark.parametrize("tank", [["2"], []])
 def test_a_pump_that_runs_at_other_hours_is_no_leak(example, tank):
     network, nodes = example("Net1"), ["10", "12", "13", "21", "23", "32", *tank]
