@@ -41,10 +41,10 @@ def test_a_nested_curve_only_adds_sensors(loops, method):
 
 
 def test_the_target_is_the_least_spend_that_reaches_it():
-    curve = tradeoff("Hanoi", 5, fixed="13", target_distance=1800, trials=100)
+    curve = tradeoff("Hanoi", 5, fixed="13", target_distance=2500, trials=100)
     misses = [point.score.mean_distance_m for point in curve.points]
     assert [len(point.sensors) for point in curve.points] == [1, 2, 3, 4, 5]
-    assert misses[curve.target] <= 1800 < min(misses[: curve.target])
+    assert misses[curve.target] <= 2500 < min(misses[: curve.target])
 
 
 def test_a_failure_costs_what_the_same_trials_say_without_that_sensor():
