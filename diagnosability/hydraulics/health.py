@@ -1,5 +1,6 @@
 """What is wrong with a model that loads, and what that means for a study of leaks."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from diagnosability.arrays import Mask
 from diagnosability.epanet.codes import LinkKind, LinkState, NodeKind
 from diagnosability.errors import HydraulicError, some_of
-from diagnosability.hydraulics.day import held_moment
+from diagnosability.hydraulics.day import DAY_S, held_moment, spread_over_day
 from diagnosability.hydraulics.snapshots import HIGHEST_PRESSURE_M, clock, pressures, take_snapshots
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.hydraulics.supply import zones_without
@@ -17,6 +18,7 @@ from diagnosability.network.model import Network
 
 _NEGATIVE_M = -0.01
 _UNSETTLED_M = 2.0
+_UNLIKE_DAYS = 0.1
 
 
 @dataclass(frozen=True)
@@ -108,13 +110,31 @@ def hydraulic_warnings(network: Network, snapshots: Sequence[Snapshot]) -> list[
             f"Pressure is absurdly high at {_named(network, high)}, up to {found.max():,.0f} m. "
             "Check elevations, heads and units: results near there may not hold."
         )
-    warnings += _unsettled_tanks(network, snapshots)
+    warnings += [*_unsettled_tanks(network, snapshots), *unlike_days(network)]
     if not any(snapshot.conditions.demands.any() for snapshot in snapshots):
         warnings.append(
             "No junction has any demand, so there is no demand noise, and leaks show "
             "differently than they would in a network that is in use."
         )
     return warnings
+
+
+@functools.lru_cache(maxsize=1)
+def unlike_days(network: Network) -> tuple[str, ...]:
+    """Only a model's first day is used, so say if its own second day is quite another."""
+    times = spread_over_day(SNAPSHOTS_A_DAY) if network.duration_s > DAY_S else []
+    days = [[held_moment(network, time + later) for time in times] for later in (0, DAY_S)]
+    pairs = [
+        (a.conditions.demands, b.conditions.demands) for a, b in zip(*days, strict=True) if a and b
+    ]
+    changed = sum(np.abs(second - first).sum() for first, second in pairs)
+    if (share := changed / (sum(np.abs(first).sum() for first, _ in pairs) or 1)) < _UNLIKE_DAYS:
+        return ()
+    return (
+        f"The model's demands differ by {share:.0%} between its first day and its second, and only "
+        "the first is used. If the town's days differ as much, that is beyond the default noise: "
+        "expect fewer leaks found and more false alarms, unless the noise is learned from records.",
+    )
 
 
 def _unsettled_tanks(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:

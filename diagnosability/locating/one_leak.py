@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from diagnosability.files.times import DAY_S
+from diagnosability.hydraulics.health import unlike_days
 from diagnosability.limits import MAX_REFERENCE_DAYS
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.locating import answers
@@ -83,6 +84,7 @@ def find_one_leak(
             f"The reference has fewer than {FEWEST_DAYS} whole days, which are too few to learn "
             "the noise from, so it is as assumed."
         )
+    warnings += () if learned else unlike_days(day.network)
     days = int(learned.is_ordinary.sum()) if learned else 0
     return OneLeak(leaks, " ".join(notes), warnings, tuple(faulty), days)
 
