@@ -78,6 +78,11 @@ def is_gap(cell: str) -> bool:
     return _GAP.fullmatch(cell) is not None
 
 
+def is_number_or_blank(cell: str) -> bool:
+    """For values that a user sets: there an infinity or a spreadsheet's error is no gap."""
+    return is_number(cell) or (is_gap(cell) and "inf" not in cell.lower() and "#" not in cell)
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER_SHAPE.fullmatch(_bare(cell)) is not None
 

@@ -16,7 +16,7 @@ from diagnosability.files.cells import Origin, cell_text, shortened
 from diagnosability.files.grid import read_grid
 from diagnosability.files.id_tables import find_ids, find_values
 from diagnosability.files.ids import Catalogue, IdFinder
-from diagnosability.files.numbers import Column, is_gap, is_number, read_numbers
+from diagnosability.files.numbers import Column, is_gap, is_number_or_blank, read_numbers
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
 from diagnosability.network.model import Network
 
@@ -87,7 +87,7 @@ def read_junction_values(
         amounts = Column("value", [amount for _, amount in pairs], entries)
         origin, warnings = Origin(f"`{argument}`", "entry"), []
     for cell, line in zip(amounts.cells, amounts.lines, strict=True):
-        if not is_number(cell) and (not is_gap(cell) or "inf" in cell.lower() or "#" in cell):
+        if not is_number_or_blank(cell):
             raise InputError(f"{origin.at(line)}: {shortened(cell)} is not a finite number.")
     (numbers,), notes = read_numbers(origin, [amounts], table_format.decimal)
     values = np.full(network.junction_count, np.nan)

@@ -9,7 +9,7 @@ from diagnosability.errors import InputError, did_you_mean, some_of
 from diagnosability.files.cells import shortened, words_of
 from diagnosability.files.grid import Grid, read_grid
 from diagnosability.files.ids import IdFinder
-from diagnosability.files.numbers import Column, is_gap, is_number, read_numbers
+from diagnosability.files.numbers import Column, is_gap, is_number_or_blank, read_numbers
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.model import Network
 from diagnosability.readings.units import is_pressure_unit, metres_per, split_unit
@@ -130,7 +130,7 @@ def _metres(
     warnings: list[str],
 ) -> list[float]:
     for row, cell in zip(rows, cells, strict=True):
-        if not is_number(cell) and not is_gap(cell):
+        if not is_number_or_blank(cell):
             raise InputError(f"{grid.at(row)}: {heading} is {shortened(cell)}, not a number.")
     column = Column(heading, cells, [grid.lines[row] for row in rows])
     (numbers,), notes = read_numbers(grid.origin, [column], table_format.decimal)

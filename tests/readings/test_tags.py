@@ -52,6 +52,8 @@ def test_a_head_needs_no_elevation(grid, tags):
         ("tag,node,link\nPT,e4,main", "line 2: give a tag, and either"),
         ("tag,node\nPT,e4\nPT,e3", "line 3: PT is given otherwise"),
         ("tag,node,offset\nPT,e4,high", "line 2: offset is high"),
+        ("tag,node,offset\nPT,e4,#REF!", "line 2: offset is #REF!"),
+        ("tag,node,elevation\nPT,e4,inf", "line 2: elevation is inf"),
         ("tag,node\n", "lists no logger"),
     ],
 )
