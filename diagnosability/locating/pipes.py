@@ -8,6 +8,8 @@ from diagnosability.locating.location import SearchPipe
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.model import Network
 
+_MOVE_M = 100.0  # To set up somewhere new takes about as long as to survey so much pipe.
+
 
 def pipe_shares(network: Network, junctions: Indices, weights: Floats | None = None) -> csr_array:
     """Junctions × links: the chance that a leak which shows at the junction is on that pipe.
@@ -36,13 +38,12 @@ def survey_order(
 ) -> tuple[SearchPipe, ...]:
     """The pipes of the `area`, whose junctions are rows of `shares` and come best first.
 
-    With the junctions' `probabilities`, the most probable metres come first, which makes the
-    expected walk shortest.
+    With the junctions' `probabilities`, each next pipe is the most probable for its effort.
     """
     pipes = np.array(list(dict.fromkeys(shares[area].indices.tolist())), dtype=np.int64)
     chances = None if probabilities is None else probabilities @ shares
     if chances is not None:
-        pipes = pipes[np.argsort(-chances[pipes] / network.lengths[pipes].clip(1), kind="stable")]
+        pipes = pipes[_by_yield(network, pipes, chances[pipes])]
     return tuple(
         SearchPipe(
             network.link_ids[pipe],
@@ -51,3 +52,16 @@ def survey_order(
         )
         for pipe in pipes
     )
+
+
+def _by_yield(network: Network, pipes: Indices, chances: Floats) -> list[int]:
+    """A pipe's effort is its length, and a move unless it joins one that is surveyed already."""
+    lengths, ends = network.lengths[pipes].clip(1), network.link_nodes[pipes]
+    yields, order = chances / (lengths + _MOVE_M), []
+    for _ in pipes:
+        order.append(best := int(yields.argmax()))
+        yields[best] = -1
+        joining = np.flatnonzero(((ends == ends[best, 0]) | (ends == ends[best, 1])).ravel()) // 2
+        joining = joining[yields[joining] >= 0]
+        yields[joining] = chances[joining] / lengths[joining]
+    return order

@@ -156,7 +156,7 @@ def _benefit(result: Tradeoff) -> Figure:
     axes.annotate(
         "best" if result.worth.pays else "least loss",
         (spends[best], nets[best]),
-        (0, 10),
+        (0, 10 if result.worth.pays else -22),  # Away from the line of zero.
         textcoords="offset points",
         ha="left" if best == 0 else "right" if best == len(nets) - 1 else "center",
         fontweight="bold",

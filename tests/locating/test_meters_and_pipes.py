@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from benchmarks.simulated_readings import EXACT, FIELD, Leak, simulate
 from diagnosability import Assumptions, InputError
@@ -127,6 +128,18 @@ def test_probabilities_pass_to_pipes_by_length(from_text):
     assert [tuple(vars(one).values()) for one in order] == [("short", 100, 0.4), ("long", 300, 0.6)]
     weighted = pipe_shares(network, np.arange(1), np.array([0.0, 2, 0]))
     assert weighted.toarray()[0] == pytest.approx([0, 1, 0])
+
+
+def test_a_survey_finishes_a_street_before_it_moves_to_a_stub(from_text):
+    network = from_text(
+        "[JUNCTIONS]\nA 0 1\nB 0 1\nC 0 1\nD 0 1\n[RESERVOIRS]\nR 50\n[PIPES]\n"
+        "street R A 50 100 120\nnext A B 50 100 120\nfar B C 900 100 120\nstub C D 1 100 120\n"
+        "[OPTIONS]\nUNITS LPS\n"
+    )
+    own_pipes, chances = csr_array(np.eye(4)), np.array([0.5, 0.3, 0.1, 0.1])
+    order = survey_order(network, own_pipes, np.arange(4), chances)
+    # For each 100 m of effort: 0.33, then 0.6, then 0.099 against the far pipe's 0.011.
+    assert [one.pipe for one in order] == ["street", "next", "stub", "far"]
 
 
 def test_a_logger_and_a_meter_may_have_the_same_id(example, tmp_path):

@@ -133,5 +133,5 @@ def test_detect_shows_the_inflow_and_its_events(opened, tmp_path):
     page = opened(None, PHONE)
     assert page.inner_text("h1") == "1 lasting rise of inflow in 28 days"
     assert page.inner_text("tbody td") == "2024-03-22 10:00"
-    assert page.locator("#inflow img").evaluate("image => image.naturalWidth") > 0
+    assert page.locator("#inflow img:visible").evaluate("image => image.naturalWidth") > 0
     assert_tidy(page)

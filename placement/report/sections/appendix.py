@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 
 from diagnosability.errors import some_of
 from diagnosability.evaluation.scores import Score
@@ -142,7 +143,8 @@ def _trials(result: SensorResult) -> Section:
         "Localizers on the same leaks" if several else "More from the simulated leaks",
         [row(*one) for one in scores],
         f"The figures elsewhere in this report are those of the {localizers[0]} localizer. "
-        "Exact is the share of answers that named the leak's own junction.",
+        "Exact is the share of answers that named the leak's own junction. The search area is "
+        "the mean over all leaks, also those too faint for an alarm, whose areas are the largest.",
         brief=first_rows(len(scores), _BRIEF_ROWS) if several else None,
     )
 
@@ -166,10 +168,12 @@ def _scenarios(result: SensorResult) -> Section:
         return Section("")
     usual, *others = result.scenarios
     before = usual.expected_distance_m
+    causes: dict[str, list[str]] = {}
+    for one in others if before else ():
+        causes.setdefault(f"{one.expected_distance_m / before - 1:+z.0%}", []).append(one.name)
     rows = [
-        {"With": one.name, "The miss changes by": f"{one.expected_distance_m / before - 1:+z.0%}"}
-        for one in others
-        if before
+        {"With": ", or ".join(names), "The miss changes by": change}
+        for change, names in causes.items()
     ]
     note = (
         "These changes are estimated by the linear model for the bayes localizer, and were not "
@@ -181,15 +185,21 @@ def _scenarios(result: SensorResult) -> Section:
 
 
 def _structure(result: SensorResult) -> Section:
-    is_curve = isinstance(result, Tradeoff)
-    rows = [
-        {
-            "Instruments" if is_curve else "Set": f"{one.count:,}" if is_curve else name,
-            "Detectable leaks": share(one.structure.detectable, one.structure.leaks),
-            "Isolable pairs": share(one.structure.isolable_pairs, one.structure.total_pairs),
+    def shares(placement: Placement) -> Row:
+        found = placement.structure
+        return {
+            "Detectable leaks": share(found.detectable, found.leaks),
+            "Isolable pairs": share(found.isolable_pairs, found.total_pairs),
         }
-        for name, one in named_placements(result)
-    ]
+
+    rows: list[Row] = []
+    if isinstance(result, Tradeoff):
+        for cells, alike in groupby(result.points, shares):
+            counts = sorted({one.count for one in alike})
+            span = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+            rows.append({"Instruments": span, **cells})
+    else:
+        rows += [{"Set": name, **shares(one)} for name, one in named_placements(result)]
     note = "A best case, which follows from how the pipes join and knows no noise."
     return table("What the network's structure allows", rows, note)
 

@@ -11,6 +11,7 @@ Row = Mapping[str, str | None]
 
 _AMOUNT = re.compile(r"[-+±]?(\w?[^\w\s])?\d([\d,.]*\d)?($|[ %×/])")
 _SHORT_CELL, _SHORT_FIGURES, _NARROW_TABLE = 14, 26, 36
+_OF_IDS = ("Near", "Pipe", "Between", "Junction", "Junctions", "Other")  # Though all be digits.
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,11 @@ class Section:
         return bool(self.rows or self.text or self.picture)
 
     def is_numeric(self, column: int) -> bool:
-        """Whether it is set flush right. The first column never is."""
+        """Whether it is set flush right. The first column never is, nor are IDs."""
+        if column == 0 or self.headers[column] in _OF_IDS:
+            return False
         cells = [row[column] for row in self.rows if row[column]]
-        return column > 0 and 2 * sum(bool(_AMOUNT.match(one)) for one in cells) >= len(cells)
+        return 2 * sum(bool(_AMOUNT.match(one)) for one in cells) >= len(cells)
 
     @staticmethod
     def is_unbreakable(cell: str) -> bool:

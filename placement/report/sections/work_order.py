@@ -136,7 +136,7 @@ def _timeline(result: LeakSearch) -> Section:
         {
             "Leak": f"{number}",
             "Near": leak.node,
-            "Pipe": leak.pipe,
+            "Pipe": leak.pipe if leak.repaired or not leak.search_pipes else None,
             "Size": shown(leak.size_lps, ",.2f", " L/s"),
             "Began by": moment(leak.onset),
             "Repaired": moment(leak.repaired),
@@ -179,7 +179,8 @@ def _survey(result: LeakSearch, number: int, leak: FoundLeak, places: Places | N
         }
         for at, (one, so_far, chance) in enumerate(zip(pipes, walked, held, strict=True), 1)
     ]
-    note = "The most probable metres come first." if is_weighed else "The best fit comes first."
+    by_chance = "The most probable metres come first, and pipes that join are kept together."
+    note = by_chance if is_weighed else "The best fit comes first."
     note += " Coordinates are of each pipe's middle." * bool(places and places.is_drawn)
     if rest := len(leak.search_pipes) - len(pipes):
         note += f" The saved search_pipes.csv has {rest:,} more."
