@@ -71,14 +71,26 @@ def run_day(network: Network, times_s: Sequence[int]) -> list[Moment]:
 
 def held_moment(network: Network, time_s: int) -> Moment | None:
     """Solve the demands of `time_s` with tanks and pumps as they start; None if EPANET cannot."""
+    return held_moments(network, [time_s])[0]
+
+
+def held_moments(network: Network, times_s: Sequence[int]) -> list[Moment | None]:
+    """The same for several times, with the model read once."""
+    if not times_s:
+        return []
+    moments: list[Moment | None] = []
     with Project(network.engine_text) as project:
-        project.set_time(Time.PATTERN_START, project.time(Time.PATTERN_START) + time_s)
-        try:
-            project.restart()
-            project.get_seconds("runH")
-        except EpanetError:
-            return None
-        return _moment(project, time_s)
+        start = project.time(Time.PATTERN_START)
+        for time_s in times_s:
+            project.set_time(Time.PATTERN_START, start + time_s)
+            try:
+                project.restart()
+                project.get_seconds("runH")
+            except EpanetError:
+                moments.append(None)
+            else:
+                moments.append(_moment(project, time_s))
+    return moments
 
 
 def link_states(project: Project) -> Indices:

@@ -9,7 +9,7 @@ import numpy as np
 from diagnosability.arrays import Mask
 from diagnosability.epanet.codes import LinkKind, LinkState, NodeKind
 from diagnosability.errors import HydraulicError, some_of
-from diagnosability.hydraulics.day import DAY_S, held_moment, spread_over_day
+from diagnosability.hydraulics.day import DAY_S, held_moment, held_moments, spread_over_day
 from diagnosability.hydraulics.snapshots import HIGHEST_PRESSURE_M, clock, pressures, take_snapshots
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.hydraulics.supply import zones_without
@@ -130,10 +130,9 @@ def hydraulic_warnings(network: Network, snapshots: Sequence[Snapshot]) -> list[
 def unlike_days(network: Network) -> tuple[str, ...]:
     """Only a model's first day is used, so say if its own second day is quite another."""
     times = spread_over_day(SNAPSHOTS_A_DAY) if network.duration_s > DAY_S else []
-    days = [[held_moment(network, time + later) for time in times] for later in (0, DAY_S)]
-    pairs = [
-        (a.conditions.demands, b.conditions.demands) for a, b in zip(*days, strict=True) if a and b
-    ]
+    moments = held_moments(network, [time + later for time in times for later in (0, DAY_S)])
+    days = zip(moments[::2], moments[1::2], strict=True)
+    pairs = [(a.conditions.demands, b.conditions.demands) for a, b in days if a and b]
     changed = sum(np.abs(second - first).sum() for first, second in pairs)
     if (share := changed / (sum(np.abs(first).sum() for first, _ in pairs) or 1)) < _UNLIKE_DAYS:
         return ()

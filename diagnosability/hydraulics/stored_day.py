@@ -16,9 +16,9 @@ from diagnosability.runtime.execution import Runtime
 
 def stored_snapshots(network: Network, count: int, cache: bool) -> Day:
     """As `take_snapshots`, and solved once for all runs that use the cache."""
-    depends_on = ("day", network.fingerprint, count)
-    tasks = [lambda: _packed(take_snapshots(network, count))]
-    (records,) = Runtime(jobs=1, cache=cache).simulate(tasks, "", depends_on)
+    records = Runtime(cache=cache).stored(
+        lambda: _packed(take_snapshots(network, count)), "day", network.fingerprint, count
+    )
     snapshots = (
         Snapshot(Conditions(**_values(one, Conditions)), **_values(one, Snapshot))
         for one in records

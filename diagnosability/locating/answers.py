@@ -68,18 +68,6 @@ def found_leak(
     )
 
 
-def describe(leak: FoundLeak) -> str:
-    since = f", running since {leak.onset}," if leak.onset else ""
-    pipe = f", on pipe {leak.pipe}" if leak.pipe else ""
-    count = len(leak.search_area)
-    size = "" if leak.size_lps is None else f" of about {leak.size_lps:g} L/s"
-    return (
-        f"A leak{size}{since} is best sought near junction {leak.node}"
-        f"{pipe}. The search area has {count:,} junction{'s' * (count != 1)} and "
-        f"{leak.search_area_pipe_m:,.0f} m of pipe."
-    )
-
-
 def describe_no_leak(fit: LeakFit, smallest: Floats, compared_with: str) -> str:
     """`smallest` is each leak's least detectable size in m³/s."""
     weights = fit.residuals.model.leaks.weights

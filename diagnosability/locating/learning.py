@@ -92,7 +92,7 @@ def learn_noise(model: LeakModel, states: Sequence[LinearState], history: Histor
     tables = (history.days, history.moments, history.errors, history.kinds, states[0].channels)
     inputs = (model.network.fingerprint, model.assumptions, model.leaks.junctions, *tables)
     fit = partial(_fit, model, states, history, assumed, block)
-    (found,) = replace(model.runtime, scheduler=None).simulate([fit], "", (*inputs, block))
+    found = model.runtime.stored(fit, "learned", *inputs, block)
     (along, across), days, strengths = np.split(found, [2, 2 + len(history.days)])
     pattern = _pattern(history, days > 0, block)
     ratio = np.sqrt((pattern.root**2).sum() * np.mean(pattern.swells**2) / block.trace())

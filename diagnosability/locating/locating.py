@@ -15,9 +15,8 @@ from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.bayes import ANY_SIZE
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.localizers.registry import find_localizer
-from diagnosability.locating.answers import describe
 from diagnosability.locating.bare import NO_ALARM, interpolate_bare, locate_bare
-from diagnosability.locating.location import FoundLeak, Location, Outcome
+from diagnosability.locating.location import FoundLeak, Location, Outcome, describe
 from diagnosability.locating.model_day import ModelDay, study_day
 from diagnosability.locating.monitored import MonitoredNetwork, model_of_day
 from diagnosability.locating.one_leak import find_one_leak

@@ -106,3 +106,15 @@ class Outcome:
     evidence: tuple[SensorEvidence, ...] = ()
     signal_to_noise: float | None = None
     alarm_threshold: float | None = None
+
+
+def describe(leak: FoundLeak) -> str:
+    since = f", running since {leak.onset}," if leak.onset else ""
+    pipe = f", on pipe {leak.pipe}" if leak.pipe else ""
+    count = len(leak.search_area)
+    size = "" if leak.size_lps is None else f" of about {leak.size_lps:g} L/s"
+    return (
+        f"A leak{size}{since} is best sought near junction {leak.node}"
+        f"{pipe}. The search area has {count:,} junction{'s' * (count != 1)} and "
+        f"{leak.search_area_pipe_m:,.0f} m of pipe."
+    )

@@ -15,7 +15,7 @@ from diagnosability.locating import answers
 from diagnosability.locating.evidence import evidence_of
 from diagnosability.locating.finder import LeakFinder
 from diagnosability.locating.history import FEWEST_DAYS
-from diagnosability.locating.location import FoundLeak, Outcome
+from diagnosability.locating.location import FoundLeak, Outcome, describe
 from diagnosability.locating.monitored import MonitoredNetwork
 from diagnosability.locating.next_logger import next_logger
 from diagnosability.locating.window import Window
@@ -58,7 +58,7 @@ def find_one_leak(
     if is_raised:
         leaks.append(_answer(finder, factory, monitored.pipe_weights))
         leak = int(finder.fit.posterior[0].argmax())
-        notes.append(answers.describe(leaks[0]))
+        notes.append(describe(leaks[0]))
         finding = "No one leak explains the readings well"
         low, high = finder.fit.size(0.05), finder.fit.size(0.95)
         if high > _LOOSE_SIZE * low:

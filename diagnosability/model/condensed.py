@@ -38,7 +38,8 @@ def condense(model: LeakModel, sites: Indices, groups: Groups | None = None) -> 
     weights = _hourly_weights(model, sites[sites >= model.network.junction_count])
     signatures = model.signatures(sites, (groups or model.leaks.groups).centres)
     signatures = np.tensordot(weights.astype(np.float32), signatures, 1).transpose(1, 0, 2)
-    covariances = model.covariance(sites).joint(weights).reshape((len(weights), len(sites)) * 2)
+    covariances = model.covariance(sites).joint(weights, model.runtime)
+    covariances = covariances.reshape((len(weights), len(sites)) * 2)
     return CondensedModel(
         np.ascontiguousarray(signatures),
         np.ascontiguousarray(covariances.transpose(1, 0, 3, 2)),

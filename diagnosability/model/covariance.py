@@ -1,15 +1,18 @@
 """The covariance of residuals, jointly over snapshots and channels."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.model.simulated_days import matrix_root
+from diagnosability.runtime.execution import Runtime
 
-_MOST_DOUBLES = 2_500  # The side of the largest matrix that is worth double precision.
+_ROWS_A_TASK = 256
+# The side, and the channels, of the largest matrix that is worth double precision.
+_MOST_DOUBLES, _MOST_CHANNELS = 2_500, 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +62,16 @@ class Covariance:
                     block += scale * _gram(factor.astype(float))
         return blocks
 
-    def joint(self, weights: Floats | None = None) -> Floats:
+    def joint(self, weights: Floats | None = None, runtime: Runtime | None = None) -> Floats:
         """The matrix over snapshots, then channels.
 
         With `weights`, sums × snapshots, it is over these weighted sums of the snapshots instead.
+        A `runtime` lends its threads.
         """
         snapshots, count = self.terms[0].factors.shape[:2]
         sums, own = snapshots if weights is None else len(weights), np.arange(count)
-        kind: type[np.floating[Any]] = np.float64 if sums * count <= _MOST_DOUBLES else np.float32
+        is_small = sums * count <= _MOST_DOUBLES and count <= _MOST_CHANNELS
+        kind: type[np.floating[Any]] = np.float64 if is_small else np.float32
         matrix = np.zeros((sums * count, sums * count), dtype=kind)
         table = matrix.reshape(sums, count, sums, count)
         # Each product passes through the whole matrix, so narrow factors are taken together.
@@ -79,7 +84,7 @@ class Covariance:
             elif weights is None:
                 table += _over_snapshots(term.correlation, factors)
             elif len(courses := matrix_root(term.correlation).T) * sums**2 > 2 * snapshots**2 and (
-                snapshots * count <= _MOST_DOUBLES
+                is_small and snapshots * count <= _MOST_DOUBLES
             ):  # Summing afterwards is then the less work.
                 whole = _over_snapshots(term.correlation, factors)
                 table += np.einsum("at,tiuj,bu->aibj", weights, whole, weights, optimize=True)
@@ -88,10 +93,10 @@ class Covariance:
                     summed = np.tensordot((weights * course).astype(kind), factors, 1)
                     waiting.append(summed.reshape(len(matrix), -1))
                     if sum(one.shape[1] for one in waiting) >= len(matrix):
-                        matrix += _gram(np.hstack(waiting))
+                        _add_gram(matrix, np.hstack(waiting), runtime)
                         waiting.clear()
         if waiting:
-            matrix += _gram(np.hstack(waiting))
+            _add_gram(matrix, np.hstack(waiting), runtime)
         # Strong common noise needs a floor that grows with it, for rounding to keep the rest apart.
         matrix[np.diag_indices(len(matrix))] *= 1 + 100 * np.finfo(kind).eps
         return matrix
@@ -129,6 +134,18 @@ def _over_snapshots(correlation: Floats, factors: Floats) -> Floats:
     shape = factors.shape[:2]
     gram = _gram(factors.reshape(shape[0] * shape[1], -1)).reshape(shape * 2)
     return np.asarray(correlation[:, None, :, None] * gram)
+
+
+def _add_gram(matrix: Floats, table: Floats, runtime: Runtime | None) -> None:
+    def add_strips(first: int) -> None:
+        rows = slice(first, first + _ROWS_A_TASK)
+        beside = table[rows] @ table[:first].T
+        matrix[rows, rows] += _gram(table[rows])
+        matrix[rows, :first] += beside
+        matrix[:first, rows] += beside.T
+
+    tasks = [partial(add_strips, first) for first in range(0, len(table), _ROWS_A_TASK)]
+    (runtime or Runtime(jobs=1)).map(tasks[::-1])
 
 
 def _gram(table: Floats) -> Floats:

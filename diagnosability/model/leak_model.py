@@ -17,6 +17,7 @@ from diagnosability.hydraulics.snapshots import (
     distinct_states,
     nearest_states,
     pressures,
+    state_key,
     take_snapshots,
 )
 from diagnosability.hydraulics.solver import Snapshot
@@ -227,15 +228,6 @@ class LeakModel:
         tables = self._run([partial(of_state, *pair) for pair in pairs], len(channels))
         return np.array([tables[state] for state in which])
 
-    def spread_sites(self, candidates: Indices) -> Indices:
-        """The candidates, or on a large network one from each group: its centre if possible."""
-        if len(candidates) <= len(self.sites.centres):
-            return candidates
-        off_centre = ~np.isin(candidates, self.sites.centres)
-        centres_first = candidates[np.argsort(off_centre, kind="stable")]
-        firsts = np.unique(self.sites.group_of[centres_first], return_index=True)[1]
-        return np.sort(centres_first[firsts])
-
     def _run(self, tasks: list[Callable[[], Result]], channels: int = 32) -> list[Result]:
         if channels * self.network.junction_count > _WORTH_THREADS:
             return self.runtime.map(tasks)
@@ -270,7 +262,14 @@ def build_leak_model(
     assumptions, runtime = assumptions or Assumptions(), runtime or Runtime()
     day = tuple(snapshots or take_snapshots(network, assumptions.snapshots).snapshots)
     laws = read_link_laws(network)
-    size_lps = assumptions.leak_size_lps or default_leak_size(laws, day, assumptions.conditions)
+    known_by = (network.fingerprint, *map(state_key, day), assumptions.conditions)
+    size_lps = assumptions.leak_size_lps or float(
+        runtime.stored(
+            lambda: np.array(default_leak_size(laws, day, assumptions.conditions)),
+            "size",
+            *known_by,
+        )
+    )
     assumptions = replace(assumptions, leak_size_lps=size_lps, snapshots=len(day))
     junctions = np.arange(network.junction_count)
     sites = group_junctions(network, junctions, most_groups)

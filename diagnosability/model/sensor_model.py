@@ -31,6 +31,9 @@ class LeakSites:
     """On all but large networks, each leak is a group of its own."""
     distances: PipeDistances
 
+    def grouped(self, groups: Groups) -> "LeakSites":
+        return self if groups is self.groups else replace(self, groups=groups)
+
     @cached_property
     def anchors(self) -> Indices:
         """The junction at the centre of each group."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ class Runtime:
 
     @property
     def threads(self) -> int:
-        cores = int(joblib.cpu_count())
+        cores = _cores()
         return cores if self.jobs in (None, -1) else min(cores, self.jobs or cores)
 
     def report(self, stage: str, done: int, total: int) -> None:
@@ -53,15 +54,16 @@ class Runtime:
         """Run tasks on this machine, in threads: EPANET and the compiled loops free the lock."""
         results = []
         self.report(stage, 0, len(tasks))
-        with single_threaded_blas():
-            for result in self._in_threads(tasks):
+        with self.pool() as executor:
+            in_turn = min(self.threads, len(tasks)) < 2
+            for result in (map if in_turn else executor.map)(operator.call, tasks):
                 results.append(result)
                 self.report(stage, len(results), len(tasks))
         return results
 
     @contextlib.contextmanager
     def pool(self) -> Iterator[Executor]:
-        """Threads that stay up between tasks of milliseconds, for which `map` is too slow."""
+        """Threads that stay up between tasks of milliseconds, for which joblib's polling is too slow."""
         with single_threaded_blas(), ThreadPoolExecutor(self.threads) as executor:
             yield executor
 
@@ -87,6 +89,16 @@ class Runtime:
             if cache:
                 cache.trim()
         return [results[key] for key in keys]
+
+    def stored(self, compute: Callable[[], Floats], *depends_on: object) -> Floats:
+        """One array, computed on this machine unless the cache has it."""
+        if not self.cache:
+            return compute()
+        cache, key = Cache(), cache_key(*depends_on)
+        if (values := cache.get(key)) is None:
+            cache.put(key, values := compute())
+            cache.trim()
+        return values
 
     def _in_threads(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         parallel = joblib.Parallel(self.threads, backend="threading", return_as="generator")
@@ -121,6 +133,11 @@ class _Sealed:
 def _run_sealed(sealed: _Sealed) -> Any:
     with single_threaded_blas():
         return sealed.task()
+
+
+@functools.cache
+def _cores() -> int:
+    return int(joblib.cpu_count())
 
 
 @functools.cache

@@ -1,5 +1,7 @@
 """The `leakplace` command. It imports a study only to run one, so that help comes at once."""
 
+import atexit
+import gc
 import io
 import sys
 from pathlib import Path
@@ -21,6 +23,7 @@ _RECORDS = (group.logger_files, group.dated_files)
 _SAVED = (group.output, group.presenting)
 _DESIGN = (group.areas, group.testing, *_STUDY, group.recorded, *_RECORDS, *_SAVED)
 _PIECES = "A file or a folder; repeat for several."
+_OBJECTS_A_SWEEP = 50_000
 
 
 def _show_version(asked: bool) -> None:
@@ -222,6 +225,9 @@ def _one_or_several(files: Any) -> Any:
 
 
 def main() -> None:
+    # The libraries make a million lasting objects, and sweeping them for cycles takes a second.
+    gc.set_threshold(_OBJECTS_A_SWEEP)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A console that lacks a character of an ID must not stop the run.

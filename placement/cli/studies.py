@@ -14,7 +14,7 @@ from placement.grid_results import Benchmark
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.terminal import show
 from placement.results import AnyResult, LeakSearch
-from placement.study.running import COMMANDS, check_output, configure
+from placement.study.running import check_output, configure, study_of
 
 
 def run_command(command: str, options: dict[str, Any]) -> None:
@@ -27,7 +27,7 @@ def run_command(command: str, options: dict[str, Any]) -> None:
         arguments["crs"] = output[-1]
 
     def study(runtime: Runtime) -> AnyResult | Benchmark:
-        return COMMANDS[command](
+        return study_of(command)(
             **arguments, assumptions=assumptions, table_format=table_format, runtime=runtime
         )
 

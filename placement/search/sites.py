@@ -6,7 +6,7 @@ import numpy as np
 
 from diagnosability.arrays import Indices
 from diagnosability.model.leak_model import LeakModel
-from diagnosability.network.groups import group_channels
+from diagnosability.network.groups import Groups, group_channels
 from diagnosability.network.model import Network
 from placement.problem import Problem
 
@@ -28,14 +28,17 @@ def metered_links(network: Network, problem: Problem) -> Indices:
     return np.union1d(meters, problem.fixed[problem.fixed >= junctions]) - junctions
 
 
-def spread_candidates(model: LeakModel, problem: Problem, zones: Indices | None = None) -> Indices:
+def spread_candidates(
+    model: LeakModel, problem: Problem, zones: Indices | None = None, groups: Groups | None = None
+) -> Indices:
     """Junctions spread over the network, the meters that the model holds, and what quotas need.
 
-    With `zones` (one label a channel), the cheapest site of each is among them.
+    With `zones` (one label a channel), the cheapest site of each is among them. `groups`
+    gathers the junctions otherwise than the model does.
     """
     solved = np.intersect1d(problem.candidates, model.channels)
     is_meter = solved >= model.network.junction_count
-    spread = np.union1d(model.spread_sites(solved[~is_meter]), solved[is_meter])
+    spread = np.union1d(_one_a_group(solved[~is_meter], groups or model.sites), solved[is_meter])
     if zones is not None:
         by_cost = solved[~is_meter][np.argsort(problem.costs[solved[~is_meter]], kind="stable")]
         spread = np.union1d(spread, first_of_each(by_cost, zones[by_cost]))
@@ -62,6 +65,14 @@ def most_bought(problem: Problem, sites: Indices) -> int:
 
 def first_of_each(sites: Indices, labels: Indices) -> Indices:
     return np.asarray(sites[np.unique(labels, return_index=True)[1]])
+
+
+def _one_a_group(junctions: Indices, groups: Groups) -> Indices:
+    """All of them if they are few; else one from each group, and its centre if possible."""
+    if len(junctions) <= len(groups.centres):
+        return junctions
+    centres_first = junctions[np.argsort(~np.isin(junctions, groups.centres), kind="stable")]
+    return first_of_each(centres_first, groups.group_of[centres_first])
 
 
 def _for_quotas(problem: Problem, preferred_first: Indices) -> Indices:

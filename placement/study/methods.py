@@ -109,6 +109,7 @@ def _frontier(
             zones=_zones(workspace, tuning),
             seed=workspace.seed,
             time_limit=tuning.time_limit,
+            nested=nested,
         )
     if tuning.time_limit is not None:
         tuning = replace(tuning, time_limit=tuning.time_limit / len(budgets) / (1 + nested))

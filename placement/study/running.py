@@ -1,5 +1,6 @@
 """Run a whole study from a configuration file."""
 
+import importlib
 import inspect
 import os
 from collections.abc import Callable
@@ -15,20 +16,22 @@ from placement.grid_results import Benchmark
 from placement.report.document import STUDY_FILES
 from placement.report.folder import check_folder
 from placement.results import AnyResult
-from placement.study.evaluating import evaluate
-from placement.study.grid.benchmarking import benchmark
-from placement.study.locating import locate
-from placement.study.placing import place
 from placement.study.setup import read_inputs
-from placement.study.trading_off import tradeoff
 
-COMMANDS: dict[str, Callable[..., AnyResult | Benchmark]] = {
-    "place": place,
-    "evaluate": evaluate,
-    "tradeoff": tradeoff,
-    "locate": locate,
-    "benchmark": benchmark,
+_HOMES = {
+    "place": "placing",
+    "evaluate": "evaluating",
+    "tradeoff": "trading_off",
+    "locate": "locating",
+    "benchmark": "grid.benchmarking",
 }
+
+
+def study_of(command: str) -> Callable[..., AnyResult | Benchmark]:
+    """Imported when asked for, so that no command waits for another's libraries."""
+    module = importlib.import_module(f"placement.study.{_HOMES[command]}")
+    study: Callable[..., AnyResult | Benchmark] = getattr(module, command)
+    return study
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class ConfiguredStudy:
         is_grid = isinstance(given, list)
         networks = [read_inputs(one, form).network for one in (given if is_grid else [given])]
         try:
-            run_it = COMMANDS[self.command]
+            run_it = study_of(self.command)
             result = run_it(networks if is_grid else networks[0], **arguments, runtime=runtime)
         except InputError as error:
             if error.argument is None or error.argument not in self.config.values:
@@ -67,10 +70,10 @@ class ConfiguredStudy:
 def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:
     config = read_config(Path(path))
     command = str(config.values.get("command", "place")).strip().casefold()
-    if command not in COMMANDS:
-        hint = did_you_mean(command, COMMANDS)
-        raise config.error("command", f"command must be one of {', '.join(COMMANDS)}.{hint}")
-    parameters = inspect.signature(COMMANDS[command]).parameters
+    if command not in _HOMES:
+        hint = did_you_mean(command, _HOMES)
+        raise config.error("command", f"command must be one of {', '.join(_HOMES)}.{hint}")
+    parameters = inspect.signature(study_of(command)).parameters
     arguments = config.arguments(command, {*parameters, "out", "crs"} - {"runtime"})
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:

@@ -10,7 +10,8 @@ from diagnosability.errors import HydraulicError
 from diagnosability.hydraulics.health import hydraulic_warnings
 from diagnosability.hydraulics.jacobian import Jacobian
 from diagnosability.hydraulics.link_laws import read_link_laws
-from diagnosability.hydraulics.snapshots import Day, take_snapshots
+from diagnosability.hydraulics.snapshots import Day
+from diagnosability.hydraulics.stored_day import stored_snapshots
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.channels import channel_ids
 from diagnosability.model.leak_model import LeakModel, build_leak_model
@@ -88,7 +89,7 @@ class Workspace:
         """The leak-free day, or why there is none."""
         self.runtime.report("A leak-free day", 0, 1)
         try:
-            return take_snapshots(self.network, self.assumptions.snapshots)
+            return stored_snapshots(self.network, self.assumptions.snapshots, self.runtime.cache)
         except HydraulicError as error:
             return error
         finally:

@@ -8,7 +8,9 @@ from diagnosability import Assumptions, Runtime, load_network
 from diagnosability.hydraulics import signatures
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.model.leak_model import build_leak_model
+from placement.search.sites import spread_candidates
 from tests.models import LINE, looped, plain_signatures, plain_values
+from tests.networks import make_problem
 
 UNCACHED = Runtime(cache=False)
 
@@ -165,7 +167,8 @@ def test_grouping_keeps_the_signatures_of_real_sensors_and_leaks(example):
     errors = np.linalg.norm(near - exact, axis=(0, 1)) / np.linalg.norm(exact, axis=(0, 1))
     assert grouped.solved.shape == (2, 150, 150)
     assert np.quantile(errors, 0.9) < 0.03
-    assert len(grouped.spread_sites(np.arange(1, 782, 2))) <= 150
+    odd = make_problem(full.network, 3, candidates=range(1, 782, 2))
+    assert 100 < len(spread_candidates(grouped, odd)) <= 150
 
 
 def test_the_default_leak_does_not_follow_the_assumed_noise(example, leak_model):

@@ -13,8 +13,8 @@ from diagnosability.detection.events import Event
 from diagnosability.errors import InputError, some_of
 from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.localizers.protocol import LocalizerFactory
-from diagnosability.locating.answers import POOR_FIT, describe, instrument_name
-from diagnosability.locating.location import FoundLeak, Outcome
+from diagnosability.locating.answers import POOR_FIT, instrument_name
+from diagnosability.locating.location import FoundLeak, Outcome, describe
 from diagnosability.locating.monitored import MonitoredNetwork
 from diagnosability.locating.tracking.assembly import assemble, before_day_zero
 from diagnosability.locating.tracking.courses import Course

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from diagnosability.errors import some_of
-from diagnosability.locating.answers import describe
-from diagnosability.locating.location import FoundLeak
+from diagnosability.locating.location import FoundLeak, describe
 from placement.report.places import Places
 from placement.report.sections import evidence
 from placement.report.sections.blocks import (

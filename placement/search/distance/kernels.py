@@ -7,10 +7,11 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.compiled import vectorised
 
-RIVALS = 24
+RIVALS, BLOCK, SUMS, NOISE_ROWS = 24, 32, 4, 2**15
 _PARTICLES = 20
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 _FLOOR, _CEILING, _STEP = np.float32(-30), np.float32(15), np.float32(1 / 64)
+_RULED_OUT = np.float32(8)  # A block is skipped if all its log odds lie so far below the best.
 
 
 class Hypotheses(NamedTuple):
@@ -21,6 +22,40 @@ class Hypotheses(NamedTuple):
     log_priors: Floats
     least_size: np.float32
     most_size: np.float32
+
+
+class Shared(NamedTuple):
+    """What the sensors tell that all the sets in a comparison share."""
+
+    axes: Floats
+    """(Sensors · sums) × axes."""
+    by_axis: Floats
+    by_leak: Floats
+    """The signatures along those axes, and their transpose."""
+    leaks: Hypotheses
+    noise: Floats
+    slots: Indices
+    """Each sensor takes its noise from so many rows after a sample's own."""
+    signature_error: np.float32
+
+
+class Draws(NamedTuple):
+    leaks: Indices
+    sizes: Floats
+    noise_rows: Indices
+
+
+class Distances(NamedTuple):
+    """Between the leaks."""
+
+    metres: Floats
+    rough: Indices
+    """In steps such that a sum over the particles fits 16 bits, which halves the memory read."""
+
+
+def distances_of(metres: Floats) -> Distances:
+    steps = np.iinfo(np.int16).max // _PARTICLES - 1
+    return Distances(metres, np.ceil(metres * (steps / max(metres.max(), 1))).astype(np.int16))
 
 
 @vectorised
@@ -34,16 +69,31 @@ def _exp(x: np.float32) -> np.float32:
 
 
 @vectorised
-def _weigh(
-    products: Floats, leaks: Hypotheses, which: int, precision: np.float32, weights: Floats
-) -> float:
-    """Fill in the unnormalised posterior, each leak at its likeliest size, and return its sum."""
-    energies, inverse_energies = leaks.energies[which], leaks.inverse_energies[which]
-    log_priors, least, most = leaks.log_priors[which], leaks.least_size, leaks.most_size
-    for leak in range(len(weights)):
-        size = min(max(products[leak] * inverse_energies[leak], least), most)
-        fit = size * (products[leak] - _HALF * size * energies[leak])
-        weights[leak] = precision * fit + log_priors[leak]
+def _fit(
+    product: np.float32,
+    energy: np.float32,
+    inverse: np.float32,
+    least: np.float32,
+    most: np.float32,
+) -> np.float32:
+    """A leak's log likelihood at its likeliest size."""
+    size = min(max(product * inverse, least), most)
+    return size * (product - _HALF * size * energy)
+
+
+@vectorised
+def _log_odds(products: Floats, leaks: Hypotheses, precision: np.float32, logs: Floats) -> None:
+    """For the first set."""
+    energies, inverses, priors = leaks.energies[0], leaks.inverse_energies[0], leaks.log_priors[0]
+    least, most = leaks.least_size, leaks.most_size
+    for leak in range(len(logs)):
+        fit = _fit(products[leak], energies[leak], inverses[leak], least, most)
+        logs[leak] = precision * fit + priors[leak]
+
+
+@vectorised
+def _weigh(weights: Floats) -> float:
+    """Turn log odds into an unnormalised posterior, and return its sum."""
     top = _largest(weights)
     total = _ZERO
     for leak in range(len(weights)):
@@ -84,109 +134,174 @@ def _resample(weights: Floats, total: float, offset: float, drawn: Indices) -> N
     drawn[count:] = drawn[max(count - 1, 0)]
 
 
-def roughened(distances: Floats) -> Indices:
-    """In steps such that a sum over the particles fits 16 bits, which halves the memory read."""
-    steps = np.iinfo(np.int16).max // _PARTICLES
-    return np.asarray(np.ceil(distances * ((steps - 1) / max(distances.max(), 1))), dtype=np.int16)
+@vectorised
+def _runs_in_doubt(logs: Floats, truth: int, runs: Indices, firsts: Indices) -> tuple[int, int]:
+    """Count the runs of blocks that are not ruled out, and their leaks.
+
+    A row of `runs` gets a first leak, its position among those kept, and a length. `firsts` gets
+    each kept block's first leak. All are unsigned, or no loop over them would run in SIMD lanes.
+    """
+    floor, count, kept, was_likely = _largest(logs) - _RULED_OUT, 0, 0, False
+    for first in range(0, len(logs), BLOCK):
+        is_likely = first <= truth < first + BLOCK or _any_above(logs[first : first + BLOCK], floor)
+        if is_likely:
+            if not was_likely:
+                runs[count, 0], runs[count, 1], runs[count, 2] = first, kept, 0
+                count += 1
+            runs[count - 1, 2] += BLOCK
+            firsts[kept // BLOCK] = first
+            kept += BLOCK
+        was_likely = is_likely
+    return count, kept
 
 
 @vectorised
-def _median(drawn: Indices, rough: Indices, sums: Indices) -> int:
-    """The leak with the least sum of distances to those drawn."""
+def _any_above(values: Floats, floor: np.float32) -> bool:
+    above = _ZERO
+    for at in range(len(values)):
+        above += max(values[at] - floor, _ZERO)
+    return bool(above > 0)
+
+
+@vectorised
+def _median(drawn: Indices, runs: Indices, firsts: Indices, rough: Indices, sums: Indices) -> int:
+    """The kept leak with the least sum of distances to those drawn from among the kept."""
     sums[:] = 0
-    for at in range(0, _PARTICLES, 4):
-        a, b, c, d = drawn[at], drawn[at + 1], drawn[at + 2], drawn[at + 3]
-        for leak in range(len(sums)):
-            sums[leak] += rough[a, leak] + rough[b, leak] + rough[c, leak] + rough[d, leak]
+    for at in range(_PARTICLES):
+        drawn[at] = firsts[drawn[at] // BLOCK] + drawn[at] % BLOCK
+    for at in range(0, _PARTICLES, 5):
+        a, b, c, d, e = drawn[at], drawn[at + 1], drawn[at + 2], drawn[at + 3], drawn[at + 4]
+        for run in range(len(runs)):
+            first, start = runs[run, 0], runs[run, 1]
+            for step in range(runs[run, 2]):
+                leak = first + step
+                three = rough[a, leak] + rough[b, leak] + rough[c, leak]
+                sums[start + step] += three + rough[d, leak] + rough[e, leak]
     least = np.int32(2**31 - 1)
-    for leak in range(len(sums)):  # The position rides in the low bits.
-        least = min(least, np.int32((np.int32(sums[leak]) << 16) | leak))
-    return int(least & 0xFFFF)
+    for at in range(len(sums)):  # The position rides in the low bits.
+        least = min(least, np.int32((np.int32(sums[at]) << 16) | at))
+    return int(firsts[(least & 0xFFFF) // BLOCK] + (least & 0xFFFF) % BLOCK)
+
+
+@vectorised
+def _noise_scales(shared: Shared, draws: Draws, energies: Floats) -> Floats:
+    """Sets × samples. The error of a signature adds to the noise, as it does in `bayes`."""
+    scales = np.empty((len(energies), len(draws.leaks)), np.float32)
+    for which in range(len(energies)):
+        for sample in range(len(draws.leaks)):
+            error = shared.signature_error * draws.sizes[sample]
+            scales[which, sample] = np.sqrt(
+                1 + error * error * energies[which, draws.leaks[sample]]
+            )
+    return scales
+
+
+@vectorised
+def _readings(shared: Shared, draws: Draws, scales: Floats) -> tuple[Floats, Floats]:
+    """Samples × axes, at each sample's largest scale of noise; and that noise at a scale of 1."""
+    slots, table, count = shared.slots, shared.noise, len(draws.leaks)
+    sums, drawn = table.shape[1], np.empty((count, len(shared.axes)), np.float32)
+    for sample in range(count):
+        for sensor in range(len(slots)):
+            row = np.uint64(draws.noise_rows[sample] + slots[sensor]) % np.uint64(NOISE_ROWS)
+            for at in range(sums):
+                drawn[sample, sensor * sums + at] = table[row, at]
+    noise = drawn @ shared.axes
+    readings, by_leak = np.empty_like(noise), shared.by_leak
+    for sample in range(count):
+        size, leak, scale = draws.sizes[sample], draws.leaks[sample], _widest(scales, sample)
+        for axis in range(noise.shape[1]):
+            readings[sample, axis] = size * by_leak[leak, axis] + scale * noise[sample, axis]
+    return readings, noise
+
+
+@vectorised
+def _widest(scales: Floats, sample: int) -> np.float32:
+    widest = _ONE
+    for which in range(len(scales)):
+        widest = max(widest, scales[which, sample])
+    return widest
 
 
 @vectorised
 def risks(
-    signal: Floats,
-    noise: Floats,
-    noise_scales: Floats,
-    new_readings: Floats,
-    new_signatures: Floats,
-    leaks: Hypotheses,
-    distances: Floats,
-    rough_distances: Indices,
+    shared: Shared, signatures: Floats, leaks: Hypotheses, distances: Distances, draws: Draws
 ) -> tuple[Floats, Indices]:
     """Sets × samples: the posterior's expected distance from the answer, and that answer.
 
-    `signal` and `noise` are the readings' products with the signatures that all sets share. Each
-    set adds its own, and has a row in the other tables.
+    Each set adds its own `signatures`, sums × leaks, and weighs only the leaks that the shared
+    sensors leave in doubt.
     The answer is the best one for a few draws from the posterior, which is nearly the best.
     """
-    count, (sets, samples) = signal.shape[1], noise_scales.shape
+    noise_scales = _noise_scales(shared, draws, leaks.energies)
+    readings, noise = _readings(shared, draws, noise_scales)
+    count, (sets, samples) = signatures.shape[2], noise_scales.shape
+    products = readings @ shared.by_axis
+    noise = noise @ shared.by_axis if sets > 1 else products  # A lone set has no excess of it.
+    own = np.zeros(SUMS, np.float32)
     found, answers = np.empty((sets, samples), np.float32), np.zeros((sets, samples), np.int64)
-    row, weights = np.empty(count, np.float32), np.empty(count, np.float32)
-    drawn, sums = np.zeros(_PARTICLES, np.int64), np.empty(count, np.int16)
+    logs, firsts = np.empty(count, np.float32), np.empty(count // BLOCK, np.uint32)
+    drawn, sums = np.zeros(_PARTICLES, np.uint32), np.empty(count, np.int16)
+    room, metres = np.empty((count // BLOCK, 3), np.uint64), distances.metres
+    energies, inverses, priors, least, most = leaks
     for sample in range(samples):
+        widest, truth = _widest(noise_scales, sample), draws.leaks[sample]
+        _log_odds(products[sample], shared.leaks, _ONE / (widest * widest), logs)
+        run_count, kept = _runs_in_doubt(logs, truth, room, firsts)
+        runs, weights, own_sums = room[:run_count], logs[:kept], sums[:kept]
         for which in range(sets):
             scale = noise_scales[which, sample]
-            for leak in range(count):
-                row[leak] = signal[sample, leak] + scale * noise[sample, leak]
-            _add_products(row, new_readings[which, sample], new_signatures[which])
-            total = _weigh(row, leaks, which, _ONE / (scale * scale), weights)
+            excess, precision = widest - scale, _ONE / (scale * scale)
+            for at in range(shared.noise.shape[1]):
+                own[at] = draws.sizes[sample] * signatures[which, at, truth]
+                own[at] += scale * shared.noise[draws.noise_rows[sample], at]
+            p, q, r, s = own[0], own[1], own[2], own[3]
+            for run in range(run_count):
+                first, start = runs[run, 0], runs[run, 1]
+                for step in range(runs[run, 2]):
+                    leak = first + step
+                    product = products[sample, leak] - excess * noise[sample, leak]
+                    product += p * signatures[which, 0, leak] + q * signatures[which, 1, leak]
+                    product += r * signatures[which, 2, leak] + s * signatures[which, 3, leak]
+                    fit = _fit(product, energies[which, leak], inverses[which, leak], least, most)
+                    logs[start + step] = precision * fit + priors[which, leak]
+            total = _weigh(weights)
             _resample(weights, total, 0.5, drawn)
-            answer = _median(drawn, rough_distances, sums)
-            risk = _ZERO
-            for leak in range(count):
-                risk += weights[leak] * distances[answer, leak]
+            answer, risk = _median(drawn, runs, firsts, distances.rough, own_sums), _ZERO
+            for run in range(run_count):
+                first, start = runs[run, 0], runs[run, 1]
+                for step in range(runs[run, 2]):
+                    risk += logs[start + step] * metres[answer, first + step]
             found[which, sample], answers[which, sample] = risk / total, answer
     return found, answers
 
 
 @vectorised
-def _add_products(row: Floats, readings: Floats, signatures: Floats) -> None:
-    whole = len(signatures) // 4 * 4
-    for first in range(0, whole, 4):  # Four at a time, for fewer passes through memory.
-        p, q, r, s = readings[first : first + 4]
-        four = signatures[first : first + 4]
-        for leak in range(len(row)):
-            row[leak] += (
-                p * four[0, leak] + q * four[1, leak] + r * four[2, leak] + s * four[3, leak]
-            )
-    for moment in range(whole, len(signatures)):
-        reading = readings[moment]
-        for leak in range(len(row)):
-            row[leak] += reading * signatures[moment, leak]
-
-
-@vectorised
 def screen(
-    products: Floats,
-    leaks: Hypotheses,
-    precisions: Floats,
-    distances: Floats,
-    true_leaks: Indices,
-    true_sizes: Floats,
-    noise: Floats,
-    innovations: Floats,
+    shared: Shared, innovations: Floats, wide_noise: Floats, distances: Floats, draws: Draws
 ) -> Floats:
     """Sum, for every site at once, the distance from the leak to a draw from the new posterior.
 
     Rivals come from the posterior so far, and are weighed by what each site would add:
-    `innovations` is leaks × sites. A row of `noise` has one value a rival, then the site's own.
+    `innovations` is leaks × sites. A row of `wide_noise` has a value a rival, and the site's own.
     """
-    sites = innovations.shape[1]
-    weights, rivals = np.empty(products.shape[1], np.float32), np.zeros(RIVALS, np.int64)
+    sites, leaks = innovations.shape[1], shared.leaks
+    noise_scales = _noise_scales(shared, draws, leaks.energies)
+    products = _readings(shared, draws, noise_scales)[0] @ shared.by_axis
+    weights, rivals = np.empty(products.shape[1], np.float32), np.zeros(RIVALS, np.uint32)
     totals = np.zeros(sites, np.float32)
     mass, moment = np.empty(sites, np.float32), np.empty(sites, np.float32)
     for sample in range(len(products)):
-        total = _weigh(products[sample], leaks, 0, precisions[sample], weights)
-        _resample(weights, total, (sample * 0.618034) % 1, rivals)
-        truth, scale = true_leaks[sample], np.sqrt(precisions[sample])
-        true_size, own_noise = true_sizes[sample] * scale, noise[sample, RIVALS]
+        truth, scale = draws.leaks[sample], _ONE / noise_scales[0, sample]
+        _log_odds(products[sample], leaks, scale * scale, weights)
+        _resample(weights, _weigh(weights), (sample * 0.618034) % 1, rivals)
+        noise = wide_noise[draws.noise_rows[sample]]
+        true_size, own_noise = draws.sizes[sample] * scale, noise[RIVALS]
         mass[:], moment[:] = 1, 0
         for at in range(RIVALS):
             rival = rivals[at]
             inverse = leaks.inverse_energies[0, rival]
-            size = products[sample, rival] * inverse + noise[sample, at] * np.sqrt(inverse) / scale
+            size = products[sample, rival] * inverse + noise[at] * np.sqrt(inverse) / scale
             size = min(max(size, leaks.least_size), leaks.most_size) * scale
             distance = distances[truth, rival]
             for site in range(sites):

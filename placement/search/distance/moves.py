@@ -14,6 +14,8 @@ _SCREENED, _NEIGHBOURS = 7, 3
 _RACE_ROUNDS = 3
 _AFFECTED, _REVISITED, _WEAKEST = 5, 2, 6
 _CLEAR_LOSS = 2.0  # Standard errors.
+_TRIFLE = 0.02  # Of one sensor's share in the distance: no gain below it is worth more samples.
+_RACE_SAMPLES, _EVEN_SHARE = 160, 0.3
 
 
 class Moves:
@@ -30,9 +32,12 @@ class Moves:
         random: np.random.Generator,
         deadline: float,
         on_step: Callable[[], None],
+        losses: Floats,
     ) -> None:
+        """`losses` holds what it last cost to take out each site, or NaN. Moves keep it up."""
         self.objective, self.budget, self.random = objective, budget, random
         self._deadline, self._on_step = deadline, on_step
+        self._losses = losses
 
     @property
     def out_of_time(self) -> bool:
@@ -124,15 +129,21 @@ class Moves:
         self._on_step()
         slots: Indices = np.flatnonzero(among)
         if len(slots) > 2 * _WEAKEST:
-            slots = self._weakest_first(chosen, slots, care=2)[:_WEAKEST]
-        return np.delete(chosen, self._weakest_first(chosen, slots, care=8)[0])
+            # A sensor's worth mostly grows as others go, so an earlier figure serves to shortlist.
+            self._try_without(chosen, slots[np.isnan(self._losses[chosen[slots]])], care=4)
+            slots = self._weakest_first(chosen, slots)[:_WEAKEST]
+        self._try_without(chosen, slots, care=8)
+        return np.delete(chosen, self._weakest_first(chosen, slots)[0])
 
-    def _weakest_first(self, chosen: Indices, slots: Indices, care: int) -> Indices:
+    def _try_without(self, chosen: Indices, slots: Indices, care: int) -> None:
         samples = self.objective.draw(_SAMPLES * (1 if self.out_of_time else care), self.random)
         without = [self.objective.value(np.delete(chosen, slot), samples) for slot in slots]
-        losses = np.array(without) - self.objective.value(chosen, samples)
+        if without:
+            self._losses[chosen[slots]] = np.array(without) - self.objective.value(chosen, samples)
+
+    def _weakest_first(self, chosen: Indices, slots: Indices) -> Indices:
         prices = np.maximum(self.budget.costs[chosen[slots]], 1e-30)
-        return slots[np.argsort(losses / prices, kind="stable")]
+        return slots[np.argsort(self._losses[chosen[slots]] / prices, kind="stable")]
 
     def _promising(self, scores: Floats, allowed: Mask) -> Indices:
         """The best few, with the best of each kind: the screen compares kinds only roughly."""
@@ -142,18 +153,28 @@ class Moves:
         return found[np.argsort(scores[found], kind="stable")]
 
     def _race(self, so_far: ChosenSet, sites: Indices, care: int, keep: int = -1) -> int:
-        """Sample the contenders in rounds: the closer the choice, the more samples it gets."""
-        risks = np.empty((len(sites), 0), dtype=np.float32)
+        """Sample the contenders in rounds: the closer the choice, the more samples it gets.
+
+        Leaks that they see best are drawn most often and weighed less, since the choice lies there.
+        """
+        risks, added = np.empty((len(sites), 0), dtype=np.float32), so_far.added_by(sites)
+        weights = self.objective.leaks.weights
         for round_ in range(_RACE_ROUNDS):
             if len(sites) == 1:
                 break
-            samples = self.objective.draw(_SAMPLES * care * 2**round_, self.random)
-            risks = np.concatenate([risks, so_far.risks_with(sites, samples)], axis=1)
+            seen = np.sqrt((added**2).sum(axis=1).max(axis=0))
+            emphasis = _EVEN_SHARE + (1 - _EVEN_SHARE) * (seen + 1e-9) / (seen @ weights + 1e-9)
+            count = _RACE_SAMPLES * care * 2**round_
+            samples = self.objective.draw(count, self.random, weights * emphasis)
+            found = so_far.outcomes(added, samples)[0] / emphasis[samples.columns]
+            risks = np.concatenate([risks, found], axis=1)
             behind = risks - risks[risks.mean(axis=1).argmin()]
             lag = behind.mean(axis=1)
-            alive = lag <= _CLEAR_LOSS * behind.std(axis=1) / np.sqrt(risks.shape[1])
+            hope = _CLEAR_LOSS * behind.std(axis=1) / np.sqrt(risks.shape[1]) - lag
+            alive = hope > _TRIFLE * risks.mean() / (len(so_far.chosen) + 1) / care
+            alive[lag.argmin()] = True
             alive &= (np.argsort(np.argsort(lag)) < max(2, 4 >> round_)) | (sites == keep)
-            sites, risks = sites[alive], risks[alive]
+            sites, risks, added = sites[alive], risks[alive], added[alive]
         return int(sites[risks.sum(axis=1).argmin()])
 
 

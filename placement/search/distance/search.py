@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.model.leak_model import LeakModel
-from diagnosability.network.groups import channel_nodes, group_channels, group_junctions
+from diagnosability.model.leak_model import MOST_GROUPS, LeakModel
+from diagnosability.network.groups import Groups, channel_nodes, group_channels, group_junctions
 from placement.problem import Problem, Selection
 from placement.search.budget import Budget
 from placement.search.cosine_kmeans import representatives
@@ -20,12 +20,13 @@ from placement.search.sites import by_kind, first_of_each, spread_candidates
 
 STAGE = "Distance search"
 _SEARCH_STREAM, _YARDSTICK_STREAM = 201, 202
-_YARDSTICK_SAMPLES, _BATCHES = 16_384, 64
+_YARDSTICK_SAMPLES, _BATCHES = 8_192, 64
 _FEWEST_STARTS, _MOST_STARTS = 3, 8
 _FEW_SENSORS = 12  # Up to here each sensor matters much, and polishing costs little.
 _MANY_SENSORS = 60  # Beyond, one sensor matters little and each step costs much.
 _SMALL_PROBLEM = 20_000  # Sensors × sites × leaks, up to which every swap is tried exactly.
-_REFINED_SITES, _FINER = 900, 3
+_REFINED_SITES, _FINER, _GROUPS_NEARBY = 900, 3, 4
+_GROUPS_A_SENSOR, _FEWEST_GROUPS, _WORTH_GROUPING = 24, 250, 1.5
 _TIME_LIMIT_WARNING = "The distance search reached `time_limit`, and gives its best set so far."
 
 
@@ -63,8 +64,9 @@ def distance_frontier(
     zones: Indices | None = None,
     seed: int = 0,
     time_limit: float | None = None,
+    nested: bool = True,
 ) -> tuple[list[Selection], list[Selection]]:
-    """For rising budgets, the best sets found, and sets of which each holds the one before.
+    """For rising budgets, the best sets found, and if asked sets that each hold the one before.
 
     Each budget starts from its neighbours' sets, once on the way down and once on the way up.
     """
@@ -72,7 +74,6 @@ def distance_frontier(
         top = replace(problem, budget=budgets[-1])
         search = _Search(model, top, zones, seed, time_limit, executor, sweeps=len(budgets) + 4)
         free = [search.best_found(polish=False)]
-        nested: list[Indices] = []
         for budget in budgets[-2::-1]:
             moves = search.moves(budget)
             free.insert(0, moves.resettle(moves.shrink(free[0]), free[0], care=2))
@@ -82,10 +83,11 @@ def distance_frontier(
             grown = moves.resettle(moves.fill(moves.budget.take(below)), below, care=2)
             below = free[at] = search.remixed(moves, search.best_of([free[at], grown]))
         free = search.refined(free, budgets, (2,))
-        for budget in budgets[::-1]:
-            nested.insert(0, search.moves(budget).shrink(nested[0] if nested else free[-1]))
-        free = [search.best_of(pair) for pair in zip(free, nested, strict=True)]
-        found = search.finish([*free, *nested])
+        chain: list[Indices] = []
+        for at in range(len(budgets))[::-1] if nested else ():
+            chain.insert(0, search.moves(budgets[at]).shrink(chain[0] if chain else free[-1]))
+            free[at] = search.best_of([free[at], chain[0]])
+        found = search.finish([*free, *chain])
         return found[: len(budgets)], found[len(budgets) :]
 
 
@@ -114,28 +116,28 @@ class _Search:
         self._chooses_mix = is_open and len(by_kind(model.network, problem.candidates)) > 1
         self._steps, self._steps_in_all = 0, self._count * (sweeps + 14) + 50
         self._step()
-        self._use(DistanceObjective(model, self._first_sites(), executor))
+        self._detail = min(max(_GROUPS_A_SENSOR * self._count, _FEWEST_GROUPS), MOST_GROUPS)
+        leaks = self._groups(model.leaks.junctions, model.leaks.groups)
+        self._use(DistanceObjective(model, self._first_sites(), executor, leaks))
 
     def moves(self, budget: float | None = None) -> Moves:
         problem = self._problem if budget is None else replace(self._problem, budget=budget)
         within = Budget(problem, self.objective.sites, self._zones)
-        return Moves(self.objective, within, self._random, self._deadline, self._step)
+        return Moves(self.objective, within, self._random, self._deadline, self._step, self._losses)
 
     def best_found(self, *, polish: bool = True) -> Indices:
-        """Without `polish` there are no shakes or last sweeps, unless the set is small."""
+        """Without `polish`, a set that is not small gets one start and two sweeps."""
         moves, count = self.moves(), self._count
         everything = np.arange(len(self.objective.sites))
         if moves.budget.admits(everything):
             return everything
         if not moves.budget.additions(moves.budget.fixed).any():
             return moves.budget.fixed
-        if count > _MANY_SENSORS:
+        if count > (_MANY_SENSORS if polish else _FEW_SENSORS):
             starts = [self._start(moves, turn) for turn in range(1 + self._chooses_mix)]
             return moves.sweep(moves.sweep(self.best_of(starts), care=1), care=2)
         best = self._best_start(moves)
         best = self.remixed(moves, self.best_of([best, moves.sweep(best, care=2)]))
-        if not polish and count > _FEW_SENSORS:
-            return best
         settled, idle = best, 0
         for _ in range(4 * (patience := max(4, count // 2))):
             if idle == patience or moves.out_of_time:
@@ -146,7 +148,7 @@ class _Search:
             settled, best = best, self.best_of([best, moves.sweep(best, care)])
             if not self._beats(best, settled):
                 break
-        if count * len(everything) * len(self.objective.distances) <= _SMALL_PROBLEM:
+        if count * len(everything) * self.objective.leak_count <= _SMALL_PROBLEM:
             return self._descend(moves, best)
         return best
 
@@ -169,16 +171,20 @@ class _Search:
         new = np.setdiff1d(sensors, problem.fixed)
         untried = not np.isin(problem.candidates, self.objective.sites).all()
         leaks = self._model.leaks
-        grouped = len(leaks.anchors) < len(leaks.junctions)
+        grouped = self.objective.leak_count < len(leaks.junctions)
         if not (untried or grouped) or not len(new) or self.moves().out_of_time:
             return sets
         network = self._model.network
         reach = leaks.distances.between(
             channel_nodes(network, new), channel_nodes(network, problem.candidates)
         )
-        nearest = np.argsort(reach, axis=1, kind="stable")[:, : max(_REFINED_SITES // len(new), 2)]
+        each = max(min(self._detail, _REFINED_SITES) // len(new), 2)
+        # Ever more thinly, as far as the first search's next few sites.
+        last = min(max(_GROUPS_NEARBY * reach.shape[1] // self._detail, each), reach.shape[1]) - 1
+        ranks = np.minimum(np.linspace(0, 1, each) ** 2 * (last + 1 - each) + np.arange(each), last)
+        nearest = np.argsort(reach, axis=1, kind="stable")[:, ranks.astype(int).clip(0)]
         sites = np.union1d(sensors, problem.candidates[nearest])
-        finer = group_junctions(network, leaks.junctions, _FINER * len(leaks.anchors))
+        finer = group_junctions(network, leaks.junctions, _FINER * self._detail)
         self._use(DistanceObjective(self._model, sites, self.objective.executor, finer))
         sets = [np.searchsorted(sites, chosen) for chosen in channels]
         for care in cares:
@@ -200,14 +206,21 @@ class _Search:
         sites = self.objective.sites
         return [Selection(np.sort(sites[chosen]), False, details, warnings) for chosen in sets]
 
+    def _groups(self, junctions: Indices, models: Groups) -> Groups:
+        """A few sensors tell only neighbourhoods apart, so the first search needs no more."""
+        if len(models.centres) <= _WORTH_GROUPING * self._detail:
+            return models
+        return group_junctions(self._model.network, junctions, self._detail)
+
     def _first_sites(self) -> Indices:
         """Candidates spread over the network, with the cheapest of each group and each zone."""
         problem, model = self._problem, self._model
-        sites = [problem.fixed, spread_candidates(model, problem, self._zones)]
+        groups = self._groups(np.arange(model.network.junction_count), model.sites)
+        sites = [problem.fixed, spread_candidates(model, problem, self._zones, groups)]
         junctions = problem.candidates[problem.candidates < model.network.junction_count]
         by_cost = junctions[np.argsort(problem.costs[junctions], kind="stable")]
         if problem.priced:
-            sites.append(first_of_each(by_cost, model.sites.group_of[by_cost]))
+            sites.append(first_of_each(by_cost, groups.group_of[by_cost]))
         if self._count > np.isin(sites[1], junctions).sum() // 2:
             spread = group_junctions(model.network, junctions, 2 * self._count).centres
             sites.append(junctions[spread])
@@ -216,6 +229,7 @@ class _Search:
     def _use(self, objective: DistanceObjective) -> None:
         self.objective, self._yardstick = objective, yardstick(objective, self._seed)
         self._scores: dict[bytes, Floats] = {}
+        self._losses = np.full(len(objective.sites), np.nan)
 
     def _batches(self, chosen: Indices) -> Floats:
         """The set's mean distance on each of a few parts of the yardstick."""
