@@ -1,5 +1,6 @@
 """Score localizers on trials. Every set of sensors meets the same trials."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,13 +9,13 @@ from scipy.special import stdtrit
 
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.evaluation.scores import DetectionScore, Difference, Score
-from diagnosability.evaluation.trials import Trials
+from diagnosability.evaluation.trials import Trials, TrueLeaks
 from diagnosability.limits import NEAR_M
 from diagnosability.localizers.alarm import Alarm
 from diagnosability.localizers.checked import CheckedLocalizer
 from diagnosability.localizers.confusion import Confusion
 from diagnosability.localizers.logger_faults import LoggerFaults
-from diagnosability.localizers.protocol import Localizer, LocalizerFactory, Observations
+from diagnosability.localizers.protocol import Findings, Localizer, LocalizerFactory, Observations
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.sensor_model import SensorModel
 
@@ -79,15 +80,18 @@ class Judge:
         return self.weigh(self.attempts(view, factory), self.alarms(view).raised)
 
     def attempts(self, view: SensorModel, factory: LocalizerFactory) -> Attempts:
-        localizer, seen = CheckedLocalizer(factory, view), self.trials.observations(view.sensors)
-        step = int(
-            np.clip(_MOST_ENTRIES_A_BLOCK // len(view.leaks.junctions), 1, _MOST_TRIALS_A_BLOCK)
-        )
-        blocks = [slice(first, first + step) for first in range(0, len(seen.leaky), step)]
-        tasks = [partial(self._try, localizer, seen, block) for block in blocks]
-        distances, exact, held, area, size_errors = np.hstack(self.model.runtime.map(tasks))
+        localizer = CheckedLocalizer(factory, view)
+        distances, exact, held, area, size_errors = self._measured(view, localizer, self._measures)
         confusion = getattr(localizer.method, "confusion", lambda: None)()
         return Attempts(distances, exact, held, area, size_errors, confusion)
+
+    def misses(self, view: SensorModel, factory: LocalizerFactory) -> Floats:
+        """The distances alone. The view may hold fewer leaks than the model."""
+
+        def of_block(leaks: TrueLeaks, found: Findings) -> Floats:
+            return self._misses(leaks, view.leaks.junctions[found.best])
+
+        return self._measured(view, CheckedLocalizer(factory, view), of_block)
 
     def weigh(self, attempts: Attempts, raised: Mask) -> Verdict:
         distances, held, area = attempts.distances, attempts.held, attempts.areas_m
@@ -125,14 +129,28 @@ class Judge:
             raised[cases] = faults.blame(some).sensors < 0 if len(cases) else False
         return raised
 
-    def _try(self, localizer: Localizer, seen: Observations, block: slice) -> Floats:
+    def _measured(
+        self,
+        view: SensorModel,
+        localizer: Localizer,
+        measure: Callable[[TrueLeaks, Findings], Floats],
+    ) -> Floats:
+        seen = self.trials.observations(view.sensors)
+        step = max(min(_MOST_ENTRIES_A_BLOCK // len(view.leaks.junctions), _MOST_TRIALS_A_BLOCK), 1)
+
+        def of_block(block: slice) -> Floats:
+            found = localizer.locate(Observations(seen.leaky[block], seen.reference[block]))
+            return measure(self.trials.leaks[block], found)
+
+        blocks = (slice(first, first + step) for first in range(0, len(seen.leaky), step))
+        return np.hstack(self.model.runtime.map([partial(of_block, one) for one in blocks]))
+
+    def _measures(self, leaks: TrueLeaks, found: Findings) -> Floats:
         """One row a measure, NaN where the localizer does not offer it; one column a trial."""
-        leaks, junctions = self.trials.leaks[block], self.model.leaks.junctions
-        block_seen = Observations(seen.leaky[block], seen.reference[block])
-        found = localizer.locate(block_seen)
+        junctions = self.model.leaks.junctions
         guesses, cases = junctions[found.best], np.arange(len(leaks.sizes))
         measures = np.full((5, len(cases)), np.nan)
-        measures[0] = (self._between(leaks.ends, guesses) + leaks.to_ends).min(axis=1)
+        measures[0] = self._misses(leaks, guesses)
         measures[1] = guesses == leaks.nearest
         if found.candidates is not None:
             measures[2] = found.candidates[cases, self._leak_of[leaks.nearest]]
@@ -141,10 +159,12 @@ class Judge:
             measures[4] = np.nan_to_num(np.abs(found.sizes / leaks.sizes - 1), nan=1.0)
         return measures
 
-    def _between(self, ends: Indices, guesses: Indices) -> Floats:
-        if self._from_ends is not None:
-            return np.asarray(self._from_ends[np.searchsorted(self._ends, ends), guesses[:, None]])
-        return np.take_along_axis(self.model.leaks.distances.between(guesses), ends, axis=1)
+    def _misses(self, leaks: TrueLeaks, guesses: Indices) -> Floats:
+        if self._from_ends is None:
+            apart = np.take_along_axis(self.model.leaks.distances.between(guesses), leaks.ends, 1)
+        else:
+            apart = self._from_ends[np.searchsorted(self._ends, leaks.ends), guesses[:, None]]
+        return np.asarray((apart + leaks.to_ends).min(axis=1))
 
 
 def mean_and_interval(values: Floats) -> tuple[float, tuple[float, float]]:

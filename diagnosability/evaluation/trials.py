@@ -16,7 +16,7 @@ from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.noise import Noise
 from diagnosability.model.simulated_days import SimulatedDays
 
-_TRIALS_A_TASK = 26
+_TRIALS_A_TASK = 32  # Their days fill the solver's lanes.
 _MOST_STORED = 16_000_000
 # Separate streams keep trials independent of the searches, whatever the seed.
 _LEAK_STREAM, _NOISE_STREAM, _SENSOR_STREAM = 101, 102, 104

@@ -3,7 +3,11 @@
 It solves for changes from the snapshot, so a case that equals the snapshot gives it back exactly.
 """
 
+from operator import itemgetter
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.epanet.codes import LinkKind
@@ -12,11 +16,11 @@ from diagnosability.hydraulics.cholesky import LANES, pattern_of
 from diagnosability.hydraulics.friction import Walls
 from diagnosability.hydraulics.jacobian import link_roles
 from diagnosability.hydraulics.link_laws import LEAST_FLOW, LinkLaws
-from diagnosability.hydraulics.newton_step import Equations, newton_step
+from diagnosability.hydraulics.newton_step import Equations, newton_step, room_for
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.hydraulics.switching import SwitchWatch
 
-_MOST_STEPS = 30
+_USUAL_STEPS, _MOST_STEPS = 5, 30
 _NUDGE = 1e-6  # The m³/s over which the slope of a curve is taken.
 _FIRST_STEP_SHARE = 0.2  # Of the median flow: gives still pipes a slope to start with.
 _ENTRIES_A_BLOCK = 60_000
@@ -51,7 +55,11 @@ class CaseSolver:
         )
         self._curved = [link for link in laws.curved if is_free[link]]
         own = laws.walls.in_single_precision(), laws.square_law(snapshot).astype(np.float32)
-        self._losses = self._tangents(*own, snapshot.flows[None])[0]
+        self._flows = snapshot.flows[:, None]
+        self._losses = self._tangents(
+            own[0].changed(lambda one: one[:, None]), own[1][:, None], self._flows[None]
+        )[0]
+        self._room = room_for(self._pattern)
         self._watch = SwitchWatch(laws, snapshot, np.inf, reads_flows=True, follows_curves=True)
 
     def changes(self, cases: Cases, channels: Indices) -> tuple[Floats, Mask]:
@@ -61,59 +69,73 @@ class CaseSolver:
         trusted, is_head = np.empty(len(cases), dtype=bool), channels < self._count
         with np.errstate(all="ignore"):  # A case that diverges is merely not trusted.
             for first in range(0, len(cases), size):
-                block = slice(first, first + size)
-                heads, flows, trusted[block] = self._solve(cases, block)
-                found[block, is_head] = heads.take(self._row_of[channels[is_head]], axis=1)
-                found[block, ~is_head] = flows.take(channels[~is_head] - self._count, axis=1)
+                some = np.arange(first, min(first + size, len(cases)))
+                # The last case fills the lanes that are left.
+                lanes = np.pad(some, (0, -len(some) % LANES), mode="edge")
+                heads, flows, is_sound = self._solve(cases[lanes])
+                values = np.empty((len(heads), len(channels), LANES), dtype=np.float32)
+                values[:, is_head] = heads[:, self._row_of[channels[is_head]]]
+                values[:, ~is_head] = flows[:, channels[~is_head] - self._count]
+                found[some], trusted[some] = _by_case(values)[: len(some)], is_sound[: len(some)]
         return found, trusted & np.isfinite(found).all(axis=1)
 
-    def _solve(self, cases: Cases, block: slice) -> tuple[Floats, Floats, Mask]:
-        snapshot, network = self._snapshot, self._laws.network
-        towns, town_of = np.unique(cases.town_of[block], return_inverse=True)
-        factors = np.ones((2, len(towns), len(snapshot.flows)))
-        factors[:, :, network.is_pipe] = cases.roughness[towns], cases.diameters[towns]
-        shut = np.zeros(factors.shape[1:], dtype=bool)
-        shut[:, network.is_pipe] = cases.shut[towns]
-        laws, shut = self._laws.altered(*factors), shut[town_of]
-        walls, squares = laws.walls.in_single_precision(), laws.square_law(snapshot).astype("f4")
-        heads, demands = self._held_heads(cases, block), cases.demands[block]
+    def _solve(self, cases: Cases) -> tuple[Floats, Floats, Mask]:
+        """Heads and flows are blocks × nodes or links × lanes."""
+        snapshot, junctions = self._snapshot, self._row_of[: self._count]
+        walls, squares, shut = self._pipes(cases)
+        heads, added = self._held_heads(cases), -self._flows * shut
         drawn = np.zeros_like(heads)
-        drawn[:, self._row_of[: self._count]] = (
-            demands - snapshot.conditions.demands
-        ) * snapshot.supplied
-        added = -snapshot.flows * shut
+        drawn[:, junctions] = _in_lanes(
+            (cases.demands - snapshot.conditions.demands) * snapshot.supplied
+        )
         extra = _FIRST_STEP_SHARE * float(np.median(np.abs(snapshot.flows)))
-        left = np.arange(len(added))
-        for _ in range(_MOST_STEPS):
-            flows = snapshot.flows + added[left]
-            own = walls.in_towns(town_of[left]), squares[town_of[left]]
+        unsettled = np.ones((len(heads), LANES), dtype=bool)
+        switched, left = ~unsettled, np.arange(len(heads))
+        for step in range(1, _MOST_STEPS + 1):
+            part = left if len(left) < len(heads) else slice(None)
+            own, flows = (walls.changed(itemgetter(part)), squares[part]), self._flows + added[part]
             losses, slopes = self._tangents(*own, flows)
-            if extra:
+            if step == 1:
                 slopes = self._tangents(*own, np.maximum(np.abs(flows), extra))[1]
             losses -= self._losses
-            unsettled = newton_step(
-                self._pattern, self._equations, left, losses, slopes, shut, drawn, heads, added
-            )
-            left, extra = left[unsettled], 0
-            if not len(left):
+            state = (losses, slopes, shut, drawn, heads, added)
+            unsettled[left] &= newton_step(self._pattern, self._equations, self._room, left, *state)
+            if step >= _USUAL_STEPS:  # A case that switches may crawl on to no purpose.
+                switched = self._switched(heads, added)
+            if not len(left := left[(unsettled & ~switched)[left].any(axis=1)]):
                 break
-        watch = self._watch
-        trusted = ~watch.switched(-heads[:, self._row_of[watch.nodes]].T, added[:, watch.links].T)
+        trusted = ~(unsettled | self._switched(heads, added))
         trusted &= np.abs(heads).max(axis=1) < _WILDEST_M
-        trusted[left] = False
         if np.isfinite(snapshot.service_margins).any():
-            spare = snapshot.service_margins + np.minimum(heads[:, self._row_of[: self._count]], 0)
-            trusted &= ~((spare < 0) & (demands > 0)).any(axis=1)
-        return heads, added, trusted
+            spare = snapshot.service_margins[:, None] + np.minimum(heads[:, junctions], 0)
+            trusted &= ~((spare < 0) & _in_lanes(cases.demands > 0)).any(axis=1)
+        return heads, added, trusted.ravel()
 
-    def _held_heads(self, cases: Cases, block: slice) -> Floats:
-        """Cases × nodes: the rises of the heads that are given, and zero elsewhere."""
-        heads = np.zeros((len(cases.town_of[block]), len(self._row_of)))
+    def _pipes(self, cases: Cases) -> tuple[Walls, Floats, Mask]:
+        """Each case's friction, its losses that go with the square of the flow, and shut links."""
+        is_pipe = self._laws.network.is_pipe
+        towns, town_of = np.unique(cases.town_of, return_inverse=True)
+        factors = np.ones((2, len(towns), len(is_pipe)))
+        factors[:, :, is_pipe] = cases.roughness[towns], cases.diameters[towns]
+        shut = np.zeros(factors.shape[1:], dtype=bool)
+        shut[:, is_pipe] = cases.shut[towns]
+        laws = self._laws.altered(*factors)
+        walls = laws.walls.in_single_precision().changed(lambda one: _in_lanes(one[town_of]))
+        squares = laws.square_law(self._snapshot).astype(np.float32)
+        return walls, _in_lanes(squares[town_of]), _in_lanes(shut[town_of])
+
+    def _switched(self, heads: Floats, added: Floats) -> Mask:
+        drops, flows = -heads[:, self._row_of[self._watch.nodes]], added[:, self._watch.links]
+        return self._watch.switched(_by_case(drops).T, _by_case(flows).T).reshape(-1, LANES)
+
+    def _held_heads(self, cases: Cases) -> Floats:
+        """The rises of the heads that are given, and zero elsewhere."""
+        heads = np.zeros((len(cases) // LANES, len(self._row_of), LANES))
         if cases.rises is not None:
             reservoirs, valves = held_heads(self._laws.network)
-            heads[:, reservoirs] = cases.rises[block, : len(reservoirs)]
             holding = len(reservoirs) + np.searchsorted(valves, self._equations.valves)
-            heads[:, self._equations.held] = cases.rises[block, holding]
+            heads[:, reservoirs] = _in_lanes(cases.rises[:, : len(reservoirs)])
+            heads[:, self._equations.held] = _in_lanes(cases.rises[:, holding])
         return heads
 
     def _tangents(self, walls: Walls, squares: Floats, flows: Floats) -> tuple[Floats, Floats]:
@@ -124,10 +146,20 @@ class CaseSolver:
         per_flow = squares * sizes
         losses, slopes = np.copysign(losses + per_flow * sizes, signed), slopes + 2 * per_flow
         for link in self._curved:
-            around = np.abs(flows[:, link]) + np.array([[0], [_NUDGE]])
+            around = np.abs(flows[:, link]) + np.array([0, _NUDGE])[:, None, None]
             here, beyond = self._laws.along_curve(self._snapshot, link, around)
             losses[:, link] = (
                 here if link in self._laws.pump_kinds else here * np.sign(signed[:, link])
             )
             slopes[:, link] = (beyond - here) / _NUDGE
         return losses, slopes
+
+
+def _in_lanes(table: NDArray[Any]) -> NDArray[Any]:
+    """Cases × values as blocks × values × lanes."""
+    blocks = table.reshape(len(table) // LANES, LANES, table.shape[1])
+    return np.ascontiguousarray(blocks.transpose(0, 2, 1))
+
+
+def _by_case(table: Floats) -> Floats:
+    return table.transpose(0, 2, 1).reshape(len(table) * LANES, table.shape[1])

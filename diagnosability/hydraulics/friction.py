@@ -1,10 +1,11 @@
 """Head loss along pipe walls by EPANET's three formulas, in SI."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from diagnosability.arrays import Floats, Indices
+from diagnosability.arrays import Floats
 from diagnosability.epanet.codes import HeadLossFormula
 from diagnosability.epanet.project import FOOT_M
 
@@ -27,12 +28,12 @@ class Walls:
     darcy: tuple[Floats, ...] = ()
     """The Reynolds number of a unit flow, and the relative roughness."""
 
-    def in_towns(self, towns: Indices) -> "Walls":
-        return Walls(self.power, self.resistances[towns], tuple(one[towns] for one in self.darcy))
+    def changed(self, change: Callable[[Floats], Floats]) -> "Walls":
+        """With each table laid out or cast otherwise."""
+        return Walls(self.power, change(self.resistances), tuple(map(change, self.darcy)))
 
     def in_single_precision(self) -> "Walls":
-        resistances, *darcy = (one.astype(np.float32) for one in (self.resistances, *self.darcy))
-        return Walls(self.power, resistances, tuple(darcy))
+        return self.changed(lambda one: one.astype(np.float32))
 
     def losses(self, flows: Floats) -> tuple[Floats, Floats]:
         """At these positive flows: the losses, and their slopes."""

@@ -29,11 +29,28 @@ class Equations(NamedTuple):
     """For each held node, the ends of links that meet there, as positions in the flat `ends`."""
 
 
+class Room(NamedTuple):
+    """Work arrays, with a column for each lane."""
+
+    diagonal: Floats
+    sides: Floats
+    below: Floats
+    conductances: Floats
+    flows: Floats
+
+
+def room_for(pattern: Pattern) -> Room:
+    nodes, links = len(pattern.row_of), len(pattern.entry_of)
+    sizes = (nodes, nodes, len(pattern.rows) + 1, links, links)
+    return Room(*(np.empty((size, LANES)) for size in sizes))
+
+
 @vectorised
 def newton_step(
     pattern: Pattern,
     equations: Equations,
-    cases: Indices,
+    room: Room,
+    blocks: Indices,
     rises: Floats,
     slopes: Floats,
     shut: Mask,
@@ -41,60 +58,50 @@ def newton_step(
     heads: Floats,
     added: Floats,
 ) -> Mask:
-    """Move these cases' `heads` and `added` flows one step; return which have not settled.
+    """Move these blocks' `heads` and `added` flows one step; return which lanes have not settled.
 
-    `rises`, each link's loss less the snapshot's, and `slopes` have a row for each of `cases`.
+    Tables are blocks × links or nodes × lanes. `rises`, each link's loss less the snapshot's, and
+    `slopes` hold only these `blocks`.
     """
-    ends, is_unknown, links = equations.ends, equations.is_unknown, len(equations.flows)
-    nodes, unsettled = len(is_unknown), np.zeros(len(cases), np.bool_)
-    diagonal, sides = np.empty((nodes, LANES)), np.empty((nodes, LANES))
-    known = np.zeros((nodes, LANES))
-    below = np.empty((len(pattern.rows) + 1, LANES))
-    conductances, flows = np.empty((links, LANES)), np.empty((links, LANES))
-    for first in range(0, len(cases), LANES):
-        rows = np.minimum(np.arange(first, first + LANES), len(cases) - 1).astype(np.uint32)
-        own, count = cases[rows].astype(np.uint32), min(LANES, len(cases) - first)
-        for link in range(links):
+    ends, unsettled = equations.ends, np.zeros((len(blocks), LANES), np.bool_)
+    diagonal, sides, below, conductances, flows = room
+    for at, block in enumerate(blocks):
+        for link in range(len(flows)):
             is_free = equations.is_free[link]
             for lane in range(LANES):
-                follows = is_free & ~shut[own[lane], link]
-                conductance = follows / max(np.float64(slopes[rows[lane], link]), _LEAST_SLOPE)
+                follows = is_free & ~shut[block, link, lane]
+                conductance = follows / max(np.float64(slopes[at, link, lane]), _LEAST_SLOPE)
                 conductances[link, lane] = conductance
-                flows[link, lane] = added[own[lane], link] - conductance * rises[rows[lane], link]
-        for node in range(nodes):
+                flows[link, lane] = added[block, link, lane] - conductance * rises[at, link, lane]
+        for node in range(len(sides)):
+            own_slope = equations.outflow_slopes[node]
             for lane in range(LANES):
-                diagonal[node, lane] = equations.outflow_slopes[node]
-                sides[node, lane] = -drawn[own[lane], node]
-            if not is_unknown[node]:
-                for lane in range(LANES):
-                    known[node, lane] = heads[own[lane], node]
+                diagonal[node, lane], sides[node, lane] = own_slope, -drawn[block, node, lane]
         below[:] = 0
-        _assemble(pattern, equations, conductances, flows, known, diagonal, below, sides)
+        _assemble(pattern, equations, conductances, flows, heads[block], diagonal, below, sides)
         solve_in_lanes(pattern, diagonal, below, sides)
-        for link in range(links):
+        for link in range(len(flows)):
             start, end = ends[link, 0], ends[link, 1]
             for lane in range(LANES):
-                flows[link, lane] += conductances[link, lane] * (
-                    sides[start, lane] - sides[end, lane]
-                )
-        _feed_held_nodes(equations, cases[first:], drawn, sides, flows)
-        worst, before = np.zeros(LANES), np.zeros(LANES)
-        for link in range(links):
-            for lane in range(count):
-                before[lane], added[own[lane], link] = added[own[lane], link], flows[link, lane]
+                fall = sides[start, lane] - sides[end, lane]
+                flows[link, lane] += conductances[link, lane] * fall
+        _feed_held_nodes(equations, drawn[block], sides, flows)
+        worst = np.zeros(LANES)
+        for link in range(len(flows)):
             # Newton squares the relative error, but a valve's flow lags a step behind.
             flow, lag = equations.flows[link], 0.0 if equations.is_free[link] else 1.0
             for lane in range(LANES):
-                step, size = abs(flows[link, lane] - before[lane]), abs(flow + flows[link, lane])
+                now, conductance = flows[link, lane], conductances[link, lane]
+                step, size = abs(now - added[block, link, lane]), abs(flow + now)
                 left = step * min(step / (size + 1e-12) + lag, 1.0)
                 allowed = _SETTLED_FLOW + _SETTLED_SHARE * size
-                if conductances[link, lane] > 0:
-                    allowed = min(allowed, _SETTLED_M * conductances[link, lane])
-                worst[lane] = max(worst[lane], left - allowed)
-        for node in range(nodes):
-            for lane in range(count):
-                heads[own[lane], node] = sides[node, lane]
-        unsettled[first : first + count] = worst[:count] > 0
+                allowed = min(allowed, _SETTLED_M * conductance) if conductance > 0 else allowed
+                worst[lane], added[block, link, lane] = max(worst[lane], left - allowed), now
+        for node in range(len(sides)):
+            for lane in range(LANES):
+                heads[block, node, lane] = sides[node, lane]
+        for lane in range(LANES):
+            unsettled[at, lane] = worst[lane] > 0
     return unsettled
 
 
@@ -133,15 +140,13 @@ def _assemble(
 
 
 @vectorised
-def _feed_held_nodes(
-    equations: Equations, cases: Indices, drawn: Floats, heads: Floats, flows: Floats
-) -> None:
+def _feed_held_nodes(equations: Equations, drawn: Floats, heads: Floats, flows: Floats) -> None:
     """Give each valve the flow that balances the node whose head it holds."""
     for at in range(len(equations.valves)):
         valve, node = equations.valves[at], equations.held[at]
         inwards = 1.0 if equations.ends[valve, 1] == node else -1.0
-        for lane in range(min(LANES, len(cases))):
-            lack = drawn[cases[lane], node] + equations.outflow_slopes[node] * heads[node, lane]
+        for lane in range(LANES):
+            lack = drawn[node, lane] + equations.outflow_slopes[node] * heads[node, lane]
             for entry in range(equations.feed_starts[at], equations.feed_starts[at + 1]):
                 link, side = divmod(equations.feeds[entry], 2)
                 lack -= (2.0 * side - 1) * flows[link, lane]

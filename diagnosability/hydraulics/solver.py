@@ -140,9 +140,14 @@ class SnapshotSolver:
 
     def hold(self, snapshot: Snapshot) -> None:
         """Hold the conditions of a snapshot for the solves that follow."""
-        self._snapshot = snapshot
-        self._restart(snapshot.conditions, snapshot.accuracy)
-        self._run_until_steady(snapshot.conditions.demands, snapshot.accuracy)
+        last, self._snapshot = self._snapshot, snapshot
+        # The last flows spare most of the steps, but may lead a pump or a valve to another state.
+        is_alike = last and last is not snapshot and np.array_equal(last.shut, snapshot.shut)
+        for keep_flows in (True, False) if is_alike else (False,):
+            self._restart(snapshot.conditions, snapshot.accuracy, keep_flows)
+            solved = self._run_until_steady(snapshot.conditions.demands, snapshot.accuracy)
+            if solved and np.array_equal(link_states(self._project), snapshot.link_states):
+                break
 
     def alter_pipes(self, roughness: Floats, diameters: Floats, shut: Mask) -> None:
         """Multiply the file's values by these factors, and shut some pipes: one entry a pipe."""

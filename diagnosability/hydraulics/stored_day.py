@@ -11,14 +11,13 @@ from diagnosability.hydraulics.day import Conditions
 from diagnosability.hydraulics.snapshots import Day, take_snapshots
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.network.model import Network
-from diagnosability.runtime.execution import Runtime
+from diagnosability.runtime.cache import stored
 
 
 def stored_snapshots(network: Network, count: int, cache: bool) -> Day:
     """As `take_snapshots`, and solved once for all runs that use the cache."""
-    records = Runtime(cache=cache).stored(
-        lambda: _packed(take_snapshots(network, count)), "day", network.fingerprint, count
-    )
+    depends_on = ("day", network.fingerprint, count)
+    records = stored(lambda: _packed(take_snapshots(network, count)), depends_on, cache=cache)
     snapshots = (
         Snapshot(Conditions(**_values(one, Conditions)), **_values(one, Snapshot))
         for one in records

@@ -10,6 +10,8 @@ The loss is the distance along the pipes, and a kilometre more where that exceed
 method follows no paper.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -18,7 +20,7 @@ from diagnosability.limits import NEAR_M
 from diagnosability.localizers.alarm import excess_noise
 from diagnosability.localizers.evidence import Prior, log_evidence
 from diagnosability.localizers.protocol import Findings, Observations
-from diagnosability.model.sensor_model import SensorModel
+from diagnosability.model.sensor_model import LeakSites, SensorModel
 
 SEARCH_AREA_PROBABILITY = 0.9
 ANY_SIZE = (0.0, np.inf)
@@ -40,12 +42,12 @@ class BayesLocalizer:
 
     def __init__(self, model: SensorModel, sizes: tuple[float, float] | None = None) -> None:
         self._model, self._prior = model, size_prior(model, sizes)
-        distances = model.leaks.group_distances
-        self._losses = distances + np.float32(_MISSED_M) * (distances > NEAR_M)
+        self._losses = _losses(model.leaks)
         self._energies = np.maximum(model.signal_to_noise**2, 1e-12)
         self._bends, deviations, _ = np.linalg.svd(model.signature_errors, full_matrices=False)
         self._bend_variances = deviations**2
         self._along_bends = self._bends.T @ model.whitened_signatures
+        self._squares_along_bends = self._along_bends**2
         group_of = model.leaks.groups.group_of
         self._membership = csr_array((np.ones(len(group_of)), (np.arange(len(group_of)), group_of)))
 
@@ -80,7 +82,7 @@ class BayesLocalizer:
         bent = np.outer(signal, self._bend_variances)
         doubts = bent / (bent + level[:, None])
         products -= (whitened @ self._bends * doubts) @ self._along_bends
-        energies = np.maximum(self._energies - doubts @ self._along_bends**2, 0)
+        energies = np.maximum(self._energies - doubts @ self._squares_along_bends, 0)
         return products / level[:, None], energies / level[:, None]
 
     def _nearest_on_average(self, posterior: Floats) -> Indices:
@@ -93,6 +95,12 @@ class BayesLocalizer:
             return np.asarray(centres[groups])
         nearby = _GROUPS_NEARBY * self._model.network.junction_count // len(centres)
         return leaks.distances.medians_near(centres[groups], leaks.junctions, posterior, nearby)
+
+
+@lru_cache(maxsize=1)
+def _losses(leaks: LeakSites) -> Floats:
+    distances = leaks.group_distances
+    return np.asarray(distances + np.float32(_MISSED_M) * (distances > NEAR_M))
 
 
 def size_prior(model: SensorModel, sizes: tuple[float, float] | None = None) -> Prior:

@@ -19,6 +19,7 @@ from diagnosability.model.covariance import Covariance, Term
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.noise import Correlations
 from diagnosability.model.simulated_days import A_DAY, AN_HOUR, Persistence, matrix_root
+from diagnosability.runtime.cache import stored
 
 _LASTS = (A_DAY, Persistence(carry_over=0.7), AN_HOUR)
 _MOST_FOLDS, _PACE = 6, 0.9
@@ -92,7 +93,7 @@ def learn_noise(model: LeakModel, states: Sequence[LinearState], history: Histor
     tables = (history.days, history.moments, history.errors, history.kinds, states[0].channels)
     inputs = (model.network.fingerprint, model.assumptions, model.leaks.junctions, *tables)
     fit = partial(_fit, model, states, history, assumed, block)
-    found = model.runtime.stored(fit, "learned", *inputs, block)
+    found = stored(fit, ("learned", *inputs, block), cache=model.runtime.cache)
     (along, across), days, strengths = np.split(found, [2, 2 + len(history.days)])
     pattern = _pattern(history, days > 0, block)
     ratio = np.sqrt((pattern.root**2).sum() * np.mean(pattern.swells**2) / block.trace())

@@ -32,6 +32,7 @@ from diagnosability.model.sensor_model import LeakSites, SensorModel, TriedLeaks
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.groups import Groups, group_junctions
 from diagnosability.network.model import Network
+from diagnosability.runtime.cache import stored
 from diagnosability.runtime.execution import Runtime
 
 Result = TypeVar("Result")
@@ -247,6 +248,14 @@ class LeakModel:
         return [Jacobian(self.laws, state, extra_flow) for state in self._states]
 
 
+def _default_size(
+    laws: LinkLaws, day: Sequence[Snapshot], assumptions: Assumptions, runtime: Runtime
+) -> float:
+    inputs = ("size", laws.network.fingerprint, *map(state_key, day), assumptions.conditions)
+    size = partial(default_leak_size, laws, day, assumptions.conditions)
+    return float(stored(lambda: np.array(size()), inputs, cache=runtime.cache))
+
+
 def build_leak_model(
     network: Network,
     assumptions: Assumptions | None = None,
@@ -262,14 +271,7 @@ def build_leak_model(
     assumptions, runtime = assumptions or Assumptions(), runtime or Runtime()
     day = tuple(snapshots or take_snapshots(network, assumptions.snapshots).snapshots)
     laws = read_link_laws(network)
-    known_by = (network.fingerprint, *map(state_key, day), assumptions.conditions)
-    size_lps = assumptions.leak_size_lps or float(
-        runtime.stored(
-            lambda: np.array(default_leak_size(laws, day, assumptions.conditions)),
-            "size",
-            *known_by,
-        )
-    )
+    size_lps = assumptions.leak_size_lps or _default_size(laws, day, assumptions, runtime)
     assumptions = replace(assumptions, leak_size_lps=size_lps, snapshots=len(day))
     junctions = np.arange(network.junction_count)
     sites = group_junctions(network, junctions, most_groups)

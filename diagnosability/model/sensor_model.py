@@ -31,9 +31,6 @@ class LeakSites:
     """On all but large networks, each leak is a group of its own."""
     distances: PipeDistances
 
-    def grouped(self, groups: Groups) -> "LeakSites":
-        return self if groups is self.groups else replace(self, groups=groups)
-
     @cached_property
     def anchors(self) -> Indices:
         """The junction at the centre of each group."""
@@ -48,6 +45,14 @@ class LeakSites:
     def group_distances(self) -> Floats:
         """Metres along the pipes between the groups' centres."""
         return self.distances.between(self.anchors, self.anchors)
+
+    @cached_property
+    def centres_only(self) -> "LeakSites":
+        """Each group as one leak at its centre."""
+        each = np.arange(len(self.anchors))
+        found = LeakSites(self.anchors, self.group_weights, Groups(each, each), self.distances)
+        vars(found)["group_distances"] = self.group_distances
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +114,14 @@ class SensorModel:
             tried=self.tried and TriedLeaks(*(one[:, rows[:, None], columns] for one in tables)),
         )
 
+    def at_centres(self) -> "SensorModel":
+        """The model of the groups' centres alone, which is far smaller on a large network."""
+        if len(centres := self.leaks.groups.centres) == len(self.leaks.junctions):
+            return self
+        return replace(
+            self, leaks=self.leaks.centres_only, signatures=self.signatures.take(centres, axis=2)
+        )
+
     @cached_property
     def joint_noise(self) -> Covariance:
         if self.noise is not None and self.noise.blocks is self.covariances:
@@ -123,7 +136,9 @@ class SensorModel:
     @cached_property
     def whitened_signatures(self) -> Floats:
         """Signatures in units of independent noise, with a column for each leak."""
-        return self.whiten(self.signatures.transpose(2, 0, 1)).T
+        table = self.signatures
+        table = table if self._pooling is None else np.tensordot(self._pooling, table, 1)
+        return np.asarray(self._whitener @ table.reshape(len(self._whitener), -1))
 
     @cached_property
     def signal_to_noise(self) -> Floats:

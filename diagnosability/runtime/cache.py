@@ -6,6 +6,7 @@ import hashlib
 import os
 import uuid
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -81,3 +82,14 @@ class Cache:
             if total > self._most_bytes:
                 with contextlib.suppress(OSError):
                     path.unlink()
+
+
+def stored(compute: Callable[[], Floats], depends_on: tuple[object, ...], *, cache: bool) -> Floats:
+    """One array, computed here unless the cache is in use and has it."""
+    if not cache:
+        return compute()
+    folder, key = Cache(), cache_key(*depends_on)
+    if (values := folder.get(key)) is None:
+        folder.put(key, values := compute())
+        folder.trim()
+    return values

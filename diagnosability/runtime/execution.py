@@ -63,7 +63,7 @@ class Runtime:
 
     @contextlib.contextmanager
     def pool(self) -> Iterator[Executor]:
-        """Threads that stay up between tasks of milliseconds, for which joblib's polling is too slow."""
+        """Threads for tasks of milliseconds, for which joblib's polling is too slow."""
         with single_threaded_blas(), ThreadPoolExecutor(self.threads) as executor:
             yield executor
 
@@ -89,16 +89,6 @@ class Runtime:
             if cache:
                 cache.trim()
         return [results[key] for key in keys]
-
-    def stored(self, compute: Callable[[], Floats], *depends_on: object) -> Floats:
-        """One array, computed on this machine unless the cache has it."""
-        if not self.cache:
-            return compute()
-        cache, key = Cache(), cache_key(*depends_on)
-        if (values := cache.get(key)) is None:
-            cache.put(key, values := compute())
-            cache.trim()
-        return values
 
     def _in_threads(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         parallel = joblib.Parallel(self.threads, backend="threading", return_as="generator")

@@ -74,5 +74,5 @@ def _kmeans(points: Floats, count: int, seed: int, starts: int) -> Indices:
     # Threads would add in another order, and so make the clusters depend on the cores.
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        found = KMeans(count, n_init=starts, random_state=seed).fit_predict(points.astype("f4"))
+        found = KMeans(count, n_init=starts, random_state=seed).fit_predict(points)
     return np.asarray(found, dtype=np.int64)

@@ -1,7 +1,7 @@
 """Put sets of sensors through the same trials."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -125,6 +125,21 @@ class Assessor:
 
     def mean_distance(self, sensors: Indices) -> float:
         return float(self._attempts_of(sensors, self.plan.leader).distances.mean())
+
+    def failures(self, sensors: Indices) -> Iterator[float | None]:
+        """For each of these sorted sensors, the metres that its loss adds to the mean distance.
+
+        On a large network both figures are for answers at the centres of the groups of leaks.
+        None is for a sensor without which a localizer has nothing to read.
+        """
+        whole, factory = self._view(_as_set(sensors)), self.plan.localizers[self.plan.leader]
+        whole, every = whole.at_centres(), np.arange(len(sensors))
+        usual = self._judge.misses(whole, factory).mean()
+        for rest in (np.delete(every, lost) for lost in every):
+            if self.plan.can_score(self._workspace, sensors[rest]):
+                yield float(self._judge.misses(whole.part(sensors=rest), factory).mean() - usual)
+            else:
+                yield None
 
     def _attempts_of(self, sensors: Indices, localizer: str) -> Attempts:
         if (key := (_as_set(sensors), localizer)) not in self._attempts:

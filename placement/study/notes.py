@@ -30,6 +30,7 @@ def sensor_notes(
         return name, names.of(name, is_meter=bool(meters))
 
     notes: list[SensorNote] = []
+    failures = assessor.failures(chosen) if assessor else None
     for sensor in chosen:
         rest = chosen[chosen != sensor]
         without, (name, site) = workspace.structure(rest), place_of(sensor)
@@ -41,9 +42,8 @@ def sensor_notes(
             leaks_lost=whole.detectable - without.detectable,
             pairs_lost=whole.isolable_pairs - without.isolable_pairs,
         )
-        if assessor and assessor.plan.can_score(workspace, rest):
-            worse = assessor.mean_distance(rest) - assessor.mean_distance(chosen)
-            note = replace(note, failure_adds_m=worse)
+        if failures:
+            note = replace(note, failure_adds_m=next(failures))
             workspace.runtime.report("Sensor failures", len(notes) + 1, len(chosen))
         if sensor in moves:
             channel, away, adds = moves[sensor]

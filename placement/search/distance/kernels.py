@@ -1,11 +1,13 @@
 """The distance search's inner loops. All reals are float32, and in units of whitened noise."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.compiled import vectorised
+
+Real: TypeAlias = np.float32
 
 RIVALS, BLOCK, SUMS, NOISE_ROWS = 24, 32, 4, 2**15
 _PARTICLES = 20
@@ -20,8 +22,8 @@ class Hypotheses(NamedTuple):
     energies: Floats
     inverse_energies: Floats
     log_priors: Floats
-    least_size: np.float32
-    most_size: np.float32
+    least_size: Real
+    most_size: Real
 
 
 class Shared(NamedTuple):
@@ -36,7 +38,7 @@ class Shared(NamedTuple):
     noise: Floats
     slots: Indices
     """Each sensor takes its noise from so many rows after a sample's own."""
-    signature_error: np.float32
+    signature_error: Real
 
 
 class Draws(NamedTuple):
@@ -59,7 +61,7 @@ def distances_of(metres: Floats) -> Distances:
 
 
 @vectorised
-def _exp(x: np.float32) -> np.float32:
+def _exp(x: Real) -> Real:
     """Within 1% where it matters; unlike the library's, it runs in SIMD lanes."""
     x = min(max(x, _FLOOR), _CEILING) * _STEP
     y = _ONE + x * (_ONE + _HALF * x)
@@ -69,20 +71,14 @@ def _exp(x: np.float32) -> np.float32:
 
 
 @vectorised
-def _fit(
-    product: np.float32,
-    energy: np.float32,
-    inverse: np.float32,
-    least: np.float32,
-    most: np.float32,
-) -> np.float32:
+def _fit(product: Real, energy: Real, inverse: Real, least: Real, most: Real) -> Real:
     """A leak's log likelihood at its likeliest size."""
     size = min(max(product * inverse, least), most)
     return size * (product - _HALF * size * energy)
 
 
 @vectorised
-def _log_odds(products: Floats, leaks: Hypotheses, precision: np.float32, logs: Floats) -> None:
+def _log_odds(products: Floats, leaks: Hypotheses, precision: Real, logs: Floats) -> None:
     """For the first set."""
     energies, inverses, priors = leaks.energies[0], leaks.inverse_energies[0], leaks.log_priors[0]
     least, most = leaks.least_size, leaks.most_size
@@ -103,7 +99,7 @@ def _weigh(weights: Floats) -> float:
 
 
 @vectorised
-def _largest(values: Floats) -> np.float32:
+def _largest(values: Floats) -> Real:
     """Compilers vectorise a maximum on integers, but not on floats."""
     bits = values.view(np.int32)
     best = np.int32(-(2**31))
@@ -156,7 +152,7 @@ def _runs_in_doubt(logs: Floats, truth: int, runs: Indices, firsts: Indices) -> 
 
 
 @vectorised
-def _any_above(values: Floats, floor: np.float32) -> bool:
+def _any_above(values: Floats, floor: Real) -> bool:
     above = _ZERO
     for at in range(len(values)):
         above += max(values[at] - floor, _ZERO)
@@ -189,10 +185,8 @@ def _noise_scales(shared: Shared, draws: Draws, energies: Floats) -> Floats:
     scales = np.empty((len(energies), len(draws.leaks)), np.float32)
     for which in range(len(energies)):
         for sample in range(len(draws.leaks)):
-            error = shared.signature_error * draws.sizes[sample]
-            scales[which, sample] = np.sqrt(
-                1 + error * error * energies[which, draws.leaks[sample]]
-            )
+            error, leak = shared.signature_error * draws.sizes[sample], draws.leaks[sample]
+            scales[which, sample] = np.sqrt(1 + error * error * energies[which, leak])
     return scales
 
 
@@ -216,7 +210,7 @@ def _readings(shared: Shared, draws: Draws, scales: Floats) -> tuple[Floats, Flo
 
 
 @vectorised
-def _widest(scales: Floats, sample: int) -> np.float32:
+def _widest(scales: Floats, sample: int) -> Real:
     widest = _ONE
     for which in range(len(scales)):
         widest = max(widest, scales[which, sample])

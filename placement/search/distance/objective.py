@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import TypeVar
 
@@ -54,7 +54,8 @@ class DistanceObjective:
         """`groups` gathers the leaks otherwise than the model does."""
         self.sites, self.executor = sites, executor
         self.is_meter = sites >= model.network.junction_count
-        leaks = model.leaks.grouped(groups) if groups else model.leaks
+        leaks = model.leaks
+        leaks = replace(leaks, groups=groups) if groups and groups is not leaks.groups else leaks
         self.leaks, self.leak_count = leak_table(leaks), len(leaks.anchors)
         condensed = condense(model, sites, groups)
         self.signatures = self.leaks.columns(condensed.signatures)
