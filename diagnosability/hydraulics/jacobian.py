@@ -90,7 +90,14 @@ class Jacobian:
         return table
 
     def response(self, channels: Indices, demands: Floats | csc_array) -> Floats:
-        """Drop in each channel (rows) for each column of extra demands: one solve a column."""
+        """Drop in each channel (rows) for each column of extra demands.
+
+        It takes one solve a column, or one a channel if those are fewer.
+        """
+        if isinstance(demands, csc_array) and len(channels) < demands.shape[1]:
+            parts = np.split(channels, range(LANES, len(channels), LANES))
+            junctions = np.arange(demands.shape[0])
+            return np.vstack([self.sensitivities(part, junctions) @ demands for part in parts])
         factors, (unknowns, weights) = self.factors, self.readout(channels)
         table, work = np.empty((len(channels), demands.shape[1])), factors.work_array()
         rows = factors.row_of[self.unknown_of[: demands.shape[0]]]

@@ -51,7 +51,7 @@ class LeakSolver:
             _blends(laws, snapshot, size)[free],
         )
         self._work = factors.work_array()
-        self._state = np.empty((3, len(free), LANES))
+        self._state = np.empty((3, len(free), LANES), dtype=np.float32)
 
     def drops(self, leaks: Indices, channels: Indices) -> tuple[Floats, Mask]:
         """Return the drops, leaks × channels, and which leaks they can be trusted for."""

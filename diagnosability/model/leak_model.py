@@ -123,7 +123,7 @@ class LeakModel:
             self,
             assumptions=assumptions,
             noise=Noise(self.laws, assumptions, self.snapshots),
-            sampled=replace(self.sampled, noise=self.sampled.noise * factor),
+            sampled=replace(self.sampled, scale=self.sampled.scale * factor),
         )
 
     def at(self, sensors: Indices) -> SensorModel:
@@ -181,7 +181,7 @@ class LeakModel:
         return [
             *(term.times(sampled.gain**2) for term in passing),
             *(
-                Term(term.correlation, rest[:, columns][nearest], by_town=True)
+                Term(term.correlation, rest[:, columns][nearest] * sampled.scale, by_town=True)
                 for term, rest in zip(passing, sampled.noise, strict=True)
             ),
             *linear_terms([*self.noise.wandering, *self.noise.instrumental], states, correlations),
@@ -284,7 +284,7 @@ def build_leak_model(
         leaks,
         weights / weights.sum(),
         sites if np.array_equal(leaks, junctions) else group_junctions(network, leaks, most_groups),
-        PipeDistances(network),
+        PipeDistances(network, runtime),
     )
     links = junctions[:0] if metered_links is None else np.unique(metered_links)
     meters, noise = FlowMeter(network).channels(links), Noise(laws, assumptions, day)

@@ -44,6 +44,8 @@ class SampledErrors:
     """The leak that was tried in each town."""
     signatures: Floats
     """Towns × states × channels: its effect less its signature, per m³/s."""
+    scale: float = 1.0
+    """A factor on `noise`."""
 
 
 def sample_errors(
@@ -78,8 +80,8 @@ def sample_errors(
         junctions,
         channels,
     )
-    tables = runtime.simulate(tasks, "Noise beyond the linear model", inputs)
-    table = np.concatenate(tables).reshape(len(states), leaks.size, -1, len(channels) + 2)
+    table = np.concatenate(runtime.simulate(tasks, "Noise beyond the linear model", inputs))
+    table = table.reshape(len(states), leaks.size, -1, len(channels) + 2)
     overlaps, energies = table[..., -2:].sum(axis=(0, 2), dtype=float).T
     shares = (overlaps / np.maximum(energies, 1e-30)).clip(-_MOST_GAIN, _MOST_GAIN)
     table, gain = table[..., :-2], 1 + max(float(shares.mean()), 0)

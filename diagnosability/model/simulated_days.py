@@ -75,10 +75,14 @@ class SimulatedDays:
         times = np.array([snapshot.conditions.time_s for snapshot in self.snapshots], dtype=float)
         root = matrix_root(lasts.correlation(times)).astype(np.float32)
         drawn = random.standard_normal((len(self.town_of), root.shape[1], count), np.float32)
-        return np.asarray(root @ drawn * self.scales[:, None, None])
+        return np.asarray(self.scales[:, None, None] * root @ drawn)
 
     def scale_demands(self, errors: Floats) -> None:
-        self.demands = self.demands * np.maximum(1 + errors, 0)
+        """It overwrites `errors`, which in a city take hundreds of megabytes."""
+        errors += 1
+        np.maximum(errors, 0, out=errors)
+        fits = np.broadcast_shapes(errors.shape, self.demands.shape) == errors.shape
+        self.demands = np.multiply(errors, self.demands, out=errors if fits else None)
 
     def cases(self, moment: int) -> Cases:
         """One snapshot of every day."""

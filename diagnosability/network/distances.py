@@ -1,17 +1,18 @@
 """Distances along the pipes, computed on demand."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.network.medians import local_medians
 from diagnosability.network.model import Network
+from diagnosability.network.paths import fill_distances, local_medians
+from diagnosability.runtime.execution import Runtime
 
 _VALVE_LENGTH_M = 0.01  # A sparse graph cannot hold an edge of no length.
-_BLOCK_ENTRIES = 4_000_000
+_NODES_A_TASK = 200_000
 
 
 def link_graph(network: Network, lengths: Floats) -> csr_array:
@@ -33,9 +34,11 @@ class PipeDistances:
     Junctions that no path joins count as the network's width apart.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, runtime: Runtime | None = None) -> None:
+        self._runtime = runtime or Runtime(jobs=1)
         self._junction_count = network.junction_count
-        self._graph = link_graph(network, network.lengths)
+        self._graph = graph = link_graph(network, network.lengths)
+        self._edges = (graph.indptr.astype(np.uint32), graph.indices.astype(np.uint32), graph.data)
 
     @cached_property
     def width(self) -> float:
@@ -51,23 +54,25 @@ class PipeDistances:
         """Return a float32 table, sources × targets (by default, every junction)."""
         columns = np.arange(self._junction_count) if targets is None else targets
         table = np.empty((len(sources), len(columns)), dtype=np.float32)
-        step = max(1, _BLOCK_ENTRIES // self._graph.shape[0])
-        for first in range(0, len(sources), step):
-            rows = dijkstra(self._graph, indices=sources[first : first + step])
-            table[first : first + step] = rows[:, columns]
-        table[np.isinf(table)] = self.width
+        sources, columns = (np.array(one, dtype=np.int64) for one in (sources, columns))
+        step = max(1, _NODES_A_TASK // self._graph.shape[0])
+        parts = (slice(first, first + step) for first in range(0, len(sources), step))
+        fill = partial(fill_distances, self._edges)
+        self._runtime.map([partial(fill, sources[rows], columns, table[rows]) for rows in parts])
+        if (apart := np.isinf(table)).any():
+            table[apart] = self.width
         return table
 
     def medians_near(
         self, starts: Indices, junctions: Indices, weights: Floats, most_nodes: int
     ) -> Indices:
         """Improve a guess for each row of `weights`. Guesses and weights count in `junctions`."""
-        graph, position = self._graph, np.full(self._graph.shape[0], -1)
+        position = np.full(self._graph.shape[0], -1)
         position[junctions] = np.arange(len(junctions))
         by_node = np.zeros((len(starts), len(position)), dtype=np.float32)
         by_node[:, junctions] = weights
-        links = (graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data)
-        return position[local_medians(links, junctions[starts], by_node, position >= 0, most_nodes)]
+        found = local_medians(self._edges, junctions[starts], by_node, position >= 0, most_nodes)
+        return position[found]
 
     def to_nearest(self, sources: Indices) -> tuple[Floats, Indices]:
         """Each junction's distance to the nearest source, and that source (negative: none)."""
