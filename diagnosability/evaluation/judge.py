@@ -19,7 +19,7 @@ from diagnosability.localizers.protocol import Findings, Localizer, LocalizerFac
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.sensor_model import SensorModel
 
-_MOST_TRIALS_A_BLOCK, _MOST_ENTRIES_A_BLOCK = 64, 1_500_000
+_MOST_TRIALS_A_BLOCK, _MOST_ENTRIES_A_BLOCK = 128, 1_500_000
 _MOST_KEPT_DISTANCES = 60_000_000
 
 

@@ -89,9 +89,9 @@ class Covariance:
                 whole = _over_snapshots(term.correlation, factors)
                 table += np.einsum("at,tiuj,bu->aibj", weights, whole, weights, optimize=True)
             else:
-                for course in courses:
-                    summed = np.tensordot((weights * course).astype(kind), factors, 1)
-                    waiting.append(summed.reshape(len(matrix), -1))
+                for some in np.array_split(courses, -(-len(courses) * sums // snapshots) or 1):
+                    summed = np.tensordot((weights * some[:, None]).astype(kind), factors, 1)
+                    waiting += [one.reshape(len(matrix), -1) for one in summed]
                     if sum(one.shape[1] for one in waiting) >= len(matrix):
                         _add_gram(matrix, np.hstack(waiting), runtime)
                         waiting.clear()
@@ -145,7 +145,7 @@ def _add_gram(matrix: Floats, table: Floats, runtime: Runtime | None) -> None:
         matrix[:first, rows] += beside.T
 
     tasks = [partial(add_strips, first) for first in range(0, len(table), _ROWS_A_TASK)]
-    (runtime or Runtime(jobs=1)).map(tasks[::-1])
+    (runtime or Runtime(jobs=1)).map(tasks[::-1])  # The longest first.
 
 
 def _gram(table: Floats) -> Floats:

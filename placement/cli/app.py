@@ -1,5 +1,6 @@
 """The application that the commands join, and how they spell the library's arguments."""
 
+import functools
 import re
 from typing import Any
 
@@ -63,6 +64,11 @@ def _with_point(flag: str, value: str) -> str:
     return value.replace(",", ".") if _DECIMAL_COMMA.fullmatch(value) else value
 
 
+@functools.cache
+def _commands() -> Any:
+    return typer.main.get_command(app)
+
+
 def with_flags(text: str, command: str) -> str:
     """Respell the arguments that a message names in backticks as the options of `command`.
 
@@ -72,7 +78,7 @@ def with_flags(text: str, command: str) -> str:
     """
     if "`" not in text:
         return text
-    group: Any = typer.main.get_command(app)
+    group = _commands()
     others = () if command == "run" else group.commands.values()
     options = {
         one.name: one

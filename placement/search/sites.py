@@ -29,16 +29,17 @@ def metered_links(network: Network, problem: Problem) -> Indices:
 
 
 def spread_candidates(
-    model: LeakModel, problem: Problem, zones: Indices | None = None, groups: Groups | None = None
+    model: LeakModel, problem: Problem, zones: Indices | None = None, spread: Indices | None = None
 ) -> Indices:
     """Junctions spread over the network, the meters that the model holds, and what quotas need.
 
-    With `zones` (one label a channel), the cheapest site of each is among them. `groups`
-    gathers the junctions otherwise than the model does.
+    With `zones` (one label a channel), the cheapest site of each is among them. The junctions
+    are one from each of the model's groups, unless others are given as `spread`.
     """
     solved = np.intersect1d(problem.candidates, model.channels)
     is_meter = solved >= model.network.junction_count
-    spread = np.union1d(_one_a_group(solved[~is_meter], groups or model.sites), solved[is_meter])
+    spread = _one_a_group(solved[~is_meter], model.sites) if spread is None else spread
+    spread = np.union1d(spread, solved[is_meter])
     if zones is not None:
         by_cost = solved[~is_meter][np.argsort(problem.costs[solved[~is_meter]], kind="stable")]
         spread = np.union1d(spread, first_of_each(by_cost, zones[by_cost]))

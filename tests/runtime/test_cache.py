@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from diagnosability import InputError, Runtime
-from diagnosability.runtime.cache import Cache
+from diagnosability.runtime.cache import Cache, stored
 
 
 @pytest.fixture
@@ -69,3 +69,13 @@ def test_the_entries_used_longest_ago_go_first(folder):
 def test_no_jobs_is_refused():
     with pytest.raises(InputError, match="`jobs`"):
         Runtime(jobs=0)
+
+
+def test_a_stored_array_is_computed_once_for_its_inputs(tmp_path, monkeypatch):
+    monkeypatch.setenv("LEAKPLACE_CACHE", str(tmp_path))
+    values = iter(range(9))
+
+    def ask(key, cache=True):
+        return int(stored(lambda: np.array(next(values)), (key,), cache=cache))
+
+    assert [ask("a"), ask("a"), ask("b"), ask("a", cache=False), ask("a")] == [0, 0, 1, 2, 0]

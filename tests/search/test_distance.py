@@ -1,17 +1,21 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from benchmarks.generated import town
 from diagnosability import Assumptions, Runtime, load_network
 from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.localizers.bayes import BayesLocalizer
+from diagnosability.model.condensed import condense
 from diagnosability.model.leak_model import build_leak_model
 from diagnosability.structure.junction_graph import JunctionGraph
 from placement.search.budget import least_budget
 from placement.search.custom import custom_search
+from placement.search.distance import detail
 from placement.search.distance.objective import ChosenSet, DistanceObjective
 from placement.search.distance.search import distance_frontier, distance_search, yardstick
 from tests.models import looped
@@ -152,3 +156,45 @@ def test_a_users_objective_reaches_its_known_optimum(leak_model):
         model, make_problem(model.network, 2, fixed=[0]), lambda view: view.heads.sum()
     )
     assert set(found.sensors) == {0, *np.argsort(model.snapshots[0].heads)[:2]}
+
+
+def test_skipping_leaks_and_axes_keeps_the_whole_posteriors_risk(objective_of):
+    """Against plain NumPy over every leak and every sum, with the best of all answers."""
+    model = build_leak_model(town(300), Assumptions(3, snapshots=4))
+    objective, sensors = objective_of(model), np.arange(10, 300, 25)
+    found, random = condense(model, sensors), np.random.default_rng(0)
+    side = found.signatures.shape[0] * found.signatures.shape[1]
+    root = np.linalg.cholesky(found.covariances.reshape(side, side))
+    signatures = np.linalg.solve(root, found.signatures.reshape(side, -1)).T
+    energies, leaks = (signatures**2).sum(axis=1), np.tile(np.arange(300), 40)
+    sizes = random.uniform(0.5, 1.5, (len(leaks), 1))
+    variances = 1 + (found.signature_error * sizes) ** 2 * energies[leaks, None]
+    noise = np.sqrt(variances) * random.standard_normal((len(leaks), side))
+    products = (sizes * signatures[leaks] + noise) @ signatures.T
+    fitted = (products / energies).clip(0.5, 1.5)
+    logs = fitted * (products - fitted * energies / 2) / variances
+    posterior = softmax(logs - np.log1p(energies / (2 * np.pi)) / 2, axis=1)
+    plain = (posterior @ model.leaks.group_distances).min(axis=1).mean()
+    assert objective.value(sensors, objective.draw(12_000, random)) == pytest.approx(
+        plain, rel=0.03
+    )
+
+
+def test_a_few_sensors_are_sought_among_neighbourhoods_and_lose_nothing(objective_of, monkeypatch):
+    model = build_leak_model(town(150), Assumptions(3, snapshots=2))
+    problem, objective = make_problem(model.network, 2), objective_of(model)
+    among_all = distance_search(model, problem).sensors
+    monkeypatch.setattr(detail, "_FEWEST_GROUPS", 40)
+    found, samples = distance_search(model, problem).sensors, yardstick(objective, 1)
+    assert objective.value(found, samples) < 1.02 * objective.value(among_all, samples)
+
+
+def test_the_first_sites_and_leaks_are_where_the_problem_is():
+    network, weights = town(900), np.r_[np.ones(200), np.zeros(700)]
+    assumptions, district = Assumptions(3, snapshots=1, conditions="lab"), np.arange(400)
+    model = build_leak_model(network, assumptions)
+    coarse = detail.Detail(model, make_problem(network, 3, candidates=district))
+    assert len(coarse.first_leaks().centres) == len(coarse.first_sites(None)) == 250
+    assert np.isin(coarse.first_sites(None), district).all()
+    crowded = replace(model, leaks=replace(model.leaks, weights=weights / weights.sum()))
+    assert len(detail.Detail(crowded, make_problem(network, 3)).first_leaks().centres) == 900

@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.model.leak_model import MOST_GROUPS, LeakModel
-from diagnosability.network.groups import Groups, channel_nodes, group_channels, group_junctions
+from diagnosability.model.leak_model import LeakModel
+from diagnosability.network.groups import group_channels
 from placement.problem import Problem, Selection
 from placement.search.budget import Budget
 from placement.search.cosine_kmeans import representatives
+from placement.search.distance.detail import Detail
 from placement.search.distance.moves import Moves
 from placement.search.distance.objective import DistanceObjective, Samples
-from placement.search.sites import by_kind, first_of_each, spread_candidates
+from placement.search.sites import by_kind
 
 STAGE = "Distance search"
 _SEARCH_STREAM, _YARDSTICK_STREAM = 201, 202
@@ -25,8 +26,6 @@ _FEWEST_STARTS, _MOST_STARTS = 3, 8
 _FEW_SENSORS = 12  # Up to here each sensor matters much, and polishing costs little.
 _MANY_SENSORS = 60  # Beyond, one sensor matters little and each step costs much.
 _SMALL_PROBLEM = 20_000  # Sensors × sites × leaks, up to which every swap is tried exactly.
-_REFINED_SITES, _FINER, _GROUPS_NEARBY = 900, 3, 4
-_GROUPS_A_SENSOR, _FEWEST_GROUPS, _WORTH_GROUPING = 24, 250, 1.5
 _TIME_LIMIT_WARNING = "The distance search reached `time_limit`, and gives its best set so far."
 
 
@@ -116,9 +115,9 @@ class _Search:
         self._chooses_mix = is_open and len(by_kind(model.network, problem.candidates)) > 1
         self._steps, self._steps_in_all = 0, self._count * (sweeps + 14) + 50
         self._step()
-        self._detail = min(max(_GROUPS_A_SENSOR * self._count, _FEWEST_GROUPS), MOST_GROUPS)
-        leaks = self._groups(model.leaks.junctions, model.leaks.groups)
-        self._use(DistanceObjective(model, self._first_sites(), executor, leaks))
+        self._detail = detail = Detail(model, problem)
+        sites, leaks = detail.first_sites(zones), detail.first_leaks()
+        self._use(DistanceObjective(model, sites, executor, leaks))
 
     def moves(self, budget: float | None = None) -> Moves:
         problem = self._problem if budget is None else replace(self._problem, budget=budget)
@@ -165,26 +164,15 @@ class _Search:
     def refined(
         self, sets: list[Indices], budgets: Sequence[float], cares: tuple[int, ...]
     ) -> list[Indices]:
-        """On a large network, try nearby candidates against more leaks, on a new `objective`."""
+        """After a coarse search, try nearby candidates against more leaks, on a new `objective`."""
         problem, channels = self._problem, [self.objective.sites[chosen] for chosen in sets]
         sensors = np.unique(np.concatenate(channels))
         new = np.setdiff1d(sensors, problem.fixed)
         untried = not np.isin(problem.candidates, self.objective.sites).all()
-        leaks = self._model.leaks
-        grouped = self.objective.leak_count < len(leaks.junctions)
+        grouped = self.objective.leak_count < len(self._model.leaks.junctions)
         if not (untried or grouped) or not len(new) or self.moves().out_of_time:
             return sets
-        network = self._model.network
-        reach = leaks.distances.between(
-            channel_nodes(network, new), channel_nodes(network, problem.candidates)
-        )
-        each = max(min(self._detail, _REFINED_SITES) // len(new), 2)
-        # Ever more thinly, as far as the first search's next few sites.
-        last = min(max(_GROUPS_NEARBY * reach.shape[1] // self._detail, each), reach.shape[1]) - 1
-        ranks = np.minimum(np.linspace(0, 1, each) ** 2 * (last + 1 - each) + np.arange(each), last)
-        nearest = np.argsort(reach, axis=1, kind="stable")[:, ranks.astype(int).clip(0)]
-        sites = np.union1d(sensors, problem.candidates[nearest])
-        finer = group_junctions(network, leaks.junctions, _FINER * self._detail)
+        sites, finer = np.union1d(sensors, self._detail.sites_near(new)), self._detail.finer_leaks()
         self._use(DistanceObjective(self._model, sites, self.objective.executor, finer))
         sets = [np.searchsorted(sites, chosen) for chosen in channels]
         for care in cares:
@@ -205,26 +193,6 @@ class _Search:
         warnings = (_TIME_LIMIT_WARNING,) if cut_short else ()
         sites = self.objective.sites
         return [Selection(np.sort(sites[chosen]), False, details, warnings) for chosen in sets]
-
-    def _groups(self, junctions: Indices, models: Groups) -> Groups:
-        """A few sensors tell only neighbourhoods apart, so the first search needs no more."""
-        if len(models.centres) <= _WORTH_GROUPING * self._detail:
-            return models
-        return group_junctions(self._model.network, junctions, self._detail)
-
-    def _first_sites(self) -> Indices:
-        """Candidates spread over the network, with the cheapest of each group and each zone."""
-        problem, model = self._problem, self._model
-        groups = self._groups(np.arange(model.network.junction_count), model.sites)
-        sites = [problem.fixed, spread_candidates(model, problem, self._zones, groups)]
-        junctions = problem.candidates[problem.candidates < model.network.junction_count]
-        by_cost = junctions[np.argsort(problem.costs[junctions], kind="stable")]
-        if problem.priced:
-            sites.append(first_of_each(by_cost, groups.group_of[by_cost]))
-        if self._count > np.isin(sites[1], junctions).sum() // 2:
-            spread = group_junctions(model.network, junctions, 2 * self._count).centres
-            sites.append(junctions[spread])
-        return np.unique(np.concatenate(sites))
 
     def _use(self, objective: DistanceObjective) -> None:
         self.objective, self._yardstick = objective, yardstick(objective, self._seed)
