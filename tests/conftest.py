@@ -1,4 +1,5 @@
 import functools
+import gc
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,8 @@ from diagnosability.runtime.execution import single_threaded_blas
 from tests.models import grid_text
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+gc.set_threshold(50_000)  # As the command does: sweeping the libraries' objects is slow.
 
 
 @pytest.fixture(scope="session", autouse=True)
