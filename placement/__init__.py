@@ -6,7 +6,8 @@ from diagnosability.exports import lazy_exports
 
 if TYPE_CHECKING:
     from placement.grid_results import Benchmark
-    from placement.results import Evaluation, LeakSearch, Placement, Study, Tradeoff, load_result
+    from placement.results import Evaluation, LeakSearch, Placement, Study, Tradeoff
+    from placement.saved_results import load_result
     from placement.study.evaluating import evaluate
     from placement.study.grid.benchmarking import benchmark
     from placement.study.labelled_trials import LabelledTrials, labelled_trials
@@ -28,7 +29,8 @@ else:
             "study.pipeline": "branch_and_bound cluster_candidates",
             "study.pipeline_plots": "plot_clusters plot_decomposition",
             "study.labelled_trials": "LabelledTrials labelled_trials",
-            "results": "Evaluation LeakSearch Placement Study Tradeoff load_result",
+            "results": "Evaluation LeakSearch Placement Study Tradeoff",
+            "saved_results": "load_result",
             "study.running": "run",
             "study.trading_off": "tradeoff",
         },

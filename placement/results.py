@@ -5,16 +5,14 @@ called, which is the one import in the project that runs upwards.
 """
 
 import copy
-import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, cast
 
 from diagnosability.errors import InputError
 from diagnosability.evaluation.scores import DetectionScore, Score
-from diagnosability.files.text import read_text
 from diagnosability.locating.location import Location
 from diagnosability.model.assumptions import Assumptions, Calibration
 from diagnosability.network.loading import load_network
@@ -22,7 +20,6 @@ from diagnosability.network.model import Network
 from diagnosability.network.named import NetworkSource as NetworkSource
 from diagnosability.network.site_map import Site
 from diagnosability.structure.results import Structure
-from placement.grid_results import Benchmark
 from placement.worth_results import Worth
 
 if TYPE_CHECKING:
@@ -374,50 +371,3 @@ class LeakSearch(Result, Location):
 
 SensorResult: TypeAlias = Study | Evaluation | Tradeoff
 AnyResult: TypeAlias = SensorResult | LeakSearch
-_KINDS = {
-    "place": Study,
-    "evaluate": Evaluation,
-    "tradeoff": Tradeoff,
-    "locate": LeakSearch,
-    "benchmark": Benchmark,
-}
-
-
-def load_result(
-    path: str | os.PathLike[str], network: "NetworkSource | None" = None
-) -> AnyResult | Benchmark:
-    """Open a saved `result.json`, or the folder that holds it.
-
-    Maps need the network: it is read from where it was, unless it is given.
-    """
-    from pydantic import TypeAdapter, ValidationError
-
-    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
-    try:
-        document = json.loads("\n".join(read_text(file).lines))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{file}, line {error.lineno}: this is not JSON ({error.msg}).") from None
-    kind = _KINDS.get(str(document.get("command"))) if isinstance(document, dict) else None
-    if kind is None:
-        raise InputError(f"{file}: this is not a result of {', '.join(_KINDS)}.")
-    if document.get("format_version") != FORMAT_VERSION:
-        raise InputError(
-            f"{file}: its format_version is {document.get('format_version')}, and this version "
-            f"of leakplace reads {FORMAT_VERSION}."
-        )
-    if kind is Study:
-        names = (one.name for one in fields(Placement))
-        document["best"] = {name: document.pop(name) for name in names if name in document}
-    settings = document.get("settings")
-    for holder in (document, settings) if isinstance(settings, dict) else ():
-        # Version 0.1 named no conditions, and knew only those that are now called lab.
-        if isinstance(assumed := holder.get("assumptions"), dict):
-            assumed.setdefault("conditions", "lab")
-    try:
-        result: AnyResult | Benchmark = TypeAdapter(kind).validate_python(document)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{file}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}.") from None
-    if network is None or isinstance(result, Benchmark):
-        return result
-    return result.on(load_network(network))

@@ -1,0 +1,70 @@
+"""Open a saved result, of this version or of an earlier one."""
+
+import json
+import os
+from dataclasses import fields
+from pathlib import Path
+
+from diagnosability.errors import InputError
+from diagnosability.files.text import read_text
+from diagnosability.network.loading import load_network
+from diagnosability.network.named import NetworkSource
+from placement.grid_results import Benchmark
+from placement.results import (
+    FORMAT_VERSION,
+    RESULT_FILE,
+    AnyResult,
+    Evaluation,
+    LeakSearch,
+    Placement,
+    Study,
+    Tradeoff,
+)
+
+_KINDS = {
+    "place": Study,
+    "evaluate": Evaluation,
+    "tradeoff": Tradeoff,
+    "locate": LeakSearch,
+    "benchmark": Benchmark,
+}
+
+
+def load_result(
+    path: str | os.PathLike[str], network: "NetworkSource | None" = None
+) -> AnyResult | Benchmark:
+    """Open a saved `result.json`, or the folder that holds it.
+
+    Maps need the network: it is read from where it was, unless it is given.
+    """
+    from pydantic import TypeAdapter, ValidationError
+
+    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    try:
+        document = json.loads("\n".join(read_text(file).lines))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{file}, line {error.lineno}: this is not JSON ({error.msg}).") from None
+    kind = _KINDS.get(str(document.get("command"))) if isinstance(document, dict) else None
+    if kind is None:
+        raise InputError(f"{file}: this is not a result of {', '.join(_KINDS)}.")
+    if document.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{file}: its format_version is {document.get('format_version')}, and this version "
+            f"of leakplace reads {FORMAT_VERSION}."
+        )
+    if kind is Study:
+        names = (one.name for one in fields(Placement))
+        document["best"] = {name: document.pop(name) for name in names if name in document}
+    settings = document.get("settings")
+    for holder in (document, settings) if isinstance(settings, dict) else ():
+        # Version 0.1 named no conditions, and knew only those that are now called lab.
+        if isinstance(assumed := holder.get("assumptions"), dict):
+            assumed.setdefault("conditions", "lab")
+    try:
+        result: AnyResult | Benchmark = TypeAdapter(kind).validate_python(document)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{file}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}.") from None
+    if network is None or isinstance(result, Benchmark):
+        return result
+    return result.on(load_network(network))
