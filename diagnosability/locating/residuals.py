@@ -5,12 +5,14 @@ model's own errors cancel. Where the states differ, so that they do not, the ref
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import chdtri
 
 from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.snapshots import nearest_states
 from diagnosability.localizers.logger_faults import Blame, LoggerFaults
 from diagnosability.localizers.protocol import Observations
@@ -20,6 +22,7 @@ from diagnosability.locating.window import column_means
 from diagnosability.model.covariance import Covariance, Term
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.noise import at_times, linear_terms
+from diagnosability.model.noise_sources import NoiseSource
 from diagnosability.model.sensor_model import SensorModel
 from diagnosability.model.simulated_days import Persistence, matrix_root
 
@@ -161,19 +164,10 @@ def _uncancelled(
 
     They are Gaussian, and are conditioned on how far the reference lies from the model.
     """
-    states = [one.state for one in (*suspect, *reference)]
-    count, sensors = len(suspect), len(states[0].channels)
+    count, sensors = len(suspect), len(is_new)
     shown = np.unique(np.linspace(0, len(reference) - 1, _MOST_VALUES // sensors + 1).astype(int))
-    grams = np.zeros((sensors * (count + len(shown)),) * 2)
-    bent = np.zeros_like(grams)
-    for source in model.noise.lasting:
-        factors = linear_terms([source], states, lambda _: np.empty(0))[0].factors.astype(float)
-        changes = factors[:count] - np.tensordot(partners, factors[count:], 1) * ~is_new[:, None]
-        stacked = np.concatenate([changes, factors[count + shown]]).reshape(len(grams), -1)
-        grams += stacked @ stacked.T
-        uneven = np.concatenate([changes, factors[count + shown] - factors[count:].mean(axis=0)])
-        uneven = uneven.reshape(len(grams), -1)
-        bent += uneven @ uneven.T
+    states = [one.state for one in (*suspect, *reference)]
+    grams, bent = _lasting_covariances(model, states, partners, shown, is_new)
     times = np.array([one.clock[0] for one in (*suspect, *(reference[at] for at in shown))])
     bent *= np.kron(_BEND_LASTS.correlation(times), _BEND**2 + _OWN_BEND**2 * np.eye(sensors))
     now, then = slice(0, count * sensors), slice(count * sensors, None)
@@ -190,6 +184,34 @@ def _uncancelled(
     doubt = grams[now, now] + bent[now, now] - gain @ grams[then, now]
     root = matrix_root((doubt + doubt.T) / 2).reshape(count, sensors, -1)
     return (gain @ errors).reshape(count, sensors), Term(np.ones((count, count)), root)
+
+
+def _lasting_covariances(
+    model: LeakModel, states: list[LinearState], partners: Floats, shown: Indices, is_new: Mask
+) -> tuple[Floats, Floats]:
+    """Of what the model's errors add to each comparison, and then to each `shown` reference state.
+
+    The second matrix takes those states less the mean of the reference's.
+    """
+    count, sensors = len(partners), len(is_new)
+    rows = count + len(shown)
+
+    def of_source(source: NoiseSource) -> Floats:
+        factors = linear_terms([source], states, lambda _: np.empty(0))[0].factors.astype(float)
+        mean = factors[count:].mean(axis=0)
+        changes = factors[:count] - np.tensordot(partners, factors[count:], 1) * ~is_new[:, None]
+        stacked = np.concatenate([changes, factors[count + shown] - mean, mean[None]])
+        stacked = stacked.reshape((rows + 1) * sensors, -1)
+        return np.asarray(stacked @ stacked.T)
+
+    parts = model.runtime.map([partial(of_source, source) for source in model.noise.lasting])
+    whole = sum(parts, np.zeros(((rows + 1) * sensors,) * 2))
+    kept, mean = slice(rows * sensors), slice(rows * sensors, None)
+    uneven, again = whole[kept, kept].copy(), slice(count * sensors, rows * sensors)
+    # Adding the mean back to the rows and the columns spares a second product.
+    whole[again] += np.tile(whole[mean], (len(shown), 1))
+    whole[:, again] += np.tile(whole[:, mean], len(shown))
+    return whole[kept, kept], uneven
 
 
 def _agreeing(view: SensorModel, residuals: Floats) -> Indices:
