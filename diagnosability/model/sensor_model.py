@@ -18,6 +18,7 @@ _MOST_VALUES = 1_000  # Snapshots × sensors: the side of the matrix that is inv
 # In every direction a signature errs by at least what the fast solver and the grouping of leaks do.
 # Errors beyond the upper share lie in a few channels, and their sampled shape accounts for them.
 _SIGNATURE_ERRORS = (0.03, 0.1)
+_LEAKS_A_BLOCK = 8_192  # A product first copies its signatures into double precision.
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,19 +139,25 @@ class SensorModel:
         """Signatures in units of independent noise, with a column for each leak."""
         table = self.signatures
         table = table if self._pooling is None else np.tensordot(self._pooling, table, 1)
-        return np.asarray(self._whitener @ table.reshape(len(self._whitener), -1))
+        table = table.reshape(len(self._whitener), -1)
+        whitened = np.empty(table.shape)
+        for first in range(0, table.shape[1], _LEAKS_A_BLOCK):
+            block = slice(first, first + _LEAKS_A_BLOCK)
+            np.matmul(self._whitener, table[:, block], out=whitened[:, block])
+        return whitened
 
     @cached_property
     def signal_to_noise(self) -> Floats:
         """For each nominal leak, over all sensors and snapshots."""
-        return np.asarray(np.linalg.norm(self.whitened_signatures, axis=0))
+        table = self.whitened_signatures
+        return np.asarray(np.sqrt(np.einsum("rl,rl->l", table, table)))
 
     def whiten(self, residuals: Floats) -> Floats:
         """Turn cases × snapshots × sensors into the rows that match `whitened_signatures`."""
         pooled = residuals if self._pooling is None else self._pooling @ residuals
         return np.asarray(pooled.reshape(len(residuals), -1) @ self._whitener.T)
 
-    @cached_property
+    @property
     def matched_filters(self) -> Floats:
         """The weights that best bring out each leak, at unit noise: snapshots × sensors × leaks."""
         directions = self.whitened_signatures / np.maximum(self.signal_to_noise, 1e-6)

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from diagnosability.arrays import Floats
 from diagnosability.errors import InputError
 from diagnosability.runtime.cache import Cache, cache_key
+from diagnosability.runtime.heap import release_freed_memory
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]
@@ -88,6 +89,7 @@ class Runtime:
                     self.report(stage, len(results), len(tasks))
             if cache:
                 cache.trim()
+            release_freed_memory()
         return [results[key] for key in keys]
 
     def _in_threads(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:

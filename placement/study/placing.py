@@ -189,6 +189,8 @@ def place(
         forecast.substitutes(workspace, problem, chosen, keep_zones=detect_all) if tested else {}
     )
     notes = sensor_notes(workspace, sites.problem, chosen, assessor, moves)
+    scenarios = forecast.scenarios(workspace, chosen) if tested else ()
+    outlook = forecast.outlook(workspace, chosen, false_alarm_rate) if hydraulic else None
     metered = with_inlets(workspace, best, assessor)
     options = {
         "sensors": sensors,
@@ -209,8 +211,8 @@ def place(
         sensor_notes=notes[: len(best.sensors)],
         flow_sensor_notes=notes[len(best.sensors) :],
         random=random,
-        scenarios=forecast.scenarios(workspace, chosen) if tested else (),
-        outlook=forecast.outlook(workspace, chosen, false_alarm_rate) if hydraulic else None,
+        scenarios=scenarios,
+        outlook=outlook,
         trials=assessor.summary if assessor else None,
         next_purchases=tested.next_purchases if tested else (),
         currency=currency,
