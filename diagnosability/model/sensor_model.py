@@ -149,7 +149,7 @@ class SensorModel:
     @cached_property
     def signal_to_noise(self) -> Floats:
         """For each nominal leak, over all sensors and snapshots."""
-        table = self.whitened_signatures
+        table = self.whitened_signatures  # `norm` would square a copy of it.
         return np.asarray(np.sqrt(np.einsum("rl,rl->l", table, table)))
 
     def whiten(self, residuals: Floats) -> Floats:

@@ -191,6 +191,7 @@ def place(
     notes = sensor_notes(workspace, sites.problem, chosen, assessor, moves)
     scenarios = forecast.scenarios(workspace, chosen) if tested else ()
     outlook = forecast.outlook(workspace, chosen, false_alarm_rate) if hydraulic else None
+    # Last, since the assessor keeps this largest set's model in memory.
     metered = with_inlets(workspace, best, assessor)
     options = {
         "sensors": sensors,
