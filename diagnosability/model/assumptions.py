@@ -10,6 +10,10 @@ from diagnosability.limits import MAX_REFERENCE_DAYS, MAX_SNAPSHOTS, SNAPSHOTS_A
 
 LEAST_LEAK_LPS, MOST_LEAK_LPS = 1e-4, 1e5
 CONDITIONS = ("field", "lab")
+WANDER_CORRELATION = 0.9
+"""The correlation of each wandering source of noise from one day to the next."""
+WANDERING = ("total_demand_wander", "neighbourhood_demand_wander", "sensor_wander_m")
+"""The fields of `Assumptions` that give those sources' deviations."""
 
 
 class Preset(NamedTuple):
@@ -42,8 +46,15 @@ PRESETS = {
     "flow_noise": Preset(0.01, 0.01, 1),
     "flow_noise_lps": Preset(0.05, 0.05, 1_000, "L/s"),
     "flow_drift": Preset(0.003, 0.0, 1),
+    "total_demand_wander": Preset(0.06, 0.0, 1),
+    "neighbourhood_demand_wander": Preset(0.03, 0.0, 1),
+    "sensor_wander_m": Preset(0.015, 0.0, 100, "m"),
 }
-_DAY_TO_DAY = [name for name in PRESETS if "noise" in name or name.startswith(("sensor", "flow"))]
+_DAY_TO_DAY = [
+    name
+    for name in PRESETS
+    if "noise" in name or name in WANDERING or name.startswith(("sensor", "flow"))
+]
 
 
 class _ByConditions(float):
@@ -85,6 +96,10 @@ class Assumptions:
         source_head_noise_m: How far each reservoir's head wanders, over hours, unread.
         valve_head_noise_m: The same for the head that each pressure-regulating valve holds.
         reference_days: The leak-free days that a design counts on comparing with.
+        total_demand_wander: How far the total demand wanders over weeks, relative to its mean.
+            It has a correlation of 0.9 from one day to the next, as the next two have.
+        neighbourhood_demand_wander: The same for the demand of each of ten neighbourhoods.
+        sensor_wander_m: How far the zero of each pressure logger and tank gauge wanders.
     """
 
     leak_size_lps: float | None = None
@@ -110,6 +125,9 @@ class Assumptions:
     source_head_noise_m: float = _PRESET
     valve_head_noise_m: float = _PRESET
     reference_days: int = 1
+    total_demand_wander: float = _PRESET
+    neighbourhood_demand_wander: float = _PRESET
+    sensor_wander_m: float = _PRESET
 
     def __post_init__(self) -> None:
         values = vars(self)

@@ -200,6 +200,9 @@ _MEANINGS = {
     "flow_noise": "Of each flow reading",
     "flow_noise_lps": "Its further noise, whatever the flow",
     "flow_drift": "Of a flow meter between two days",
+    "total_demand_wander": "Of the total demand, over weeks",
+    "neighbourhood_demand_wander": "Of each neighbourhood's demand, over weeks",
+    "sensor_wander_m": "Of a pressure logger's zero, over weeks",
 }
 _METAVARS = {"": "SHARE", "m": "METRES", "L/s": "L/S"}
 

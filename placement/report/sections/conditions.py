@@ -29,6 +29,11 @@ _SOURCES = {
         "sensor_resolution_m": "resolution {:g} m",
         "sensor_drift_m": "drift between days {:g} m",
     },
+    "Wander over weeks": {
+        "total_demand_wander": "total demand {:.3g}%",
+        "neighbourhood_demand_wander": "neighbourhoods {:.3g}%",
+        "sensor_wander_m": "loggers' zeros {:g} m",
+    },
     "Flow meters": {
         "flow_noise": "noise {:.3g}%",
         "flow_noise_lps": "further noise {:g} L/s",
