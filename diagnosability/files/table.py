@@ -159,18 +159,26 @@ def _find_header(
         covered = [bool(grid.cell(row, index)) for index in filled]
         return 2 * sum(covered) > len(covered) or (covered[1:] == [True] and not covered[0])
 
+    def names_a_logger(cells: list[str]) -> bool:
+        """Whether this is a row of a long table. Its value may be a word, such as 'on'."""
+        names = (cell for kind, cell in zip(kinds, cells, strict=False) if kind == "text")
+        is_timed = kinds[0] in ("time", "number") and _kind_of_cell(cells[0]) == kinds[0]
+        return is_timed and any(map(is_name, names))
+
     def is_export_detail(row: int) -> bool:
         """Tell 'Exported, 2024-01-31' from a first row with gaps by the header below it."""
         numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
         reaches_edge = any(grid.cell(r, filled[-1]) for r in (row, *above))
-        if reaches_edge and any(is_number(grid.cell(row, index)) for index in numeric):
+        has_number = any(is_number(grid.cell(row, index)) for index in numeric)
+        if reaches_edge and (has_number or not numeric or names_a_logger(grid.rows[row])):
             return False
         below = range(row + 1, min(len(grid.rows) - 1, row + _SAMPLE_ROWS))
         return any(spans_table(r) and not _is_data(grid.rows[r], kinds) for r in below)
 
     for row in range(min(len(grid.rows), _LONGEST_PREAMBLE)):
         cells = grid.rows[row]
-        if not _is_data(cells, kinds) or _is_numbered_header(cells, kinds, above, is_name):
+        is_data = _is_data(cells, kinds) or (bool(above) and names_a_logger(cells))
+        if not is_data or _is_numbered_header(cells, kinds, above, is_name):
             above += [row] if spans_table(row) else []
         elif above and not is_export_detail(row):
             return above[::-1][:_MOST_HEADER_ROWS], row

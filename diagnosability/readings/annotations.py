@@ -23,14 +23,16 @@ class Annotation:
 
 
 def find_annotations(
-    table: Table, kinds: list[Kind], rest: list[int], wanted: Wanted
+    table: Table, kinds: list[Kind], rest: list[int], wanted: Wanted, of_states: set[int]
 ) -> list[Annotation]:
     """Find them among the `rest` of the columns.
 
     One is about the column that its heading names. If it names none, it is about all columns, or
-    where there are several of its kind, about those back to the one before.
+    where there are several of its kind, about those back to the one before. The columns
+    `of_states` hold links' states, even if they are headed as flags are.
     """
     roles = {index: _gives_units(table, index, kinds[index], wanted) for index in rest}
+    roles |= dict.fromkeys(of_states)
     values = [index for index in rest if roles[index] is None and kinds[index] != "text"]
     marks = {index: role for index, role in roles.items() if role is not None}
     names = {i: subject_of(split_unit(table.columns[i].name)[0]) for i in values if marks}

@@ -15,6 +15,11 @@ _MOST_CODES = 3
 _FEWEST_LEVELS = 6
 
 
+def known_codes(values: Floats, stated: Sequence[float]) -> Mask:
+    """Mark the `stated` codes for no reading, and the customary ones such as -9999."""
+    return np.isin(values, [*_ALWAYS_CODES, *stated]) | (np.abs(values) > _LARGEST_MEASUREMENT)
+
+
 def dropouts(values: Floats, stated: Sequence[float], is_flow: bool | None) -> Mask:
     """Mark the `stated` codes, the customary ones, and any value that stands apart like a code.
 
@@ -22,7 +27,7 @@ def dropouts(values: Floats, stated: Sequence[float], is_flow: bool | None) -> M
     like a code, as -1 and 9999 do, or recurs exactly. A steady pump's flow recurs too, so among
     flows only a negative value is judged by that.
     """
-    coded = np.isin(values, [*_ALWAYS_CODES, *stated]) | (np.abs(values) > _LARGEST_MEASUREMENT)
+    coded = known_codes(values, stated)
     levels, counts = np.unique(values[~coded & ~np.isnan(values)], return_counts=True)
     for _ in range(_MOST_CODES):
         for end, others in ((-1, slice(-1)), (0, slice(1, None))):

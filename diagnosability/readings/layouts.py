@@ -29,6 +29,14 @@ from diagnosability.readings.annotations import Annotation, find_annotations
 from diagnosability.readings.dropouts import dropouts
 from diagnosability.readings.flags import disowned_rows, may_be_flags
 from diagnosability.readings.meanings import Meaning, Remarks, meaning_of
+from diagnosability.readings.state_columns import (
+    StateColumn,
+    filled_cells,
+    find_states,
+    last_at_each_time,
+    read_states,
+    without_states,
+)
 from diagnosability.readings.time_columns import find_time
 from diagnosability.readings.titles import logger_named_by
 from diagnosability.readings.traces import Record, Trace, Wanted, explain_clashes, in_order
@@ -53,9 +61,19 @@ def read_layout(
     kinds = [kind_of_column(column) for column in table.columns]
     axis, timing = find_time(table, kinds, wanted.is_name, table_format)
     rest = [index for index in range(len(kinds)) if index not in timing]
-    annotations = find_annotations(table, kinds, rest, wanted)
-    rest = sorted(set(rest) - {annotation.index for annotation in annotations})
-    if (key := _find_names(table, kinds, rest, axis, wanted)) is None:
+    marks = any(
+        has_decimal_marks(c) for c, k in zip(table.columns, kinds, strict=True) if k == "number"
+    )
+    states, key = find_states(table, rest, titles, wanted)
+    whole, table = table, without_states(table, states)
+    for index in {state.column for state in states}:
+        kinds[index] = kind_of_column(table.columns[index])
+    of_states = {state.column for state in states if kinds[state.column] == "empty"}
+    annotations = find_annotations(table, kinds, rest, wanted, of_states)
+    rest = sorted(set(rest) - {annotation.index for annotation in annotations} - of_states)
+    if not states:
+        key = _find_names(table, kinds, rest, axis, wanted)
+    if key is None:
         loggers, skipped = _wide(table, kinds, rest, wanted)
     else:
         numeric = [index for index in rest if index != key and kinds[index] == "number"]
@@ -66,7 +84,7 @@ def read_layout(
             axis = _each_from_its_first_day(axis, table.columns[key].cells)
     warnings = [*table.warnings, *axis.warnings]
     numeric = [index for index in rest if kinds[index] == "number" and index != key]
-    is_single = numeric and not loggers and (key is None or len(skipped) == 1)
+    is_single = numeric and not loggers and not states and (key is None or len(skipped) == 1)
     if is_single and (name := logger_named_by(table, titles, wanted, warnings)):
         column = _value_column(table, numeric, wanted.is_flow(name))
         loggers, skipped = [_Logger(name, column, slice(None))], []
@@ -76,9 +94,9 @@ def read_layout(
             cells = np.array(table.columns[index].cells, dtype=object)[loggers[0].rows].tolist()
             annotations += [Annotation(index, False, read, is_sure=False)] * may_be_flags(cells)
     traces = _traces(table, loggers, annotations, axis, wanted, table_format, warnings)
-    marks = any(
-        has_decimal_marks(c) for c, k in zip(table.columns, kinds, strict=True) if k == "number"
-    )
+    traces += [
+        _state_trace(whole, state, annotations, axis, table_format, warnings) for state in states
+    ]
     return Record(table.origin.name, axis.kind, traces, skipped, warnings, axis.date_order, marks)
 
 
@@ -91,7 +109,8 @@ def side_by_side(table: Table, wanted: Wanted) -> list[tuple[Table, list[str]]]:
         titles = [cell for row in table.remarks[::-1] for cell in row[start:stop] if cell]
         titles += [table.columns[start].name]
         names = [*titles, *(column.name for column in table.columns[start:stop])]
-        if "number" in kinds[start:stop] and any(map(wanted.accepts or bool, names)):
+        has_values = "number" in kinds[start:stop] or any(map(wanted.is_state, names))
+        if has_values and any(map(wanted.accepts or bool, names)):
             blocks.append((_block(table, start, stop), titles))
     return blocks if len(blocks) > 1 else []
 
@@ -160,8 +179,12 @@ def _long(
     if "" in cells:
         where = table.origin.at(names.lines[cells.index("")])
         raise InputError(f"{where}: the cell in column {shortened(names.name)} is empty.")
-    rows = _rows_by_name(cells)
+    rows = {name: at for name, at in _rows_by_name(cells).items() if not wanted.is_state(name)}
     kept = {name: at for name, at in rows.items() if not wanted.accepts or wanted.accepts(name)}
+    if kept and not numeric:
+        name, at = next(iter(kept.items()))
+        where = table.origin.at(names.lines[at[0]])
+        raise InputError(f"{where}: {shortened(name)} has no numbers in this table.")
     if len(kept) > limits.MAX_COLUMNS:
         raise too_many(table.origin.name, "names", limits.MAX_COLUMNS)
     columns = {kind: _value_column(table, numeric, kind) for kind in set(map(wanted.is_flow, kept))}
@@ -263,6 +286,33 @@ def _traces(
         for clause in remarks.scalings[:1]
     ]
     return traces
+
+
+def _state_trace(
+    table: Table,
+    state: StateColumn,
+    annotations: list[Annotation],
+    axis: TimeAxis,
+    table_format: TableFormat,
+    warnings: list[str],
+) -> Trace:
+    """Read a link's state at the times that have one. NaN says that it is unknown from then on."""
+    rows, column, suffix = filled_cells(table, state)
+    if not len(rows):
+        return Trace(state.name, axis.values[:1], np.full(1, np.nan), Meaning())
+    remarks = Remarks([*table.remarks, *table.covers], [state.name])
+    # A remark such as 'pressures in bar' says nothing of a status or a speed.
+    is_flow = state.logger.sets_flow
+    about_units = Remarks([], []) if is_flow is None else remarks
+    place = _Logger(state.name, state.column, rows)
+    meaning = _meaning(table, place, suffix, annotations, about_units, is_flow)
+    codes, decimal = remarks.dropout_codes, table_format.decimal
+    values = read_states(table.origin, column, state.logger, meaning, codes, decimal, warnings)
+    for flags in annotations:
+        if not flags.gives_units and state.column in flags.targets:
+            bad = disowned_rows(table.origin, table.columns[flags.index], flags.is_sure, warnings)
+            values[bad[rows]] = np.nan
+    return Trace(state.name, *last_at_each_time(axis.values[rows], values), meaning)
 
 
 def _meaning(

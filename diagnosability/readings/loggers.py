@@ -1,4 +1,4 @@
-"""Loggers' readings, as heads at a network's nodes and flows in its links."""
+"""Loggers' readings, as heads at a network's nodes, and flows and states of its links."""
 
 import functools
 import re
@@ -18,6 +18,7 @@ from diagnosability.files.table_format import AUTOMATIC, TableFormat
 from diagnosability.network.model import Network
 from diagnosability.readings import vocabulary as words
 from diagnosability.readings.flows import link_flows, with_flows
+from diagnosability.readings.link_states import link_states, row_times, split_off_states
 from diagnosability.readings.meanings import USUAL_FLOW_UNIT, units_in_force
 from diagnosability.readings.plausibility import (
     POSSIBLE_PRESSURES_M,
@@ -30,7 +31,7 @@ from diagnosability.readings.records import read_record
 from diagnosability.readings.sensor_health import dead_sensors, frozen_stretches
 from diagnosability.readings.series import Series, as_one, tabulate
 from diagnosability.readings.tags import Logger, Tags
-from diagnosability.readings.traces import Wanted
+from diagnosability.readings.traces import Wanted, with_listed_units
 from diagnosability.readings.units import (
     ATMOSPHERE_M,
     is_pressure_unit,
@@ -65,6 +66,25 @@ class Readings:
     """The links that have a flow meter, in the network's order."""
     flows: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """Rows by meters, positive from a link's first node to its second, NaN in gaps."""
+    operated: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    """The links that have a column of statuses, speeds or settings, in the network's order."""
+    statuses: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """Rows by operated links: 1 for open or running, 0 for shut, NaN where it is unknown."""
+    settings: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """Rows by operated links, NaN where it is unknown: a pump's relative speed, metres of pressure
+    for a PRV, PSV or PBV, m³/s for an FCV, and the plain number for a TCV or PCV."""
+
+
+@dataclass(frozen=True)
+class _WayToRead:
+    """How the values of a node's column are read."""
+
+    quantity: Quantity
+    unit: str
+    measures: str
+    """What the table of loggers says that it measures; empty if it does not say."""
+    is_listed: bool
+    """Whether that table gives its quantity or its unit."""
 
 
 def read_readings(
@@ -84,6 +104,8 @@ def read_readings(
     As pressure, a tank's column is its level.
     A column that has one of the `tags` goes by that, and not by a node of the same name.
     One whose tag is on a link is a flow, in `flow_unit` unless the table states another.
+    What a tag is said to measure, and its unit, override `quantity`, `unit` and `flow_unit`.
+    A link's status, speed or setting is held from each of its readings until the next.
     """
     if quantity not in ("pressure", "head"):
         raise InputError(
@@ -92,7 +114,8 @@ def read_readings(
     metres_per(unit or "m")
     checked_flow_unit(flow_unit or USUAL_FLOW_UNIT)
     finder = IdFinder(network.node_ids)
-    logger_of = functools.cache((tags or Tags()).find)
+    tags = tags or Tags()
+    logger_of = functools.cache(tags.find)
 
     @functools.cache
     def matches(heading: str) -> list[int]:
@@ -100,11 +123,17 @@ def read_readings(
             return _nodes_named(finder, heading)
         return [] if logger.node is None else [logger.node]
 
+    def state_of(heading: str) -> Logger | None:
+        logger = logger_of(heading)
+        return logger if logger and logger.is_state else None
+
     wanted = Wanted(
         accepts=lambda name: bool(matches(name) or logger_of(name)),
-        is_flow=lambda name: (logger_of(name) or Logger()).link is not None,
+        is_flow=lambda name: (logger_of(name) or Logger()).is_meter,
+        state_of=state_of if any(one.is_state for one in tags.loggers.values()) else None,
     )
     record = read_record(source, table_format, wanted)
+    record, states = split_off_states(with_listed_units(record, tags), wanted)
     series = tabulate(with_flows(record, wanted, flow_unit, "flow_unit"))
     warnings = [*series.warnings]
     tagged = enumerate(map(logger_of, series.columns))
@@ -113,8 +142,13 @@ def read_readings(
     series = series.only([i for i in range(len(series.columns)) if i not in on_links])
     found = [matches(name) for name in series.columns]
     nodes = _nodes_of(network, series, found, bool(len(meters)), warnings)
-    factors, atmospheres = _scales(series, unit, quantity, warnings)
-    offsets = np.array([_shift(network, logger_of(name), quantity) for name in series.columns])
+    loggers = [logger_of(name) or Logger() for name in series.columns]
+    ways = [_way_to_read(logger, quantity, unit) for logger in loggers]
+    way_of = _way_of_each_node(network, series, nodes, ways)
+    factors, atmospheres = _scales(series, unit, ways, warnings)
+    offsets = np.array(
+        [_shift(network, one, way.quantity) for one, way in zip(loggers, ways, strict=True)]
+    )
     shifts = (offsets - atmospheres) / factors
     # A reading of exactly 0 is a logger's way to say that it has none.
     series = replace(series, values=series.values + shifts * (series.values != 0))
@@ -123,8 +157,7 @@ def read_readings(
     sensors, heads = _sensor_heads(
         network,
         RawReadings(series.name, nodes[is_sensor], values[:, is_sensor], factors[is_sensor]),
-        quantity,
-        unit or "m",
+        way_of,
         warnings,
     )
     if not len(sensors) and not len(meters):
@@ -133,8 +166,11 @@ def read_readings(
     source_heads = (values * factors)[:, is_source]
     for node, column in zip(nodes[is_source], source_heads.T, strict=True):
         column += _datum(
-            network, series.name, node, float(np.nanmedian(column)), quantity, warnings
+            network, series.name, node, float(np.nanmedian(column)), way_of[node], warnings
         )
+    operated, statuses, settings = link_states(
+        network, record, states, row_times(record, series), unit, flow_unit, warnings
+    )
     return Readings(
         name=series.name,
         times=series.times,
@@ -146,6 +182,9 @@ def read_readings(
         warnings=tuple(warnings),
         meters=meters,
         flows=flows,
+        operated=operated,
+        statuses=statuses,
+        settings=settings,
     )
 
 
@@ -159,9 +198,33 @@ def compare_datums(network: Network, readings: Readings, reference: Readings) ->
     return changes_of_datum(network, sensors, changes, readings.name, reference.name)
 
 
-def _shift(network: Network, logger: Logger | None, quantity: Quantity) -> float:
+def _way_to_read(logger: Logger, quantity: Quantity, unit: str | None) -> _WayToRead:
+    """What the table of loggers says of a column overrides the options. A level is a pressure."""
+    if logger.measures:
+        quantity = "head" if logger.measures == "head" else "pressure"
+    is_listed = bool(logger.measures or logger.unit)
+    return _WayToRead(quantity, logger.unit or unit or "m", logger.measures, is_listed)
+
+
+def _way_of_each_node(
+    network: Network, series: Series, nodes: Indices, ways: list[_WayToRead]
+) -> dict[int, _WayToRead]:
+    """The columns of one node are joined, so they must all be heads or all be pressures."""
+    firsts: dict[int, int] = {}
+    for column, node in enumerate(nodes.tolist()):
+        first = firsts.setdefault(node, column)
+        if ways[first].quantity != ways[column].quantity:
+            raise InputError(
+                f"{series.name}: {shortened(series.columns[first])} and "
+                f"{shortened(series.columns[column])} are both node {network.node_ids[node]}, "
+                "and only one of them is a head. Keep one."
+            )
+    return {node: ways[column] for node, column in firsts.items()}
+
+
+def _shift(network: Network, logger: Logger, quantity: Quantity) -> float:
     """The metres that make a logger's reading what one at its node would show."""
-    if logger is None or logger.node is None:
+    if logger.node is None:
         return 0.0
     above = logger.elevation_m - network.elevations[logger.node]
     return float(
@@ -232,12 +295,15 @@ def _nodes_of(
 
 
 def _scales(
-    series: Series, unit: str | None, quantity: Quantity, warnings: list[str]
+    series: Series, unit: str | None, ways: list[_WayToRead], warnings: list[str]
 ) -> tuple[Floats, Floats]:
     """Metres in the unit of each column, and the metres of atmosphere that it includes."""
     columns = list(zip(series.columns, series.meanings, strict=True))
     units = units_in_force(series.name, columns, unit, "unit", False, warnings)
-    absolute = np.array([one.is_absolute and quantity == "pressure" for one in units], dtype=bool)
+    is_pressure = [way.quantity == "pressure" and way.measures != "level" for way in ways]
+    absolute = np.array([one.is_absolute for one in units], dtype=bool) & np.array(
+        is_pressure, bool
+    )
     if absolute.any():
         names = [shortened(series.columns[column]) for column in np.flatnonzero(absolute)]
         warnings.append(
@@ -268,7 +334,7 @@ def _by_node(
 
 
 def _sensor_heads(
-    network: Network, given: RawReadings, quantity: Quantity, unit: str, warnings: list[str]
+    network: Network, given: RawReadings, way_of: dict[int, _WayToRead], warnings: list[str]
 ) -> tuple[Indices, Floats]:
     """Drop dead loggers and failed readings, and turn the rest into heads."""
     name, dead = given.name, dead_sensors(given.values)
@@ -280,9 +346,13 @@ def _sensor_heads(
     alive = np.setdiff1d(np.arange(len(given.sensors)), list(dead))
     sensors, values, factors = given.sensors[alive], given.values[:, alive], given.factors[alive]
     gaps, zeros = np.isnan(values), values == 0
-    warnings += check_levels(network, RawReadings(name, sensors, values, factors), quantity, unit)
+    ways = [way_of[sensor] for sensor in sensors.tolist()]
+    for way in dict.fromkeys(ways):
+        alike = np.array([one == way for one in ways])
+        raw = RawReadings(name, sensors[alike], values[:, alike], factors[alike])
+        warnings += check_levels(network, raw, way.quantity, way.unit, way.is_listed)
     elevations = network.elevations[sensors]
-    heads = values * factors + (elevations if quantity == "pressure" else 0)
+    heads = values * factors + np.where([way.quantity == "head" for way in ways], 0, elevations)
     low, high = POSSIBLE_PRESSURES_M
     failures = {
         "there are gaps": gaps,
@@ -304,7 +374,7 @@ def _sensor_heads(
 
 
 def _datum(
-    network: Network, name: str, node: int, median: float, quantity: Quantity, warnings: list[str]
+    network: Network, name: str, node: int, median: float, way: _WayToRead, warnings: list[str]
 ) -> float:
     """What to add to a source's column for a head. Tables often mix levels and heads."""
     elevation = float(network.elevations[node])
@@ -314,8 +384,17 @@ def _datum(
     else:
         is_head = median > _DEEPEST_TANK_M and median >= elevation
         is_level = 0 <= median < min(elevation - 1, _DEEPEST_TANK_M)
-    as_head = is_head or (quantity == "head" and not is_level)
-    if as_head != (quantity == "head"):
+    said_head = way.quantity == "head"
+    as_head = is_head or (said_head and not is_level)
+    if way.measures:
+        if as_head != said_head:
+            warnings.append(
+                f"{name}: {network.node_ids[node]} was read as a {way.measures}, as `loggers` "
+                f"says, but at {median:,.1f} m it looks like a {'head' if as_head else 'level'}, "
+                f"since the model puts it at {elevation:,.1f} m."
+            )
+        return 0.0 if said_head else elevation
+    if as_head != said_head:
         warnings.append(
             f"{name}: {network.node_ids[node]} is at {median:,.1f} m, and was read as a "
             f"{'head' if as_head else 'level'}, since the model puts it at {elevation:,.1f} m."

@@ -41,6 +41,8 @@ class Meaning:
     """What stands where a unit would, but is not one known unit."""
     is_absolute: bool = False
     """Whether a pressure includes the atmosphere's."""
+    is_listed: bool = False
+    """Whether the unit is that of its tag in the table of loggers, which overrides the options."""
 
 
 class Remarks:
@@ -150,13 +152,14 @@ def units_in_force(
                 f"{'flow' if is_flow else 'pressure'}."
             )
         unit = stated or read(fallback)
-        is_absolute = unit.is_absolute or meaning.is_absolute or read(fallback).is_absolute
+        is_absolute = unit.is_absolute or meaning.is_absolute
+        is_absolute |= read(fallback).is_absolute and not meaning.is_listed
         units.append(replace(unit, is_absolute=is_absolute))
         if meaning.doubt:
             doubted.setdefault(meaning.doubt, []).append(name)
         elif not stated and given is None:
             assumed.append(name)
-        elif given and not math.isclose(unit.size, read(given).size):
+        elif given and not meaning.is_listed and not math.isclose(unit.size, read(given).size):
             overruled.append(f"{name} in {meaning.unit}")
     for doubt, names in list(doubted.items())[:5]:
         how = f"`{argument}` was followed" if given else f"{fallback} was assumed"
@@ -202,6 +205,8 @@ def _units_in(clauses: list[str], is_flow: bool | None) -> tuple[list[str], list
 
 def _possible_unit(heading: str) -> str:
     rate = re.search(r"[^\W\d_]\S*/[^\W\d_]\S*", heading)
+    if heading.endswith("%"):
+        return "%"
     return split_brackets(heading)[1] or (rate[0] if rate else "")
 
 

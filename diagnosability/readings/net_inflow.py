@@ -19,7 +19,8 @@ from diagnosability.readings.meanings import Meaning
 from diagnosability.readings.records import read_record
 from diagnosability.readings.sensor_health import frozen_stretches
 from diagnosability.readings.series import Series, as_one, tabulate
-from diagnosability.readings.traces import Record, Trace, Wanted
+from diagnosability.readings.tags import Tags
+from diagnosability.readings.traces import Record, Trace, Wanted, with_listed_units
 from diagnosability.readings.units import flow_unit, split_brackets, split_unit
 
 _MOST_COMMAS_IN_A_NAME = 5
@@ -40,8 +41,9 @@ def read_meters(
     unit: str | None,
     table_format: TableFormat,
     argument: str = "unit",
+    tags: Tags | None = None,
 ) -> DistrictMeters:
-    """Read the named meters. `argument` is what messages call `unit`."""
+    """Read the named meters. `argument` is what messages call `unit`, which `tags` override."""
     if unit is not None:
         flow_unit(unit)
     parts = meter_names(inflow), meter_names(outflow)
@@ -56,7 +58,7 @@ def read_meters(
         return [finder.ids[i] for one in spellings for i in finder.matches(_tight(one))]
 
     wanted = Wanted(lambda heading: bool(names_of(heading)), lambda _: True)
-    record = read_record(source, table_format, wanted)
+    record = with_listed_units(read_record(source, table_format, wanted), tags or Tags())
     known = {name for trace in record.traces for name in names_of(trace.name)}
     inlets, outlets = (_rejoined(given, known) for given in parts)
     names = [*inlets, *outlets]

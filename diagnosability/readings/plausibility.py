@@ -36,8 +36,14 @@ class RawReadings:
     """Metres in each sensor's unit."""
 
 
-def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: str) -> list[str]:
-    """Refuse readings that fit the model only as another quantity or unit. Warn of misfits."""
+def check_levels(
+    network: Network, raw: RawReadings, quantity: Quantity, unit: str, is_listed: bool = False
+) -> list[str]:
+    """Refuse readings that fit the model only as another quantity or unit. Warn of misfits.
+
+    `is_listed` says that the table of loggers gave the quantity or the unit, and not the options.
+    """
+    options = "their measures and unit in `loggers`" if is_listed else "`quantity` and `unit`"
     elevations = network.elevations[raw.sensors]
     medians = np.nanmedian(np.where(raw.values == 0, np.nan, raw.values), axis=0)
 
@@ -62,10 +68,13 @@ def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: s
         is_off = misfits > allowed
         close = min(_CLEARLY_BETTER * misfit, _CLOSE_SHARE * float(np.median(modelled)))
         if 2 * is_off.sum() > is_off.size and fits[kind, name] < close:
+            advice = f'Give `quantity="{kind}"` `unit="{name}"`, or state the units in the headings'
+            if is_listed:
+                reading += f" of {some_of(network.ids(raw.sensors))}"
+                advice = f"Correct {options}"
             raise InputError(
                 f"{reading} lie {misfit:,.1f} m from the model's, but as {kind} in {name} they "
-                f'fit it. Give `quantity="{kind}"` `unit="{name}"`, or state the units in '
-                "the headings."
+                f"fit it. {advice}."
             )
         gauge = stated - ATMOSPHERE_M
         excesses = stated - np.where(abs(gauge - gauge.clip(*span)) < misfits, gauge, stated).clip(
@@ -79,13 +88,13 @@ def check_levels(network: Network, raw: RawReadings, quantity: Quantity, unit: s
         if is_off.any():
             warnings.append(
                 f"{reading} of {some_of(network.ids(raw.sensors[is_off]))} lie up to "
-                f"{misfits.max():,.1f} m from the model's. Check `quantity`, `unit` and the "
+                f"{misfits.max():,.1f} m from the model's. Check {options}, and the "
                 "loggers' elevations."
             )
     if not POSSIBLE_PRESSURES_M[0] <= np.median(stated) <= POSSIBLE_PRESSURES_M[1]:
         raise InputError(
             f"{reading} give a pressure of {np.median(stated):,.1f} m, which no network has. "
-            "Check `quantity` and `unit`."
+            f"Check {options}."
         )
     return warnings
 

@@ -19,6 +19,7 @@ from diagnosability.files.stamps import is_stamp
 from diagnosability.files.table import Source, read_table
 from diagnosability.files.table_format import TableFormat
 from diagnosability.readings.layouts import read_layout, side_by_side
+from diagnosability.readings.state_columns import status_named
 from diagnosability.readings.traces import Record, Trace, Wanted, explain_clashes, in_order
 
 _KINDS = ("rows", "steps", "elapsed", "dated")
@@ -144,11 +145,15 @@ def _titles(piece: _Piece) -> list[str]:
 
 
 def _is_record(grid: Grid) -> bool:
-    """Whether most of the lower rows hold a time and a number, or several numbers."""
+    """Whether most of the lower rows hold a time and a value, or several values."""
     lower = grid.rows[len(grid.rows) // 2 :]
     sample = split_at_spaces(replace(grid, rows=lower[:: 1 + len(lower) // 20])).rows
-    filled = [sum(is_number(cell) or is_stamp(cell) for cell in row[:50]) for row in sample]
+    filled = [sum(map(_is_time_or_value, row[:50])) for row in sample]
     return 2 * sum(count > 1 for count in filled) > len(sample)
+
+
+def _is_time_or_value(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell) or status_named(cell) is not None
 
 
 def _matters(piece: _Piece, grid: Grid, wanted: Wanted) -> bool:

@@ -2,9 +2,11 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
+from diagnosability.epanet.codes import LinkKind
 from diagnosability.errors import InputError, did_you_mean, some_of
 from diagnosability.files.cells import shortened, words_of
 from diagnosability.files.grid import Grid, read_grid
@@ -12,14 +14,33 @@ from diagnosability.files.ids import IdFinder
 from diagnosability.files.numbers import Column, is_gap, is_number_or_blank, read_numbers
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.model import Network
-from diagnosability.readings.units import is_pressure_unit, metres_per, split_unit
+from diagnosability.readings.meanings import Meaning
+from diagnosability.readings.units import (
+    SPEED_ADVICE,
+    is_flow_unit,
+    is_pressure_unit,
+    metres_per,
+    parse_unit,
+    speed_factor,
+    split_brackets,
+    split_unit,
+)
 
+PRESSURE_VALVES = (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV)
+_AT_NODES = ("pressure", "head", "level")
+_STATES = ("status", "speed", "setting")
+_MEASURES = (*_AT_NODES, "flow", *_STATES)
 _HEADINGS = {
     "tag": {"tag", "tags", "tagname", "logger", "sensor", "name"},
     "node": {"node", "nodeid", "junction", "tank"},
     "link": {"link", "linkid", "pipe"},
     "elevation": {"elevation", "elev"},
     "offset": {"offset"},
+}
+# These must be the whole heading, because 'Offset unit' or 'Unit name' is something else.
+_WHOLE_HEADINGS = {
+    "measures": {"measures", "measure", "quantity"},
+    "unit": {"unit", "units", "uom", "engineering unit", "engineering units"},
 }
 _MOST_TITLE_ROWS = 10
 
@@ -36,6 +57,37 @@ class Logger:
     """What is added to each of its readings."""
     offset_unit: str = ""
     """Where the table states none: metres at a node, and on a link the unit of its readings."""
+    measures: str = ""
+    """Pressure, head, level, flow, status, speed or setting; empty if the table does not say."""
+    unit: str = ""
+    """The unit of its readings; empty if the table does not say."""
+    link_kind: LinkKind | None = None
+    place: str = field(default="", repr=False, compare=False)
+    """The file and the line that list it."""
+
+    @property
+    def is_state(self) -> bool:
+        """Whether it tells how a link is operated: its status, speed or setting."""
+        return self.measures in _STATES
+
+    @property
+    def is_meter(self) -> bool:
+        return self.link is not None and not self.is_state
+
+    @property
+    def sets_flow(self) -> bool | None:
+        """True for a setting that is a flow, False for one that is a pressure, and else None."""
+        if self.measures == "setting" and self.link_kind in (LinkKind.FCV, *PRESSURE_VALVES):
+            return self.link_kind == LinkKind.FCV
+        return None
+
+    def contradicted(self, table: str, heading: str, stated: str) -> InputError:
+        """The error for readings that state a unit which this logger cannot have."""
+        listed = f"in {self.unit}" if self.unit else f"as a {self.measures}"
+        return InputError(
+            f"{table}: {shortened(heading)} is in {shortened(stated)}, but {self.place} gives it "
+            f"{listed}. Correct one of them."
+        )
 
 
 @dataclass(frozen=True)
@@ -45,13 +97,40 @@ class Tags:
 
     def find(self, heading: str) -> Logger | None:
         """The logger of a column, whose heading may also state a unit."""
-        finder = IdFinder(list(self.loggers))
-        found = finder.matches(heading) or finder.matches(split_unit(heading)[0])
-        return self.loggers[finder.ids[found[0]]] if len(found) == 1 else None
+        found = self._finder.matches(heading) or self._finder.matches(split_unit(heading)[0])
+        loggers = list(self.loggers.values())
+        if not found:  # A state's heading may end in '(%)' or '(on/off)'.
+            named = self._finder.matches(split_brackets(heading)[0].removesuffix("%").rstrip(" _"))
+            found = [at for at in named if loggers[at].is_state]
+        return loggers[found[0]] if len(found) == 1 else None
+
+    @cached_property
+    def _finder(self) -> IdFinder:
+        return IdFinder(list(self.loggers))
+
+    def meaning_of(self, table: str, heading: str, stated: Meaning) -> Meaning:
+        """Add a tag's unit to what the readings state of its column, which must agree with it."""
+        logger = self.find(heading) or Logger()
+        own, listed = parse_unit(stated.unit), parse_unit(logger.unit)
+        # In a tag such as PUMP1_FT, the end only looks like a unit.
+        is_bare_tag = self._finder.matches(heading) and not split_brackets(heading)[1]
+        in_heading = stated.unit == split_unit(heading)[1]
+        if logger.measures == "status" and own and in_heading and not is_bare_tag:
+            raise logger.contradicted(table, heading, stated.unit)
+        if listed is None:
+            return stated
+        if is_bare_tag and in_heading:
+            own = None
+        if stated.doubt == "%":
+            raise logger.contradicted(table, heading, stated.doubt)
+        if own and (own.kind != listed.kind or not math.isclose(own.size, listed.size)):
+            raise logger.contradicted(table, heading, stated.unit)
+        return Meaning(logger.unit, is_absolute=stated.is_absolute, is_listed=True)
 
     def as_links(self, network: Network, names: list[str]) -> list[str]:
-        """These meters' names, with each that is the tag of a link replaced by its ID."""
-        links = ((self.find(name) or Logger()).link for name in names)
+        """These meters' names, with each that is a meter's tag replaced by its link's ID."""
+        loggers = (self.find(name) or Logger() for name in names)
+        links = (logger.link if logger.is_meter else None for logger in loggers)
         pairs = zip(names, links, strict=True)
         return [name if link is None else network.link_ids[link] for name, link in pairs]
 
@@ -59,7 +138,10 @@ class Tags:
 def read_tags(
     network: Network, path: str | os.PathLike[str] | None, table_format: TableFormat
 ) -> Tags:
-    """Read the columns `tag`, `node` or `link`, and optionally `elevation` and `offset`."""
+    """Read a table with the columns `tag`, and `node` or `link`.
+
+    The columns `measures`, `unit`, `elevation` and `offset` are optional.
+    """
     if path is None:
         return Tags()
     if not isinstance(path, str | os.PathLike):
@@ -71,7 +153,7 @@ def read_tags(
     rows, warnings = range(header + 1, len(grid.rows)), list(grid.warnings)
     cells = {
         name: [grid.cell(row, columns[name]) if name in columns else "" for row in rows]
-        for name in _HEADINGS
+        for name in (*_HEADINGS, *_WHOLE_HEADINGS)
     }
     headings = dict.fromkeys(_HEADINGS, "") | {n: grid.cell(header, c) for n, c in columns.items()}
     elevations, offsets = (
@@ -105,7 +187,8 @@ def read_tags(
         if offset and offset_unit and not fits and kind == "node":
             raise InputError(f"{grid.at(row)}: a pressure's offset cannot be in {offset_unit}.")
         height = elevations[at] * metres_per(height_unit or "m")
-        logger = Logger(node, link, height, offset, offset_unit if fits else "")
+        logger = Logger(node, link, height, offset, offset_unit if fits else "", place=grid.at(row))
+        logger = _described(network, logger, cells["measures"][at], cells["unit"][at])
         if repr(loggers.setdefault(tag, logger)) != repr(logger):
             raise InputError(f"{grid.at(row)}: {shortened(tag)} is given otherwise further up.")
     if not loggers:
@@ -113,9 +196,77 @@ def read_tags(
     return Tags(loggers, tuple(warnings))
 
 
+def _described(network: Network, logger: Logger, measures: str, unit: str) -> Logger:
+    """Give a logger the cells of `measures` and `unit`, if they suit its node or link."""
+    measures = "" if is_gap(measures) else measures.casefold()
+    if measures and measures not in _MEASURES:
+        raise InputError(
+            f"{logger.place}: a tag measures pressure, head, level, flow, status, speed or "
+            f"setting, not {shortened(measures)}.{did_you_mean(shortened(measures), _MEASURES)}"
+        )
+    kind = None if logger.link is None else LinkKind(network.link_kinds[logger.link])
+    if measures == "setting" and kind == LinkKind.PUMP:  # EPANET calls a pump's speed its setting.
+        measures = "speed"
+    logger = replace(logger, measures=measures, unit="" if is_gap(unit) else unit, link_kind=kind)
+    if fault := _misplaced(network, logger) or _unit_fault(logger):
+        raise InputError(f"{logger.place}: {fault}")
+    return logger
+
+
+def _misplaced(network: Network, logger: Logger) -> str:
+    """Why its node or link cannot have what a logger is said to measure; empty if it can."""
+    measures, kind = logger.measures, logger.link_kind
+    if logger.node is not None:
+        if measures and measures not in _AT_NODES:
+            return f"a {measures} belongs to a link, not to a node."
+        if measures == "level" and logger.node < network.junction_count:
+            name = network.node_ids[logger.node]
+            return f"{name} is a junction, which has a pressure or a head, but no level."
+        return ""
+    assert logger.link is not None
+    name = network.link_ids[logger.link]
+    if measures in _AT_NODES:
+        return f"a {measures} belongs to a node, not to a link."
+    if measures == "speed" and kind != LinkKind.PUMP:
+        return f"{name} is not a pump, so it has no speed."
+    if measures == "setting" and (network.is_pipe[logger.link] or kind == LinkKind.GPV):
+        return f"{name} is a pipe or a general-purpose valve, which has a status but no setting."
+    if measures == "status" and kind == LinkKind.CHECK_VALVE_PIPE:
+        return f"{name} has a check valve, so the heads decide its status. Leave this tag out."
+    if logger.is_state and logger.offset:
+        return f"a {measures} cannot have an offset."
+    return ""
+
+
+def _unit_fault(logger: Logger) -> str:
+    """Why a logger cannot have its unit; empty if it can."""
+    unit, known = shortened(logger.unit), parse_unit(logger.unit)
+    if not unit:
+        return ""
+    if logger.node is not None or logger.sets_flow is False:
+        fits, advice = is_pressure_unit(unit), "Use m, bar, kPa, psi or ft."
+    elif logger.is_meter or logger.sets_flow:
+        fits = is_flow_unit(unit) or (logger.is_meter and bool(known and known.kind == "volume"))
+        advice = "Use m3/h, m3/s, m3/d, L/s, L/min, gpm, cfs, MLD or MGD."
+    elif logger.measures == "speed":
+        fits, advice = speed_factor(unit) is not None, SPEED_ADVICE
+    elif logger.measures == "status":  # Lists of tags give it units such as 'on/off' or 'bool'.
+        fits, advice = not known and unit != "%", "Leave the cell empty."
+    elif logger.link_kind == LinkKind.PCV:
+        fits, advice = speed_factor(unit) == speed_factor("%"), "It is the opening in %."
+    else:
+        fits, advice = False, "It is the valve's loss coefficient, so leave the cell empty."
+    measures = logger.measures or ("flow" if logger.is_meter else "pressure")
+    return "" if fits else f"{unit} is no unit for this {measures}. {advice}"
+
+
 def _header(grid: Grid) -> tuple[int, dict[str, int]]:
     for row, cells in enumerate(grid.rows[:_MOST_TITLE_ROWS]):
         columns: dict[str, int] = {}
+        for at, cell in enumerate(cells):
+            for name, headings in _WHOLE_HEADINGS.items():
+                if " ".join(words_of(cell)) in headings:
+                    columns.setdefault(name, at)
         # 'Logger elevation' is an elevation and 'node name' a node, so the tag is taken last.
         for name in reversed(_HEADINGS):
             free = (at for at in range(len(cells)) if at not in columns.values())

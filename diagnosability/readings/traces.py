@@ -1,7 +1,7 @@
 """Each logger's readings on its own clock, before they are put into one table."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError
 from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.readings.meanings import Meaning
+from diagnosability.readings.tags import Logger, Tags
 
 _MOST_CLASHES = 0.25
 
@@ -22,9 +23,14 @@ class Wanted:
     """Whether a name is that of a wanted logger. None takes every column of numbers."""
     is_flow: Callable[[str], bool | None] = lambda _: None
     """Whether that logger measures a flow, and not a pressure."""
+    state_of: Callable[[str], Logger | None] | None = None
+    """Gives the logger of a name that is a link's status, speed or setting, if any is wanted."""
 
     def is_name(self, text: str) -> bool:
         return bool(text and self.accepts and self.accepts(text))
+
+    def is_state(self, text: str) -> bool:
+        return bool(text and self.state_of and self.state_of(text))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,15 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     date_order: Literal["dmy", "mdy"] | None = None
     has_decimal_marks: bool = False
+
+
+def with_listed_units(record: Record, tags: Tags) -> Record:
+    """Give each trace the unit that the table of loggers lists for its tag."""
+    traces = [
+        replace(trace, meaning=tags.meaning_of(record.name, trace.name, trace.meaning))
+        for trace in record.traces
+    ]
+    return replace(record, traces=traces)
 
 
 def in_order(times: Floats, values: Floats) -> tuple[Floats, Floats, Indices]:

@@ -23,6 +23,10 @@ METRES_IN = {
     "psi": 6_894.757 / _WATER,
     "ft": _FOOT,
 }
+SPEED_ADVICE = (
+    "A speed is relative, with 1 for the pump's rated speed, or has the unit %. Hz and rpm cannot "
+    "be converted, as the model has no rated speed: divide them by it first."
+)
 
 
 @dataclass(frozen=True)
@@ -171,6 +175,17 @@ def to_cubic_metres_per_second(flows: Floats, unit: str) -> Floats:
 
 def is_pressure_unit(text: str) -> bool:
     return (unit := parse_unit(text)) is not None and unit.kind == "pressure"
+
+
+def speed_factor(text: str) -> float | None:
+    """The relative speed in one of this unit; None if it is neither a percentage nor a ratio."""
+    if _key(text) in ("%", "percent", "pct"):
+        return 0.01
+    return 1.0 if _key(text) in ("1", "relative", "rel", "ratio", "fraction", "pu") else None
+
+
+def is_rotation_unit(text: str) -> bool:
+    return _key(text) in ("hz", "hertz", "rpm", "1/min", "min-1", "r/min", "u/min", "tr/min")
 
 
 def is_flow_unit(text: str) -> bool:

@@ -99,6 +99,22 @@ PLANT_STATE = Words(
     aus offen zu aan uit marche arrêt ouvert fermé abierto cerrado marcha paro aperto chiuso
     """
 )
+RUNNING = Words(
+    """
+    on open opened running run runs started start active true yes ein an offen auf läuft wahr aan
+    marche ouvert ouverte vrai abierto abierta marcha encendido encendida verdadero ligado ligada
+    aberto aberta acceso accesa aperto aperta vero på öppen åpen åben auki otwarty açık вкл открыт*
+    运行 運転
+    """
+)
+SHUT = Words(
+    """
+    off closed close shut stopped stop inactive false no aus zu geschlossen falsch uit dicht
+    gesloten arrêt fermé fermée faux cerrado cerrada paro parado parada apagado apagada falso
+    desligado desligada fechado fechada spento spenta chiuso chiusa av stängd stengt lukket kiinni
+    zamknięty kapalı выкл закрыт* 停止
+    """
+)
 YES = Words("true yes y ja wahr oui vrai si sim vero tak да 是")
 NO = Words(
     "false no n nein nee falsch non faux não falso nie нет 否 kein* geen sans sin sem nessun*"
