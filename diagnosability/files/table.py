@@ -162,7 +162,9 @@ def _find_header(
     def names_a_logger(cells: list[str]) -> bool:
         """Whether this is a row of a long table. Its value may be a word, such as 'on'."""
         names = (cell for kind, cell in zip(kinds, cells, strict=False) if kind == "text")
-        is_timed = kinds[0] in ("time", "number") and _kind_of_cell(cells[0]) == kinds[0]
+        key = kinds.index("time") if "time" in kinds else 0
+        label = "".join(cells[key : key + 1])
+        is_timed = kinds[key] in ("time", "number") and _kind_of_cell(label) == kinds[key]
         return is_timed and any(map(is_name, names))
 
     def is_export_detail(row: int) -> bool:
@@ -177,7 +179,7 @@ def _find_header(
 
     for row in range(min(len(grid.rows), _LONGEST_PREAMBLE)):
         cells = grid.rows[row]
-        is_data = _is_data(cells, kinds) or (bool(above) and names_a_logger(cells))
+        is_data = _is_data(cells, kinds) or (bool(above and kinds) and names_a_logger(cells))
         if not is_data or _is_numbered_header(cells, kinds, above, is_name):
             above += [row] if spans_table(row) else []
         elif above and not is_export_detail(row):

@@ -295,3 +295,8 @@ def test_an_inflow_meter_has_its_tags_unit_too(town, tmp_path):
     tags = read_tags(town, tmp_path / "loggers.csv", TableFormat())
     meters = read_meters(tmp_path / "flows.csv", "FT", (), "m3/h", TableFormat(), tags=tags)
     np.testing.assert_allclose(meters.values[:, 0], [0.018, 0.017, 0.020, 0.019])
+
+
+def test_a_log_whose_first_cell_is_a_word_keeps_its_first_row(read):
+    log = f"value,tag,time\non,RUN,{HOURS[0]}\n2.5,K,{HOURS[1]}\noff,RUN,{HOURS[2]}\n"
+    np.testing.assert_array_equal(read(pressures=PRESSURES, log=log).statuses[:, 0], [1, 1, 0, 0])
