@@ -4,9 +4,11 @@ import json
 import os
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from diagnosability.errors import InputError
 from diagnosability.files.text import read_text
+from diagnosability.model.assumptions import WANDERING
 from diagnosability.network.loading import load_network
 from diagnosability.network.named import NetworkSource
 from placement.grid_results import Benchmark
@@ -55,11 +57,7 @@ def load_result(
     if kind is Study:
         names = (one.name for one in fields(Placement))
         document["best"] = {name: document.pop(name) for name in names if name in document}
-    settings = document.get("settings")
-    for holder in (document, settings) if isinstance(settings, dict) else ():
-        # Version 0.1 named no conditions, and knew only those that are now called lab.
-        if isinstance(assumed := holder.get("assumptions"), dict):
-            assumed.setdefault("conditions", "lab")
+    _complete_assumptions(document)
     try:
         result: AnyResult | Benchmark = TypeAdapter(kind).validate_python(document)
     except ValidationError as error:
@@ -68,3 +66,22 @@ def load_result(
     if network is None or isinstance(result, Benchmark):
         return result
     return result.on(load_network(network))
+
+
+def _complete_assumptions(document: dict[str, Any]) -> None:
+    """Write out what earlier versions assumed without saying so.
+
+    Version 0.1 named no conditions, and knew only those that are now called lab. Nothing wandered
+    in a result that lacks the fields for it. A benchmark has assumptions for each of its networks.
+    """
+    networks = document.get("networks")
+    holders = [
+        document,
+        document.get("settings"),
+        *(networks if isinstance(networks, list) else []),
+    ]
+    for holder in holders:
+        if isinstance(holder, dict) and isinstance(assumed := holder.get("assumptions"), dict):
+            assumed.setdefault("conditions", "lab")
+            for name in WANDERING:
+                assumed.setdefault(name, 0.0)

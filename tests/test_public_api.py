@@ -4,6 +4,7 @@ import inspect
 import json
 import pkgutil
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,7 @@ from tests.commands import leakplace
 
 DATA = Path(__file__).parent / "data"
 STORED = sorted(file.parent for file in (DATA / "format_1").glob("*/result.json"))
+NO_WANDER = {"total_demand_wander": 0, "neighbourhood_demand_wander": 0, "sensor_wander_m": 0}
 
 
 def public_face():
@@ -108,8 +110,32 @@ def test_a_configuration_of_format_1_runs_and_gives_every_field(folder, tmp_path
     assert again["assumptions"]["conditions"] == "lab"
 
 
-def test_a_configuration_of_format_2_runs_under_field_conditions():
+def test_a_configuration_of_format_2_runs_under_field_conditions_in_which_nothing_wanders():
     result = placement.run(DATA / "format_2" / "config.toml")
-    assert result.assumptions == Assumptions(leak_size_lps=4, snapshots=2, sensor_drift_m=0.03)
+    stated = Assumptions(leak_size_lps=4, snapshots=2, sensor_drift_m=0.03)
+    assert result.assumptions == replace(stated, **NO_WANDER)
     assert (result.assumptions.conditions, result.settings["radius"]) == ("field", 500)
     assert result.format_version == 1
+
+
+def test_a_configuration_of_format_3_runs_in_a_town_that_wanders(tmp_path):
+    result = placement.run(DATA / "format_3" / "config.toml")
+    assert [getattr(result.assumptions, name) for name in NO_WANDER] == [0.06, 0.03, 0.02]
+    result.save(tmp_path)
+    assert "format_version = 3" in (tmp_path / "config.toml").read_text("utf-8")
+    assert placement.load_result(tmp_path).assumptions == result.assumptions
+
+
+def test_nothing_wanders_in_a_result_that_was_stored_without_those_fields(tmp_path):
+    network = diagnosability.load_network(DATA / "format_1" / "loops.inp")
+    result = placement.load_result(DATA / "format_2", network)
+    assert result.assumptions.conditions == "field"
+    assert result.assumptions == replace(result.assumptions, **NO_WANDER)
+    result.save(tmp_path)
+    assert configure(tmp_path / "config.toml").arguments["assumptions"] == result.assumptions
+
+
+def test_a_configuration_of_format_2_gives_the_figures_that_it_gave_when_it_was_stored():
+    (then,) = placement.load_result(DATA / "format_2").placements
+    (now,) = placement.run(DATA / "format_2" / "config.toml").placements
+    assert now.expected_distance_m == pytest.approx(then.expected_distance_m, rel=1e-3)

@@ -155,11 +155,17 @@ class Assumptions:
         return math.sqrt(self.sensor_noise_m**2 + self.sensor_resolution_m**2 / 12)
 
     def with_noise_times(self, factor: float) -> "Assumptions":
-        """Scale the noise of readings and demands, as far as their limits allow."""
+        """Scale the noise and wander of readings and demands, as far as their limits allow."""
         scaled: dict[str, Any] = {
             name: min(vars(self)[name] * factor, PRESETS[name].most) for name in _DAY_TO_DAY
         }
         return replace(self, **scaled)
+
+
+def without_wander(assumptions: Assumptions) -> Assumptions:
+    """The same assumptions, but with nothing that wanders over weeks."""
+    zeros: dict[str, Any] = dict.fromkeys(WANDERING, 0.0)
+    return replace(assumptions, **zeros)
 
 
 def _number(name: str, value: object, least: float, most: float, unit: str = "") -> float:

@@ -11,7 +11,7 @@ from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.snapshots import pressures
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.limits import SNAPSHOTS_A_DAY
-from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.assumptions import Assumptions, without_wander
 from diagnosability.model.covariance import Covariance, whiteners
 from diagnosability.model.noise import Noise, at_times, linear_terms
 from diagnosability.network.groups import group_junctions
@@ -26,10 +26,12 @@ _FASTEST_FLOW = 2.0  # m/s: a leak should not be more than its pipe would ever c
 def default_leak_size(laws: LinkLaws, snapshots: Sequence[Snapshot], conditions: str) -> float:
     """The round size, in L/s, at which ten spread sensors see the median leak at 8 times the noise.
 
-    It uses the conditions' own noise, so that a study of better or worse sensors keeps its leak. It
+    It uses the conditions' own noise, so that a study of better or worse sensors keeps its leak.
+    What wanders over weeks is left out, so that it does not change the leak either. The size
     stays below what a typical pipe carries, and below what would empty a fifth of the junctions.
     """
-    network, noise = laws.network, Noise(laws, Assumptions(conditions=conditions), snapshots)
+    network = laws.network
+    noise = Noise(laws, without_wander(Assumptions(conditions=conditions)), snapshots)
     junctions = np.arange(network.junction_count)
     probes = group_junctions(network, junctions, PROBES).centres
     sample = np.unique(np.linspace(0, len(junctions) - 1, 128).astype(int))

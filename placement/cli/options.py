@@ -266,7 +266,8 @@ def recorded(
 
 def logger_files(
     loggers: Annotated[
-        Path | None, option("A table of tag, and node or link.", "FILE", panel=_FILES)
+        Path | None,
+        option("A table of tag, node or link, and what it measures.", "FILE", panel=_FILES),
     ] = None,
     quantity: Annotated[str, option("pressure or head.", "KIND", panel=_FILES)] = "pressure",
     unit: Annotated[

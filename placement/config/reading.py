@@ -14,14 +14,19 @@ from diagnosability.errors import InputError, did_you_mean
 from diagnosability.files.numbers import is_number
 from diagnosability.files.table_format import TableFormat
 from diagnosability.files.text import read_text
-from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.assumptions import WANDERING, Assumptions
 from diagnosability.network.examples import find_example
 from placement.results import IN_MEMORY
 from placement.worth_results import Economics
 
-FORMAT_VERSION = 2
-_CONDITIONS_BY_FORMAT = {1: "lab", 2: "field"}
-"""What a file means when it names no conditions. The formats differ in nothing else."""
+FORMAT_VERSION = 3
+_NO_WANDER = dict.fromkeys(WANDERING, 0.0)
+_ASSUMED_BY_FORMAT: dict[int, dict[str, Any]] = {
+    1: {"conditions": "lab", **_NO_WANDER},
+    2: {"conditions": "field", **_NO_WANDER},
+    3: {"conditions": "field"},
+}
+"""What a file assumes unless it says otherwise. The formats differ in nothing else."""
 TABLE_KEYS = ("readings", "reference", "flows", "demands", "history", "loggers")
 _SET_KEYS = ("sensors", "flow_sensors")
 _LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "flow_candidates", "temporary", *_SET_KEYS)
@@ -120,17 +125,17 @@ class ConfigFile:
         return {key: _resolved(key, value, self.path.parent) for key, value in given.items()}
 
     def _with_conditions(self, assumed: object) -> object:
-        """Complete [assumptions] with the conditions above it, or else with the format's."""
+        """Complete [assumptions] with the conditions above it, and with what the format assumes."""
         if not isinstance(assumed, dict):
             return assumed
-        usual = _CONDITIONS_BY_FORMAT[int(self.values["format_version"])]
+        usual = _ASSUMED_BY_FORMAT[int(self.values["format_version"])]
         above = self.values.get("conditions")
         if above is not None and assumed.get("conditions", above) != above:
             raise self.error(
                 "conditions",
                 f"conditions is {above!r} here, but {assumed['conditions']!r} under [assumptions].",
             )
-        return {"conditions": usual if above is None else above} | assumed
+        return usual | ({} if above is None else {"conditions": above}) | assumed
 
     def _section(self, name: str, values: object) -> Any:
         if not isinstance(values, dict):
@@ -186,7 +191,7 @@ def read_config(path: Path) -> ConfigFile:
             near if hint else "format_version",
             f"it must state format_version = {FORMAT_VERSION}.{hint}",
         )
-    if values["format_version"] not in (*_CONDITIONS_BY_FORMAT, *map(str, _CONDITIONS_BY_FORMAT)):
+    if values["format_version"] not in (*_ASSUMED_BY_FORMAT, *map(str, _ASSUMED_BY_FORMAT)):
         raise config.error(
             "format_version",
             f"format_version is {values['format_version']!r}, and this version of leakplace "

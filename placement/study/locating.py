@@ -60,7 +60,8 @@ def locate(
         outflow: Those that leave it.
         flow_unit: Of `flows`, `demands` and the meters among the readings; by default `m3/h`.
         demands: Metered demands, a column for each junction.
-        loggers: A table of `tag`, and `node` or `link`, with optional `elevation` and `offset`.
+        loggers: A table of `tag`, and `node` or `link`, with optional `measures`, `unit`,
+            `elevation` and `offset`.
         track: Follow all the leaks of a long record from its pressures, even without `flows`.
         bare: Run the localizer as published, with no alarm and no help from `bayes`.
             `interpolation` then needs only the model's topology.

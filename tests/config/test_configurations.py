@@ -56,6 +56,8 @@ def test_a_saved_study_reloads_and_reruns_the_same_after_a_move(arguments, tmp_p
     [
         (1, "", "lab"),
         (2, "", "field"),
+        (3, "", "field"),
+        (3, "conditions = 'lab'", "lab"),
         (1, "[assumptions]\nsnapshots = 8", "lab"),
         (1, "[assumptions]\nconditions = 'field'", "field"),
         (1, "conditions = 'field'", "field"),
@@ -66,7 +68,21 @@ def test_the_format_sets_the_conditions_unless_they_are_stated(version, text, co
     (file := tmp_path / "a.toml").write_text(
         f"format_version = {version}\nnetwork = 'Net1'\n{text}"
     )
-    assert configure(file).arguments["assumptions"] == Assumptions(conditions=conditions)
+    assumed = configure(file).arguments["assumptions"]
+    wander = (0.06, 0.03, 0.015) if (version, conditions) == (3, "field") else (0, 0, 0)
+    assert assumed == Assumptions(
+        conditions=conditions,
+        total_demand_wander=wander[0],
+        neighbourhood_demand_wander=wander[1],
+        sensor_wander_m=wander[2],
+    )
+
+
+def test_an_older_format_may_still_state_what_wanders(tmp_path):
+    text = "format_version = 2\nnetwork = 'Net1'\n[assumptions]\nsensor_wander_m = 0.02"
+    (file := tmp_path / "a.toml").write_text(text)
+    assumed = configure(file).arguments["assumptions"]
+    assert (assumed.sensor_wander_m, assumed.total_demand_wander) == (0.02, 0)
 
 
 def test_a_changed_network_is_noticed(tmp_path):
@@ -105,8 +121,8 @@ def test_a_changed_network_is_noticed(tmp_path):
         (START + "sensors = 2\nradius = 0", "line 4: radius must be above 0"),
         (START + 'sensors = 2\nfixed = ["x"]', "line 4: fixed: Hanoi has no junction x"),
         (START + 'sensors = 2\nlocalizers = "bays"', "line 4: localizer bays is not one of"),
-        ("format_version = 3", "line 1: format_version is 3"),
-        ('network = "Hanoi"', "must state format_version = 2"),
+        ("format_version = 4", "line 1: format_version is 4"),
+        ('network = "Hanoi"', "must state format_version = 3"),
     ],
 )
 def test_a_faulty_configuration_names_its_line(text, message, tmp_path):

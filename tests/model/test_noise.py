@@ -2,10 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from diagnosability import Assumptions, InputError
 from diagnosability.evaluation.trials import run_trials
+from diagnosability.model.assumptions import WANDERING
 from diagnosability.model.leak_model import build_leak_model
+from diagnosability.model.noise import with_wander_as_daily_noise
 from diagnosability.model.simulated_days import SimulatedDays
 from tests.models import LINE, looped
 
@@ -121,3 +124,31 @@ def test_loggers_round_pressure_and_the_covariance_counts_it(from_text):
 def test_senseless_assumptions_are_refused(name, value):
     with pytest.raises(InputError, match=f"`{name}`"):
         Assumptions(**{name: value})
+
+
+def day_less_reference(deviation, days):
+    """The variance of a day less the mean of those before it, in a simulated wandering series."""
+    steps = np.random.default_rng(0).normal(0, deviation * np.sqrt(1 - 0.9**2), 400_000)
+    series = lfilter([1], [1, -0.9], steps)
+    return np.convolve(series, [1, *[-1 / days] * days], "valid").var()
+
+
+@pytest.mark.parametrize("days", [1, 7, 28])
+@pytest.mark.parametrize("name", WANDERING)
+def test_what_wanders_disturbs_a_study_as_it_does_a_series_of_days(from_text, name, days):
+    """The line has one consumer, and loses 1.852% more head for each 1% of its demand."""
+    loss = 10.667 * 1000 * (0.01 / 100) ** 1.852 / 0.2**4.871
+    expected = day_less_reference(0.02 * (1 if name == "sensor_wander_m" else 1.852 * loss), days)
+    quiet = {"demand_noise": 0, "sensor_noise_m": 0, "roughness_error": 0, "conditions": "lab"}
+    assumed = Assumptions(1, snapshots=1, reference_days=days, **quiet, **{name: 0.02})
+    model, sensors = build_leak_model(from_text(LINE), assumed), np.arange(1)
+    assert model.at(sensors).covariances[0, 0, 0] == pytest.approx(expected, rel=0.04)
+    assert leak_free(model, sensors, 1_500).var() == pytest.approx(expected, rel=0.12)
+
+
+def test_wander_adds_in_quadrature_and_scales_with_the_noise():
+    """Between two days that follow each other, a tenth of the variance of the wander is new."""
+    daily = with_wander_as_daily_noise(Assumptions().with_noise_times(2))
+    assert daily.total_demand_noise**2 == pytest.approx(0.08**2 + 0.12**2 / 10)
+    assert daily.neighbourhood_demand_noise**2 == pytest.approx(0.04**2 + 0.06**2 / 10)
+    assert daily.sensor_drift_m**2 == pytest.approx(0.02**2 + 2 * 0.03**2 / 10)

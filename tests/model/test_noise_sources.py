@@ -48,6 +48,10 @@ SOURCES = {
     "flow_noise": (0.01, A_READING),
     "flow_noise_lps": (0.05, A_READING),
     "flow_drift": (0.01, A_DAY),
+    # A study sees what wanders as the day-long noise that disturbs it as much.
+    "total_demand_wander": (0.06, A_DAY),
+    "neighbourhood_demand_wander": (0.06, A_DAY),
+    "sensor_wander_m": (0.06, A_DAY),
 }
 NOT_SOURCES = {"size_spread", "leak_exponent", "demand_correlation", "sensor_resolution_m"}
 SILENT = Assumptions(**dict.fromkeys(SOURCES, 0))
