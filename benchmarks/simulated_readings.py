@@ -187,7 +187,7 @@ def _open_and_minor_links(network: Network) -> tuple[Mask, Mask]:
     return always_open, always_open & network.is_pipe & low
 
 
-def _neighbourhoods(network: Network, town: Town) -> Indices:
+def neighbourhoods(network: Network, town: Town) -> Indices:
     """Number each junction by the nearest, along the pipes, of a few random ones."""
     count = network.junction_count
     if not town.neighbourhood_noise:
@@ -221,7 +221,7 @@ class _Run:
         with Project(network.engine_text) as project:
             to_m3h = project.units.flow * HOUR_S
             allocation = self._build(project)
-            categories = _demand_categories(network)
+            categories = demand_categories(network)
             multiplier = project.option(Option.DEMAND_MULTIPLIER)
             project.call("addpattern", b"flat-leak")
             slots = []
@@ -247,7 +247,7 @@ class _Run:
                 np.subtract.at(drawn, leaking, lost)
                 flows = project.link_values(LinkValue.FLOW)[links] * to_m3h
                 rows.append(((heads - network.elevations)[nodes], flows, drawn[metered] * to_m3h))
-                while (now := now + _advance(project)) < time + self._step_s:
+                while (now := now + advance(project)) < time + self._step_s:
                     project.get_seconds("runH")
         pressures, flows, drawn = (np.array(table) for table in zip(*rows, strict=True))
         return pressures, flows, drawn
@@ -285,7 +285,7 @@ class _Run:
     def _demand_factors(self) -> Floats:
         """Each junction's demand as a share of its usual one, a row a step."""
         town, shared, hour = self.town, self._random(4), self.times // HOUR_S
-        neighbourhood = _neighbourhoods(self.network, town)
+        neighbourhood = neighbourhoods(self.network, town)
         days = self._each_step.normal(1, town.day_noise, self.days[-1] + 1)
         hours = shared.normal(1, town.hour_noise, hour[-1] + 1)
         local = shared.normal(1, town.neighbourhood_noise, (len(days), neighbourhood.max() + 1))
@@ -323,7 +323,7 @@ def _leak_flows(run: _Run, leaks: Sequence[Leak], leaking: Indices, skip_hours: 
 
 
 @functools.lru_cache(maxsize=4)
-def _demand_categories(network: Network) -> dict[int, tuple[Indices, Floats]]:
+def demand_categories(network: Network) -> dict[int, tuple[Indices, Floats]]:
     """For each category's number, the junctions that draw under it, and their base demands."""
     found: dict[int, dict[int, float]] = {}
     with Project(network.engine_text) as project:
@@ -337,7 +337,7 @@ def _demand_categories(network: Network) -> dict[int, tuple[Indices, Floats]]:
     }
 
 
-def _advance(project: Project) -> int:
+def advance(project: Project) -> int:
     step = ctypes.c_long()
     project.call("nextH", ctypes.byref(step))
     if not step.value:
