@@ -43,8 +43,10 @@ class NodeValue(IntEnum):
     DEMAND = 9
     HEAD = 10
     PRESSURE = 11
+    MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    MAX_VOLUME = 25
     EMITTER_FLOW = 29
     LEAKAGE_FLOW = 30
     DEMAND_FLOW = 31

@@ -99,7 +99,7 @@ def link_states(project: Project) -> Indices:
     A pump at speed 0 is closed, though EPANET may call it open.
     """
     states = project.link_values(LinkValue.STATE).astype(np.int8)
-    states[states > LinkState.ACTIVE] = LinkState.OPEN
+    states[states > LinkState.ACTIVE.value] = LinkState.OPEN.value
     if project.is_pump.any():
         states[project.is_pump & (project.link_values(LinkValue.SETTING) == 0)] = LinkState.CLOSED
     return states

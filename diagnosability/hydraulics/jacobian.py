@@ -10,9 +10,9 @@ from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.hydraulics.sparse_factors import LANES, factorise, solve_in_place
 from diagnosability.network.model import Network
 
-_LEAST_SLOPE = 1e-3  # Metres per m³/s. Head loss has no slope at zero flow.
+LEAST_SLOPE = 1e-3  # Metres per m³/s. Head loss has no slope at zero flow.
 CLOSED_CONDUCTANCE = 1e-9
-_GROUND_CONDUCTANCE = 1e-12  # Keeps a zone with no fixed head from making the matrix singular.
+GROUND_CONDUCTANCE = 1e-12  # Keeps a zone with no fixed head from making the matrix singular.
 
 
 def link_roles(network: Network, snapshot: Snapshot) -> tuple[Mask, Indices]:
@@ -37,7 +37,7 @@ class Jacobian:
         self.free_links = np.flatnonzero(is_free)
         slopes = laws.slopes(snapshot, np.abs(snapshot.flows) + extra_flow)
         self.conductances = np.where(
-            is_free, 1 / np.maximum(slopes, _LEAST_SLOPE), CLOSED_CONDUCTANCE
+            is_free, 1 / np.maximum(slopes, LEAST_SLOPE), CLOSED_CONDUCTANCE
         )
         self._network = network
         self._size = size = count + len(self.holding_valves)
@@ -52,7 +52,7 @@ class Jacobian:
         start, end = self.unknown_of[network.link_nodes].T
         valve_flows, ones = len(junctions) + np.arange(len(valves)), np.ones(len(valves))
         held = np.where(network.link_kinds[valves] == LinkKind.PRV, end[valves], start[valves])
-        own = np.where(snapshot.supplied, snapshot.outflow_slopes + _GROUND_CONDUCTANCE, 1.0)
+        own = np.where(snapshot.supplied, snapshot.outflow_slopes + GROUND_CONDUCTANCE, 1.0)
         entries = (
             (junctions, junctions, own),
             (start, start, flow),

@@ -80,6 +80,7 @@ class SnapshotSolver:
         self._pipes = np.flatnonzero(network.is_pipe)
         self._roughness = project.link_values(LinkValue.ROUGHNESS)[self._pipes]
         self._diameters = project.link_values(LinkValue.DIAMETER)[self._pipes]
+        self._is_reservoir = network.node_kinds == NodeKind.RESERVOIR
         self._shut_pipes: Indices = np.empty(0, dtype=np.int64)
         is_pump = network.link_kinds == LinkKind.PUMP
         self._operated = (project.link_values(LinkValue.IN_CONTROL) > 0) | is_pump
@@ -107,14 +108,7 @@ class SnapshotSolver:
 
         Starting `from_last`, the flows of the last solve, is quicker where the two are alike.
         """
-        shut, regulating = self._shut(conditions), self._regulating(conditions)
-        blocked = shut | self._set_to_nothing(conditions)
-        key = np.packbits(np.r_[blocked, regulating, conditions.demands < 0]).tobytes()
-        if key not in self._supplied:
-            self._supplied[key] = supplied_junctions(
-                self._network, blocked, regulating, conditions.demands
-            )
-        supplied = self._supplied[key]
+        shut, supplied = self._shut(conditions), self._supplied_under(conditions)
         conditions = replace(conditions, demands=conditions.demands * supplied)
         project = self._project
         for attempt, accuracy in enumerate(ACCURACIES[:from_last] + ACCURACIES):
@@ -217,6 +211,16 @@ class SnapshotSolver:
         project.set_option(Option.DEMAND_MULTIPLIER, 1)
         bulk.clear_demands(project)
 
+    def _supplied_under(self, conditions: Conditions) -> Mask:
+        regulating = self._regulating(conditions)
+        blocked = self._shut(conditions) | self._set_to_nothing(conditions)
+        key = np.packbits(np.r_[blocked, regulating, conditions.demands < 0]).tobytes()
+        if key not in self._supplied:
+            self._supplied[key] = supplied_junctions(
+                self._network, blocked, regulating, conditions.demands
+            )
+        return self._supplied[key]
+
     def _regulating(self, conditions: Conditions) -> Mask:
         is_valve = np.isin(self._network.link_kinds, (LinkKind.PRV, LinkKind.PSV))
         return np.asarray(is_valve & (conditions.link_settings != 0))
@@ -242,16 +246,20 @@ class SnapshotSolver:
         inside = (levels > self._lowest + 1e-3) & (levels < self._highest - 1e-3)
         return np.asarray(~inside & (self._network.node_kinds == NodeKind.TANK))
 
-    def _restart(self, conditions: Conditions, accuracy: float, keep_flows: bool = False) -> None:
-        project, network = self._project, self._network
-        for node, head in enumerate(conditions.source_heads, network.junction_count):
-            if network.node_kinds[node] == NodeKind.RESERVOIR:
+    def _set_sources(self, conditions: Conditions) -> None:
+        network = self._network
+        for node, head in enumerate(conditions.source_heads.tolist(), network.junction_count):
+            if self._is_reservoir[node]:
                 self._set_reservoir(node, head)
             else:
-                self._fill(node, (head - network.elevations[node]) / project.units.length)
+                self._fill(node, (head - network.elevations[node]) / self._project.units.length)
+
+    def _restart(self, conditions: Conditions, accuracy: float, keep_flows: bool = False) -> None:
+        project = self._project
+        self._set_sources(conditions)
         project.set_option(Option.ACCURACY, accuracy)
         for link in np.flatnonzero(self._operated).tolist():
-            self._operate(link, conditions.link_states[link], conditions.link_settings[link])
+            self._operate(link, int(conditions.link_states[link]), conditions.link_settings[link])
         project.restart(keep_flows=keep_flows)
 
     def _set_reservoir(self, node: int, head: float) -> None:
@@ -273,7 +281,7 @@ class SnapshotSolver:
                 return
 
     def _operate(self, link: int, state: int, setting: float) -> None:
-        kind, project = self._network.link_kinds[link], self._project
+        kind, project = int(self._network.link_kinds[link]), self._project
         is_open = float(state != LinkState.CLOSED)
         if kind == LinkKind.PUMP:
             project.set_link_value(link, LinkValue.INITIAL_STATUS, is_open)

@@ -99,7 +99,11 @@ class BayesLocalizer:
 
 @lru_cache(maxsize=1)
 def _losses(leaks: LeakSites) -> Floats:
-    distances = leaks.group_distances
+    return miss_losses(leaks.group_distances)
+
+
+def miss_losses(distances: Floats) -> Floats:
+    """What it costs to send a crew so far from the leak."""
     return np.asarray(distances + np.float32(_MISSED_M) * (distances > NEAR_M))
 
 

@@ -1,1 +1,1 @@
-"""From real readings to residuals, and from a localizer's findings to an answer."""
+"""From the user's tables to leaks and doubts, in IDs and words."""

@@ -2,49 +2,30 @@
 
 import numpy as np
 
+from diagnosability.alignment.periods import tabulate
+from diagnosability.alignment.states import solve_record
+from diagnosability.alignment.town import Town
 from diagnosability.arrays import Floats, Indices
 from diagnosability.epanet.codes import NodeKind
 from diagnosability.errors import InputError
-from diagnosability.localizers.bayes import BayesLocalizer
-from diagnosability.localizers.checked import CheckedLocalizer
-from diagnosability.localizers.protocol import LocalizerFactory
+from diagnosability.inference.noise import Learned, RecordNoise
+from diagnosability.inference.sources import sources_of
 from diagnosability.locating.answers import found_leak
-from diagnosability.locating.batches import sort_rows
-from diagnosability.locating.fitting import fit_batch
-from diagnosability.locating.history import MOST_ROWS
+from diagnosability.locating.contrast import Contrast
 from diagnosability.locating.location import FoundLeak
-from diagnosability.locating.monitored import MonitoredNetwork
-from diagnosability.locating.residuals import compare
-from diagnosability.locating.window import Window, mean_row
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.model import Network
 from diagnosability.readings.loggers import Readings
 
 NO_ALARM = "This is the method's bare answer: it names a place whether or not there is a leak."
 
 
-def locate_bare(
-    monitored: MonitoredNetwork, windows: list[Window], factory: LocalizerFactory
-) -> FoundLeak:
-    """From the reference less the readings, hour by hour, and the nominal leak's signatures."""
-    suspect, *reference = (
-        [
-            fit_batch(monitored, batch, fits_demand=False)
-            for batch in sort_rows(monitored, window.rows(window.usable_rows(MOST_ROWS)))
-        ]
-        for window in windows
-    )
-    found = compare(
-        monitored.model, suspect, reference[0] if reference else [], None, monitored.temporary
-    )
-    findings = CheckedLocalizer(factory, found.model).locate(found.observations)
-    junctions = found.model.leaks.junctions
-    return found_leak(
-        monitored.day.network,
-        junctions,
-        findings,
-        factory is BayesLocalizer,
-        monitored.pipe_weights,
-    )
+def bare_contrast(town: Town, assumptions: Assumptions) -> Contrast:
+    """The reference less the readings, each in its own state, with the noise as it is assumed."""
+    periods = tabulate(solve_record(town, assumptions), assumptions.leak_exponent)
+    sources = [source for source in sources_of(periods, assumptions) if source.is_assumed]
+    before, noise = town.record.is_reference[periods.firsts], RecordNoise(periods, sources)
+    return Contrast(noise, Learned(), periods.drops, ~before, before, sources, 1.0 * ~before)
 
 
 def interpolate_bare(
@@ -68,7 +49,7 @@ def interpolate_bare(
         raise InputError(f"{tables[0].name} and {tables[1].name} have no logger in common.")
     unread = np.setdiff1d(np.flatnonzero(network.node_kinds == NodeKind.RESERVOIR), read)
     heads = [
-        mean_row(np.c_[table.heads, table.source_heads][:, np.isin(own, read)])
+        _mean_row(np.c_[table.heads, table.source_heads][:, np.isin(own, read)])
         for table, own in zip(tables, nodes, strict=True)
     ]
     leaky, reference = (np.r_[row, network.elevations[unread]][None] for row in heads)
@@ -76,4 +57,10 @@ def interpolate_bare(
     is_possible = np.ones(len(junctions), dtype=bool) if weights is None else weights > 0
     interpolator = Interpolator(network, np.r_[read, unread])
     findings = interpolator.findings(leaky, reference, junctions, is_possible)
-    return found_leak(network, junctions, findings, False, pipe_weights), loggers
+    return found_leak(network, junctions, findings, pipe_weights), loggers
+
+
+def _mean_row(table: Floats) -> Floats:
+    """Gaps would shift one column's mean against the rest, so whole rows are used if most are."""
+    is_whole = ~np.isnan(table).any(axis=1)
+    return np.asarray(np.nanmean(table[is_whole] if is_whole.mean() >= 0.5 else table, axis=0))

@@ -50,13 +50,13 @@ class FoundLeak:
     """The junctions to search."""
     search_area_pipe_m: float
     onset: str | None = None
-    """In a long record, the time (ISO 8601) by which it had surely begun."""
+    """The time (ISO 8601) by which it had surely begun; None if the readings have no times."""
     repaired: str | None = None
     """When it stopped, if it did within the record."""
     search_pipes: tuple[SearchPipe, ...] = ()
     """The whole pipes that end at the search area's junctions, in the order to survey them."""
     probability_within_300m: float | None = None
-    """That the leak lies so near to `node`, if there is just one. Only `bayes` gives it."""
+    """That the leak lies so near to `node`. Only `bayes` gives it."""
     next_logger: str | None = None
     """The junction at which a temporary logger would narrow the search area most."""
     next_logger_area_pipe_m: float | None = None
@@ -77,44 +77,37 @@ class Location:
     faulty_loggers: tuple[str, ...] = ()
     """The junctions of those that jumped or drifted. They are not among `sensors`."""
     learned_days: int = 0
-    """The days of the reference from which the noise was learned; 0 if it is as assumed."""
+    """The days of the reference, or else of the readings; 0 if too few to learn much from."""
     flow_sensors: tuple[str, ...] = ()
     """The links whose meters were used beside the loggers."""
     faulty_meters: tuple[str, ...] = ()
     """The links of those that jumped or drifted. They are not among `flow_sensors`."""
     is_bare: bool = False
-    """True if the localizer answered as published. Otherwise the alarm decided whether there is a
-    leak, and `bayes` set the size of the signatures."""
+    """True if the localizer answered as published. Otherwise the whole record decided whether
+    there is a leak, since when, and how large."""
     evidence: tuple[SensorEvidence, ...] = ()
-    """Empty for a long record, and for a bare answer."""
+    """For the clearest leak, or else for the latest readings. Empty for a bare answer."""
     signal_to_noise: float | None = None
     """The alarm's statistic: how many times their noise the readings show the likeliest leak."""
     alarm_threshold: float | None = None
-    """The value of that statistic from which a leak is reported."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a search of the readings came to. The fields are those of `Location`."""
-
-    leaks: tuple[FoundLeak, ...]
-    summary: str
-    faulty: tuple[int, ...] = ()
-    """The channels that were left out."""
-    learned_days: int = 0
-    is_bare: bool = False
-    evidence: tuple[SensorEvidence, ...] = ()
-    signal_to_noise: float | None = None
-    alarm_threshold: float | None = None
+    """The value of that statistic from which such a leak is reported."""
+    doubt: str | None = None
+    """What fits badly or has changed otherwise than by a leak. The summary begins with it."""
 
 
 def describe(leak: FoundLeak) -> str:
-    since = f", running since {leak.onset}," if leak.onset else ""
     pipe = f", on pipe {leak.pipe}" if leak.pipe else ""
-    count = len(leak.search_area)
     size = "" if leak.size_lps is None else f" of about {leak.size_lps:g} L/s"
+    if leak.repaired:
+        since = f" from {leak.onset}" if leak.onset else ""
+        return (
+            f"A leak{size} ran near junction {leak.node}{since} until {leak.repaired}, and seems "
+            "to have been repaired."
+        )
+    since = f", running since {leak.onset}," if leak.onset else ""
+    count = len(leak.search_area)
+    junctions = "1 junction" if count == 1 else f"{count:,} junctions"
     return (
-        f"A leak{size}{since} is best sought near junction {leak.node}"
-        f"{pipe}. The search area has {count:,} junction{'s' * (count != 1)} and "
-        f"{leak.search_area_pipe_m:,.0f} m of pipe."
+        f"A leak{size}{since} is best sought near junction {leak.node}{pipe}. The search area has "
+        f"{junctions} and {leak.search_area_pipe_m:,.0f} m of pipe."
     )

@@ -4,66 +4,96 @@ Such a logger has no leak-free reference, so the model's own errors blur what it
 tried on leaks drawn from the posterior, with that noise, given what the other sensors have shown.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import softmax
 
+from diagnosability.alignment.periods import Periods, tabulate
+from diagnosability.alignment.states import Solved
+from diagnosability.alignment.town import Fit, Standing
 from diagnosability.arrays import Floats, Indices
+from diagnosability.files.times import DAY_S
+from diagnosability.inference.engine import Explanation
+from diagnosability.inference.noise import RecordNoise
+from diagnosability.inference.search import SIGNATURE_ERROR
+from diagnosability.inference.sources import sources_of
 from diagnosability.localizers.bayes import SEARCH_AREA_PROBABILITY, likeliest
-from diagnosability.locating.finder import LeakFinder
+from diagnosability.locating.answers import Posterior
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.covariance import whiteners
-from diagnosability.model.sensor_model import LeakSites
+from diagnosability.network.distances import PipeDistances
+from diagnosability.network.model import Network
 
 _SITES, _MOST_LEAKS, _DRAWS = 16, 400, 200
-_MOST_SNAPSHOTS = 8  # Enough to rank the sites, though all of them would leave a smaller area.
-_LEAST_GAIN = 0.05
 
 
-def next_logger(finder: LeakFinder) -> tuple[int, float] | None:
+def next_logger(
+    explanation: Explanation, assumptions: Assumptions, junctions: Indices, posterior: Posterior
+) -> tuple[int, float] | None:
     """The junction, and the metres of pipe that the area is then expected to have.
 
     None where no site would take a twentieth off the area.
     """
-    fit, (odds, sizes) = finder.fit, finder.fit.posterior
-    installed, leaks = fit.whole.model.sensors, fit.whole.model.leaks
+    town, odds = explanation.periods.town, posterior.odds
+    network, count = town.plan.network, len(town.record.channels)
     kept = np.argsort(-odds, kind="stable")[:_MOST_LEAKS]
     kept = kept[odds[kept] > 1e-4 * odds.max()]
-    odds, count = odds[kept] / odds[kept].sum(), len(installed)
-    sites = np.setdiff1d(_spread(leaks, leaks.junctions[kept], odds), installed)
+    odds, leaks = odds[kept] / odds[kept].sum(), junctions[kept]
+    sites = np.setdiff1d(_spread(network, leaks, odds), town.record.channels)
     if len(kept) < 2 or not len(sites):
         return None
-    model = finder.with_temporary(sites, _MOST_SNAPSHOTS).model
-    lengths = model.network.pipe_length_at[leaks.junctions[kept]]
-    snapshots, error = len(model.snapshots), fit.residuals.model.signature_error
-    covariance = model.joint_noise.joint().astype(float) * fit.excess_noise**2
-    drops = model.signatures[..., kept] * sizes[kept] / model.leak_size
-    drops, rows = drops.reshape(len(covariance), -1), np.arange(len(covariance))
-    old, new = (one.T for one in np.split(rows.reshape(snapshots, -1), [count], axis=1))
-    old = old.ravel()
+    periods = _last_day_with(explanation.periods.solved, sites, assumptions)
+    noise = RecordNoise(periods, sources_of(periods, assumptions))
+    covariance = noise.whole_covariance(explanation.learned)
+    drops = (periods.to_leaks[..., leaks] * posterior.sizes[kept]).reshape(len(covariance), -1)
+    values = np.arange(len(covariance)).reshape(periods.drops.shape)
+    old, new = values[:, :count].ravel(), values[:, count:].T
     gains = np.linalg.solve(covariance[np.ix_(old, old)], covariance[old]).T
-    random = np.random.default_rng(0)
+    random, lengths = np.random.default_rng(0), network.pipe_length_at[leaks]
     truths = random.choice(len(kept), _DRAWS, p=odds)
-    noise = random.standard_normal((_DRAWS, snapshots))
+    errors = random.standard_normal((_DRAWS, len(values)))
 
-    def area(posterior: Floats) -> float:
-        return float((likeliest(posterior, SEARCH_AREA_PROBABILITY) @ lengths).mean())
+    def area(chances: Floats) -> float:
+        return float((likeliest(chances, SEARCH_AREA_PROBABILITY) @ lengths).mean())
 
     def area_with(own: Indices) -> float:
         left = covariance[np.ix_(own, own)] - gains[own] @ covariance[np.ix_(old, own)]
         expected = (whiteners(left) @ (drops[own] - gains[own] @ drops[old])).T
-        blur = np.sqrt(1 + error**2 * (expected[truths] ** 2).sum(axis=1))[:, None]
-        read = expected[truths] + blur * noise
+        blur = np.sqrt(1 + SIGNATURE_ERROR**2 * (expected[truths] ** 2).sum(axis=1))[:, None]
+        read = expected[truths] + blur * errors
         logs = (read @ expected.T - (expected**2).sum(axis=1) / 2) / blur**2
         return area(softmax(logs + np.log(odds), axis=1))
 
     areas = np.array([area_with(own) for own in new])
-    if areas.min() >= (1 - _LEAST_GAIN) * area(odds[None]):
+    if areas.min() >= 0.95 * area(odds[None]):
         return None
     return int(sites[areas.argmin()]), float(areas.min())
 
 
-def _spread(leaks: LeakSites, junctions: Indices, odds: Floats) -> Indices:
+def _last_day_with(solved: Solved, sites: Indices, assumptions: Assumptions) -> Periods:
+    """The record's last day, as if loggers had also been read at these junctions."""
+    town, record = solved.town, solved.town.record
+    rows = np.flatnonzero(record.times > record.times[-1] - DAY_S)
+    day, more = record.rows(rows), ((0, 0), (0, len(sites)))
+    weights = (sites[:, None] == np.arange(day.weights.shape[1])).astype(float)
+    day = replace(
+        day,
+        values=np.pad(day.values, more),
+        counts=np.pad(day.counts, more, constant_values=1),
+        channels=np.r_[day.channels, sites],
+        weights=np.vstack([day.weights, weights]),
+    )
+    fit = Fit(town.fit.narrowing, town.fit.shares, town.fit.totals[rows])
+    standing = Standing(solved.standing.operations[rows], solved.standing.at_limit[rows])
+    doubts = np.pad(solved.doubts[rows], ((0, 0), *more))
+    wider = Solved(replace(town, record=day, fit=fit), standing, solved.states.rows(rows), doubts)
+    return tabulate(wider, assumptions.leak_exponent)
+
+
+def _spread(network: Network, junctions: Indices, odds: Floats) -> Indices:
     """Likely junctions that lie apart: each is the one that weighs most by its distance."""
-    apart, chosen = leaks.distances.between(junctions, junctions), [0]
+    apart, chosen = PipeDistances(network).between(junctions, junctions), [0]
     while len(chosen) < min(_SITES, len(junctions)):
         chosen.append(int((np.sqrt(odds) * apart[chosen].min(axis=0)).argmax()))
     return junctions[chosen]

@@ -9,7 +9,7 @@ from diagnosability.hydraulics.snapshots import pressures
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.network.model import Network
 
-_LEAST_PRESSURE_M = 5.0  # Below it the model's pressure says little of the real one.
+LEAST_PRESSURE_M = 5.0  # Below it the model's pressure says little of the real one.
 
 
 class LeakLaw:
@@ -24,4 +24,4 @@ class LeakLaw:
         return np.asarray(self._drive(snapshot) / self._means, dtype=np.float32)
 
     def _drive(self, snapshot: Snapshot) -> Floats:
-        return np.maximum(pressures(self._network, snapshot), _LEAST_PRESSURE_M) ** self._exponent
+        return np.maximum(pressures(self._network, snapshot), LEAST_PRESSURE_M) ** self._exponent

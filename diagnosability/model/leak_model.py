@@ -248,9 +248,12 @@ class LeakModel:
         return [Jacobian(self.laws, state, extra_flow) for state in self._states]
 
 
-def _default_size(
+def nominal_size_lps(
     laws: LinkLaws, day: Sequence[Snapshot], assumptions: Assumptions, runtime: Runtime
 ) -> float:
+    """The size that the user gave, or else one that suits the network."""
+    if assumptions.leak_size_lps:
+        return assumptions.leak_size_lps
     inputs = ("size", laws.network.fingerprint, *map(state_key, day), assumptions.conditions)
     size = partial(default_leak_size, laws, day, assumptions.conditions)
     return float(stored(lambda: np.array(size()), inputs, cache=runtime.cache))
@@ -271,7 +274,7 @@ def build_leak_model(
     assumptions, runtime = assumptions or Assumptions(), runtime or Runtime()
     day = tuple(snapshots or take_snapshots(network, assumptions.snapshots).snapshots)
     laws = read_link_laws(network)
-    size_lps = assumptions.leak_size_lps or _default_size(laws, day, assumptions, runtime)
+    size_lps = nominal_size_lps(laws, day, assumptions, runtime)
     assumptions = replace(assumptions, leak_size_lps=size_lps, snapshots=len(day))
     junctions = np.arange(network.junction_count)
     sites = group_junctions(network, junctions, most_groups)

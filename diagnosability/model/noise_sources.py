@@ -26,7 +26,7 @@ from diagnosability.network.groups import group_junctions
 from diagnosability.network.model import Network
 
 _LEAST_FACTOR = 0.2  # No pipe's roughness or diameter is drawn below this share of the model's.
-_MINOR_QUANTILE = 0.7
+MINOR_QUANTILE = 0.7
 _LEAST_BYPASS = 0.01  # A pipe whose detours take less than this share of its flow is in no loop.
 _NEIGHBOURHOODS, _DIVISIONS = 10, 8
 
@@ -77,7 +77,7 @@ class ShutPipes:
         self._closed = np.any([one.link_states <= LinkState.CLOSED for one in day], axis=0)
         flows = np.mean([np.abs(one.flows[pipes]) for one in day], axis=0)
         plain = (network.link_kinds == LinkKind.PIPE) & ~self._closed & ~laws.controlled
-        self._minor = plain[pipes] & (flows < np.quantile(np.r_[flows, 0], _MINOR_QUANTILE))
+        self._minor = plain[pipes] & (flows < np.quantile(np.r_[flows, 0], MINOR_QUANTILE))
         self._kept: dict[bytes, Mask] = {}
 
     def draw(self, days: SimulatedDays, random: Generator) -> None:
@@ -177,8 +177,7 @@ class NeighbourhoodDemands:
         days.scale_demands(self.deviation * np.take_along_axis(errors, labels[:, None], axis=2))
 
     def factor(self, state: LinearState) -> Floats:
-        extra = self.deviation * state.demands / np.sqrt(_DIVISIONS)
-        return state.to_demands(extra, _members(self.network))
+        return state.to_demands(self.deviation * state.demands, neighbourhoods(self.network))
 
 
 @lru_cache(maxsize=1)
@@ -190,11 +189,11 @@ def _divisions(network: Network) -> Indices:
 
 
 @lru_cache(maxsize=1)
-def _members(network: Network) -> csc_array:
-    """Junctions × the neighbourhoods of all the ways."""
+def neighbourhoods(network: Network) -> csc_array:
+    """Junctions × the neighbourhoods of all the ways, scaled so that each row has unit length."""
     ways, junctions = np.indices(_divisions(network).shape).reshape(2, -1)
     columns = ways * _NEIGHBOURHOODS + _divisions(network).ravel()
-    return csc_array((np.ones(len(columns)), (junctions, columns)))
+    return csc_array((np.full(len(columns), _DIVISIONS**-0.5), (junctions, columns)))
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,7 @@ def test_interpolation_needs_no_model_that_can_be_solved(grid, inlet, monkeypatc
         raise HydraulicError("EPANET does not converge.")
 
     readings, reference = days(grid, inlet, Leak("e4", 3, start_h=24), town=EXACT)
-    monkeypatch.setattr("diagnosability.locating.locating.study_day", unsolvable)
+    monkeypatch.setattr("diagnosability.locating.locating.study_plan", unsolvable)
     found = locate(grid, readings[SENSORS], reference=reference[SENSORS], localizer="interpolation")
     assert found.is_bare and "e4" in found.leaks[0].search_area
     with pytest.raises(InputError, match="converge"):

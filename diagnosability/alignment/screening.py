@@ -1,0 +1,80 @@
+"""Leave out the columns that cannot be what they are said to be, before anything is fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from diagnosability.alignment.plan import Plan
+from diagnosability.alignment.record import Record
+from diagnosability.errors import some_of
+
+IMPLAUSIBLE = 3.0
+"""The flow in a main is known to within this factor."""
+_TANK_TOLERANCE_M, _RESERVOIR_TOLERANCE_M = 0.2, 10.0
+
+
+def screened(plan: Plan, record: Record, name: str, warnings: list[str]) -> Record:
+    """`name` is that of the table from which the rows come."""
+    network = plan.network
+    empty, full = plan.tank_limits
+    beyond = np.abs(record.source_heads - record.source_heads.clip(empty, full)) > _TANK_TOLERANCE_M
+    if tanks := network.ids(network.junction_count + np.flatnonzero(beyond.any(axis=0))):
+        warnings.append(
+            f"{name}: the level of {some_of(tanks)} leaves the tank's range in the model, and was "
+            "then taken as empty or full. Check its unit and its datum."
+        )
+    for instrument in np.flatnonzero(record.channels >= network.junction_count).tolist():
+        if reason := _misread_meter(plan, record, instrument):
+            link = network.link_ids[record.channels[instrument] - network.junction_count]
+            warnings.append(f"{name}: the flow in link {link} {reason} It was left out.")
+            record = record.without(instrument, since=-np.inf)
+    return _without_misread_reservoirs(plan, record, name, warnings)
+
+
+def _misread_meter(plan: Plan, record: Record, instrument: int) -> str:
+    """Why a meter seems to face backwards or to be in another unit, if it does.
+
+    Nothing is asked of a minor pipe, which may run either way, nor of the direction at a tank.
+    """
+    read = record.values[:, instrument]
+    if np.isnan(read).all():
+        return ""
+    usual = np.array([one.values @ record.weights[instrument] for one in plan.hours])
+    mains = 0.1 * np.mean([np.abs(one.conditions.demands).sum() for one in plan.hours])
+    expected, measured = (np.nanquantile(np.abs(one), 0.9) for one in (usual, read))
+    is_main, way = expected > mains, np.sign(usual.mean())
+    is_small = is_main and 0 < measured * IMPLAUSIBLE < expected
+    if is_small or measured > IMPLAUSIBLE * max(expected, mains):
+        return (
+            f"reaches {1000 * measured:.3g} L/s, but the model's {1000 * expected:.3g} L/s. "
+            "Check `flow_unit`."
+        )
+    if is_main and (way * usual > -0.05 * expected).all() and way * np.nanmean(read) < 0:
+        link = record.channels[instrument] - plan.network.junction_count
+        start, end = plan.network.ids(plan.network.link_nodes[link])
+        return f"runs against the model's. It must be positive from {start} to {end}."
+    return ""
+
+
+def _without_misread_reservoirs(
+    plan: Plan, record: Record, name: str, warnings: list[str]
+) -> Record:
+    """A reservoir that reads far from the model's head must take the loggers with it."""
+    network, heads = plan.network, record.source_heads.copy()
+    planned = np.mean([one.conditions.source_heads for one in plan.hours], axis=0)
+    is_logger = record.weights[:, : network.junction_count].any(axis=1) & record.counts.any(axis=0)
+    modelled = np.mean([one.heads[record.channels[is_logger]] for one in plan.hours], axis=0)
+    shown = np.nanmean(record.values[:, is_logger], axis=0) - modelled
+    for source in np.flatnonzero(~plan.is_tank & ~np.isnan(heads).all(axis=0)):
+        offset = np.nanmean(heads[:, source]) - planned[source]
+        if abs(offset) <= _RESERVOIR_TOLERANCE_M or (
+            len(shown) and np.median(shown / offset) >= 0.5
+        ):
+            continue
+        heads[:, source] = np.nan
+        warnings.append(
+            f"{name}: reservoir {network.node_ids[network.junction_count + source]} reads "
+            f"{abs(offset):,.0f} m from the model's head, but the loggers do not follow it, so it "
+            "was left out. If it is a pressure, give its logger's elevation in `loggers`."
+        )
+    return replace(record, source_heads=heads)

@@ -1,0 +1,176 @@
+"""Infer how pumps, valves and tanks stood where that was not read, and how doubtful it stays.
+
+Operators do not follow a model's controls, so its plan is only the first guess. A row takes another
+state where that explains better both the instruments and the way in which the tanks fill and drain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagnosability.alignment.scatter import centred, misfits, row_scatter
+from diagnosability.alignment.town import Standing, Town
+from diagnosability.arrays import Floats, Indices
+from diagnosability.files.times import HOUR_S
+from diagnosability.hydraulics.many_states import States
+from diagnosability.model.assumptions import Assumptions
+
+_MOST_ROUNDS = 6
+_ODDS_OF_THE_PLAN = 3.0  # In units of misfit, for each link that stands otherwise than planned.
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A town's states in every row of its record."""
+
+    town: Town
+    standing: Standing
+    states: States
+    doubts: Floats
+    """Rows × switches × instruments: what each other state would add, times √(its odds)."""
+
+
+def solve_record(town: Town, assumptions: Assumptions, last: Standing | None = None) -> Solved:
+    """Solve every row in its likeliest state, starting from those found `last` time."""
+    search = _Search(town, assumptions, last)
+    for _ in range(_MOST_ROUNDS):
+        if not search.improve():
+            break
+    return Solved(town, search.standing(search.entries), search.states, search.doubts())
+
+
+class _Search:
+    """`entries` has a column for each operated link, and then one for each source at its limit."""
+
+    def __init__(self, town: Town, assumptions: Assumptions, last: Standing | None) -> None:
+        self._town, plan, record = town, town.plan, town.record
+        self._links, self._rows = len(record.operated), np.arange(len(record))
+        planned = plan.operations(record.operated)[plan.hour_at(record.clock[:, 0])]
+        is_unread = np.isnan(record.operations)
+        # A gauge's noise hides whether a tank is quite full, or quite empty.
+        (empty, full), noise = plan.tank_limits, max(2 * assumptions.reading_noise_m, 0.005)
+        room = np.minimum(town.source_heads - empty, full - town.source_heads)
+        self._first = np.hstack([np.where(is_unread, planned, record.operations), room < noise])
+        is_near_limit = (room < 3 * noise) & ~np.isnan(record.source_heads)
+        self._is_free = np.hstack([is_unread, is_near_limit])
+        self._switches = plan.switches(record.operated)
+        for tank in np.flatnonzero(plan.is_tank).tolist():
+            self._switches += [(self._links + tank, 0.0), (self._links + tank, 1.0)]
+        self._switches = [one for one in self._switches if self._is_free[:, one[0]].any()]
+        self.entries = self._first.copy()
+        if last is not None:
+            self.entries = np.hstack([last.operations, last.at_limit])
+        self.states = town.solve(self._rows, self.standing(self.entries))
+        self._effects: dict[bytes, Floats] = {}
+        self._refused = np.zeros((len(record), len(self._switches)), dtype=bool)
+        if self._switches:
+            self._watch_tanks(assumptions, noise)
+            self._shown = town.readings(self.states, self._weights)
+
+    def standing(self, entries: Floats) -> Standing:
+        return Standing(entries[:, : self._links], entries[:, self._links :] > 0)
+
+    def improve(self) -> bool:
+        """Make in each row the one switch that promises most, where a solve bears it out."""
+        if not self._switches:
+            return False
+        costs, gains, _ = self._gains()
+        gains[self._refused] = 0
+        rows = np.flatnonzero(gains.max(axis=1) > 0)
+        if not len(rows):
+            return False
+        switches = gains[rows].argmax(axis=1)
+        entries = self._switched(rows, switches)
+        states = self._town.solve(rows, self.standing(entries))
+        shown = self._town.readings(states, self._weights)
+        is_better = states.is_solved & (self._costs(rows, shown, entries) < costs[rows])
+        self._refused[rows, switches] = True
+        self._refused[kept := rows[is_better]] = False
+        self.entries[kept], self._shown[kept] = entries[is_better], shown[is_better]
+        self.states.put(kept, states.rows(is_better))
+        return True
+
+    def doubts(self) -> Floats:
+        count = len(self._town.record.weights)
+        if not self._switches:
+            return np.zeros((len(self._rows), 0, count))
+        _, gains, effects = self._gains()
+        odds = np.exp(np.minimum(gains, 0) / 2)
+        return np.asarray(effects[..., :count] * np.sqrt(odds / (1 + odds))[..., None])
+
+    def _gains(self) -> tuple[Floats, Floats, Floats]:
+        """Each row's cost; and for each switch, how far it would lower it and move the readings."""
+        departures = self._shown[:, : self._count] - self._town.record.values
+        self._offsets = np.nan_to_num(departures - centred(departures))
+        costs = self._costs(self._rows, self._shown, self.entries)
+        costs[~self.states.is_solved] = 1e9
+        is_possible = np.column_stack(
+            [self._is_free[:, at] & (self.entries[:, at] != entry) for at, entry in self._switches]
+        )
+        rows, switches = np.nonzero(is_possible)
+        effects = np.zeros((*is_possible.shape, self._shown.shape[1]))
+        effects[rows, switches] = self._effects_of(rows, switches)
+        expected = self._shown[rows] + effects[rows, switches]
+        gains = np.full(is_possible.shape, -np.inf)
+        gains[rows, switches] = costs[rows] - self._costs(
+            rows, expected, self._switched(rows, switches)
+        )
+        return costs, gains, effects
+
+    def _effects_of(self, rows: Indices, switches: Indices) -> Floats:
+        """How each switch moves the readings. One solve stands for all rows that stand alike."""
+        standing = np.hstack(
+            [np.sign(self.entries[:, : self._links]), self.entries[:, self._links :]]
+        )
+        keys = [
+            standing[row].tobytes() + switch.tobytes()
+            for row, switch in zip(rows, switches, strict=True)
+        ]
+        new = {key: at for at, key in enumerate(keys) if key not in self._effects}
+        if new:
+            at = np.array(list(new.values()))
+            states = self._town.solve(
+                rows[at], self.standing(self._switched(rows[at], switches[at]))
+            )
+            moves = self._town.readings(states, self._weights) - self._shown[rows[at]]
+            self._effects |= dict(zip(new, moves * states.is_solved[:, None], strict=True))
+        return np.reshape([self._effects[key] for key in keys], (len(keys), self._shown.shape[1]))
+
+    def _switched(self, rows: Indices, switches: Indices) -> Floats:
+        entries, (columns, values) = self.entries[rows], np.array(self._switches)[switches].T
+        entries[np.arange(len(rows)), columns.astype(int)] = values
+        return entries
+
+    def _costs(self, rows: Indices, shown: Floats, entries: Floats) -> Floats:
+        readings, inflows = np.split(shown, [self._count], axis=1)
+        departures = readings - self._town.record.values[rows] - self._offsets[rows]
+        # A pump may switch at any moment, so a tank's inflow need match only one side of the row.
+        before, after = (inflows - filling[rows] for filling in self._filling)
+        nearer = np.where(np.isnan(after) | (np.abs(before) < np.abs(after)), before, after)
+        nearer[before * after < 0] = 0
+        unplanned = (entries != self._first[rows]).sum(axis=1)
+        costs = misfits(departures, self._scatter) + misfits(nearer, self._tank_scatter)
+        return np.asarray(costs + _ODDS_OF_THE_PLAN * unplanned)
+
+    def _watch_tanks(self, assumptions: Assumptions, level_noise: float) -> None:
+        """Add each tank's inflow to what is shown, and find from its levels what that was."""
+        town, network = self._town, self._town.plan.network
+        record, tanks = town.record, np.flatnonzero(town.plan.is_tank)
+        start, end = network.link_nodes.T[:, None] - network.junction_count
+        inflows = (end == tanks[:, None]).astype(float) - (start == tanks[:, None])
+        inflows = np.pad(inflows, ((0, 0), (network.junction_count, 0)))
+        self._count, self._weights = len(record.weights), np.vstack([record.weights, inflows])
+        areas, self._filling = town.plan.tank_areas[tanks], []
+        for sign in (-1, 1):
+            wanted = record.times + sign * 0.9 * HOUR_S
+            others = (np.searchsorted(record.times, wanted) - (sign < 0)).clip(0, len(record) - 1)
+            apart = record.times[others] - record.times
+            apart[(apart == 0) | (np.abs(apart) > 2 * HOUR_S)] = np.nan
+            rises = (record.source_heads[others] - record.source_heads)[:, tanks]
+            self._filling.append(areas * rises / apart[:, None])
+        usual = np.abs(town.readings(self.states, inflows)).mean(axis=0)
+        self._tank_scatter = np.diag((0.25 * usual) ** 2 + (areas * level_noise / HOUR_S) ** 2)
+        sample = record.spread_rows(24)
+        states = self.states.rows(sample)
+        slopes = town.slopes(states, self.entries[sample, : self._links])
+        self._scatter = row_scatter(town, town.linearised(sample, states, slopes), assumptions)

@@ -1,0 +1,1 @@
+"""One model of a record's noise, and the leaks and faults that stand out from it."""

@@ -1,0 +1,96 @@
+"""An event's course in time: it begins at once or grows to a plateau, and it may end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from diagnosability.arrays import Floats
+from diagnosability.files.times import DAY_S
+
+# The prior chances that an event ran before the record began, that it grows, and that it ends.
+_BEFORE, _GROWS, _ENDS = 0.1, 0.2, 0.2
+_OFFSETS = np.array([0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 56, 80, 120, 180])
+
+
+class Course(NamedTuple):
+    """In the record's seconds. Tables of courses have these four columns."""
+
+    start: float
+    rise: float = 0.0
+    """The time that it takes to reach its full size."""
+    power: float = 1.0
+    """1 where the flow grows steadily, and 2 where the width of the hole does."""
+    end: float = np.inf
+
+    def at(self, times: Floats) -> Floats:
+        return np.asarray(shares(np.array([self]), times)[0])
+
+
+def shares(courses: Floats, times: Floats) -> Floats:
+    """Courses × times: the share of its full size that each event has."""
+    start, rise, power, end = courses.T[..., None]
+    grown = ((times - start + 1) / np.maximum(rise, 1)).clip(0, 1) * (times < end)
+    grown[power[:, 0] == 2] **= 2
+    return np.asarray(grown)
+
+
+def onset_chances(times: Floats) -> Floats:
+    """The prior chance that an event first shows in each of the periods that begin at these times.
+
+    It goes by the time since the period before. The first stands for all time before the record.
+    """
+    if len(times) == 1:
+        return np.ones(1)
+    spans = np.diff(times)
+    return np.r_[_BEFORE, (1 - _BEFORE) * spans / spans.sum()]
+
+
+def beginnings(course: Course, times: Floats) -> tuple[Floats, Floats]:
+    """Courses that end as this one does, and the prior chance that each stands for."""
+    halfway = course.start + course.rise * 0.5 ** (1 / course.power)
+    last = min(course.end, times[-1] + 1)
+    starts, chances = _near(halfway, times[times < last], onset_chances(times)[times < last])
+    sudden = _table(starts, 0, 1, course.end)
+    rises = DAY_S * 2.0 ** np.arange(-0.2, np.log2(max(last - times[0], 1) / DAY_S) + 0.5, 0.8)
+    if course.rise:
+        rises = np.r_[rises, course.rise * np.array([0.85, 1, 1.15])]
+    if not len(rises):
+        return sudden, chances
+    # A slower rise begins earlier, so that it is half grown at about the same time.
+    shifts, powers = np.array([-0.3, -0.12, -0.04, 0, 0.04, 0.12, 0.3]), np.array([[[1]], [[2]]])
+    starts = halfway + rises[:, None] * (shifts - 0.5 ** (1 / powers))
+    growing = _table(starts, np.minimum(rises[:, None], last - starts), powers, course.end)
+    widths = np.broadcast_to(rises[:, None] * np.gradient(shifts), starts.shape).ravel()
+    widths = np.minimum(widths / np.ptp(times), 1 / len(shifts)) / (2 * len(rises))
+    is_possible = growing[:, 1] >= DAY_S / 2
+    return (
+        np.vstack([sudden, growing[is_possible]]),
+        np.r_[(1 - _GROWS) * chances, _GROWS * widths[is_possible]],
+    )
+
+
+def endings(course: Course, times: Floats) -> tuple[Floats, Floats]:
+    """Courses that begin as this one does, and their prior chances. The first never ends."""
+    running = _table(course.start, course.rise, course.power, np.inf)
+    later = times[times > max(course.start + course.rise / 2, times[0])]
+    if not len(later):
+        return running, np.ones(1)
+    # An event is as likely to last for hours as for days, or for weeks.
+    lives = np.log(later - course.start)
+    spans = np.diff(lives, prepend=lives[0] - 0.5)
+    ends, chances = _near(min(course.end, later[-1]), later, spans / spans.sum())
+    ended = _table(course.start, np.minimum(course.rise, ends - course.start), course.power, ends)
+    return np.vstack([running, ended]), np.r_[1 - _ENDS, _ENDS * chances]
+
+
+def _near(time: float, times: Floats, chances: Floats) -> tuple[Floats, Floats]:
+    """Some of the times, densely near this one, each with the chance of all that it stands for."""
+    nearest = np.searchsorted(times, time)
+    spread = np.linspace(0, len(times) - 1, 24).astype(int)
+    kept = np.r_[nearest - _OFFSETS, nearest + _OFFSETS, spread, _OFFSETS[:4]]
+    kept = np.unique(kept.clip(0, len(times) - 1))
+    return times[kept], np.add.reduceat(chances, np.r_[0, (kept[:-1] + kept[1:]) // 2 + 1])
+
+
+def _table(*columns: Floats | float) -> Floats:
+    return np.column_stack([one.ravel() for one in np.broadcast_arrays(*columns)]).astype(float)

@@ -1,0 +1,169 @@
+"""Explain a record: learn its noise, find its events, fit the town to it, and do so again."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diagnosability.alignment.periods import Periods, tabulate
+from diagnosability.alignment.states import Solved, solve_record
+from diagnosability.alignment.town import Fit, Town
+from diagnosability.arrays import Floats
+from diagnosability.files.times import DAY_S
+from diagnosability.inference.hypotheses import Event, Family, Kind, families_of
+from diagnosability.inference.noise import Learned, RecordNoise
+from diagnosability.inference.search import Search, columns_of
+from diagnosability.inference.sources import sources_of
+from diagnosability.localizers.evidence import Prior
+from diagnosability.model.assumptions import Assumptions
+
+_MOST_ROUNDS, _MOST_LEARNING_STEPS = 5, 8
+# The noise, and the errors that last, are not as assumed beyond these times their deviations.
+POOR_FIT, _FAR_OFF = 1.6, 4.0
+_LINEAR_STEP = 0.2  # A share of a pipe's diameter, or of all the leaks' flow.
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    assumptions: Assumptions
+    weights: Floats
+    """The prior chance of a leak at each junction."""
+    sizes: Prior
+    false_alarm_rate: float
+    keeps_to_assumed: bool = False
+    """If so, all passing noise is put down to the sources that `Assumptions` has."""
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    events: list[Event]
+    doubtful: Event
+    """The likeliest event that did not pass the threshold."""
+    search: Search
+    noise: RecordNoise
+    learned: Learned
+
+    @property
+    def weighty(self) -> list[Event]:
+        """The leaks, however faint, and the clear events. Faint rivals may as well be noise."""
+        events = [*self.events, self.doubtful]
+        return [event for event in events if event.kind is Kind.LEAK or event.is_clear]
+
+    @property
+    def periods(self) -> Periods:
+        return self.noise.periods
+
+
+def explain(town: Town, question: Question) -> Explanation:
+    """Each round starts from the town, the noise and the events that the one before it found.
+
+    The town is solved again about its first fit, and after that whenever the fit moves far.
+    """
+    last = _round(solve_record(town, question.assumptions), question, None)
+    for number in range(1, _MOST_ROUNDS):
+        solved, fitted = last.periods.solved, _fitted(last)
+        if _has_moved(solved.town, fitted) or (number == 1 and fitted.fit.narrowing.any()):
+            solved = solve_record(fitted, question.assumptions, solved.standing)
+        before, last = last, _round(solved, question, last, most_new=3 ** (number + 1))
+        if _are_alike(before, last) and not _has_moved(solved.town, _fitted(last)):
+            break
+    return last
+
+
+def _round(
+    solved: Solved, question: Question, last: Explanation | None, most_new: int = 3
+) -> Explanation:
+    """The noise is learned beside the likeliest events, lest it swallow them."""
+    assumptions, rate = question.assumptions, question.false_alarm_rate
+    periods = tabulate(solved, assumptions.leak_exponent, _marks(last.weighty) if last else ())
+    noise = RecordNoise(periods, sources_of(periods, assumptions, question.keeps_to_assumed))
+    families = families_of(periods, question.weights, question.sizes)
+    if last is None:
+        known = [Search(periods, families, noise.regression(Learned()), rate).likeliest([])]
+        learned = _learn(noise, families, Learned(), known)
+    else:
+        known = last.events
+        learned = _learn(noise, families, Learned(last.learned.strengths), last.weighty)
+    trusts_model = noise.against_assumed(learned, lasting=True) < _FAR_OFF
+    search = Search(periods, families, noise.regression(learned), rate, trusts_model)
+    is_noisy = noise.against_assumed(learned, lasting=False) > POOR_FIT
+    if periods.town.record.is_one_day and is_noisy and not trusts_model:
+        # Neither the model nor another day says how the readings should run through the day.
+        known, most_new = [], 0
+    events, doubtful = search.explain(known, most_new)
+    return Explanation(events, doubtful, search, noise, learned)
+
+
+def _learn(
+    noise: RecordNoise, families: dict[Kind, Family], learned: Learned, events: list[Event]
+) -> Learned:
+    """The noise that is left beside these events."""
+    each = [columns_of(event, families, noise.periods) for event in events]
+    columns = np.hstack([np.empty((noise.periods.drops.size, 0)), *each])
+    # Near an onset, a period that fits badly shows that the onset is wrong, and must be heard.
+    apart = np.abs(noise.periods.middles[:, None] - _marks(events)).min(axis=1, initial=np.inf)
+    for _ in range(_MOST_LEARNING_STEPS):
+        learned, gain = noise.learn(learned, columns, may_be_odd=apart > 2 * noise.periods.length_s)
+        if gain < 2 + noise.periods.drops.size / 250:
+            break
+    return learned
+
+
+def _fitted(last: Explanation) -> Town:
+    """The town with the pipes, the demands and the clear leaks that the record has shown."""
+    noise, periods, town = last.noise, last.periods, last.periods.town
+    weighted = last.search.without(last.events).weighted.reshape(-1, 1)
+    errors = {"pipes": town.fit.narrowing * 0, "demand_share_error": town.fit.shares * 0}
+    of_demand = np.zeros(weighted.shape)
+    # Where the readings do not follow the model through the day, no fit of it can mend that.
+    follows = noise.against_assumed(last.learned, lasting=True, but="zeros") < _FAR_OFF
+    for source in noise.sources if follows else ():
+        if source.basis is not None:
+            causes = noise.strengths(source, last.learned) * (weighted[:, 0] @ source.loadings)
+            errors[source.name] = source.basis @ causes
+        if source.is_total_demand:
+            of_demand += noise.covariance_times(source, last.learned, weighted)
+    total = periods.to_demands.sum(axis=2, dtype=float)
+    totals = np.vecdot(of_demand.reshape(total.shape), total) / (np.vecdot(total, total) + 1e-30)
+    totals, leaks = totals[periods.period_of], []
+    for event in last.events:
+        shares = event.size * event.course.at(town.record.times)
+        if event.kind is Kind.DEMAND and follows:
+            totals += shares
+        # A faint leak is judged beside the leak-free town, lest it bear itself out.
+        if event.kind is Kind.LEAK and event.is_clear:
+            leaks.append(
+                (event.place, town.leak_size * shares * periods.leak_flows[:, event.place])
+            )
+    narrowing, shares = errors.values()
+    fit = Fit(narrowing.clip(-0.3, 1), shares.clip(-1, 1), totals.clip(-1, 1), leaks)
+    return replace(town, fit=fit)
+
+
+def _marks(events: list[Event]) -> list[float]:
+    """The times at which something began or ended at once."""
+    starts = [event.course.start for event in events if not event.course.rise]
+    return starts + [event.course.end for event in events if np.isfinite(event.course.end)]
+
+
+def _has_moved(solved: Town, fitted: Town) -> bool:
+    """Whether the fit is beyond a linear step from the town that was solved."""
+    if np.abs(fitted.fit.narrowing - solved.fit.narrowing).max() > _LINEAR_STEP:
+        return True
+    before, now = (sum(flows for _, flows in one.fit.leaks) for one in (solved, fitted))
+    return bool(np.abs(now - before).sum() > _LINEAR_STEP * np.maximum(now, before).sum())
+
+
+def _are_alike(before: Explanation, now: Explanation) -> bool:
+    """Whether both have the same kinds of event, which began within a day of each other."""
+    one, other = (
+        sorted(
+            (event.kind.name, event.course.start + event.course.rise / 2)
+            for event in found.weighty
+            if event is not found.doubtful
+        )
+        for found in (before, now)
+    )
+    return len(one) == len(other) and all(
+        kind == other_kind and abs(time - other_time) < DAY_S
+        for (kind, time), (other_kind, other_time) in zip(one, other, strict=True)
+    )

@@ -1,0 +1,134 @@
+"""A Kalman filter over days, which turns a record's correlated noise into independent noise.
+
+The values `y` of day `d` are
+
+    y(d) = Z(d) x(d) + e(d),        x(d + 1) = φ(d) x(d) + √(1 − φ(d)²) w(d).
+
+`e(d)` is all that lasts no longer than the day, with the covariance B(d). `x` holds what wanders
+from day to day, and it and `w` have unit variance. With C the covariance of the whole record, the
+filter is a triangular matrix L with LᵀL = C⁻¹, and its cost grows only as the record does.
+
+References:
+    P. de Jong and J. Penzer, "Diagnosing shocks in time series", Journal of the American
+    Statistical Association 93, 796-806, 1998.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from diagnosability.arrays import Floats
+
+
+class _Day(NamedTuple):
+    values: slice
+    whitener: Floats
+    """W, the inverse root of the covariance of the day's innovations."""
+    loadings: Floats
+    """W Z."""
+    gain: Floats
+    """From the day's whitened innovations to the next day's expected `x`."""
+    carry: float
+
+
+class DayFilter:
+    """Tables have a row for each value of the record, day after day, and any number of columns."""
+
+    def __init__(self, blocks: list[Floats], loadings: Floats, carries: Floats) -> None:
+        self._days: list[_Day] = []
+        self._states, first = loadings.shape[1], 0
+        unknown = identity = np.eye(self._states)
+        for block, carry in zip(blocks, carries, strict=True):
+            values, first = slice(first, first + len(block)), first + len(block)
+            whitener = inverse_root(block + loadings[values] @ unknown @ loadings[values].T)
+            whitened = whitener @ loadings[values]
+            gain = unknown @ whitened.T
+            unknown = carry**2 * (unknown - gain @ gain.T) + (1 - carry**2) * identity
+            self._days.append(_Day(values, whitener, whitened, carry * gain, float(carry)))
+
+    def whiten(self, table: Floats) -> Floats:
+        """L times the table, in the table's own precision."""
+        whitened = np.zeros_like(table, order="C")
+        state = np.zeros((self._states, table.shape[1]), table.dtype)
+        first = int(table.any(axis=1).argmax())
+        for day in self._coarse_days if table.dtype == np.float32 else self._days:
+            if day.values.stop > first:
+                whitened[day.values] = day.whitener @ table[day.values] - day.loadings @ state
+                state = day.carry * state + day.gain @ whitened[day.values]
+        return whitened
+
+    def transposed(self, whitened: Floats) -> Floats:
+        """Lᵀ times the table."""
+        table, later = np.empty(whitened.shape), np.zeros((self._states, whitened.shape[1]))
+        for day in reversed(self._days):
+            own = whitened[day.values] + day.gain.T @ later
+            table[day.values] = day.whitener.T @ own
+            later = day.carry * later - day.loadings.T @ own
+        return table
+
+    @cached_property
+    def _coarse_days(self) -> list[_Day]:
+        """In single precision, which is twice as quick for large tables."""
+        return [
+            _Day(day.values, *(one.astype(np.float32) for one in day[1:4]), day.carry)
+            for day in self._days
+        ]
+
+    @cached_property
+    def information(self) -> list[Floats]:
+        """N(d): what the values from day `d` on tell of x(d). The last is for after the record."""
+        found = [np.zeros((self._states,) * 2)]
+        for day in reversed(self._days):
+            step = day.carry * np.eye(self._states) - day.gain @ day.loadings
+            found.append(day.loadings.T @ day.loadings + step.T @ found[-1] @ step)
+        return found[::-1]
+
+    def precision_blocks(self) -> Iterator[Floats]:
+        """Each day's own block of C⁻¹."""
+        for day, information in zip(self._days, self.information[1:], strict=True):
+            onwards = day.gain @ day.whitener
+            yield day.whitener.T @ day.whitener + onwards.T @ information @ onwards
+
+    def step_energies(self, patterns: Floats) -> Floats:
+        """Periods × columns: sᵀC⁻¹s, where `s` is a column's pattern from that period on.
+
+        `patterns` is periods × instruments × columns. One pass backwards gives all onsets.
+        """
+        instruments, columns = patterns.shape[1:]
+        table, added = patterns.reshape(-1, columns), np.empty((len(patterns), columns))
+        # How the energy of the later days grows with x.
+        later = np.zeros((self._states, columns), np.float32)
+        days = zip(self._coarse_days, self.information[1:], self.precision_blocks(), strict=True)
+        for day, information, precision in reversed(list(days)):
+            own, period = table[day.values], np.arange(len(precision)) // instruments
+            # A period adds its own square, and twice its products with all that follows it.
+            follows = ((np.sign(period - period[:, None]) + 1) * precision).astype(np.float32)
+            products = own * (follows @ own + 2 * (day.gain @ day.whitener).T @ later)
+            periods = slice(day.values.start // instruments, day.values.stop // instruments)
+            added[periods] = products.reshape(-1, instruments, columns).sum(axis=1)
+            whitened = day.whitener @ own
+            later = later + information.astype(np.float32) @ (day.gain @ whitened)
+            later = day.carry * later - day.loadings.T @ (whitened + day.gain.T @ later)
+        return from_each_on(added)
+
+
+def from_each_on(table: Floats) -> Floats:
+    """The sums of the rows from each one to the last."""
+    sums = table.copy()
+    for row in range(len(sums) - 2, -1, -1):
+        sums[row] += sums[row + 1]
+    return sums
+
+
+def inverse_root(covariance: Floats) -> Floats:
+    """The lower triangular W with W C Wᵀ = I."""
+    if not len(covariance):
+        return covariance
+    for floor in (1e-13, 1e-9, 1e-5):  # Strong common noise can round the rest away.
+        root, failure = dpotrf(covariance + floor * np.diag(covariance.diagonal()), lower=True)
+        if not failure:
+            return np.asarray(dtrtri(root, lower=True)[0])
+    raise np.linalg.LinAlgError("A covariance is not positive.")

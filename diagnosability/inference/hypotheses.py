@@ -1,0 +1,106 @@
+"""What may happen in a town: a leak, and its rivals. Each has a pattern, a size and a course."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from diagnosability.alignment.periods import Periods
+from diagnosability.arrays import Floats, Indices
+from diagnosability.inference.courses import Course
+from diagnosability.localizers.evidence import Prior
+
+# In metres, or in shares of a meter's flow. A meter that runs backwards is off by twice its flow.
+_FAULT_SIZES: Prior = [(0.75, 0.0, 0.5), (0.2, 0.0, 10.0), (0.05, 2.0, 0.1)]
+_DEMAND_SIZES: Prior = [(1.0, 0.0, 0.3)]
+_HEAD_SIZES: Prior = [(1.0, 0.0, 2.0)]
+_CLEAR_SIGNAL = 7.0
+_RIVALS_ODDS = 1 / 4  # Of each kind of rival against a leak.
+
+
+class Kind(Enum):
+    LEAK = "a leak at one of the junctions"
+    FAULT = "an instrument whose zero or scale moves"
+    DEMAND = "a change of all demands together"
+    HEAD = "a change of the head at a reservoir or a pressure valve"
+    UNEXPLAINED = "a change of any shape"
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The hypotheses of one kind."""
+
+    kind: Kind
+    patterns: Floats
+    """Periods × instruments × places: the drops for a size of 1."""
+    odds: Floats
+    """The prior odds of each place. Those of all leaks sum to 1."""
+    sizes: Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    kind: Kind
+    place: int
+    """Among those of its family."""
+    course: Course
+    size: float = 0.0
+    signal: float = 0.0
+    """How many times its own noise the size is."""
+    evidence: float = -np.inf
+    """The logarithm of the odds for an event of this kind, against nothing having happened."""
+    excess: float = 1.0
+    """How many times the noise's variance the change shows beside this explanation."""
+    spread: Floats | None = None
+    """For an unexplained change, a root of its covariance between the instruments."""
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is beyond all that the noise could be, even if that has heavy tails."""
+        if self.kind is Kind.UNEXPLAINED:
+            return self.excess > _CLEAR_SIGNAL
+        return abs(self.signal) > _CLEAR_SIGNAL
+
+
+def leak_sizes(spread: float | None) -> Prior:
+    """In nominal leaks. Any size is possible; a `spread` favours those that the user expects."""
+    doublings = np.arange(-4, 9)
+    weights = 1 / (1 + (doublings / 2) ** 2)
+    weights *= (1 if spread is None else 0.35) / weights.sum()
+    sizes = [(float(w), 2.0**n, 0.35 * 2.0**n) for w, n in zip(weights, doublings, strict=True)]
+    return sizes if spread is None else [*sizes, (0.65, 1.0, spread / 3**0.5)]
+
+
+def fault_family(units: Floats) -> Family:
+    """`units` is periods × instruments: a metre for a logger, and its flow for a meter."""
+    family = _rivals(Kind.FAULT, units[..., None] * np.eye(units.shape[1]), _FAULT_SIZES)
+    # Two must be left to outvote the third.
+    return family if units.shape[1] >= 3 else replace(family, odds=0 * family.odds)
+
+
+def demand_family(to_total_demand: Floats) -> Family:
+    return _rivals(Kind.DEMAND, to_total_demand[..., None], _DEMAND_SIZES)
+
+
+def families_of(periods: Periods, weights: Floats, sizes: Prior) -> dict[Kind, Family]:
+    """`weights` are the prior odds of a leak at each junction, which sum to 1."""
+    town = periods.town
+    leaks = periods.to_leaks * np.float32(town.leak_size)
+    heads = np.dstack([periods.to_sources[..., ~town.plan.is_tank], periods.to_valves])
+    families = [
+        Family(Kind.LEAK, leaks, weights, sizes),
+        fault_family(np.where(town.is_logger, 1, periods.shown) * periods.is_read),
+        demand_family(periods.to_demands.sum(axis=2)),
+        _rivals(Kind.HEAD, heads, _HEAD_SIZES),
+    ]
+    return {family.kind: family for family in families if len(family.odds)}
+
+
+def neighbours(link_nodes: Indices, junction: int, count: int) -> Indices:
+    ends = np.unique(link_nodes[(link_nodes == junction).any(axis=1)])
+    return np.asarray(ends[(ends != junction) & (ends < count)])
+
+
+def _rivals(kind: Kind, patterns: Floats, sizes: Prior) -> Family:
+    odds = np.full(patterns.shape[2], _RIVALS_ODDS / max(patterns.shape[2], 1))
+    return Family(kind, patterns.astype(np.float32), odds, sizes)

@@ -1,0 +1,244 @@
+"""A record's noise as the sum of its sources, and the strengths that the record shows for them.
+
+A source `k` with the covariance Cₖ has the strength sₖ, which is 1 as assumed. With the precision P
+of the whole and the drops y, the likelihood is greatest where sₖ (Py)ᵀCₖ(Py) = sₖ trace(P Cₖ). The
+right side counts the independent observations of that source. So each step sets
+
+    sₖ ← (ν + sₖ² (Py)ᵀCₖ(Py)) / (ν + sₖ trace(P Cₖ)),
+
+in which the assumption weighs as much as ν observations (MacKay, Neural Computation 4, 1992).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import chdtri
+
+from diagnosability.alignment.periods import Periods
+from diagnosability.arrays import Floats, Mask
+from diagnosability.files.times import DAY_S
+from diagnosability.inference.filter import DayFilter
+from diagnosability.inference.regression import Regression
+from diagnosability.inference.sources import WANDERS, Source
+from diagnosability.model.assumptions import WANDER_CORRELATION
+from diagnosability.model.simulated_days import A_READING, ALWAYS, Persistence
+
+_PRIOR_OBSERVATIONS = 4.0
+_FIRST_STRENGTH, _ABSENT_STRENGTH = 0.1, 0.001  # Of a source that is not assumed.
+_MOST_OF_THE_MODEL = 2.5**2  # Beyond it, a linear step in the pipes and demands means nothing.
+ODD_CHANCE = 1e-4
+"""The chance below which a departure is no longer put down to noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """What a record has shown of its noise."""
+
+    strengths: dict[str, Floats] = field(default_factory=dict)
+    """By source, one for each cause."""
+    odd: Floats | None = None
+    """Periods × instruments: the departures of the periods that disagree with all the others."""
+
+
+class RecordNoise:
+    def __init__(self, periods: Periods, sources: list[Source]) -> None:
+        self.periods, self.sources = periods, sources
+        self._count = count = periods.shown.shape[1]
+        starts = periods.day_starts
+        self._days = [slice(count * a, count * b) for a, b in zip(starts, starts[1:], strict=False)]
+        self._dates = periods.times[starts[:-1]] // DAY_S
+        self._carries = WANDER_CORRELATION ** np.diff(self._dates, append=np.inf)
+        self._groups: dict[Persistence, list[Source]] = {ALWAYS: [], WANDERS: []}
+        for source in sources:
+            self._groups.setdefault(source.lasts, []).append(source)
+        self._loadings = {
+            lasts: np.hstack([np.empty((periods.shown.size, 0)), *(one.loadings for one in group)])
+            for lasts, group in self._groups.items()
+        }
+
+    def strengths(self, source: Source, learned: Learned) -> Floats:
+        """One for each cause. Where the causes have changed since, their mean carries over."""
+        count = source.loadings.shape[1]
+        known = learned.strengths.get(source.name)
+        if known is None:
+            return np.full(count, 1.0 if source.is_assumed else _FIRST_STRENGTH)
+        return known if len(known) == count else np.full(count, known.mean())
+
+    def regression(self, learned: Learned, events: Floats | None = None) -> Regression:
+        """`events` are further columns beside the errors that last."""
+        scaled = {
+            lasts: self._loadings[lasts] * np.sqrt(self._of_group(lasts, learned))
+            for lasts in self._groups
+        }
+        own, blocks = self.periods.doubts.copy(), []
+        own += ~self.periods.is_read[..., None] * np.eye(self._count)
+        if learned.odd is not None:
+            own += learned.odd[:, :, None] * learned.odd[:, None]
+        for values, correlations in zip(self._days, self._correlations, strict=True):
+            block = block_diag(*own[values.start // self._count : values.stop // self._count])
+            for lasts, correlation in correlations.items():
+                block += correlation * (scaled[lasts][values] @ scaled[lasts][values].T)
+            blocks.append(block)
+        lasting = scaled[ALWAYS] if events is None else np.hstack([scaled[ALWAYS], events])
+        return Regression(DayFilter(blocks, scaled[WANDERS], self._carries), lasting)
+
+    def learn(self, learned: Learned, events: Floats, may_be_odd: Mask) -> tuple[Learned, float]:
+        """One step, and about how much it adds to the log-likelihood."""
+        regression = self.regression(learned, events)
+        weighted = regression.weighted(self.periods.drops.reshape(-1, 1))[:, 0]
+        precisions = [
+            block - regression.explained[values] @ regression.explained[values].T
+            for values, block in zip(self._days, regression.days.precision_blocks(), strict=True)
+        ]
+        strengths, gain = {}, 0.0
+        for lasts, group in self._groups.items():
+            before = self._of_group(lasts, learned)
+            squares, counts = self._observed(lasts, before, regression, weighted, precisions)
+            ends = np.cumsum([source.loadings.shape[1] for source in group], dtype=int)
+            for source, end in zip(group, ends, strict=True):
+                own = slice(end - source.loadings.shape[1], end)
+                after = _updated(source, before[own] * squares[own], counts[own].clip(0))
+                gain += float(counts[own] @ np.log(after / before[own]) ** 2) / 4
+                strengths[source.name] = after
+        odd = self._odd_periods(learned, weighted, precisions) * may_be_odd[:, None]
+        return Learned(strengths, odd), gain
+
+    def covariance_times(self, source: Source, learned: Learned, table: Floats) -> Floats:
+        """The covariance of one source times a table that has a row for each value."""
+        loadings = source.loadings * np.sqrt(self.strengths(source, learned))
+        if source.lasts == ALWAYS:
+            return np.asarray(loadings @ (loadings.T @ table))
+        if source.lasts == WANDERS:
+            by_day = np.array([loadings[values].T @ table[values] for values in self._days])
+            kernel = WANDER_CORRELATION ** np.abs(self._dates - self._dates[:, None])
+            causes = np.tensordot(kernel, by_day, 1)
+            return np.vstack(
+                [loadings[at] @ one for at, one in zip(self._days, causes, strict=True)]
+            )
+        return np.vstack(
+            [
+                (correlations[source.lasts] * (loadings[values] @ loadings[values].T))
+                @ table[values]
+                for values, correlations in zip(self._days, self._correlations, strict=True)
+            ]
+        )
+
+    def whole_covariance(self, learned: Learned) -> Floats:
+        """Between all values, for a record that is short enough to hold it."""
+        identity, own = np.eye(self.periods.drops.size), self.periods.doubts
+        whole = sum(self.covariance_times(source, learned, identity) for source in self.sources)
+        return np.asarray(whole + block_diag(*own) + identity * ~self.periods.is_read.ravel())
+
+    def against_assumed(self, learned: Learned, lasting: bool, but: str = "") -> float:
+        """The typical instrument's deviation as learned, over that as assumed.
+
+        It is that of the errors that last, or else of those that pass, with the source `but` as
+        it is assumed.
+        """
+        shape = self.periods.drops.shape
+        shown, assumed = np.zeros((2, shape[1]))
+        for source in self.sources:
+            if (source.lasts == ALWAYS) == lasting:
+                squares = (source.loadings**2).reshape(*shape, -1).sum(axis=0)
+                shown += squares @ self.strengths(
+                    source, Learned() if source.name == but else learned
+                )
+                assumed += squares.sum(axis=1) * source.is_assumed
+        return float(np.sqrt(np.median(shown[assumed > 0] / assumed[assumed > 0])))
+
+    def _of_group(self, lasts: Persistence, learned: Learned) -> Floats:
+        return np.concatenate([[], *(self.strengths(one, learned) for one in self._groups[lasts])])
+
+    def _observed(
+        self,
+        lasts: Persistence,
+        strengths: Floats,
+        regression: Regression,
+        weighted: Floats,
+        precisions: list[Floats],
+    ) -> tuple[Floats, Floats]:
+        """For each cause that lasts so long, sₖ (Py)ᵀCₖ(Py) and sₖ trace(P Cₖ)."""
+        loadings = self._loadings[lasts] * np.sqrt(strengths)
+        if lasts == ALWAYS:
+            return (weighted @ loadings) ** 2, regression.known[: len(strengths)]
+        squares, counts = np.zeros((2, len(strengths)))
+        if lasts == WANDERS:
+            both = np.column_stack([weighted, regression.explained])
+            fresh, later = 1 - np.r_[0, self._carries[:-1]] ** 2, np.zeros((1, 1))
+            for day in range(len(self._days) - 1, -1, -1):
+                values = self._days[day]
+                later = self._carries[day] * later + loadings[values].T @ both[values]
+                information = regression.days.information[day].diagonal()
+                squares += fresh[day] * later[:, 0] ** 2
+                counts += fresh[day] * (information - np.vecdot(later[:, 1:], later[:, 1:]))
+            return squares, counts
+        for values, correlations, precision in zip(
+            self._days, self._correlations, precisions, strict=True
+        ):
+            own, seen = loadings[values], loadings[values] * weighted[values, None]
+            squares += np.vecdot(seen, correlations[lasts] @ seen, axis=0)
+            counts += np.vecdot(own, (correlations[lasts] * precision) @ own, axis=0)
+        return squares, counts
+
+    def _odd_periods(self, learned: Learned, weighted: Floats, precisions: list[Floats]) -> Floats:
+        """Compare each period with what all the others predict of it."""
+        count, is_read = self._count, self.periods.is_read
+        blocks = [
+            np.einsum("pipj->pij", one.reshape((len(one) // count, count) * 2))
+            for one in precisions
+        ]
+        covariances = np.linalg.inv(np.concatenate(blocks))
+        departures = (covariances @ weighted.reshape(-1, count, 1)) * is_read[..., None]
+        if learned.odd is not None:
+            covariances -= learned.odd[:, :, None] * learned.odd[:, None]
+        squares = np.abs((departures * np.linalg.solve(covariances, departures)).sum(axis=(1, 2)))
+        usual, limits = (chdtri(is_read.sum(axis=1).clip(1), one) for one in (0.5, ODD_CHANCE))
+        is_odd = squares > limits * max(np.median(squares / usual), 1)
+        # What has not ended by the last reading may be a burst that has only just begun.
+        is_odd &= ~np.logical_and.accumulate(is_odd[::-1])[::-1]
+        return np.asarray(departures[..., 0] * is_odd[:, None])
+
+    @cached_property
+    def _correlations(self) -> list[dict[Persistence, Floats]]:
+        """For each day, and each way that an error may last, the correlation between its values."""
+        return list(self._each_days_correlations())
+
+    def _each_days_correlations(self) -> Iterator[dict[Persistence, Floats]]:
+        periods, record = self.periods, self.periods.town.record
+        known: dict[bytes, dict[Persistence, Floats]] = {}
+        for first, last in zip(periods.day_starts, periods.day_starts[1:], strict=False):
+            rows = np.flatnonzero((periods.period_of >= first) & (periods.period_of < last))
+            is_member = periods.period_of[rows] == np.arange(first, last)[:, None]
+            means = (is_member[:, None] * periods.weights[rows].T).reshape(-1, len(rows))
+            times, counts = record.times[rows] % DAY_S, record.counts[rows]
+            if (key := means.tobytes() + times.tobytes() + counts.tobytes()) not in known:
+                known[key] = {
+                    lasts: means @ lasts.correlation(times) @ means.T
+                    for lasts in self._groups
+                    if lasts not in (ALWAYS, WANDERS)
+                }
+                # A row may itself be a mean of readings, each with its own noise.
+                of_readings = means / np.tile(np.sqrt(counts.clip(1)).T, (last - first, 1))
+                known[key][A_READING] = of_readings @ of_readings.T
+            yield known[key]
+
+
+def _updated(source: Source, squares: Floats, counts: Floats) -> Floats:
+    """A cause with a strength of its own leans on that of all its source's causes together."""
+    assumed = 1.0 if source.is_assumed else _ABSENT_STRENGTH
+    weight = _PRIOR_OBSERVATIONS if source.is_assumed else 1.0
+    common = (weight * assumed + squares.sum()) / (weight + counts.sum())
+    if source.basis is not None:
+        common = min(common, _MOST_OF_THE_MODEL)
+    if not source.is_by_cause:
+        return np.full(len(squares), common)
+    # The likeliest common strength is the harmonic mean of the causes' own, so one noisy logger
+    # does not spoil the others.
+    for _ in range(20):
+        own = (_PRIOR_OBSERVATIONS * common + squares) / (_PRIOR_OBSERVATIONS + counts)
+        pull = _PRIOR_OBSERVATIONS * len(own) + weight * assumed / common
+        common *= pull / (_PRIOR_OBSERVATIONS * (common / own).sum() + weight)
+    return np.asarray(own)

@@ -1,0 +1,108 @@
+"""What a record still shows once some events are taken out of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.inference.filter import inverse_root
+from diagnosability.inference.regression import Regression
+
+
+@dataclass(frozen=True, eq=False)
+class FreeChange:
+    """A change in which each instrument may move as it likes."""
+
+    square: float
+    """Its squared size in units of the noise, which by chance is about `freedom`."""
+    freedom: int
+    root: Floats
+    """Of the covariance with which the record measures it, instruments × freedom."""
+
+    @property
+    def excess(self) -> float:
+        """How many times the noise's variance it is, apart from what chance often adds."""
+        if not self.freedom:
+            return 1.0
+        return max(1 + float(self.square - chdtri(self.freedom, 0.05)) / self.freedom, 1.0)
+
+
+class Remainder:
+    """The events' columns X have sizes of unit variance, so the precision P loses a further V Vᵀ.
+
+    Args:
+        columns: X.
+        weighted: P X, and last P y.
+
+    Attributes:
+        explained: V.
+        weighted: The new precision times the drops, periods × instruments.
+    """
+
+    def __init__(
+        self, regression: Regression, columns: Floats, weighted: Floats, instruments: int
+    ) -> None:
+        self._regression, of_events, of_drops = regression, weighted[:, :-1], weighted[:, -1]
+        root = inverse_root(np.eye(columns.shape[1]) + columns.T @ of_events)
+        self.explained = of_events @ root.T
+        left = of_drops - self.explained @ (root @ (of_drops @ columns))
+        self.weighted = left.reshape(-1, instruments)
+
+    def of_courses(self, pattern: Floats, shares: Floats) -> tuple[Floats, Floats]:
+        """sᵀPy and sᵀPs for one pattern, periods × instruments, along each row of `shares`."""
+        table = (pattern[..., None] * shares.T[:, None]).reshape(pattern.size, -1)
+        whitened = self._regression.days.whiten(table)
+        energies = _squares(whitened)
+        floor = 1e-9 * energies + 1e-12
+        for explained in (self._regression.explained, self.explained):
+            along = shares @ (pattern[:, None] @ explained.reshape(*pattern.shape, -1))[:, 0]
+            energies -= np.vecdot(along, along)
+        return shares @ np.vecdot(pattern, self.weighted), np.maximum(energies, floor)
+
+    def products(self, patterns: Floats, shares: Floats) -> Floats:
+        """sᵀPy for each of the patterns, periods × instruments × places, along one course."""
+        weights = (self.weighted * shares[:, None]).astype(np.float32)
+        return np.asarray(weights.ravel() @ patterns.reshape(weights.size, -1), dtype=float)
+
+    def energies(self, patterns: Floats, places: Indices, shares: Floats) -> Floats:
+        """sᵀPs for some of them."""
+        table = patterns[..., places] * shares.astype(np.float32)[:, None, None]
+        table = table.reshape(self.weighted.size, -1)
+        whitened = self._regression.days.whiten(table)
+        energies = _squares(whitened)
+        floor, running = 1e-4 * energies + 1e-12, np.flatnonzero(shares)
+        count = self.weighted.shape[1]
+        rows = slice(count * running.min(initial=0), count * (running.max(initial=0) + 1))
+        for explained in (self._regression.coarse[rows], self.explained[rows].astype(np.float32)):
+            energies -= _squares(explained.T @ table[rows])
+        return np.maximum(energies, floor)
+
+    def free_change(
+        self, units: Floats, shares: Floats, beside: Floats | None = None
+    ) -> FreeChange:
+        """Along one course, and apart from what the pattern `beside` it explains.
+
+        `units` is periods × instruments × instruments, with each instrument's own pattern.
+        """
+        patterns = units if beside is None else np.dstack([beside, units])
+        table = (patterns * shares[:, None, None]).reshape(self.weighted.size, -1)
+        whitened = self._regression.days.whiten(table)
+        gram, products = whitened.T @ whitened, self.weighted.ravel() @ table
+        scales = np.sqrt(gram.diagonal() + 1e-30)
+        for explained in (self._regression.explained, self.explained):
+            along = explained.T @ table
+            gram -= along.T @ along
+        if beside is not None:
+            taken = gram[0, 1:] / max(gram[0, 0], 1e-12)
+            products = products[1:] - taken * products[0]
+            gram, scales = gram[1:, 1:] - np.outer(taken, gram[0, 1:]), scales[1:]
+        energies, ways = np.linalg.eigh(gram / scales / scales[:, None])
+        is_seen = energies > 1e-7
+        root = ways[:, is_seen] / np.sqrt(energies[is_seen]) / scales[:, None]
+        return FreeChange(float(((products @ root) ** 2).sum()), int(is_seen.sum()), root)
+
+
+def _squares(table: Floats) -> Floats:
+    """Each column's squared length."""
+    return np.asarray(np.einsum("vc,vc->c", table, table, dtype=float))

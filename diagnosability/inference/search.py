@@ -1,0 +1,306 @@
+"""Find the events that explain a record: add the likeliest one at a time, and try each again."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc, logsumexp
+
+from diagnosability.alignment.periods import Periods
+from diagnosability.arrays import Floats
+from diagnosability.inference import courses
+from diagnosability.inference.alarm import Sample, Threshold, step_products
+from diagnosability.inference.courses import Course
+from diagnosability.inference.hypotheses import Event, Family, Kind, neighbours
+from diagnosability.inference.noise import ODD_CHANCE
+from diagnosability.inference.regression import Regression, squared_steps
+from diagnosability.inference.remainder import Remainder
+from diagnosability.localizers.evidence import log_evidence
+
+SIGNATURE_ERROR = 0.03
+"""The share of its length by which a leak's pattern errs in any direction, beyond the pipes' part."""
+_RIVALS_EVIDENCE = np.log(10)  # No rival is named on lower odds, whatever the threshold.
+_MOST_ENTRIES = 500_000  # Values × places that are weighed exactly, for one course.
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """For each place of a family, along one course."""
+
+    logs: Floats
+    """The logarithm of its prior odds times its likelihood ratio."""
+    sizes: Floats
+    signals: Floats
+
+
+def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> Floats:
+    """Values × causes of unit variance: how the event may show, with its size left free.
+
+    A leak may lie anywhere on its junction's pipes, so some of it may be drawn at the neighbours.
+    """
+    if event.spread is not None:
+        patterns = families[Kind.FAULT].patterns @ event.spread
+    else:
+        table = families[event.kind].patterns
+        patterns = 10 * event.size * table[..., [event.place]].astype(float)
+        if event.kind is Kind.LEAK:
+            network = periods.town.plan.network
+            beside = neighbours(network.link_nodes, event.place, network.junction_count)
+            spills = 0.4 * event.size * (table[..., beside] - table[..., [event.place]])
+            patterns = np.dstack([patterns, spills])
+    shares = event.course.at(periods.middles)
+    return np.asarray(patterns * shares[:, None, None]).reshape(periods.drops.size, -1)
+
+
+class Search:
+    """Under one model of the noise.
+
+    Args:
+        trusts_model: If not, nothing is sought that ran through the whole record, since only the
+            model could show that.
+    """
+
+    def __init__(
+        self,
+        periods: Periods,
+        families: dict[Kind, Family],
+        regression: Regression,
+        false_alarm_rate: float,
+        trusts_model: bool = True,
+    ) -> None:
+        self.trusts_model = trusts_model or len(periods.times) == 1
+        self.periods, self.families, self.regression = periods, families, regression
+        self._rate, self._chances = false_alarm_rate, courses.onset_chances(periods.times)
+        self._drops = regression.weighted(periods.drops.reshape(-1, 1))
+        self._columns: dict[Event, tuple[Floats, Floats]] = {}
+        self._kinds = [kind for kind, family in families.items() if family.odds.any()]
+        self.excess = 1.0
+        """How far the record itself strays beyond the model of its noise, as a factor of variance."""
+
+    @cached_property
+    def energies(self) -> dict[Kind, Floats]:
+        """Periods × places: sᵀPs for every onset, with no event taken out."""
+        whole = np.dstack([family.patterns for family in self.families.values()])
+        ends = np.cumsum([len(family.odds) for family in self.families.values()])
+        parts = np.split(self.regression.step_energies(whole), ends[:-1], axis=1)
+        return dict(zip(self.families, parts, strict=True))
+
+    @cached_property
+    def threshold(self) -> Threshold:
+        sample = Sample(self.families[Kind.LEAK], self.energies[Kind.LEAK], self._chances)
+        return Threshold.drawn(self.regression, sample, self._rate)
+
+    def explain(self, known: list[Event], most_new: int) -> tuple[list[Event], Event]:
+        """The events that pass the threshold, and the likeliest one that does not."""
+        events = self._reviewed(known)
+        for added in range(most_new + 1):
+            doubtful = self.likeliest(events)
+            self.excess = self.threshold.excess(self.without([*events, doubtful]).weighted)
+            if self.excess > 1:
+                doubtful = self._refined(doubtful, self.without(events))
+            new = doubtful if self._passes(doubtful) else self._unexplained(events, doubtful)
+            if new is None or added == most_new:
+                break
+            events.append(new)
+            if len(events) > 1:
+                events = self._reviewed(events, beside=new)
+        return events, doubtful
+
+    def without(self, events: list[Event]) -> Remainder:
+        for event in events:
+            if event not in self._columns:
+                columns = columns_of(event, self.families, self.periods)
+                self._columns[event] = columns, self.regression.weighted(columns)
+        pairs = [self._columns[event] for event in events]
+        return Remainder(
+            self.regression,
+            np.hstack([self._drops[:, :0], *(columns for columns, _ in pairs)]),
+            np.hstack([*(weighted for _, weighted in pairs), self._drops]),
+            self.periods.drops.shape[1],
+        )
+
+    def likeliest(self, events: list[Event], only: Kind | None = None) -> Event:
+        """One more event. Sudden ones that never end are all weighed, and the best is refined."""
+        remainder, times, guesses = self.without(events), self.periods.times, []
+        explained = remainder.explained.reshape(*remainder.weighted.shape, -1).astype(np.float32)
+        for kind in [only] if only else self._kinds:
+            family = self.families[kind]
+            products = step_products(family.patterns, remainder.weighted)[..., 0]
+            energies = self.energies[kind]
+            if events:
+                energies = np.maximum(
+                    energies - squared_steps(explained, family.patterns), 1e-4 * energies
+                )
+            # Only the few places and onsets that show most can be the likeliest.
+            signals = products / np.sqrt(energies) * (family.odds > 0)
+            for sign in (1, -1) if kind is Kind.LEAK else (0,):
+                ranks = (sign * signals if sign else np.abs(signals)).clip(0) ** 2 / 2
+                ranks += np.log(self._chances)[:, None]
+                ranks[0] -= np.inf if sign < 0 or not self.trusts_model else 0
+                onset, place = np.unravel_index(ranks.argmax(), ranks.shape)
+                # A rise of the readings may be the repair of a leak that ran from the start.
+                course = Course(times[0], end=times[onset]) if sign < 0 else Course(times[onset])
+                guesses.append((ranks[onset, place], Event(kind, int(place), course)))
+        best = max(rank for rank, _ in guesses)
+        serious = [guess for rank, guess in guesses if rank >= min(best - 3, 0.7 * best)]
+        found = [self._refined(guess, remainder) for guess in serious]
+        return max(found, key=lambda event: event.evidence)
+
+    def places(
+        self,
+        kind: Kind,
+        course: Course,
+        remainder: Remainder,
+        excess: float,
+        is_final: bool = False,
+    ) -> Places:
+        """Weigh every place, or in a long record those that a step at the same time favours."""
+        family, shares = self.families[kind], course.at(self.periods.middles)
+        products = remainder.products(family.patterns, shares)
+        rough = self.energies[kind][int(np.argmax(shares >= shares.max() / 2))]
+        rough = (products if kind is Kind.LEAK else np.abs(products)) / np.sqrt(rough)
+        most = max((8 if is_final else 1) * _MOST_ENTRIES // remainder.weighted.size, 100)
+        kept = np.sort(np.argsort(np.where(family.odds > 0, -rough, np.inf))[:most])
+        kept = kept[family.odds[kept] > 0]
+        products, energies = products[kept], remainder.energies(family.patterns, kept, shares)
+        signals = products / np.sqrt(energies)
+        if is_final:
+            excess += (SIGNATURE_ERROR * signals.max()) ** 2
+        logs, sizes = log_evidence(products / excess, energies / excess, family.sizes)
+        found = np.zeros((3, len(family.odds)))
+        found[0] = -np.inf
+        found[:, kept] = logs + np.log(family.odds[kept]), sizes, signals
+        return Places(*found)
+
+    def posterior(self, leak: Event, events: list[Event]) -> tuple[Floats, Floats]:
+        """For each junction, the logarithm of the odds that the leak is there, and its size then."""
+        others = self.without([event for event in events if event is not leak])
+        found = self.places(Kind.LEAK, leak.course, others, max(leak.excess, self.excess), True)
+        return found.logs, found.sizes
+
+    def signals(self, leak: Event) -> tuple[float, float]:
+        """How many times its noise a leak shows, and how many it needs to pass the threshold."""
+        signal = max(leak.signal, 0) / np.sqrt(max(leak.excess, self.excess))
+        needed = signal**2 + 2 * (self.threshold.evidence - leak.evidence)
+        return float(signal), float(np.sqrt(max(needed, 0)))
+
+    def weigh_courses(
+        self, event: Event, table: Floats, chances: Floats, remainder: Remainder
+    ) -> tuple[Floats, Floats]:
+        """For the event's place, the logarithms of each course's likelihood ratio and prior."""
+        family, excess = self.families[event.kind], max(event.excess, self.excess)
+        pattern = family.patterns[..., event.place].astype(float)
+        products, energies = remainder.of_courses(
+            pattern, courses.shares(table, self.periods.middles)
+        )
+        logs = log_evidence(products / excess, energies / excess, family.sizes)[0]
+        if not self.trusts_model:
+            logs[
+                (table[:, 0] + table[:, 1] <= self.periods.times[0]) & np.isinf(table[:, 3])
+            ] = -1e3
+        return logs, np.log(chances + 1e-300)
+
+    def _refined(self, event: Event, remainder: Remainder) -> Event:
+        """Choose its course and its place in turn, until they hold.
+
+        The odds for it are those of all places along the best course, less what the choice of
+        that course among the others costs.
+        """
+        for _ in range(3):
+            before, cost = event, 0.0
+            for vary in (courses.endings, courses.beginnings):
+                table, chances = vary(event.course, self.periods.times)
+                logs, priors = self.weigh_courses(event, table, chances, remainder)
+                # First the form, such as sudden or growing, and then the best course of that form.
+                forms = np.isfinite(table[:, 3]) + 2 * (table[:, 1] > 0)
+                form = max(
+                    np.unique(forms), key=lambda one: logsumexp((logs + priors)[forms == one])
+                )
+                best = int(np.where(forms == form, logs, -np.inf).argmax())
+                cost += float(logs[best] - logsumexp(logs + priors))
+                event = replace(event, course=Course(*table[best].tolist()))
+            shares = event.course.at(self.periods.middles)
+            found = self.places(event.kind, event.course, remainder, max(event.excess, self.excess))
+            place = int(found.logs.argmax())
+            pattern = self.families[event.kind].patterns[..., place]
+            left = remainder.free_change(self.families[Kind.FAULT].patterns, shares, pattern)
+            event = replace(
+                event,
+                place=place,
+                size=float(found.sizes[place]),
+                signal=float(found.signals[place]),
+                evidence=float(logsumexp(found.logs)) - cost,
+                excess=left.excess,
+            )
+            is_steady = event.course == before.course or not event.course.rise
+            if is_steady and abs(np.log(event.excess / before.excess)) < 0.1:
+                if before.size or event.place == before.place or abs(event.signal) < 5:
+                    break
+        return event
+
+    def _passes(self, event: Event) -> bool:
+        if event.kind is Kind.LEAK:
+            return event.evidence > self.threshold.evidence and event.size > 0
+        return event.evidence > max(self.threshold.evidence, _RIVALS_EVIDENCE)
+
+    def _reviewed(self, events: list[Event], beside: Event | None = None) -> list[Event]:
+        """Try each event again beside the others, or only those that a new one bears on."""
+        events = list(events)
+        for event in sorted(events, key=lambda one: abs(one.signal)):
+            if beside is not None and (event is beside or not self._bear_on(event, beside)):
+                continue
+            events.remove(event)
+            remainder = self.without(events)
+            if event.kind is Kind.UNEXPLAINED:
+                again = self._change(event.course, remainder)
+            else:
+                again = self._refined(event, remainder)
+                rivals = self._rivals(again, remainder)
+                again = max([again, *rivals], key=lambda one: one.evidence)
+                again = again if self._passes(again) else None
+            self._columns.pop(event, None)
+            if again is not None:
+                events.append(again)
+        return events
+
+    def _rivals(self, event: Event, remainder: Remainder) -> list[Event]:
+        """Events of the other kinds that show nearly as clearly along the same course."""
+        found = []
+        for kind in (other for other in self._kinds if other is not event.kind):
+            places = self.places(kind, event.course, remainder, max(event.excess, self.excess))
+            place = int(places.logs.argmax())
+            if abs(places.signals[place]) > 0.85 * abs(event.signal):
+                found.append(self._refined(replace(event, kind=kind, place=place), remainder))
+        return found
+
+    def _bear_on(self, event: Event, other: Event) -> bool:
+        """Whether the record shows the two somewhat alike."""
+        self.without([event, other])
+        (own, weighted), (theirs, beside) = self._columns[event], self._columns[other]
+        overlap = (own[:, 0] @ beside[:, 0]) ** 2
+        return bool(overlap > 0.02 * (own[:, 0] @ weighted[:, 0]) * (theirs[:, 0] @ beside[:, 0]))
+
+    def _unexplained(self, events: list[Event], doubtful: Event) -> Event | None:
+        """A change that is left where the likeliest explanation fails, or where one fits badly."""
+        remainder = self.without(events)
+        taken = [event.course for event in events if event.kind is Kind.UNEXPLAINED]
+        suspects = [one.course for one in (doubtful, *events) if one.excess > 1]
+        changes = (self._change(course, remainder) for course in suspects if course not in taken)
+        return next(filter(None, changes), None)
+
+    def _change(self, course: Course, remainder: Remainder) -> Event | None:
+        shares = course.at(self.periods.middles)
+        change = remainder.free_change(self.families[Kind.FAULT].patterns, shares)
+        # Its time was chosen as the worst of all periods.
+        chance = chdtrc(change.freedom, change.square / self.excess) * len(shares)
+        if not change.freedom or chance > 100 * ODD_CHANCE:
+            return None
+        excess = change.square / change.freedom
+        return Event(
+            Kind.UNEXPLAINED,
+            0,
+            course,
+            signal=change.square**0.5,
+            excess=excess,
+            spread=change.root * np.sqrt(excess),
+        )

@@ -1,0 +1,231 @@
+"""The sources of a record's noise: how each moves the readings, and how long it lasts.
+
+A source has independent causes of unit variance. Its loadings give their effect on each value of
+the record, at the deviation that is assumed for them. Learning then scales that.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from diagnosability.alignment.periods import Periods
+from diagnosability.alignment.scatter import narrowing_error, reading_noise
+from diagnosability.arrays import Floats
+from diagnosability.files.times import DAY_S, HOUR_S
+from diagnosability.model.assumptions import PRESETS, WANDER_CORRELATION, Assumptions
+from diagnosability.model.noise_sources import MINOR_QUANTILE, WanderingHeads, neighbourhoods
+from diagnosability.model.simulated_days import (
+    A_DAY,
+    A_READING,
+    ALWAYS,
+    AN_HOUR,
+    Persistence,
+    matrix_root,
+)
+
+WANDERS = Persistence(carry_over=WANDER_CORRELATION ** (1 / 24))
+"""It holds through each day, and fades from one day to the next."""
+HOURS = WanderingHeads.lasts
+FEWEST_DAYS = 3
+"""From so many days on, the record shows how its instruments move together."""
+# A source that is assumed to be absent starts at this share of its usual size, so it can be learned.
+_SEED_SHARE = 0.1
+_ZERO_IN_READINGS = 2.0  # An instrument's lasting error, in deviations of one reading.
+_SHUT_AS_NARROWING = 1.5  # To first order, shutting a minor pipe in a loop acts like this.
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    """The field of `Assumptions` that sets it, where there is one."""
+    lasts: Persistence
+    loadings: Floats
+    """Values × causes."""
+    is_by_cause: bool = False
+    """Whether each cause, such as each instrument, has a strength of its own."""
+    is_assumed: bool = True
+    """If not, it is taken to be all but absent until the record shows it."""
+    is_total_demand: bool = False
+    basis: Floats | None = None
+    """For an error of the model: pipes or junctions × causes."""
+
+
+def deviation(assumptions: Assumptions, name: str) -> float:
+    """The deviation at which a source of this name starts."""
+    usual = PRESETS[name].field or PRESETS["sensor_noise_m"].field
+    return max(float(getattr(assumptions, name)), _SEED_SHARE * usual)
+
+
+def sources_of(periods: Periods, assumptions: Assumptions, plain: bool = False) -> list[Source]:
+    """If `plain`, nothing that passes is taken to exist but what the assumptions name."""
+    values = periods.shown.size
+    noise = reading_noise(periods.town, assumptions, periods.shown) * periods.is_read
+    changes = _hourly_changes(periods)
+    # What is far below an instrument's ordinary changes cannot show, however well it reads.
+    least = np.fmax(noise, 0.3 * changes.abs().mean().to_numpy())
+    precisions = (periods.is_read / (least + 1e-12)).reshape(values, 1)
+    total = periods.to_demands.sum(axis=2, dtype=float).reshape(values, 1)
+    own = (noise[..., None] * np.eye(noise.shape[1])).reshape(values, -1)
+    sources = [
+        *_of_the_model(periods, assumptions, precisions, total),
+        *_of_instruments(periods, assumptions, own),
+        *_of_routine(periods, total, own, _together(periods, changes)),
+    ]
+    if plain:
+        sources = [source for source in sources if source.is_assumed or source.lasts == ALWAYS]
+    return [source for source in sources if source.loadings.any()]
+
+
+def _of_the_model(
+    periods: Periods, assumptions: Assumptions, precisions: Floats, total: Floats
+) -> list[Source]:
+    plan, values = periods.town.plan, len(total)
+    most = 50 + 5 * periods.shown.shape[1]
+
+    def named(name: str, lasts: Persistence, loadings: Floats, **more: Any) -> Source:
+        scaled = deviation(assumptions, name) * loadings.reshape(values, -1).astype(float)
+        return Source(name, lasts, scaled, **more)
+
+    flows = np.abs(periods.solved.states.flows).mean(axis=0)
+    is_minor = flows < np.quantile(np.r_[flows[plan.network.is_pipe], 0], MINOR_QUANTILE)
+    shut = _SHUT_AS_NARROWING * np.sqrt(assumptions.shut_pipe_share) * is_minor
+    errors = np.hypot(max(narrowing_error(assumptions), 0.005), shut) * plan.network.is_pipe
+    pipes, pipe_basis = _condensed(
+        periods.to_narrowing.reshape(values, -1), errors, precisions, most
+    )
+    to_demands = periods.to_demands.reshape(values, -1)
+    share = deviation(assumptions, "demand_share_error")
+    scale = max(share, deviation(assumptions, "demand_noise"))
+    junctions, basis = _condensed(to_demands, np.full(to_demands.shape[1], scale), precisions, most)
+    areas = to_demands @ neighbourhoods(plan.network).toarray().astype(np.float32)
+    areas = _condensed(areas, np.full(areas.shape[1], 0.05), precisions, most // 4)[0] / 0.05
+    junctions /= scale
+    hours = Persistence(carry_over=assumptions.demand_correlation)
+    return [
+        Source("pipes", ALWAYS, pipes, basis=pipe_basis),
+        named("demand_share_error", ALWAYS, junctions, basis=basis * share / scale),
+        named("demand_noise", hours, junctions),
+        named("hourly_demand_noise", AN_HOUR, total, is_total_demand=True),
+        named("total_demand_noise", A_DAY, total, is_total_demand=True),
+        named("total_demand_wander", WANDERS, total, is_total_demand=True),
+        named("neighbourhood_demand_noise", A_DAY, areas),
+        named("neighbourhood_demand_wander", WANDERS, areas),
+        named("source_head_noise_m", HOURS, periods.to_sources[..., ~plan.is_tank]),
+        named("valve_head_noise_m", HOURS, periods.to_valves),
+        Source("unread tanks", HOURS, periods.to_unread_tanks.reshape(values, -1).astype(float)),
+        Source("usual levels", WANDERS, periods.to_unread_tanks.reshape(values, -1) / 2.0),
+    ]
+
+
+def _of_instruments(periods: Periods, assumptions: Assumptions, own: Floats) -> list[Source]:
+    """A tank's gauge errs as a logger does, and its error reaches all that the tank feeds."""
+    town, values = periods.town, len(own)
+    is_gauged = ~np.isnan(town.record.source_heads).all(axis=0)
+    gauges = periods.to_sources[..., is_gauged].reshape(values, -1).astype(float)
+    each = (periods.is_read[..., None] * np.eye(len(town.is_logger))).reshape(values, -1)
+    loggers, meters = (
+        each[:, town.is_logger],
+        each[:, ~town.is_logger] * periods.shown.reshape(-1, 1),
+    )
+    zeros = np.hstack([loggers, gauges])
+    gauges *= deviation(assumptions, "sensor_noise_m")
+    # Drift is stated between two days, so each day has half of its variance.
+    drift_m, drift = (
+        deviation(assumptions, one) / 2**0.5 for one in ("sensor_drift_m", "flow_drift")
+    )
+    wander = deviation(assumptions, "sensor_wander_m")
+    return [
+        Source("sensor_noise_m", A_READING, own[:, town.is_logger], is_by_cause=True),
+        Source("flow_noise", A_READING, own[:, ~town.is_logger], is_by_cause=True),
+        Source("gauge noise", A_READING, gauges),
+        Source("sensor_drift_m", A_DAY, drift_m * zeros, is_by_cause=True),
+        Source("flow_drift", A_DAY, drift * meters),
+        Source("sensor_wander_m", WANDERS, wander * zeros, is_by_cause=True),
+        Source("zeros", ALWAYS, _ZERO_IN_READINGS * np.hstack([own, gauges]), is_by_cause=True),
+    ]
+
+
+def _of_routine(periods: Periods, total: Floats, own: Floats, together: Floats) -> list[Source]:
+    """What the model lacks: a routine of days and weekends, and errors of any other shape."""
+    record, count = periods.town.record, periods.shown.shape[1]
+    hours = np.arange(0, DAY_S, periods.length_s) / HOUR_S
+    apart = np.abs((hours - hours[:, None] + 12) % 24 - 12)
+    shapes = matrix_root(np.exp(-apart / 6))
+    by_row = shapes[(record.times % DAY_S // periods.length_s).astype(int)]
+    daily = periods.means(by_row - shapes.mean(axis=0))
+    weekend = periods.means(by_row * record.is_weekend[:, None])
+    weekend *= not record.is_weekend.all()
+
+    def shaped(in_time: Floats, most: int, loadings: Floats) -> Floats:
+        left, sizes, _ = np.linalg.svd(in_time, full_matrices=False)
+        is_kept = (np.arange(len(sizes)) < most) & (sizes > 0.01 * sizes[0] + 1e-9)
+        courses = np.repeat((left * sizes)[:, is_kept], count, axis=0)
+        return (courses[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
+
+    others = [
+        ("routine of demand", ALWAYS, shaped(daily, 24, 0.1 * total)),
+        ("weekends' demand", ALWAYS, shaped(weekend, 24, 0.1 * total)),
+        ("routine", ALWAYS, shaped(daily, 24, own)),
+        ("weekends", ALWAYS, shaped(weekend, 2, own)),
+        ("together at weekends", ALWAYS, shaped(weekend, 8, together)),
+        ("own hours", HOURS, own),
+        ("together for an hour", AN_HOUR, together),
+        ("together for hours", HOURS, together),
+        ("together for a day", A_DAY, together),
+        ("together for days", WANDERS, together),
+    ]
+    return [
+        Source(name, lasts, loadings, is_by_cause=lasts != ALWAYS, is_assumed=False)
+        for name, lasts, loadings in others
+    ]
+
+
+def _hourly_changes(periods: Periods) -> pd.DataFrame:
+    """How the departures change from hour to hour, less each hour's usual change."""
+    town, record = periods.town, periods.town.record
+    departures = pd.DataFrame(town.readings(periods.solved.states) - record.values)
+    changes = departures.groupby(record.times // HOUR_S).mean().diff()
+    return changes - changes.groupby(changes.index % 24).transform("median")
+
+
+def _together(periods: Periods, changes: pd.DataFrame) -> Floats:
+    """Values × causes: the main ways in which the instruments depart together.
+
+    They are the principal components of the hourly `changes`. A leak makes only one of these, and
+    changes that stand out count for less.
+    """
+    record, count = periods.town.record, periods.drops.shape[1]
+    rank = min((len(changes) - 24) // 9, count // 2)
+    if len(np.unique(record.days)) < FEWEST_DAYS or rank < 1:
+        return np.zeros((periods.drops.size, 0))
+    units = changes.abs().mean().fillna(0).to_numpy() + 1e-12
+    table, weights = (changes / units).fillna(0).to_numpy(), np.ones(len(changes))
+    for _ in range(5):
+        covariance = table.T * weights @ table / len(table)
+        squares = np.vecdot(table @ np.linalg.inv(covariance + 1e-3 * np.eye(count)), table)
+        weights = np.minimum(1, 1.5 * np.median(squares) / (squares + 1e-12)) ** 2
+    variances, ways = np.linalg.eigh(covariance)
+    pattern = units[:, None] * (ways * np.sqrt(variances.clip(0)))[:, ::-1][:, :rank]
+    return np.asarray(periods.is_read[..., None] * pattern).reshape(periods.drops.size, rank)
+
+
+def _condensed(
+    table: Floats, deviations: Floats, precisions: Floats, most: int
+) -> tuple[Floats, Floats]:
+    """Loadings for the few combinations of many causes that the record can show, and their basis.
+
+    Random mixtures of the table's rows span them (Halko, Martinsson and Tropp, 2011).
+    """
+    width = min(most, *table.shape)
+    mixtures = np.random.default_rng(0).standard_normal((len(table), width)) * precisions
+    spanning = (mixtures.T.astype(np.float32) @ table).T * deviations[:, None]
+    squares, ways = np.linalg.eigh(spanning.T @ spanning)
+    is_spanned = squares > 1e-12 * squares[-1]
+    basis = deviations[:, None] * (spanning @ (ways[:, is_spanned] / np.sqrt(squares[is_spanned])))
+    loadings = (table @ basis.astype(np.float32)).astype(float)
+    weighted = loadings * precisions
+    energies, ways = np.linalg.eigh(weighted.T @ weighted)
+    ways = ways[:, energies > 1]
+    return loadings @ ways, basis @ ways

@@ -1,0 +1,211 @@
+"""All that the engine found beside leaks, and how far its answer can be trusted, in plain words."""
+
+import numpy as np
+
+from diagnosability.alignment.town import held_nodes
+from diagnosability.errors import some_of
+from diagnosability.files.times import DAY_S
+from diagnosability.inference.engine import POOR_FIT, Explanation
+from diagnosability.inference.hypotheses import Event, Kind
+from diagnosability.inference.sources import FEWEST_DAYS
+from diagnosability.locating.answers import litres
+from diagnosability.locating.calendar import Calendar
+from diagnosability.locating.contrast import contrast_of
+from diagnosability.locating.leaks import is_brief
+from diagnosability.model.channels import channel_ids
+from diagnosability.readings.units import ATMOSPHERE_M
+
+
+class Words:
+    def __init__(self, found: Explanation, calendar: Calendar) -> None:
+        self._found, self._calendar, self._town = found, calendar, found.periods.town
+
+    def doubts(self) -> list[str]:
+        """What a reader must know before acting on the answer."""
+        doubts = self._misfit_of_model()
+        for event in self._found.events:
+            if np.isfinite(event.course.end):
+                continue
+            if event.kind is Kind.UNEXPLAINED and event.excess > POOR_FIT**2:
+                doubts.append(self._unexplained(event))
+            elif event.kind in (Kind.DEMAND, Kind.HEAD) and not self._ran_before(event):
+                doubts.append(self._common_change(event))
+        return doubts
+
+    def faulty(self) -> list[int]:
+        """The instruments that have gone wrong. A logger whose zero was off before is still sound."""
+        record, found = self._town.record, set()
+        first_s = record.times[~record.is_reference][0]
+        for event in self._found.events:
+            if event.kind is Kind.FAULT and event.is_clear and np.isinf(event.course.end):
+                is_zero = self._ran_before(event) or event.course.start < first_s - DAY_S / 2
+                if not (is_zero and self._town.is_logger[event.place]):
+                    found.add(event.place)
+        return sorted(found)
+
+    def notes(self) -> list[str]:
+        """Of instruments, of what has passed, and of what was not read."""
+        found, network = self._found, self._town.plan.network
+        notes = []
+        for event in found.weighty:
+            if event is found.doubtful:
+                continue
+            if np.isfinite(event.course.end):
+                notes += self._passed(event)
+            elif event.kind is Kind.FAULT:
+                notes.append(self._fault(event))
+        if found.learned.odd is not None and (is_odd := found.learned.odd.any(axis=1)).any():
+            hours = some_of([self._calendar.words(time) for time in found.periods.times[is_odd]], 6)
+            notes.append(f"The readings from {hours} disagree with the rest, and were left out.")
+        is_unread = self._town.plan.is_tank & np.isnan(self._town.record.source_heads).all(axis=0)
+        if tanks := network.ids(network.junction_count + np.flatnonzero(is_unread)):
+            notes.append(
+                f"There is no level of {some_of(tanks)}. A lasting change of level can pass for a "
+                "leak, or hide one."
+            )
+        if unsolved := int((~found.periods.solved.states.is_solved).sum()):
+            notes.append(
+                f"EPANET does not converge in the state of {unsolved:,} of the "
+                f"{len(self._town.record):,} rows, which were left out."
+            )
+        return notes
+
+    def no_leak(self, signal_needed: float, is_in_doubt: bool) -> str:
+        """How small a leak would have shown is said only of readings that have not changed."""
+        record, times = self._town.record, self._found.periods.times
+        if is_in_doubt:
+            return "No leak stands out from that, and none is ruled out."
+        if record.is_reference.any():
+            what = "The readings show no leak, compared with the reference."
+        elif record.is_one_day:
+            what = "The readings show no leak, compared with the model."
+        else:
+            what = f"The {len(np.unique(record.days)):,} days of readings show no leak."
+        search = self._found.search
+        energies = search.energies[Kind.LEAK][np.argmax(times > record.times[-1] - DAY_S)]
+        odds = search.families[Kind.LEAK].odds
+        typical = np.sqrt(np.quantile(energies, 0.5, weights=odds, method="inverted_cdf"))
+        if typical < 1e-3:
+            return f"{what} At most junctions, these sensors could not have shown one."
+        size_lps = float(f"{1000 * self._town.leak_size * signal_needed / typical:.2g}")
+        return (
+            f"{what} At half of the junctions, one of {size_lps:g} L/s would probably have shown "
+            "within a day."
+        )
+
+    def learning(self) -> tuple[list[str], list[str]]:
+        """For the summary, and for the warnings."""
+        days = len(np.unique(self._town.record.days))
+        times = self._found.noise.against_assumed(self._found.learned, lasting=False)
+        if days >= FEWEST_DAYS:
+            return [
+                f"The routine and the noise were learned from {days:,} days: readings vary "
+                f"{times:.1f} times as much as assumed."
+            ], []
+        if times < POOR_FIT:
+            return [], []
+        return [], [
+            f"The readings vary {times:.1f} times as much as assumed, and under {FEWEST_DAYS} days "
+            "are too few to learn how. The answer allows for it, but a longer record is safer."
+        ]
+
+    def instrument(self, instrument: int) -> str:
+        if (channel := self._town.record.channels[instrument]) < 0:
+            return "The net inflow"
+        junctions, links = channel_ids(self._town.plan.network, np.array([channel]))
+        return f"Logger {junctions[0]}" if junctions else f"The meter on link {links[0]}"
+
+    def _misfit_of_model(self) -> list[str]:
+        """It matters where the model is all that the readings can be compared with."""
+        periods, record = self._found.periods, self._town.record
+        if not record.is_one_day or self._found.search.trusts_model:
+            return []
+        gaps = np.abs(periods.drops.mean(axis=0))[self._town.is_logger]
+        how_far = f", by up to {gaps.max():,.1f} m" if len(gaps) else ""
+        return [
+            f"The model does not fit the readings{how_far}, so a leak that was already running "
+            "cannot be told from its errors. Give earlier, leak-free days as `reference`."
+        ]
+
+    def _unexplained(self, event: Event) -> str:
+        how = "lie off the model" if self._ran_before(event) else f"changed{self._since(event)}"
+        return (
+            f"The readings {how} in a way that no leak or instrument explains well: what is left "
+            f"is {np.sqrt(event.excess):.1f} times the noise. A valve or a pump may not be as "
+            "modelled, or there may be several leaks at once."
+        )
+
+    def _common_change(self, event: Event) -> str:
+        contrast, network = contrast_of(self._found, event), self._town.plan.network
+        drops = contrast.drops.ravel() @ contrast.weights(contrast.parts_of_day(1))
+        fall = float(drops[self._town.is_logger].sum() / max(self._town.is_logger.sum(), 1))
+        if event.kind is Kind.DEMAND:
+            cause = f"{abs(np.expm1(event.size)):.0%} {'more' if event.size > 0 else 'less'} demand"
+        else:
+            reservoirs = network.junction_count + np.flatnonzero(~self._town.plan.is_tank)
+            node = network.node_ids[np.r_[reservoirs, held_nodes(network)][event.place]]
+            cause = f"{abs(event.size):.2f} m {'less' if event.size > 0 else 'more'} head at {node}"
+        what = f"{self._since(event)}, by {abs(fall):.2f} m on average, as {cause} would make them."
+        if event.size < 0:
+            return f"Pressures rose{what}"
+        rival = "A large leak near a source would do the same."
+        if self._town.is_logger.all():
+            rival += " An inflow meter would settle it."
+        return f"All pressures fell{what} {rival}"
+
+    def _fault(self, event: Event) -> str:
+        is_logger, name = self._town.is_logger[event.place], self.instrument(event.place)
+        if not is_logger and abs(event.size - 2) < 0.5:
+            return (
+                f"{name} runs against the model's flow{self._since(event)}, and was turned round."
+            )
+        what = f"reads {self._amount(event)}{self._since(event)}"
+        if event.course.rise:
+            what = f"drifts until it reads {self._amount(event)}"
+        cause = ""
+        if is_logger and abs(abs(event.size) - ATMOSPHERE_M) < 1:
+            cause = " That is one atmosphere: has it changed between gauge and absolute pressure?"
+        elif is_logger and self._ran_before(event):
+            cause = " Check its elevation."
+        elif event.size > 0 or not is_logger:
+            cause = " A leak right beside it could do the same, so check it on site."
+        return f"{name} {what}, and no other agrees, so that was put down to it.{cause}"
+
+    def _passed(self, event: Event) -> list[str]:
+        start, end = map(self._calendar.words, (event.course.start, event.course.end))
+        if event.kind is Kind.LEAK:
+            node = self._town.plan.network.node_ids[event.place]
+            if is_brief(event):
+                flow = litres(event.size * self._town.leak_size)
+                return [
+                    f"From {start} until {end}, about {flow:g} L/s were drawn near junction {node}, "
+                    "as by an open hydrant. That is no leak, and was left out."
+                ]
+            record = self._town.record
+            if (
+                record.is_reference.any()
+                and event.course.end == record.times[~record.is_reference][0]
+            ):
+                return [
+                    f"The reference shows a leak near {node}, and the readings do not. Are "
+                    "`readings` and `reference` swapped?"
+                ]
+            return []
+        what = "the readings changed in a way that no leak explains"
+        if event.kind is Kind.FAULT:
+            name = self.instrument(event.place)
+            what = f"{name[0].lower()}{name[1:]} read {self._amount(event)}"
+        return [f"From {start} until {end}, {what}. That was left out."]
+
+    def _amount(self, event: Event) -> str:
+        size = abs(event.size)
+        amount = f"{size:.2f} m" if self._town.is_logger[event.place] else f"{size:.0%}"
+        return f"{amount} too {'low' if event.size > 0 else 'high'}"
+
+    def _ran_before(self, event: Event) -> bool:
+        return bool(event.course.start <= self._found.periods.times[0] and not event.course.rise)
+
+    def _since(self, event: Event) -> str:
+        if self._ran_before(event):
+            return ""
+        return f" from about {self._calendar.words(max(event.course.start, self._town.record.times[0]))}"
