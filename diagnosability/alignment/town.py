@@ -14,6 +14,7 @@ from diagnosability.hydraulics.adjoint import Responses, responses
 from diagnosability.hydraulics.day import Conditions
 from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.many_states import States, StateSolver
+from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime
 
@@ -159,6 +160,21 @@ class Town:
         heads = states.heads[:, junctions] @ of_heads[:, junctions].T
         return np.asarray(heads + states.flows[:, links] @ of_flows[:, links].T)
 
+    def snapshot(self, states: States, row: int, conditions: Conditions) -> Snapshot:
+        """One of the states, with every closed link taken to stay so."""
+        usual = self.plan.hours[0]
+        return replace(
+            usual,
+            conditions=replace(conditions, demands=conditions.demands * states.supplied[row]),
+            heads=states.heads[row],
+            flows=states.flows[row].astype(float),
+            link_states=states.link_states[row],
+            shut=states.link_states[row] <= LinkState.CLOSED,
+            at_limit=np.zeros_like(usual.at_limit),
+            supplied=states.supplied[row],
+            outflow_slopes=states.outflow_slopes[row].astype(float),
+        )
+
     def slopes(self, states: States, operations: Floats) -> Floats:
         """States × links: the slope of each link's head loss against its flow."""
         usual, kinds = self.plan.hours[0], _kinds(operations)
@@ -168,13 +184,7 @@ class Town:
             first = int(np.argmax(kinds == kind))
             settings = usual.conditions.link_settings.copy()
             settings[self.record.operated] = operations[first].clip(0)
-            snapshot = replace(
-                usual,
-                conditions=replace(usual.conditions, link_settings=settings),
-                heads=states.heads[first],
-                flows=states.flows[first].astype(float),
-                link_states=states.link_states[first],
-            )
+            snapshot = self.snapshot(states, first, replace(usual.conditions, link_settings=settings))
             slopes[kinds == kind] = self.laws.slopes(snapshot, flows[kinds == kind])
         return slopes
 

@@ -91,7 +91,7 @@ def tolerances(drops: Floats, is_head: Mask) -> Floats:
     return np.where(is_head, of_heads, np.maximum(shares, _AGREEMENT_FLOW))
 
 
-def _fast_drops(
+def fast_drops(
     laws: LinkLaws, snapshot: Snapshot, size: float, leaks: Indices, channels: Indices
 ) -> tuple[Floats, Mask]:
     """Flows within the network need Newton's method, which takes three times as long."""
@@ -113,7 +113,7 @@ def _solve(
 ) -> Floats:
     table = np.zeros((len(leaks), len(channels) + _EXTRA_COLUMNS), dtype=np.float32)
     drops = table[:, :-_EXTRA_COLUMNS]
-    fast, trusted = _fast_drops(laws, snapshot, size, leaks, channels)
+    fast, trusted = fast_drops(laws, snapshot, size, leaks, channels)
     drops[:] = np.nan_to_num(fast).clip(-LARGEST_DROP_M, LARGEST_DROP_M)
     # The sample runs from the weakest signature to the strongest, where nonlinearity is worst.
     by_strength = np.flatnonzero(trusted)[np.argsort(np.abs(drops[trusted]).sum(axis=1))]

@@ -54,8 +54,8 @@ class Threshold:
 
     evidence: float
     """The logarithm of the Bayes factor that such records pass at the false-alarm rate."""
-    sample: Sample
     usual_spread: float
+    """What four in five of them keep within: the mean square of the signals."""
 
     @classmethod
     def drawn(cls, regression: Regression, sample: Sample, rate: float) -> "Threshold":
@@ -63,11 +63,11 @@ class Threshold:
         # Far out, the chance that a Bayes factor passes b falls as 1 / b.
         drawn_rate = max(rate, _FEWEST_BEYOND / _RECORDS)
         evidence = np.quantile(logs, 1 - drawn_rate) + np.log(drawn_rate / rate)
-        return cls(float(evidence), sample, float(np.quantile(spreads, 0.8)))
+        return cls(float(evidence), float(np.quantile(spreads, 0.8)))
 
-    def excess(self, weighted: Floats) -> float:
+    def excess(self, sample: Sample, weighted: Floats) -> float:
         """How many times further than the model's records this one strays along leaks' patterns."""
-        return max(float(self.sample.weigh(weighted)[1][0]) / max(self.usual_spread, 1e-9), 1.0)
+        return max(float(sample.weigh(weighted)[1][0]) / max(self.usual_spread, 1e-9), 1.0)
 
 
 def _evenly(chances: Floats, most: int) -> tuple[Indices, Floats]:

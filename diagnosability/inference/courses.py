@@ -9,7 +9,8 @@ from diagnosability.files.times import DAY_S
 
 # The prior chances that an event ran before the record began, that it grows, and that it ends.
 _BEFORE, _GROWS, _ENDS = 0.1, 0.2, 0.2
-_OFFSETS = np.array([0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 56, 80, 120, 180])
+_SHIFTS = np.array([-0.07, -0.025, 0, 0.025, 0.07])  # In shares of a rise.
+_OFFSETS = np.array([0, 1, 2, 3, 5, 7, 10, 15, 24, 40])
 
 
 class Course(NamedTuple):
@@ -51,22 +52,21 @@ def beginnings(course: Course, times: Floats) -> tuple[Floats, Floats]:
     last = min(course.end, times[-1] + 1)
     starts, chances = _near(halfway, times[times < last], onset_chances(times)[times < last])
     sudden = _table(starts, 0, 1, course.end)
-    rises = DAY_S * 2.0 ** np.arange(-0.2, np.log2(max(last - times[0], 1) / DAY_S) + 0.5, 0.8)
-    if course.rise:
-        rises = np.r_[rises, course.rise * np.array([0.85, 1, 1.15])]
+    rises = DAY_S * 2.0 ** np.arange(0, np.log2(max(last - times[0], 1) / DAY_S) + 0.5, 0.8)
     if not len(rises):
         return sudden, chances
     # A slower rise begins earlier, so that it is half grown at about the same time.
-    shifts, powers = np.array([-0.3, -0.12, -0.04, 0, 0.04, 0.12, 0.3]), np.array([[[1]], [[2]]])
-    starts = halfway + rises[:, None] * (shifts - 0.5 ** (1 / powers))
-    growing = _table(starts, np.minimum(rises[:, None], last - starts), powers, course.end)
-    widths = np.broadcast_to(rises[:, None] * np.gradient(shifts), starts.shape).ravel()
-    widths = np.minimum(widths / np.ptp(times), 1 / len(shifts)) / (2 * len(rises))
-    is_possible = growing[:, 1] >= DAY_S / 2
-    return (
-        np.vstack([sudden, growing[is_possible]]),
-        np.r_[(1 - _GROWS) * chances, _GROWS * widths[is_possible]],
-    )
+    powers, share = np.array([[[1]], [[2]]]), 1 / (2 * len(rises))
+    grids = [(rises[:, None], np.array([-0.15, 0, 0.15]), 0.15)]
+    if course.rise:
+        grids.append((course.rise * np.array([[0.75], [0.9], [1], [1.1], [1.3]]), _SHIFTS, 0.01))
+    tables, weights = [sudden], [(1 - _GROWS) * chances]
+    for rise, shifts, width in grids:
+        starts = halfway + rise * (shifts - 0.5 ** (1 / powers))
+        growing = _table(starts, np.minimum(rise, last - starts), powers, course.end)
+        tables.append(growing[growing[:, 1] >= 0.75 * DAY_S])
+        weights.append(_GROWS * share * np.minimum(width * tables[-1][:, 1] / np.ptp(times), width))
+    return np.vstack(tables), np.concatenate(weights)
 
 
 def endings(course: Course, times: Floats) -> tuple[Floats, Floats]:
@@ -86,8 +86,8 @@ def endings(course: Course, times: Floats) -> tuple[Floats, Floats]:
 def _near(time: float, times: Floats, chances: Floats) -> tuple[Floats, Floats]:
     """Some of the times, densely near this one, each with the chance of all that it stands for."""
     nearest = np.searchsorted(times, time)
-    spread = np.linspace(0, len(times) - 1, 24).astype(int)
-    kept = np.r_[nearest - _OFFSETS, nearest + _OFFSETS, spread, _OFFSETS[:4]]
+    spread = np.linspace(0, len(times) - 1, 16).astype(int)
+    kept = np.r_[nearest - _OFFSETS, nearest + _OFFSETS, spread, _OFFSETS[:2]]
     kept = np.unique(kept.clip(0, len(times) - 1))
     return times[kept], np.add.reduceat(chances, np.r_[0, (kept[:-1] + kept[1:]) // 2 + 1])
 

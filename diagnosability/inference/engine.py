@@ -63,15 +63,13 @@ def explain(town: Town, question: Question) -> Explanation:
         solved, fitted = last.periods.solved, _fitted(last)
         if _has_moved(solved.town, fitted) or (number == 1 and fitted.fit.narrowing.any()):
             solved = solve_record(fitted, question.assumptions, solved.standing)
-        before, last = last, _round(solved, question, last, most_new=3 ** (number + 1))
+        before, last = last, _round(solved, question, last)
         if _are_alike(before, last) and not _has_moved(solved.town, _fitted(last)):
             break
     return last
 
 
-def _round(
-    solved: Solved, question: Question, last: Explanation | None, most_new: int = 3
-) -> Explanation:
+def _round(solved: Solved, question: Question, last: Explanation | None) -> Explanation:
     """The noise is learned beside the likeliest events, lest it swallow them."""
     assumptions, rate = question.assumptions, question.false_alarm_rate
     periods = tabulate(solved, assumptions.leak_exponent, _marks(last.weighty) if last else ())
@@ -84,7 +82,10 @@ def _round(
         known = last.events
         learned = _learn(noise, families, Learned(last.learned.strengths), last.weighty)
     trusts_model = noise.against_assumed(learned, lasting=True) < _FAR_OFF
-    search = Search(periods, families, noise.regression(learned), rate, trusts_model)
+    threshold = last.search.threshold if last else None
+    search = Search(periods, families, noise.regression(learned), rate, trusts_model, threshold)
+    # No town has a new event every few days, so more than that are errors of this round's model.
+    most_new = 3 + len(periods.day_starts) // 20
     is_noisy = noise.against_assumed(learned, lasting=False) > POOR_FIT
     if periods.town.record.is_one_day and is_noisy and not trusts_model:
         # Neither the model nor another day says how the readings should run through the day.

@@ -62,8 +62,9 @@ class DayFilter:
 
     def transposed(self, whitened: Floats) -> Floats:
         """Lᵀ times the table."""
-        table, later = np.empty(whitened.shape), np.zeros((self._states, whitened.shape[1]))
-        for day in reversed(self._days):
+        table = np.empty_like(whitened, order="C")
+        later = np.zeros((self._states, whitened.shape[1]), whitened.dtype)
+        for day in reversed(self._coarse_days if whitened.dtype == np.float32 else self._days):
             own = whitened[day.values] + day.gain.T @ later
             table[day.values] = day.whitener.T @ own
             later = day.carry * later - day.loadings.T @ own

@@ -35,10 +35,11 @@ class Regression:
 
     def draw_weighted(self, count: int, random: np.random.Generator) -> Floats:
         """P y, for so many records `y` in which nothing happens."""
-        whitened = random.standard_normal((len(self._basis), count))
+        whitened = random.standard_normal((len(self._basis), count), np.float32)
         lasting = random.standard_normal((len(self._inverse_root), count))
-        taken = self._basis.T @ whitened - self._inverse_root @ lasting
-        return self.days.transposed(whitened - self._basis @ taken)
+        basis = self._basis.astype(np.float32)
+        taken = basis.T @ whitened - (self._inverse_root @ lasting).astype(np.float32)
+        return self.days.transposed(whitened - basis @ taken)
 
     def step_energies(self, patterns: Floats) -> Floats:
         """Periods × columns: sᵀPs, where `s` is a column's pattern from that period on."""

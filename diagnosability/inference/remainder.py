@@ -1,5 +1,6 @@
 """What a record still shows once some events are taken out of it."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,17 +46,25 @@ class Remainder:
     ) -> None:
         self._regression, of_events, of_drops = regression, weighted[:, :-1], weighted[:, -1]
         root = inverse_root(np.eye(columns.shape[1]) + columns.T @ of_events)
-        self.explained = of_events @ root.T
-        left = of_drops - self.explained @ (root @ (of_drops @ columns))
+        explained = of_events @ root.T
+        left = of_drops - explained @ (root @ (of_drops @ columns))
+        self.explained = explained.astype(np.float32)
         self.weighted = left.reshape(-1, instruments)
+
+    def with_more(self, drops: Floats) -> "Remainder":
+        """If the record held these further drops, periods × instruments."""
+        column, more = drops.reshape(-1, 1).astype(float), copy(self)
+        weighted = self._regression.weighted(column) - self.explained @ (self.explained.T @ column)
+        more.weighted = self.weighted + weighted.reshape(drops.shape)
+        return more
 
     def of_courses(self, pattern: Floats, shares: Floats) -> tuple[Floats, Floats]:
         """sᵀPy and sᵀPs for one pattern, periods × instruments, along each row of `shares`."""
-        table = (pattern[..., None] * shares.T[:, None]).reshape(pattern.size, -1)
+        table = (pattern[..., None] * shares.T[:, None].astype(np.float32)).reshape(pattern.size, -1)
         whitened = self._regression.days.whiten(table)
         energies = _squares(whitened)
-        floor = 1e-9 * energies + 1e-12
-        for explained in (self._regression.explained, self.explained):
+        floor = 1e-4 * energies + 1e-12
+        for explained in (self._regression.coarse, self.explained):
             along = shares @ (pattern[:, None] @ explained.reshape(*pattern.shape, -1))[:, 0]
             energies -= np.vecdot(along, along)
         return shares @ np.vecdot(pattern, self.weighted), np.maximum(energies, floor)
@@ -74,7 +83,7 @@ class Remainder:
         floor, running = 1e-4 * energies + 1e-12, np.flatnonzero(shares)
         count = self.weighted.shape[1]
         rows = slice(count * running.min(initial=0), count * (running.max(initial=0) + 1))
-        for explained in (self._regression.coarse[rows], self.explained[rows].astype(np.float32)):
+        for explained in (self._regression.coarse[rows], self.explained[rows]):
             energies -= _squares(explained.T @ table[rows])
         return np.maximum(energies, floor)
 
@@ -86,19 +95,19 @@ class Remainder:
         `units` is periods × instruments × instruments, with each instrument's own pattern.
         """
         patterns = units if beside is None else np.dstack([beside, units])
-        table = (patterns * shares[:, None, None]).reshape(self.weighted.size, -1)
-        whitened = self._regression.days.whiten(table)
+        table = (patterns * shares[:, None, None].astype(np.float32)).reshape(self.weighted.size, -1)
+        whitened = self._regression.days.whiten(table).astype(float)
         gram, products = whitened.T @ whitened, self.weighted.ravel() @ table
         scales = np.sqrt(gram.diagonal() + 1e-30)
-        for explained in (self._regression.explained, self.explained):
-            along = explained.T @ table
+        for explained in (self._regression.coarse, self.explained):
+            along = (explained.T @ table).astype(float)
             gram -= along.T @ along
         if beside is not None:
             taken = gram[0, 1:] / max(gram[0, 0], 1e-12)
             products = products[1:] - taken * products[0]
             gram, scales = gram[1:, 1:] - np.outer(taken, gram[0, 1:]), scales[1:]
         energies, ways = np.linalg.eigh(gram / scales / scales[:, None])
-        is_seen = energies > 1e-7
+        is_seen = energies > 1e-4
         root = ways[:, is_seen] / np.sqrt(energies[is_seen]) / scales[:, None]
         return FreeChange(float(((products @ root) ** 2).sum()), int(is_seen.sum()), root)
 

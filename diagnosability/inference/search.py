@@ -17,8 +17,6 @@ from diagnosability.inference.regression import Regression, squared_steps
 from diagnosability.inference.remainder import Remainder
 from diagnosability.localizers.evidence import log_evidence
 
-SIGNATURE_ERROR = 0.03
-"""The share of its length by which a leak's pattern errs in any direction, beyond the pipes' part."""
 _RIVALS_EVIDENCE = np.log(10)  # No rival is named on lower odds, whatever the threshold.
 _MOST_ENTRIES = 500_000  # Values × places that are weighed exactly, for one course.
 
@@ -58,6 +56,7 @@ class Search:
     Args:
         trusts_model: If not, nothing is sought that ran through the whole record, since only the
             model could show that.
+        threshold: That of the same record, if it is known. It hardly depends on the noise's size.
     """
 
     def __init__(
@@ -67,7 +66,9 @@ class Search:
         regression: Regression,
         false_alarm_rate: float,
         trusts_model: bool = True,
+        threshold: Threshold | None = None,
     ) -> None:
+        self._known_threshold = threshold
         self.trusts_model = trusts_model or len(periods.times) == 1
         self.periods, self.families, self.regression = periods, families, regression
         self._rate, self._chances = false_alarm_rate, courses.onset_chances(periods.times)
@@ -87,23 +88,33 @@ class Search:
 
     @cached_property
     def threshold(self) -> Threshold:
-        sample = Sample(self.families[Kind.LEAK], self.energies[Kind.LEAK], self._chances)
-        return Threshold.drawn(self.regression, sample, self._rate)
+        return self._known_threshold or Threshold.drawn(self.regression, self._sample, self._rate)
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return Sample(self.families[Kind.LEAK], self.energies[Kind.LEAK], self._chances)
 
     def explain(self, known: list[Event], most_new: int) -> tuple[list[Event], Event]:
         """The events that pass the threshold, and the likeliest one that does not."""
-        events = self._reviewed(known)
-        for added in range(most_new + 1):
-            doubtful = self.likeliest(events)
-            self.excess = self.threshold.excess(self.without([*events, doubtful]).weighted)
-            if self.excess > 1:
-                doubtful = self._refined(doubtful, self.without(events))
+        events = self._reviewed([], known)
+        doubtful = self.likeliest(events)
+        for _ in range(most_new):
             new = doubtful if self._passes(doubtful) else self._unexplained(events, doubtful)
-            if new is None or added == most_new:
+            if new is None:
                 break
-            events.append(new)
-            if len(events) > 1:
-                events = self._reviewed(events, beside=new)
+            related = [event for event in events if self._bear_on(event, new)]
+            events = [event for event in events if event not in related]
+            events = self._reviewed([*events, new], related)
+            doubtful = self.likeliest(events)
+        # The threshold holds only if the record strays no further than the model of its noise.
+        faint = [event for event in events if not event.is_clear]
+        clear = [event for event in events if event.is_clear]
+        best = max([*faint, doubtful], key=lambda event: event.evidence)
+        self.excess = self.threshold.excess(self._sample, self.without([*clear, best]).weighted)
+        if self.excess > 1 and faint:
+            events = self._reviewed(clear, faint)
+        if self.excess > 1:
+            doubtful = self.likeliest(events)
         return events, doubtful
 
     def without(self, events: list[Event]) -> Remainder:
@@ -122,7 +133,7 @@ class Search:
     def likeliest(self, events: list[Event], only: Kind | None = None) -> Event:
         """One more event. Sudden ones that never end are all weighed, and the best is refined."""
         remainder, times, guesses = self.without(events), self.periods.times, []
-        explained = remainder.explained.reshape(*remainder.weighted.shape, -1).astype(np.float32)
+        explained = remainder.explained.reshape(*remainder.weighted.shape, -1)
         for kind in [only] if only else self._kinds:
             family = self.families[kind]
             products = step_products(family.patterns, remainder.weighted)[..., 0]
@@ -152,31 +163,23 @@ class Search:
         course: Course,
         remainder: Remainder,
         excess: float,
-        is_final: bool = False,
+        most_entries: int = _MOST_ENTRIES,
     ) -> Places:
         """Weigh every place, or in a long record those that a step at the same time favours."""
         family, shares = self.families[kind], course.at(self.periods.middles)
         products = remainder.products(family.patterns, shares)
         rough = self.energies[kind][int(np.argmax(shares >= shares.max() / 2))]
         rough = (products if kind is Kind.LEAK else np.abs(products)) / np.sqrt(rough)
-        most = max((8 if is_final else 1) * _MOST_ENTRIES // remainder.weighted.size, 100)
+        most = max(most_entries // remainder.weighted.size, 60)
         kept = np.sort(np.argsort(np.where(family.odds > 0, -rough, np.inf))[:most])
         kept = kept[family.odds[kept] > 0]
         products, energies = products[kept], remainder.energies(family.patterns, kept, shares)
         signals = products / np.sqrt(energies)
-        if is_final:
-            excess += (SIGNATURE_ERROR * signals.max()) ** 2
         logs, sizes = log_evidence(products / excess, energies / excess, family.sizes)
         found = np.zeros((3, len(family.odds)))
         found[0] = -np.inf
         found[:, kept] = logs + np.log(family.odds[kept]), sizes, signals
         return Places(*found)
-
-    def posterior(self, leak: Event, events: list[Event]) -> tuple[Floats, Floats]:
-        """For each junction, the logarithm of the odds that the leak is there, and its size then."""
-        others = self.without([event for event in events if event is not leak])
-        found = self.places(Kind.LEAK, leak.course, others, max(leak.excess, self.excess), True)
-        return found.logs, found.sizes
 
     def signals(self, leak: Event) -> tuple[float, float]:
         """How many times its noise a leak shows, and how many it needs to pass the threshold."""
@@ -189,7 +192,7 @@ class Search:
     ) -> tuple[Floats, Floats]:
         """For the event's place, the logarithms of each course's likelihood ratio and prior."""
         family, excess = self.families[event.kind], max(event.excess, self.excess)
-        pattern = family.patterns[..., event.place].astype(float)
+        pattern = family.patterns[..., event.place]
         products, energies = remainder.of_courses(
             pattern, courses.shares(table, self.periods.middles)
         )
@@ -243,12 +246,10 @@ class Search:
             return event.evidence > self.threshold.evidence and event.size > 0
         return event.evidence > max(self.threshold.evidence, _RIVALS_EVIDENCE)
 
-    def _reviewed(self, events: list[Event], beside: Event | None = None) -> list[Event]:
-        """Try each event again beside the others, or only those that a new one bears on."""
-        events = list(events)
-        for event in sorted(events, key=lambda one: abs(one.signal)):
-            if beside is not None and (event is beside or not self._bear_on(event, beside)):
-                continue
+    def _reviewed(self, kept: list[Event], tried: list[Event]) -> list[Event]:
+        """Try some events again beside all the others, the faintest first."""
+        events = [*kept, *tried]
+        for event in sorted(tried, key=lambda one: abs(one.signal)):
             events.remove(event)
             remainder = self.without(events)
             if event.kind is Kind.UNEXPLAINED:
@@ -278,7 +279,7 @@ class Search:
         self.without([event, other])
         (own, weighted), (theirs, beside) = self._columns[event], self._columns[other]
         overlap = (own[:, 0] @ beside[:, 0]) ** 2
-        return bool(overlap > 0.02 * (own[:, 0] @ weighted[:, 0]) * (theirs[:, 0] @ beside[:, 0]))
+        return bool(overlap > 0.05 * (own[:, 0] @ weighted[:, 0]) * (theirs[:, 0] @ beside[:, 0]))
 
     def _unexplained(self, events: list[Event], doubtful: Event) -> Event | None:
         """A change that is left where the likeliest explanation fails, or where one fits badly."""

@@ -10,6 +10,7 @@ from diagnosability.files.times import DAY_S
 from diagnosability.inference import courses
 from diagnosability.inference.engine import Explanation
 from diagnosability.inference.hypotheses import Event, Kind
+from diagnosability.inference.placing import place
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.locating.answers import Posterior, bayes_findings, found_leak, litres
@@ -48,7 +49,7 @@ def placed(
 ) -> FoundLeak:
     town, junctions = found.periods.town, wanted.junctions
     network, is_bayes = town.plan.network, wanted.factory is BayesLocalizer
-    logs, sizes = found.search.posterior(leak, found.events)
+    logs, sizes = place(found.search, leak, found.events)
     own = np.where(wanted.chances > 0, logs[junctions].clip(logs.max() - 1e6), -np.inf)
     listed = float(softmax(logs)[junctions[wanted.chances > 0]].sum())
     if listed < 0.5:
@@ -56,7 +57,7 @@ def placed(
             f"A leak near junction {network.node_ids[leak.place]} explains the readings far better "
             "than any that `leaks` and `leak_weights` allow. The answer is the best of those."
         )
-    posterior = Posterior(softmax(own), sizes[junctions].clip(1e-3) * town.leak_size)
+    posterior = Posterior(softmax(own), sizes[junctions])
     if is_bayes:
         findings = bayes_findings(network, junctions, posterior)
         findings = replace(findings, scores=listed * posterior.odds[None])

@@ -16,7 +16,7 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.engine import Explanation
 from diagnosability.inference.noise import RecordNoise
-from diagnosability.inference.search import SIGNATURE_ERROR
+from diagnosability.inference.placing import SIGNATURE_ERROR
 from diagnosability.inference.sources import sources_of
 from diagnosability.localizers.bayes import SEARCH_AREA_PROBABILITY, likeliest
 from diagnosability.locating.answers import Posterior

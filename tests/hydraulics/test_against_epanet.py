@@ -78,9 +78,9 @@ def test_corners_need_no_help_from_the_sample(text, from_text, monkeypatch):
 
 
 def test_a_sample_of_flows_that_disagrees_sends_every_leak_to_epanet(from_text, monkeypatch):
-    honest = signatures._fast_drops
+    honest = signatures.fast_drops
     monkeypatch.setattr(
-        signatures, "_fast_drops", lambda *given: (honest(*given)[0] * 1.05, honest(*given)[1])
+        signatures, "fast_drops", lambda *given: (honest(*given)[0] * 1.05, honest(*given)[1])
     )
     network = from_text(looped())
     assert_agrees(network, looped(), take_snapshots(network, 1).snapshots, 0.002)
