@@ -1,29 +1,22 @@
 """Whole commands beside the first release, each with its own defaults, in the same run."""
 
-import os
-import statistics
-import subprocess
 import tempfile
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.bristol import two_days
 from benchmarks.common import NEEDS_DATA, table
 from benchmarks.generated import town_text
-from benchmarks.process import Run, compile_loops, leakplace
-from diagnosability.runtime.cache import FOLDER_VARIABLE
+from benchmarks.process import compile_loops
+from benchmarks.releases import PROJECT, compared, on_an_empty_cache, unpack_release
 
 RELEASE, RUNS = "3267f88", 3
-_PROJECT = Path(__file__).parents[1]
 _L_TOWN = ["place", "L-Town", "-m", "8"]
 
-Work = dict[str | None, list[str]]
-"""Commands that run in turn on one cache, by the name of their row; None has no row."""
+Work = dict[str, list[str]]
+"""Commands that run in turn on one cache, by the name of their row."""
 
 
-def _towns(data: Path, folder: Path) -> list[Work]:
-    first, second = two_days(data, folder)
+def _towns() -> list[Work]:
     return [
         {"`place Net3 -m 4`": ["place", "Net3", "-m", "4"]},
         {
@@ -31,7 +24,6 @@ def _towns(data: Path, folder: Path) -> list[Work]:
             "the same with one site excluded, cache kept": [*_L_TOWN, "--exclude", "n1"],
         },
         {"`tradeoff L-Town --max-sensors 33`": ["tradeoff", "L-Town", "--max-sensors", "33"]},
-        {None: first, "`locate` on Bristol, the second day with the same reference": second},
     ]
 
 
@@ -43,42 +35,22 @@ def _cities(folder: Path) -> list[Work]:
     ]
 
 
-def _unpack_release(folder: Path) -> Path:
-    archive = folder / "release.zip"
-    subprocess.run(["git", "archive", "--output", archive, RELEASE], cwd=_PROJECT, check=True)
-    with zipfile.ZipFile(archive) as files:
-        files.extractall(folder / "release")
-    return folder / "release"
-
-
-def _on_an_empty_cache(work: Work, source: Path) -> list[Run]:
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ[FOLDER_VARIABLE] = cache
-        return [leakplace(*command, source=source) for command in work.values()]
-
-
-def _row(name: str, released: Sequence[Run], ours: Sequence[Run]) -> list[str]:
-    before, now = (statistics.median(one.seconds for one in runs) for runs in (released, ours))
-    peaks = (f"{max(one.peak_gb for one in runs):.2f}" for runs in (released, ours))
-    return [name, f"{before:,.1f}", f"{now:,.1f}", f"{before / now:.2f}×", *peaks]
-
-
 def _rows(work: Work, sources: Sequence[Path], runs: int) -> list[list[str]]:
     # The two take turns, so that a machine that slows down slows both.
-    turns = [[_on_an_empty_cache(work, source) for source in sources] for _ in range(runs)]
+    commands = list(work.values())
+    turns = [[on_an_empty_cache(commands, source) for source in sources] for _ in range(runs)]
     return [
-        _row(name, *([turn[side][at] for turn in turns] for side in (0, 1)))
+        [name, *compared(*([turn[side][at] for turn in turns] for side in (0, 1)))]
         for at, name in enumerate(work)
-        if name
     ]
 
 
 def run(quick: bool, data: Path | None) -> str:
-    if data is None:
+    if data is None:  # It needs a maintainer's setup, with the project's history in git.
         return NEEDS_DATA
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        sources, towns = (_unpack_release(folder), _PROJECT), _towns(data, folder)
+        sources, towns = (unpack_release(RELEASE, folder), PROJECT), _towns()
         for source in sources:
             compile_loops(source)
         if quick:

@@ -5,6 +5,7 @@ errors. From a script:
 
     cases = make_cases(data, folder, DEVELOPMENT)
     print(tally(locate_cases(cases)))
+    print(tally(locate_cases(make_cases(data, folder, DEVELOPMENT, random_hour=True))))
 """
 
 import functools
@@ -21,6 +22,7 @@ from benchmarks.common import NEEDS_DATA, table
 from benchmarks.located_cases import (
     WORKERS,
     Case,
+    Tally,
     in_processes,
     loaded,
     locate_cases,
@@ -45,10 +47,13 @@ def make_cases(
     leaks_a_day: int = LEAKS_A_DAY,
     seed: int = 0,
     workers: int = WORKERS,
+    random_hour: bool = False,
 ) -> list[Case]:
     """Write each weekday as it was, and then with each of its leaks, which are kept for reuse.
 
     Columns are named after the loggers' nodes. Gaps and dead loggers stay as they were recorded.
+    With `random_hour` the same leaks start at a random hour of their day, and not at midnight, and
+    the days as they were are not among the cases.
     """
     model, folder = _source(data) / "network.inp", folder.absolute()
     junctions, cases, missing = loaded(model).junction_ids, [], []
@@ -61,13 +66,16 @@ def make_cases(
             plain = Case(model, folder / f"{date}.csv", folder / f"{date}-reference.csv")
             write_table(day, plain.readings)
             write_table(record.drop(day.index), plain.reference)
-            cases.append(plain)
+            if not random_hour:
+                cases.append(plain)
             random = np.random.default_rng([seed, date.toordinal()])
             for junction in random.permutation(junctions)[:leaks_a_day].tolist():
-                file = folder / f"{date}-{junction}-{LEAK_LPS:g}lps.csv"
+                start_h = int(random.integers(24)) if random_hour else 0
+                since = f"-from-{start_h:02}h" if start_h else ""
+                file = folder / f"{date}-{junction}-{LEAK_LPS:g}lps{since}.csv"
                 cases.append(replace(plain, readings=file, junction=junction, size_lps=LEAK_LPS))
                 if not file.exists():
-                    missing.append((cases[-1], day))
+                    missing.append((cases[-1], day, start_h))
     in_processes(_add_leak, missing, workers)
     return cases
 
@@ -85,7 +93,7 @@ def two_days(data: Path, folder: Path) -> tuple[list[str], list[str]]:
     folder.mkdir(parents=True, exist_ok=True)
     write_table(record.drop(pd.concat(days[-2:]).index), reference)
     write_table(days[-2], first)
-    _add_leak((Case(model, second, reference, junction, LEAK_LPS), days[-1]))
+    _add_leak((Case(model, second, reference, junction, LEAK_LPS), days[-1], 0))
     start, end = ["locate", str(model), "--readings"], ["--reference", str(reference)]
     return [*start, str(first), *end], [*start, str(second), *end]
 
@@ -100,9 +108,9 @@ def _record(data: Path, week: int) -> pd.DataFrame:
     return pd.read_csv(file, index_col="time", parse_dates=True).rename(columns=nodes)
 
 
-def _add_leak(case_and_day: tuple[Case, pd.DataFrame]) -> None:
-    case, day = case_and_day
-    nodes, leak = tuple(day.columns), Leak(case.junction, case.size_lps)
+def _add_leak(case_day_and_hour: tuple[Case, pd.DataFrame, int]) -> None:
+    case, day, start_h = case_day_and_hour
+    nodes, leak = tuple(day.columns), Leak(case.junction, case.size_lps, start_h)
     effect = _model_day(case.model, nodes, leak) - _model_day(case.model, nodes)
     steps = (day.index - day.index.normalize()).total_seconds().astype(int) // STEP_S
     write_table(day + effect[steps], case.readings)
@@ -135,6 +143,10 @@ def promised(data: Path, week: int) -> float:
     return study.placements[0].score.found_within_300m
 
 
+def _of_leaks(got: Tally) -> tuple[object, ...]:
+    return got.found.total, got.found, got.alarms, got.inside
+
+
 def run(quick: bool, data: Path | None) -> str:
     if data is None:
         return NEEDS_DATA
@@ -142,12 +154,16 @@ def run(quick: bool, data: Path | None) -> str:
     rows, leaks_a_day = [], 1 if quick else LEAKS_A_DAY
     for name, weeks in ({"one day": DEVELOPMENT[:1]} if quick else halves).items():
         with tempfile.TemporaryDirectory() as folder:
-            cases = make_cases(data, Path(folder), weeks, leaks_a_day=leaks_a_day)
-            got = tally(locate_cases(cases[: 2 if quick else None]))
-        shares = (got.found, got.alarms, got.inside, got.false_alarms)
-        promise = "" if quick else f"{promised(data, weeks[0]):.0%}"
-        rows.append((name, got.false_alarms.total, got.found.total, *shares, promise))
-    headers = ["weeks", "days", "leaks", "found within 300 m", "leaks that raise the alarm"]
+            make = functools.partial(make_cases, data, Path(folder), weeks, leaks_a_day=leaks_a_day)
+            got = tally(locate_cases(make()[: 2 if quick else None]))
+            late = tally(locate_cases(make(random_hour=True)[: 1 if quick else None]))
+        days, promise = got.false_alarms.total, "" if quick else f"{promised(data, weeks[0]):.0%}"
+        rows += [
+            (name, days, "midnight", *_of_leaks(got), got.false_alarms, promise),
+            ("", "", "a random hour", *_of_leaks(late), "", ""),
+        ]
+    headers = ["weeks", "days", "leak from", "leaks"]
+    headers += ["found within 300 m", "leaks that raise the alarm"]
     headers += [
         "of those, inside the search area",
         "alarms on the days as they were",
@@ -155,7 +171,7 @@ def run(quick: bool, data: Path | None) -> str:
     ]
     return (
         f"{table(headers, rows)}\n\n"
-        f"Each leak draws {LEAK_LPS:g} L/s from a random junction all day. Brackets hold 95% "
-        "intervals, which are too narrow for the leaks, since those of one day share its noise. "
+        f"Each leak draws {LEAK_LPS:g} L/s from a random junction to the day's end. Brackets hold "
+        "95% intervals, which are too narrow for the leaks, since those of a day share its noise. "
         "The records label no leaks, so an alarm on a day as it was need not be false."
     )

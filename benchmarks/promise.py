@@ -208,9 +208,7 @@ def make_cases(
     leak_free: int = CASES,
     seed: int = 0,
     reference_days: int = 1,
-    noise_scale: float = 1.0,
     separate_runs: bool = False,
-    paired: bool = False,
     town: Town = FIELD,
     workers: int = WORKERS,
 ) -> list[Case]:
@@ -218,12 +216,11 @@ def make_cases(
 
     The suspect day follows the reference in one run, and a leak starts at the midnight between
     them. With `separate_runs` each starts on a Tuesday, from the model's initial state.
-    If `paired`, each leak-free case has the town and the reference of the leak with its number.
 
     Files go into a subfolder named after all that shapes them. A case's town, and its leak's
     junction and share of the nominal size, depend only on `seed` and the case's number.
     """
-    network, town = loaded(plan.model), town.scaled(noise_scale)
+    network = loaded(plan.model)
     recipe = (
         network.fingerprint,
         plan.sensors,
@@ -233,14 +230,14 @@ def make_cases(
         seed,
         reference_days,
     )
-    digest = hashlib.sha256(repr((*recipe, separate_runs, paired, START)).encode())
+    digest = hashlib.sha256(repr((*recipe, separate_runs, START)).encode())
     digest.update(Path(simulated_readings.__file__).read_bytes())
     folder = folder.absolute() / f"{network.name}-{digest.hexdigest()[:10]}"
     folder.mkdir(parents=True, exist_ok=True)
     drawn = []
     for stream, (kind, count) in enumerate({"leak": leaks, "leak-free": leak_free}.items()):
         for number in range(count):
-            random = np.random.default_rng([seed, number, 1 if paired else stream + 1])
+            random = np.random.default_rng([seed, number, stream + 1])
             files = (folder / f"{kind}-{number}-{part}.csv" for part in ("readings", "reference"))
             case, its_town = Case(plan.model, *files), replace(town, seed=random.integers(2**62))
             if kind == "leak":
@@ -287,7 +284,7 @@ def _rows(name: str, plan: Design, promise: Promise, delivered: Tally) -> list[l
 
 def run(quick: bool, data: Path | None) -> str:
     setups = [Setup("Net1", 2, 10.0)] if quick else [*SETUPS.values(), HELD_OUT]
-    count, trials, workers = (2, 20, 1) if quick else (CASES, TRIALS, WORKERS)
+    count, trials, workers = (1, 20, 1) if quick else (CASES, TRIALS, WORKERS)
     rows, refused = [], 0
     for setup in setups:
         if data is None and not find_example(setup.network):

@@ -221,16 +221,21 @@ def _median_magnitude(values: Sequence[float | None], style: str) -> str:
 
 
 def _table(
-    towns: Sequence[tuple[str, bool]], seeds: range, folder: Path, data: Path | None, workers: int
+    towns: Sequence[tuple[str, bool]],
+    leak_days: Sequence[int],
+    seeds: range,
+    folder: Path,
+    data: Path | None,
+    workers: int,
 ) -> str:
-    """Two rows for each of `towns`, which pairs a network with whether its states are given."""
+    """Each of `towns` pairs a network with whether its states are given."""
     rows, refused = [], 0
     for name, states in towns:
         setup = SETUPS[name]
         title = f"{setup.title}, {len(setup.loggers)}, {setup.leak_lps:g} L/s"
         leak_free = locate_row(Row(name, None, states), seeds, folder, data, workers)
         refused += sum(one.refusal is not None for one in leak_free)
-        for days in (1, LEAK_DAYS):
+        for days in leak_days:
             leaks = locate_row(Row(name, days, states), seeds, folder, data, workers)
             refused += sum(one.refusal is not None for one in leaks)
             scores = cells(leaks, leak_free)
@@ -247,8 +252,9 @@ def _table(
 def run(quick: bool, data: Path | None) -> str:
     towns = [*((name, True) for name in SETUPS), ("ctown", False)]
     towns = [(name, states) for name, states in towns if data or find_example(name)]
-    seeds, workers = SCORING_SEEDS, WORKERS
+    leak_days, seeds, workers = [1, LEAK_DAYS], SCORING_SEEDS, WORKERS
     if quick:
-        towns, seeds, workers = [("Net3", True)], range(1000, 1002), 1
+        towns, leak_days, seeds, workers = [("Net3", True)], [1], range(1000, 1001), 1
     with tempfile.TemporaryDirectory() as scratch:
-        return _table(towns, seeds, Path(os.environ.get(FOLDER_VARIABLE) or scratch), data, workers)
+        folder = Path(os.environ.get(FOLDER_VARIABLE) or scratch)
+        return _table(towns, leak_days, seeds, folder, data, workers)

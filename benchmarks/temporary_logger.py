@@ -1,4 +1,7 @@
-"""How a temporary logger narrows the search: where `locate` suggests, or at the likeliest site."""
+"""How a temporary logger narrows the search: where `locate` suggests, or at the likeliest site.
+
+From a script, with fewer cases: `print(run(False, data, cases=100))`.
+"""
 
 import functools
 import tempfile
@@ -15,6 +18,7 @@ from benchmarks.simulated_readings import FIELD, Leak, simulate
 from diagnosability import Runtime
 from diagnosability.epanet.codes import NodeKind
 from diagnosability.evaluation.judge import mean_and_interval
+from diagnosability.locating.location import FoundLeak
 
 SETUP, CASES = Setup("modena", 10, 3.0), 500
 
@@ -28,14 +32,16 @@ def _areas(plan: Design, seed: int) -> list[tuple[float, bool]] | None:
     town, installed = replace(FIELD, seed=seed), [*plan.sensors, *tanks]
     every = simulate(network, town, [*network.junction_ids, *tanks], [leak], hours=48).pressures
 
-    def found(*added: str) -> tuple:
-        return placement.locate(
+    def found(*added: str) -> list[FoundLeak]:
+        """The leaks that still run, the clearest first."""
+        leaks = placement.locate(
             network,
             every[24:][[*installed, *added]],
             reference=every[:24][installed],
             temporary=added or None,
             runtime=Runtime(jobs=1),
         ).leaks
+        return [leak for leak in leaks if not leak.repaired]
 
     if not (before := found()) or before[0].next_logger is None:
         return None
@@ -45,14 +51,14 @@ def _areas(plan: Design, seed: int) -> list[tuple[float, bool]] | None:
     return [(one[0].search_area_pipe_m, junction in one[0].search_area) for one in answers]
 
 
-def run(quick: bool, data: Path | None, workers: int = WORKERS) -> str:
+def run(quick: bool, data: Path | None, workers: int = WORKERS, cases: int = CASES) -> str:
     if data is None and not quick:
         return NEEDS_DATA
-    setup, count = (Setup("Hanoi", 2), 3) if quick else (SETUP, CASES)
+    setup, count = (Setup("Hanoi", 2), 2) if quick else (SETUP, cases)
     with tempfile.TemporaryDirectory() as folder:
         task = functools.partial(_areas, design(setup, Path(folder), data))
-        cases = [one for one in in_processes(task, range(count), 1 if quick else workers) if one]
-    areas, inside = np.reshape(cases, (-1, 3, 2)).T
+        advised = [one for one in in_processes(task, range(count), 1 if quick else workers) if one]
+    areas, inside = np.reshape(advised, (-1, 3, 2)).T
     names = ("none", "where suggested", "at the likeliest junction")
     rows = [
         (
@@ -66,7 +72,7 @@ def run(quick: bool, data: Path | None, workers: int = WORKERS) -> str:
     gain, (low, high) = mean_and_interval(areas[2] - areas[1])
     return (
         f"{table(['temporary logger', 'mean area', 'median area', 'holds the leak'], rows)}\n\n"
-        f"Of {count} leaks on {setup.network}, {len(cases)} raised the alarm and got a suggestion. "
-        f"It left {gain:,.0f} m less pipe to search than the likeliest junction did (95% interval: "
-        f"{low:,.0f} to {high:,.0f} m)."
+        f"Of {count} leaks on {setup.network}, {len(advised)} raised the alarm and got a "
+        f"suggestion. It left {gain:,.0f} m less pipe to search than the likeliest junction did "
+        f"(95% interval: {low:,.0f} to {high:,.0f} m)."
     )

@@ -7,12 +7,15 @@ import pytest
 
 from benchmarks import __main__ as runner
 from benchmarks.common import NEEDS_DATA, change_text, mean_text
+from benchmarks.long_records import first_days
+from benchmarks.process import Run
+from benchmarks.releases import compared
 from diagnosability.evaluation.scores import Difference, Score
 from diagnosability.localizers.registry import LOCALIZERS
 
 NEEDING_DATA = {
     *("battledim_windows", "battledim_year", "bristol", "cities"),
-    *("against_release", "fewest_sensors", "wild_placements"),
+    *("against_release", "fewest_sensors", "long_records", "wild_placements"),
 }
 NET1_WIDTH_M = 12_000  # No two of its junctions are farther apart.
 
@@ -49,6 +52,12 @@ def promise(table):
     alarms = table["leaks that raise the alarm"]
     assert all(found <= raised for found, raised in zip(table["found"], alarms, strict=True))
     assert alarms[0] > table["false alarms"][0]
+
+
+def running_town(table):
+    assert (table.texts("states"), table["days of leak"]) == (["given"], [1])
+    assert table["found"] <= table["leaks that raise the alarm"]
+    assert table["false alarms"] == [0]
 
 
 def rivals(table):
@@ -100,10 +109,6 @@ def pca_loop(table):
     sizes = [table[f"node {node}"][1] for node in (1, 2, 3, 4)]
     assert sizes == pytest.approx([0.3, 0.1, 0, 0], abs=0.07)
     assert table["node 1"][3] > sizes[0]
-
-
-def overlapping_leaks(table):
-    assert table["miss"][0] < 700  # A guess in L-Town misses by kilometres.
 
 
 def detection(table):
@@ -207,6 +212,17 @@ def test_a_change_is_a_share_of_the_set_that_it_is_measured_against():
     assert mean_text(score) == "1,250 ±100"
     assert change_text(score) == "+25.0% ±5.0%"
     assert change_text(score, of_first=True) == "-20.0% ±4.0%"
+
+
+def test_releases_are_compared_by_their_median_time_and_their_highest_peak():
+    released = [Run(seconds, peak, 0, "", "") for seconds, peak in ((9, 1), (10, 2), (50, 1))]
+    assert compared(released, [Run(2, 0.5, 0, "", "")]) == ["10.0", "2.0", "5.00×", "2.00", "0.50"]
+
+
+def test_a_long_record_is_cut_after_whole_days(tmp_path):
+    rows = [f"2019-01-0{day} {hour}:00:00,1.000" for day in (1, 2, 3) for hour in ("00", "12")]
+    (file := tmp_path / "year.csv").write_text("\n".join(["time,n1", *rows]))
+    assert first_days(file, 2).read_text().splitlines() == ["time,n1", *rows[:4]]
 
 
 def test_every_benchmark_has_its_place_in_the_docs():
