@@ -25,7 +25,7 @@ class Record:
     """Rows rise in time. Tables are in SI units, with NaN for what was not read."""
 
     times: Floats
-    """Seconds since the midnight before the first of the readings. A reference lies before it."""
+    """Seconds since the midnight before the first of the readings."""
     clock: Floats
     """Rows × 2: the model's time at the first and at the last reading that a row stands for."""
     is_weekend: Mask
@@ -53,6 +53,12 @@ class Record:
     @property
     def days(self) -> Indices:
         return (self.times // DAY_S).astype(np.int64)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times of the first and the last of the readings, apart from any reference."""
+        times = self.times[~self.is_reference]
+        return float(times[0]), float(times[-1])
 
     @property
     def is_one_day(self) -> bool:

@@ -66,7 +66,8 @@ def town_of(
             )
         parts.append(part)
     if tables.reference is not None:
-        parts[1] = _before(parts[1], parts[0], warnings)
+        are_dated = all(table.times is not None for table in given)
+        parts[1] = _beside(parts[1], parts[0], are_dated, warnings)
     if tables.inflow is not None and tables.readings.seconds is not None:
         parts.append(_inflow_alone(plan, tables, parts))
     record = joined(parts)
@@ -184,13 +185,12 @@ def _at_rows(tables: Tables, table: Readings, series: Series, warnings: list[str
     return values
 
 
-def _before(reference: Record, readings: Record, warnings: list[str]) -> Record:
-    """Rows of a reference that are not earlier than the readings move back by whole days."""
-    times, is_late = reference.times.copy(), reference.times >= readings.times[0]
-    if is_late.any():
-        first_day = min(readings.days[0], reference.days[0])
-        times[is_late] -= (reference.days[-1] + 1 - first_day) * DAY_S
-    reference = replace(reference, times=times).rows(np.argsort(times, kind="stable"))
+def _beside(reference: Record, readings: Record, are_dated: bool, warnings: list[str]) -> Record:
+    """A reference keeps its own dates. One that has none of its own is the days just before."""
+    overlaps = (reference.times >= readings.times[0]) & (reference.times <= readings.times[-1])
+    if overlaps.any() or (not are_dated and reference.times[0] > readings.times[0]):
+        earlier = (reference.days[-1] + 1 - readings.days[0]) * DAY_S
+        reference = replace(reference, times=reference.times - earlier)
     days = np.unique(reference.days)
     if len(days) > MAX_REFERENCE_DAYS:
         warnings.append(f"Only the last {MAX_REFERENCE_DAYS} days of the reference were used.")

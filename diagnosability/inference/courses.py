@@ -64,7 +64,7 @@ def beginnings(course: Course, times: Floats) -> tuple[Floats, Floats]:
     for rise, shifts, width in grids:
         starts = halfway + rise * (shifts - 0.5 ** (1 / powers))
         growing = _table(starts, np.minimum(rise, last - starts), powers, course.end)
-        tables.append(growing[growing[:, 1] >= 0.75 * DAY_S])
+        tables.append(growing[(growing[:, 1] >= 0.75 * DAY_S) & (growing[:, :2].sum(axis=1) > times[0] + DAY_S / 2)])
         weights.append(_GROWS * share * np.minimum(width * tables[-1][:, 1] / np.ptp(times), width))
     return np.vstack(tables), np.concatenate(weights)
 

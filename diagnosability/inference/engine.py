@@ -16,7 +16,7 @@ from diagnosability.inference.sources import sources_of
 from diagnosability.localizers.evidence import Prior
 from diagnosability.model.assumptions import Assumptions
 
-_MOST_ROUNDS, _MOST_LEARNING_STEPS = 5, 8
+_MOST_ROUNDS, _MOST_LEARNING_STEPS = 4, 10
 # The noise, and the errors that last, are not as assumed beyond these times their deviations.
 POOR_FIT, _FAR_OFF = 1.6, 4.0
 _LINEAR_STEP = 0.2  # A share of a pipe's diameter, or of all the leaks' flow.
@@ -37,7 +37,7 @@ class Question:
 class Explanation:
     events: list[Event]
     doubtful: Event
-    """The likeliest event that did not pass the threshold."""
+    """The likeliest further leak, which did not pass the threshold or gave way to a rival."""
     search: Search
     noise: RecordNoise
     learned: Learned
@@ -47,6 +47,10 @@ class Explanation:
         """The leaks, however faint, and the clear events. Faint rivals may as well be noise."""
         events = [*self.events, self.doubtful]
         return [event for event in events if event.kind is Kind.LEAK or event.is_clear]
+
+    def has_ended(self, event: Event) -> bool:
+        """Whether the readings show it to stop. A later reference does not count."""
+        return event.course.end <= self.periods.town.record.span[1]
 
     @property
     def periods(self) -> Periods:
@@ -76,8 +80,11 @@ def _round(solved: Solved, question: Question, last: Explanation | None) -> Expl
     noise = RecordNoise(periods, sources_of(periods, assumptions, question.keeps_to_assumed))
     families = families_of(periods, question.weights, question.sizes)
     if last is None:
-        known = [Search(periods, families, noise.regression(Learned()), rate).likeliest([])]
-        learned = _learn(noise, families, Learned(), known)
+        learned = _learn(noise, families, Learned(), [], most_steps=2)
+        first = Search(periods, families, noise.regression(learned), rate)
+        known = [first.likeliest([])]
+        known += [] if known[0].kind is Kind.LEAK else [first.likeliest(known, only=Kind.LEAK)]
+        learned = _learn(noise, families, learned, known)
     else:
         known = last.events
         learned = _learn(noise, families, Learned(last.learned.strengths), last.weighty)
@@ -95,16 +102,20 @@ def _round(solved: Solved, question: Question, last: Explanation | None) -> Expl
 
 
 def _learn(
-    noise: RecordNoise, families: dict[Kind, Family], learned: Learned, events: list[Event]
+    noise: RecordNoise, families: dict[Kind, Family], learned: Learned, events: list[Event], most_steps: int = _MOST_LEARNING_STEPS
 ) -> Learned:
     """The noise that is left beside these events."""
     each = [columns_of(event, families, noise.periods) for event in events]
+    # A rough first signature errs most at the loggers nearest to the leak. That is not their noise.
+    instruments = np.tile(np.eye(noise.periods.drops.shape[1]), (len(noise.periods.drops), 1))
+    leaks = [own for event, own in zip(events, each, strict=True) if event.kind is Kind.LEAK]
+    each += [own[:, :1] / 20 * instruments for own in leaks[:3]]
     columns = np.hstack([np.empty((noise.periods.drops.size, 0)), *each])
     # Near an onset, a period that fits badly shows that the onset is wrong, and must be heard.
     apart = np.abs(noise.periods.middles[:, None] - _marks(events)).min(axis=1, initial=np.inf)
-    for _ in range(_MOST_LEARNING_STEPS):
+    for _ in range(most_steps):
         learned, gain = noise.learn(learned, columns, may_be_odd=apart > 2 * noise.periods.length_s)
-        if gain < 2 + noise.periods.drops.size / 250:
+        if gain < 5 + noise.periods.drops.size / 250:
             break
     return learned
 

@@ -65,7 +65,7 @@ class Event:
 def leak_sizes(spread: float | None) -> Prior:
     """In nominal leaks. Any size is possible; a `spread` favours those that the user expects."""
     doublings = np.arange(-4, 9)
-    weights = 1 / (1 + (doublings / 2) ** 2)
+    weights = 1 / (1 + doublings**2)
     weights *= (1 if spread is None else 0.35) / weights.sum()
     sizes = [(float(w), 2.0**n, 0.35 * 2.0**n) for w, n in zip(weights, doublings, strict=True)]
     return sizes if spread is None else [*sizes, (0.65, 1.0, spread / 3**0.5)]

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import chdtri
+from scipy.special import chdtri, expit
 
 from diagnosability.alignment.periods import Periods
 from diagnosability.arrays import Floats, Mask
@@ -27,7 +27,8 @@ from diagnosability.model.assumptions import WANDER_CORRELATION
 from diagnosability.model.simulated_days import A_READING, ALWAYS, Persistence
 
 _PRIOR_OBSERVATIONS = 4.0
-_FIRST_STRENGTH, _ABSENT_STRENGTH = 0.1, 0.001  # Of a source that is not assumed.
+_FIRST_STRENGTH, _ABSENT_STRENGTH = 0.003, 0.001  # Of a source that is not assumed.
+_MOST_GROWTH = 5.0  # In one step.
 _MOST_OF_THE_MODEL = 2.5**2  # Beyond it, a linear step in the pipes and demands means nothing.
 ODD_CHANCE = 1e-4
 """The chance below which a departure is no longer put down to noise."""
@@ -101,6 +102,12 @@ class RecordNoise:
             for source, end in zip(group, ends, strict=True):
                 own = slice(end - source.loadings.shape[1], end)
                 after = _updated(source, before[own] * squares[own], counts[own].clip(0))
+                # A strength that is too great falls slowly, so its step is lengthened.
+                longer = after * np.clip(after / before[own], 0.25, 1) ** 0.7
+                after = np.maximum(longer, np.minimum(after, 1))
+                if lasts != ALWAYS or source.basis is not None:
+                    # A misfit of the model would otherwise swell every source that passes.
+                    after = np.minimum(after, np.maximum(_MOST_GROWTH * before[own], 1))
                 gain += float(counts[own] @ np.log(after / before[own]) ** 2) / 4
                 strengths[source.name] = after
         odd = self._odd_periods(learned, weighted, precisions) * may_be_odd[:, None]
@@ -228,17 +235,26 @@ class RecordNoise:
 
 def _updated(source: Source, squares: Floats, counts: Floats) -> Floats:
     """A cause with a strength of its own leans on that of all its source's causes together."""
-    assumed = 1.0 if source.is_assumed else _ABSENT_STRENGTH
-    weight = _PRIOR_OBSERVATIONS if source.is_assumed else 1.0
+    assumed, weight = (1.0, _PRIOR_OBSERVATIONS) if source.is_assumed else (_ABSENT_STRENGTH, 1.0)
     common = (weight * assumed + squares.sum()) / (weight + counts.sum())
+    # The likeliest common strength is the harmonic mean of the causes' own, so one noisy logger
+    # does not spoil the others.
+    for _ in range(20 if source.is_by_cause else 0):
+        own = (_PRIOR_OBSERVATIONS * common + squares) / (_PRIOR_OBSERVATIONS + counts)
+        pull = _PRIOR_OBSERVATIONS * len(own) + weight * assumed / common
+        common *= pull / (_PRIOR_OBSERVATIONS * (common / own).sum() + weight)
+    if source.is_assumed:
+        common = _if_shown(common, assumed, counts.sum())
     if source.basis is not None:
         common = min(common, _MOST_OF_THE_MODEL)
     if not source.is_by_cause:
         return np.full(len(squares), common)
-    # The likeliest common strength is the harmonic mean of the causes' own, so one noisy logger
-    # does not spoil the others.
-    for _ in range(20):
-        own = (_PRIOR_OBSERVATIONS * common + squares) / (_PRIOR_OBSERVATIONS + counts)
-        pull = _PRIOR_OBSERVATIONS * len(own) + weight * assumed / common
-        common *= pull / (_PRIOR_OBSERVATIONS * (common / own).sum() + weight)
-    return np.asarray(own)
+    own = (_PRIOR_OBSERVATIONS * common + squares) / (_PRIOR_OBSERVATIONS + counts)
+    return _if_shown(own, common, counts)
+
+
+def _if_shown(learned: Floats, expected: float, counts: Floats) -> Floats:
+    """Weigh a learned strength against the expected one, by the odds that they truly differ."""
+    ratio = learned / expected
+    log_odds = (counts + _PRIOR_OBSERVATIONS) * (ratio - 1 - np.log(ratio)) / 2 - 3
+    return np.asarray(expected + expit(log_odds) * (learned - expected))

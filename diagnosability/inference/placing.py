@@ -8,8 +8,9 @@ from diagnosability.inference.hypotheses import Event, Kind
 from diagnosability.inference.search import Search
 from diagnosability.localizers.evidence import log_evidence
 
-SIGNATURE_ERROR = 0.03
+SIGNATURE_ERROR = 0.04
 """The share of its length by which a signature errs in any direction, beyond the pipes' part."""
+_PIPES_PART = 0.08  # It counts by itself for a leak that the town was not solved with.
 _MOST_JUNCTIONS, _MOST_ENTRIES = 600, 2_500_000
 
 
@@ -25,7 +26,7 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     most = min(_MOST_JUNCTIONS, max(_MOST_ENTRIES // periods.drops.size, 100))
     shortfalls = linear.logs.max() - linear.logs
     kept = np.argsort(shortfalls)[:most]
-    kept = kept[shortfalls[kept] < 10 + 0.2 * leak.signal**2]
+    kept = kept[shortfalls[kept] < 10 + 0.4 * leak.signal**2]
     junctions, sizes = kept, linear.sizes[kept].clip(0.01) * town.leak_size
     if (own := _in_town(search, leak)) is not None:
         junction, flows = town.fit.leaks[own]
@@ -42,7 +43,8 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     left = others.free_change(
         search.families[Kind.FAULT].patterns, shares, patterns[..., signals.argmax()]
     )
-    excess = max(left.excess, search.excess) + (SIGNATURE_ERROR * signals.max()) ** 2
+    error = np.hypot(SIGNATURE_ERROR, _PIPES_PART if own is None else 0)
+    excess = max(left.excess, search.excess) + (error * signals.max()) ** 2
     own_logs, own_sizes = log_evidence(products / excess, energies / excess, family.sizes)
     # A junction that was not weighed keeps its rank among the rest, far behind those that were.
     logs = own_logs.min() - 20 - shortfalls / excess + np.log(family.odds[kept].min())

@@ -95,7 +95,7 @@ class Search:
         return Sample(self.families[Kind.LEAK], self.energies[Kind.LEAK], self._chances)
 
     def explain(self, known: list[Event], most_new: int) -> tuple[list[Event], Event]:
-        """The events that pass the threshold, and the likeliest one that does not."""
+        """The events that pass the threshold, and the likeliest further leak."""
         events = self._reviewed([], known)
         doubtful = self.likeliest(events)
         for _ in range(most_new):
@@ -113,8 +113,8 @@ class Search:
         self.excess = self.threshold.excess(self._sample, self.without([*clear, best]).weighted)
         if self.excess > 1 and faint:
             events = self._reviewed(clear, faint)
-        if self.excess > 1:
-            doubtful = self.likeliest(events)
+        if self.excess > 1 or doubtful.kind is not Kind.LEAK:
+            doubtful = self.likeliest(events, only=Kind.LEAK)
         return events, doubtful
 
     def without(self, events: list[Event]) -> Remainder:
@@ -152,10 +152,17 @@ class Search:
                 # A rise of the readings may be the repair of a leak that ran from the start.
                 course = Course(times[0], end=times[onset]) if sign < 0 else Course(times[onset])
                 guesses.append((ranks[onset, place], Event(kind, int(place), course)))
+        first_s, last_s = self.periods.town.record.span
+        if times[-1] > last_s:
+            # Beside a later reference, a leak may be one that only the readings show.
+            course = Course(first_s, end=times[times > last_s][0])
+            found = self.places(Kind.LEAK, course, remainder, 1.0)
+            rank = found.signals.max().clip(0) ** 2 / 2 + np.log(self._chances.mean())
+            guesses.append((rank, Event(Kind.LEAK, int(found.signals.argmax()), course)))
         best = max(rank for rank, _ in guesses)
         serious = [guess for rank, guess in guesses if rank >= min(best - 3, 0.7 * best)]
-        found = [self._refined(guess, remainder) for guess in serious]
-        return max(found, key=lambda event: event.evidence)
+        refined = [self._refined(guess, remainder) for guess in serious]
+        return max(refined, key=lambda event: event.evidence)
 
     def places(
         self,

@@ -82,7 +82,7 @@ def _of_the_model(
     periods: Periods, assumptions: Assumptions, precisions: Floats, total: Floats
 ) -> list[Source]:
     plan, values = periods.town.plan, len(total)
-    most = 50 + 5 * periods.shown.shape[1]
+    most = 90 + 4 * periods.shown.shape[1]
 
     def named(name: str, lasts: Persistence, loadings: Floats, **more: Any) -> Source:
         scaled = deviation(assumptions, name) * loadings.reshape(values, -1).astype(float)
@@ -227,5 +227,5 @@ def _condensed(
     loadings = (table @ basis.astype(np.float32)).astype(float)
     weighted = loadings * precisions
     energies, ways = np.linalg.eigh(weighted.T @ weighted)
-    ways = ways[:, energies > 1]
+    ways = ways[:, energies > 0.3]
     return loadings @ ways, basis @ ways

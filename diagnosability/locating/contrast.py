@@ -72,12 +72,12 @@ def contrast_of(explanation: Explanation, event: Event | None) -> Contrast:
     if event is not None:
         course = event.course
     elif is_reference.any():
-        course = Course(periods.times[~is_reference][0])
+        course = Course(periods.town.record.span[0], end=periods.town.record.span[1] + 1)
     else:
         course = Course(periods.middles[-1] - DAY_S + 1)
     shares, days = course.at(periods.middles), periods.middles // DAY_S
     during = _latest(days, shares >= shares.max() / 2)
-    before = _latest(days, periods.middles < course.start)
+    before = _latest(days, (periods.middles < course.start) | (is_reference & (shares == 0)))
     weighted = search.without(explanation.events).weighted.reshape(-1, 1)
     known = np.zeros(weighted.shape)
     for other in explanation.events if event is not None else ():

@@ -33,15 +33,19 @@ class Wanted:
     pipe_weights: Floats | None
 
 
-def is_brief(event: Event) -> bool:
+def is_brief(found: Explanation, event: Event) -> bool:
     """What ends by itself within a day is a hydrant or a consumer, and no leak to look for."""
-    return event.course.end - event.course.start <= DAY_S
+    first_s, last_s = found.periods.town.record.span
+    if event.course.start <= last_s < event.course.end:
+        return False
+    is_whole_reference = event.course.start <= found.periods.times[0] and event.course.end >= first_s
+    return event.course.end - event.course.start <= DAY_S and not is_whole_reference
 
 
 def leaks_of(found: Explanation) -> list[Event]:
     """The clearest first, and those that still run before those that were repaired."""
-    leaks = [event for event in found.events if event.kind is Kind.LEAK and not is_brief(event)]
-    return sorted(leaks, key=lambda leak: (np.isfinite(leak.course.end), -leak.signal))
+    leaks = [one for one in found.events if one.kind is Kind.LEAK and not is_brief(found, one)]
+    return sorted(leaks, key=lambda leak: (found.has_ended(leak), -leak.signal))
 
 
 def placed(
@@ -68,7 +72,7 @@ def placed(
         )
     answer = found_leak(network, junctions, findings, wanted.pipe_weights, is_bayes, posterior)
     answer = replace(answer, onset=calendar.text(_sure_onset(found, leak)))
-    if np.isfinite(leak.course.end):
+    if found.has_ended(leak):
         return replace(
             answer, repaired=calendar.text(leak.course.end) or calendar.words(leak.course.end)
         )

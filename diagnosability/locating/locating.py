@@ -16,7 +16,6 @@ from diagnosability.errors import HydraulicError, InputError, some_of
 from diagnosability.files.table import Source
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
 from diagnosability.inference.engine import Explanation, explain
-from diagnosability.inference.hypotheses import Kind
 from diagnosability.inference.sources import FEWEST_DAYS
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.localizers.protocol import LocalizerFactory
@@ -134,7 +133,7 @@ def _in_words(
     town, words, events = found.periods.town, Words(found, calendar), leaks_of(found)
     network, record, doubts = town.plan.network, town.record, words.doubts()
     leaks = [placed(found, event, wanted, calendar, warnings) for event in events]
-    clearest = events[0] if events else found.search.likeliest(found.events, only=Kind.LEAK)
+    clearest = events[0] if events else found.doubtful
     signal, signal_needed = found.search.signals(clearest)
     sentences = [*doubts, *map(describe, leaks)]
     if not leaks:

@@ -74,7 +74,7 @@ def next_logger(
 def _last_day_with(solved: Solved, sites: Indices, assumptions: Assumptions) -> Periods:
     """The record's last day, as if loggers had also been read at these junctions."""
     town, record = solved.town, solved.town.record
-    rows = np.flatnonzero(record.times > record.times[-1] - DAY_S)
+    rows = np.flatnonzero(np.abs(record.span[1] - record.times - DAY_S / 2 + 1) <= DAY_S / 2)
     day, more = record.rows(rows), ((0, 0), (0, len(sites)))
     weights = (sites[:, None] == np.arange(day.weights.shape[1])).astype(float)
     day = replace(

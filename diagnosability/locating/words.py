@@ -24,7 +24,7 @@ class Words:
         """What a reader must know before acting on the answer."""
         doubts = self._misfit_of_model()
         for event in self._found.events:
-            if np.isfinite(event.course.end):
+            if not self._goes_on(event):
                 continue
             if event.kind is Kind.UNEXPLAINED and event.excess > POOR_FIT**2:
                 doubts.append(self._unexplained(event))
@@ -35,9 +35,9 @@ class Words:
     def faulty(self) -> list[int]:
         """The instruments that have gone wrong. A logger whose zero was off before is still sound."""
         record, found = self._town.record, set()
-        first_s = record.times[~record.is_reference][0]
+        first_s = record.span[0]
         for event in self._found.events:
-            if event.kind is Kind.FAULT and event.is_clear and np.isinf(event.course.end):
+            if event.kind is Kind.FAULT and event.is_clear and self._goes_on(event):
                 is_zero = self._ran_before(event) or event.course.start < first_s - DAY_S / 2
                 if not (is_zero and self._town.is_logger[event.place]):
                     found.add(event.place)
@@ -50,7 +50,7 @@ class Words:
         for event in found.weighty:
             if event is found.doubtful:
                 continue
-            if np.isfinite(event.course.end):
+            if not self._goes_on(event):
                 notes += self._passed(event)
             elif event.kind is Kind.FAULT:
                 notes.append(self._fault(event))
@@ -82,7 +82,7 @@ class Words:
         else:
             what = f"The {len(np.unique(record.days)):,} days of readings show no leak."
         search = self._found.search
-        energies = search.energies[Kind.LEAK][np.argmax(times > record.times[-1] - DAY_S)]
+        energies = search.energies[Kind.LEAK][np.argmax(times > record.span[1] - DAY_S)]
         odds = search.families[Kind.LEAK].odds
         typical = np.sqrt(np.quantile(energies, 0.5, weights=odds, method="inverted_cdf"))
         if typical < 1e-3:
@@ -172,20 +172,18 @@ class Words:
         return f"{name} {what}, and no other agrees, so that was put down to it.{cause}"
 
     def _passed(self, event: Event) -> list[str]:
-        start, end = map(self._calendar.words, (event.course.start, event.course.end))
+        (first_s, last_s), course = self._town.record.span, event.course
+        ends = (course.start, min(course.end, self._town.record.times[-1]))
+        start, end = map(self._calendar.words, ends)
         if event.kind is Kind.LEAK:
             node = self._town.plan.network.node_ids[event.place]
-            if is_brief(event):
+            if is_brief(self._found, event):
                 flow = litres(event.size * self._town.leak_size)
                 return [
                     f"From {start} until {end}, about {flow:g} L/s were drawn near junction {node}, "
                     "as by an open hydrant. That is no leak, and was left out."
                 ]
-            record = self._town.record
-            if (
-                record.is_reference.any()
-                and event.course.end == record.times[~record.is_reference][0]
-            ):
+            if course.end <= first_s or course.start > last_s:
                 return [
                     f"The reference shows a leak near {node}, and the readings do not. Are "
                     "`readings` and `reference` swapped?"
@@ -201,6 +199,9 @@ class Words:
         size = abs(event.size)
         amount = f"{size:.2f} m" if self._town.is_logger[event.place] else f"{size:.0%}"
         return f"{amount} too {'low' if event.size > 0 else 'high'}"
+
+    def _goes_on(self, event: Event) -> bool:
+        return event.course.start <= self._town.record.span[1] < event.course.end
 
     def _ran_before(self, event: Event) -> bool:
         return bool(event.course.start <= self._found.periods.times[0] and not event.course.rise)
