@@ -368,6 +368,12 @@ class LeakSearch(Result, Location):
 
     command: Literal["locate"] = "locate"
 
+    def reworded(self, reword: Callable[[str], str]) -> Self:
+        """A copy whose summary, doubt and warnings have each been passed through `reword`."""
+        changed = super().reworded(reword)
+        vars(changed).update(doubt=self.doubt and reword(self.doubt))
+        return changed
+
 
 SensorResult: TypeAlias = Study | Evaluation | Tradeoff
 AnyResult: TypeAlias = SensorResult | LeakSearch

@@ -166,23 +166,23 @@ def locate(
         list[Path], option(f"A time column, and a column a sensor. {_PIECES}", "FILE")
     ],
     reference: Annotated[
-        list[Path] | None, option("Leak-free readings. Default: the model.", "FILE")
+        list[Path] | None, option("Earlier readings that had no leak.", "FILE")
     ] = None,
     localizer: Annotated[str, option(f"{', '.join(LOCALIZERS)}.", "NAME")] = "bayes",
     flows: Annotated[
-        list[Path] | None, option("Flow records, to follow many leaks.", "FILE")
+        list[Path] | None, option("The district's inflow and outflow.", "FILE")
     ] = None,
     inflow: Annotated[str, option("Columns of --flows that enter.", "COLUMNS")] = "",
     outflow: Annotated[str, option("Columns of --flows that leave.", "COLUMNS")] = "",
     demands: Annotated[list[Path] | None, option("Metered demands by junction.", "FILE")] = None,
-    track: Annotated[bool, option("Follow all leaks of a long record.", None, "--track")] = False,
+    track: Annotated[bool, option("List the leaks in order of onset.", None, "--track")] = False,
     bare: Annotated[
         bool, option("Run the localizer as published, with no alarm.", None, "--bare")
     ] = False,
     temporary: Annotated[Text, option("Loggers put in after the leak began.", "IDS")] = None,
     **options: Any,
 ) -> None:
-    """Find the likeliest place and size of a leak from logger readings."""
+    """Find the places, sizes and times of leaks from logger readings."""
     tables = {"readings": readings, "reference": reference, "flows": flows, "demands": demands}
     meters = {"inflow": inflow or (), "outflow": outflow or ()}
     tables = {name: _one_or_several(files) for name, files in tables.items()}

@@ -225,7 +225,10 @@ def assumed(
         int, option("Readings over a day.", "N", panel=_ASSUMED)
     ] = _USUAL.snapshots,
     false_alarm_rate: Annotated[
-        float, option("Leak-free days that may raise an alarm.", "SHARE", panel=_ASSUMED)
+        float,
+        option(
+            "Leak-free days that may raise an alarm; in locate, records.", "SHARE", panel=_ASSUMED
+        ),
     ] = FALSE_ALARM_RATE,
 ) -> None: ...
 

@@ -61,7 +61,10 @@ def _deliver(
     with progress_display() as progress:
         result = study(replace(runtime, progress=progress))
     result = result.reworded(lambda text: with_flags(text, command))
-    warn(result.warnings)
+    # A doubt opens the printed result, and no lesser warning may stand above it.
+    doubt = result.doubt if isinstance(result, LeakSearch) and not as_json else None
+    if not doubt:
+        warn(result.warnings)
     if crs and out is None and command in ("locate", "benchmark"):
         warn(["--crs does nothing without --out."])
 
@@ -78,8 +81,16 @@ def _deliver(
             show(result, console := results_console(), details=details)
             if hints := _hints(result, details, out):
                 console.print(f"\n{hints}", style="dim")
+            if doubt:
+                warn([warning for warning in result.warnings if warning not in doubt])
 
     save_then_print(save, print_result)
+
+
+def _suggests_a_logger(result: LeakSearch) -> bool:
+    """Whether the terminal names a temporary logger, as it does for a leak that runs alone."""
+    running = [leak for leak in result.leaks if not leak.repaired]
+    return len(running) == 1 and running[0].next_logger is not None
 
 
 def _hints(result: AnyResult | Benchmark, details: bool, out: Path | None) -> str:
@@ -89,6 +100,6 @@ def _hints(result: AnyResult | Benchmark, details: bool, out: Path | None) -> st
     hints += ["--out DIR saves the report"] * (out is None)
     if not isinstance(result, LeakSearch) and result.with_inlets:
         hints.append("--flow-sensors inlets counts those flows in")
-    elif isinstance(result, LeakSearch) and any(leak.next_logger for leak in result.leaks):
+    elif isinstance(result, LeakSearch) and _suggests_a_logger(result):
         hints.append("--temporary names such a logger")
     return "; ".join(hints) + "." * bool(hints)

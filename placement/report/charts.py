@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from diagnosability.detection.events import Detection
 from placement.report.scenes import BLUE, GREY, INK, RED, TRACE_COLOURS, WHITE
-from placement.report.subject import named_placements
+from placement.report.subject import has_timeline, named_placements
 from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Tradeoff
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _TIGHT: dict[str, Any] = {"fontsize": 9, "columnspacing": 1, "handlelength": 1.4
 
 def charts_of(result: AnyResult) -> dict[str, Figure]:
     if isinstance(result, LeakSearch):
-        return {"timeline": _timeline(result)} if any(one.onset for one in result.leaks) else {}
+        return {"timeline": _timeline(result)} if has_timeline(result) else {}
     if isinstance(result, Tradeoff):
         return {"tradeoff": _curve(result)} | (
             {"benefit": _benefit(result)} if result.worth else {}

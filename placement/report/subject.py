@@ -105,6 +105,12 @@ def running_leaks(result: LeakSearch) -> list[tuple[int, FoundLeak]]:
     return [(number, leak) for number, leak in enumerate(result.leaks, 1) if not leak.repaired]
 
 
+def has_timeline(result: LeakSearch) -> bool:
+    """Whether the leaks' times are worth a chart. One leak that still runs has only a date."""
+    is_timed = any(leak.onset for leak in result.leaks)
+    return is_timed and (len(result.leaks) > 1 or not running_leaks(result))
+
+
 def blind_spots(result: SensorResult) -> list[str]:
     """Junctions where a leak of the assumed size would not raise the alarm."""
     outlook, size = result.outlook, result.assumptions.leak_size_lps

@@ -13,6 +13,7 @@ from placement.report.subject import (
     district_of,
     installed_sensors,
     named_placements,
+    running_leaks,
     sensor_notes,
     shown_sensors,
     site_names,
@@ -194,7 +195,7 @@ def _placement_rows(name: str, placement: Placement, names: SiteNames) -> list[d
 def _of_leaks(result: LeakSearch) -> dict[str, pd.DataFrame]:
     leaks = list(enumerate(result.leaks, 1))
     searched: dict[str, int] = {}
-    for number, leak in leaks:
+    for number, leak in running_leaks(result):
         searched = dict.fromkeys(leak.search_area, number) | searched
     return {
         "found_leaks": pd.DataFrame(
@@ -215,7 +216,7 @@ def _of_leaks(result: LeakSearch) -> dict[str, pd.DataFrame]:
         "search_pipes": pd.DataFrame(
             [
                 (number, order, one.pipe, one.length_m, one.probability)
-                for number, leak in leaks
+                for number, leak in running_leaks(result)
                 for order, one in enumerate(leak.search_pipes, 1)
             ],
             columns=["leak", "order", "pipe", "length_m", "probability"],

@@ -23,6 +23,8 @@ def show(result: AnyResult | Benchmark, console: Console, *, details: bool = Fal
         return
     network = attached_network(result)
     report = report_of(result, Places(network) if network else None)
+    if report.doubt:
+        console.print(f"{report.doubt}\n", style="bold yellow")
     console.print(report.subject, style="dim")
     console.print(report.headline, style="bold")
     if report.orders:

@@ -46,23 +46,29 @@ def locate(
     temporary: Ids | None = None,
     crs: str | None = None,
 ) -> LeakSearch:
-    """Find the likeliest place and size of the leaks that these readings show.
+    """Find the place, the size and the onset of each leak that these readings show.
+
+    Leaks may begin at any hour, overlap and be repaired. Read the result's `doubt` first.
 
     Args:
-        readings: A table with a time or step column, and a column for each sensor.
-        reference: Leak-free readings to compare with; by default, the model. From three days on,
-            the usual day and the noise are learned from them.
+        readings: A table with a time or step column, and a column for each sensor. It may span
+            any time, and its leak-free start serves as a reference.
+        reference: Readings that are believed to be leak-free, as a further part of the record.
+            Without any, a leak that ran from the first reading on is compared with the model.
         quantity: Whether the readings are pressures or heads.
         unit: `m`, `bar`, `kPa`, `psi` or `ft`, for columns that state none; by default `m`.
         localizer: A name or a factory.
-        flows: The district's flow records, to follow all the leaks of a long record.
+        flows: The district's flow records, which count as instruments beside the loggers. The
+            leaks then come in order of onset.
         inflow: The columns of `flows` that enter the district.
         outflow: Those that leave it.
         flow_unit: Of `flows`, `demands` and the meters among the readings; by default `m3/h`.
         demands: Metered demands, a column for each junction.
+        false_alarm_rate: The chance that a leak-free record, however long, gives any leak.
         loggers: A table of `tag`, and `node` or `link`, with optional `measures`, `unit`,
             `elevation` and `offset`.
-        track: Follow all the leaks of a long record from its pressures, even without `flows`.
+        track: List the leaks in order of onset, and not with the clearest running leak first.
+            The same leaks are found either way.
         bare: Run the localizer as published, with no alarm and no help from `bayes`.
             `interpolation` then needs only the model's topology.
         temporary: Loggers that were put in after the leak began, and so have no reference. Their

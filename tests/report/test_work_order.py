@@ -1,10 +1,12 @@
 """What a crew is given."""
 
 from dataclasses import replace
+from io import StringIO
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from rich.console import Console
 
 from diagnosability.locating.location import FoundLeak, SearchPipe
 from placement import load_result
@@ -12,6 +14,7 @@ from placement.report.document import STUDY_FILES
 from placement.report.maps import main_map
 from placement.report.places import Places
 from placement.report.sections import report_of
+from placement.report.terminal import show
 from placement.results import NetworkSummary
 from tests.commands import leakplace
 from tests.models import LINE
@@ -81,6 +84,39 @@ def test_a_long_record_has_a_timeline_and_sends_nobody_to_a_repaired_leak(networ
     assert {file.name for file in result.save(tmp_path / "o", crs=UTM)} <= set(
         STUDY_FILES["locate"]
     )
+
+
+def test_one_running_leak_has_a_date_and_no_timeline(network):
+    result = finding(network, replace(LEAK, onset="2024-03-05T08:00:00"))
+    assert ("Began by", "2024-03-05 08:00") in report_of(result).orders
+    assert "timeline" not in result.figures()
+
+
+def test_a_repaired_leak_sends_no_crew(network, tmp_path):
+    mended = replace(LEAK, onset="2024-03-01T06:00:00", repaired="2024-03-11T18:00:00")
+    report = report_of(result := finding(network, mended))
+    assert report.headline.endswith("no crew is needed")
+    assert not report.orders and not report.signatures
+    assert [one.title for one in report.body] == ["Timeline"]
+    assert result.tables()["search_pipes"].empty
+    assert tmp_path / "o/search.gpx" not in result.save(tmp_path / "o", crs=UTM)
+
+
+@pytest.mark.parametrize("leaks", [(), (LEAK,)])
+def test_a_doubt_is_said_first_and_once_and_the_headline_gives_way(network, tmp_path, leaks):
+    doubt = "The model does not fit the readings."
+    result = replace(finding(network, *leaks), doubt=doubt, summary=doubt, warnings=(doubt,))
+    show(result.on(network), Console(file=(printed := StringIO())))
+    assert printed.getvalue().startswith(doubt) and printed.getvalue().count(doubt) == 1
+    assert not report_of(result).headline.startswith(("Survey", "No leak shows"))
+    result.on(network).save(tmp_path / "o")
+    page = (tmp_path / "o/report.html").read_text("utf-8")
+    assert page.count(doubt) == 1 and page.index(doubt) < page.index("<h1>")
+
+
+def test_a_doubt_is_reworded_with_the_summary_that_it_opens(network):
+    result = replace(finding(network), doubt="Give a reference.", summary="Give a reference. Or")
+    assert report_of(result.reworded(str.upper)).reason == "OR"
 
 
 def test_the_map_opens_on_the_search_area(example):

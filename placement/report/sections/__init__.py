@@ -24,6 +24,6 @@ def report_of(result: AnyResult, places: Places | None = None) -> Report:
     return replace(
         report,
         description=title[:_LONGEST_DESCRIPTION] + "…" * (len(title) > _LONGEST_DESCRIPTION),
-        warnings=result.warnings,
+        warnings=tuple(one for one in result.warnings if one not in report.doubt),
         terms=terms_in(report),
     )

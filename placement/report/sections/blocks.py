@@ -82,6 +82,8 @@ class Report:
     subject: str
     description: str = ""
     """The model's own title."""
+    doubt: str = ""
+    """What must be read before the headline."""
     headline: str
     orders: tuple[tuple[str, str], ...] = ()
     """What to do, each with where."""
@@ -173,4 +175,4 @@ def moment(time: str | None) -> str | None:
     if elapsed := re.fullmatch(r"P(\d+)DT(\d+)H(?:(\d+)M)?.*", time):
         days, hours, minutes = (int(one or 0) for one in elapsed.groups())
         return f"day {days}, {hours:02}:{minutes:02}"
-    return time.replace("T", " ")[:16] if time[:1].isdigit() else time
+    return time.replace("T", " ")[:16] if re.match(r"\d{4}-", time) else time

@@ -81,14 +81,16 @@ def assumptions_text(result: AnyResult) -> str:
     if assumed.leak_size_lps is None and not isinstance(result, LeakSearch):
         return "Nothing was simulated: the result follows from the network's structure alone."
     scope = [f"{assumed.snapshots} snapshot{'s' * (assumed.snapshots > 1)}"]
-    if not isinstance(result, LeakSearch):
+    if isinstance(result, LeakSearch):
+        scope = []  # Every row of the readings counts, and not only the snapshots.
+    else:
         spread = f"{100 * assumed.size_spread:.3g}%"
         scope.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
         scope += [f"a reference of {assumed.reference_days} days"] * (assumed.reference_days > 1)
         if trials := result.trials:
             where = "along pipes" if trials.along_pipes else "at junctions"
             scope.append(f"{trials.count - trials.failed:,} simulated leaks {where}")
-    lines = [f"Assumed: {assumed.conditions} conditions; {'; '.join(scope)}."]
+    lines = [f"Assumed: {'; '.join([f'{assumed.conditions} conditions', *scope])}."]
     for heading, wordings in _SOURCES.items():
         in_force = [
             wording.format(value * (1 if PRESETS[name].unit else 100))

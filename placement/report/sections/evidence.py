@@ -10,7 +10,7 @@ from diagnosability.locating.location import FoundLeak, SensorEvidence
 from diagnosability.network.distances import PipeDistances
 from placement.report.places import Places
 from placement.report.sections.blocks import Gauge, Section, table
-from placement.report.subject import counted
+from placement.report.subject import counted, running_leaks
 from placement.results import LeakSearch
 
 Reading = tuple[float, float, float | None]
@@ -22,13 +22,15 @@ _LEAST_RIVAL = 0.01
 def sections(result: LeakSearch) -> Iterator[Section]:
     if not result.evidence:
         return
-    key = "The dot is the change, and the grey band holds it on 95% of leak-free days."
-    key += " The ring is what this leak would do." * bool(result.leaks)
+    key = "The dot is the change, and the grey band holds it 95 times in 100 if nothing leaks."
+    if any(one.expected is not None for one in result.evidence):
+        key += " The ring is what this leak would do."
     yield _table(
         "Evidence: what each instrument read",
         result,
         lambda one: (one.change, one.band, one.expected),
-        "A busy day moves all instruments together, so a leak can hide within these bands.",
+        f"{_compared(result)} A busy day moves all instruments together, so a leak can hide "
+        "within these bands.",
         key,
     )
     if len(result.evidence) > 1:
@@ -40,6 +42,22 @@ def sections(result: LeakSearch) -> Iterator[Section]:
             "narrows the bands, and is where a leak shows.",
             "",
         )
+
+
+def _compared(result: LeakSearch) -> str:
+    """What the changes are changes of."""
+    if len(result.leaks) > 1:
+        which = "running leak" if running_leaks(result) else "leak"
+        return f"The changes are those that came with the clearest {which}, less all others."
+    if result.leaks:
+        return "The changes are those that came with the leak."
+    if "reference" in result.settings:
+        return "The changes are from the reference to the readings."
+    return "The changes are those of the last day."
+
+
+def _is_faulty(result: LeakSearch, one: SensorEvidence) -> bool:
+    return one.sensor in (result.faulty_loggers if one.unit == "m" else result.faulty_meters)
 
 
 def _table(
@@ -58,9 +76,10 @@ def _table(
         result.evidence, readings, scaled, strict=True
     ):
         digits = int(np.clip(1 - np.floor(np.log10(max(band, 1e-4))), 0, 4))
+        name = one.sensor if one.unit == "m" else f"meter {one.sensor}"
         rows.append(
             {
-                "Instrument": one.sensor if one.unit == "m" else f"meter {one.sensor}",
+                "Instrument": f"{name} (faulty)" if _is_faulty(result, one) else name,
                 "Change": f"{change:+z,.{digits}f} {one.unit}",
                 "Usual": f"±{band:,.{digits}f}",
                 "This leak": None if leak is None else f"{leak:+z,.{digits}f}",
@@ -72,14 +91,15 @@ def _table(
 
 
 def doubts(result: LeakSearch, leak: FoundLeak | None, places: Places | None) -> Section:
-    if not result.leaks:
+    if not running_leaks(result):
         return Section("")
     text = [*_elsewhere(leak, places)] if leak and result.localizer == "bayes" else []
     text.append(
         "A new or unmetered consumer, an open hydrant or a valve that was shut since the leak-free "
         "days would look the same. Ask operations before digging."
     )
-    beyond = [one.sensor for one in result.evidence if abs(one.own_change) > one.own_band]
+    sound = [one for one in result.evidence if not _is_faulty(result, one)]
+    beyond = [one.sensor for one in sound if abs(one.own_change) > one.own_band]
     if len(beyond) == 1:
         text.append(f"A faulty instrument: only {beyond[0]} is beyond its band. Check it on site.")
     elif beyond:
@@ -93,12 +113,12 @@ def doubts(result: LeakSearch, leak: FoundLeak | None, places: Places | None) ->
         )
     elif result.signal_to_noise is not None and (rate := result.settings.get("false_alarm_rate")):
         text.append(
-            f"Chance: the alarm is set to go off on {100 * rate:.3g}% of leak-free days. The "
-            "further the signal is above its threshold, the less likely that is."
+            f"Chance: the alarm is set to go off on {100 * rate:.3g}% of leak-free records, "
+            "however long. The further the signal is above its threshold, the less likely that is."
         )
-    if "reference" not in result.settings and not any(one.onset for one in result.leaks):
+    if "reference" not in result.settings and not result.learned_days:
         text.append("An error of the model or of an elevation, as no leak-free day was given.")
-    note = "The probabilities take it that there is exactly one leak." * bool(leak)
+    note = "The probabilities of places take it that this is one leak." if leak else ""
     return Section("What else could explain the readings", (), (), note, tuple(text), kind="list")
 
 

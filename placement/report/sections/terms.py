@@ -10,8 +10,8 @@ _TERMS = (
     (
         "Alarm",
         r"alarm",
-        "It is raised when a day's readings differ from a leak-free day's as a leak would make "
-        "them, and by more than noise explains.",
+        "It is raised when the readings differ from leak-free ones as a leak would make them, "
+        "and by more than noise explains.",
     ),
     (
         "Miss",

@@ -21,7 +21,7 @@ from placement.report.sections.blocks import (
     table,
 )
 from placement.report.sections.conditions import assumptions
-from placement.report.subject import counted, running_leaks, subject_line
+from placement.report.subject import counted, has_timeline, running_leaks, subject_line
 from placement.results import LeakSearch
 
 _MOST_PIPES, _MOST_PIPES_OF_SEVERAL, _BRIEF_PIPES = 150, 12, 5
@@ -30,17 +30,15 @@ _BRIEF_LEAKS, _RANKS_SHOWN = 15, 8
 
 def work_order(result: LeakSearch, places: Places | None) -> Report:
     running = running_leaks(result)
-    only = running[0][1] if running and len(result.leaks) == 1 else None
+    only = running[0][1] if len(running) == 1 else None
     surveys = (_survey(result, number, leak, places) for number, leak in running)
-    remarks = result.summary
-    for leak in result.leaks:  # The figures and tables below say what these sentences do.
-        remarks = remarks.replace(describe(leak), "")
     return Report(
-        kind="Work order" if running else "Leak search",
+        kind="Work order" if running and not result.doubt else "Leak search",
         subject=subject_line(result),
-        headline=_headline(result, only),
+        doubt=result.doubt or "",
+        headline=_headline(result),
         orders=tuple(_orders(only, places)) if only else _running(result),
-        reason=remarks.strip(),
+        reason=_remarks(result),
         figures=tuple(_figures(result, only)),
         caption="The survey starts at #1." * bool(only and only.search_pipes),
         basis=_basis(result),
@@ -61,13 +59,29 @@ def _survey_m(leak: FoundLeak) -> float:
     return sum(one.length_m for one in leak.search_pipes) or leak.search_area_pipe_m
 
 
-def _headline(result: LeakSearch, only: FoundLeak | None) -> str:
-    if only:
-        return f"Survey {length(_survey_m(only))} of pipe near junction {only.node}"
+def _headline(result: LeakSearch) -> str:
+    """After a doubt, it claims neither a leak nor that there is none."""
+    running = running_leaks(result)
     if not result.leaks:
-        return "No leak shows in these readings"
-    running = len(running_leaks(result))
-    return f"{counted(len(result.leaks), 'leak')} found, {running or 'none'} still running"
+        return "No leak can be named" if result.doubt else "No leak shows in these readings"
+    if running and len(result.leaks) == 1:
+        leak = result.leaks[0]
+        where = f"{length(_survey_m(leak))} of pipe near junction {leak.node}"
+        return f"If this is a leak, survey {where}" if result.doubt else f"Survey {where}"
+    if result.doubt:
+        return f"{counted(len(result.leaks), 'possible leak')}, {len(running) or 'none'} running"
+    found = f"{counted(len(result.leaks), 'leak')} found"
+    if running:
+        return f"{found}, {len(running)} still running"
+    return f"{found}, none still running: no crew is needed"
+
+
+def _remarks(result: LeakSearch) -> str:
+    """The summary, less the sentences that the doubt, the figures and the tables give."""
+    remarks = result.summary
+    for sentence in (result.doubt or "", *map(describe, result.leaks)):
+        remarks = remarks.replace(sentence, "")
+    return " ".join(remarks.split())
 
 
 def _at(places: Places | None, junction: str) -> str:
@@ -82,7 +96,7 @@ def _orders(leak: FoundLeak, places: Places | None) -> Iterator[tuple[str, str]]
     if leak.search_pipes:
         yield "Start the survey on", f"pipe {leak.search_pipes[0].pipe}"
     if since := moment(leak.onset):
-        yield "Running since", since
+        yield "Began by", since
 
 
 def _running(result: LeakSearch) -> tuple[tuple[str, str], ...]:
@@ -104,6 +118,8 @@ def _figures(result: LeakSearch, leak: FoundLeak | None) -> Iterator[tuple[str, 
     lost = sum(one.size_lps or 0 for _, one in running_leaks(result))
     if lost and not leak:
         yield f"{lost:,.1f} L/s", f"still being lost, or {86.4 * lost:,.0f} m³ a day"
+    if result.doubt and not result.leaks:
+        return  # A low signal would read as an all-clear.
     if result.signal_to_noise is not None and result.alarm_threshold is not None:
         bar = f"the alarm is raised from {result.alarm_threshold:.1f}×"
         yield f"{result.signal_to_noise:z,.1f}×", f"signal against the usual noise; {bar}"
@@ -117,8 +133,10 @@ def _chance(probability: float) -> str:
 def _basis(result: LeakSearch) -> str:
     read = [counted(len(result.sensors), "logger")] * bool(result.sensors)
     read += [counted(len(result.flow_sensors), "meter")] * bool(result.flow_sensors)
-    against = "leak-free readings" if "reference" in result.settings else "the model"
-    against = "" if any(one.onset for one in result.leaks) else f", compared with {against}"
+    if "reference" in result.settings:
+        against = ", compared with leak-free readings"
+    else:
+        against = "" if result.learned_days else ", compared with the model"
     noise = (
         "learned from them"
         if result.learned_days
@@ -148,17 +166,22 @@ def _timeline(result: LeakSearch) -> Section:
     return table(
         "Timeline" if is_timed else "Leaks",
         rows,
-        picture="timeline" * is_timed,
+        picture="timeline" if has_timeline(result) else "",
         brief=first_rows(len(rows), _BRIEF_LEAKS) or None,
     )
 
 
 def _survey(result: LeakSearch, number: int, leak: FoundLeak, places: Places | None) -> Section:
-    is_alone = len(result.leaks) == 1
-    title = "Pipes to survey, in order" if is_alone else f"Leak {number}: pipes to survey, in order"
-    text = () if is_alone else (f"The best guess is junction {leak.node}{_at(places, leak.node)}.",)
-    # The first page's map already shows a leak that runs alone.
-    picture = f"leak-{number}" * (sum(not one.repaired for one in result.leaks) > 1)
+    is_alone = len(running_leaks(result)) == 1
+    title = "Pipes to survey, in order"
+    if len(result.leaks) > 1:
+        title = f"Leak {number}: {title.lower()}"
+    # The first page already has the place, the map and the temporary logger of a leak on its own.
+    text: tuple[str, ...] = ()
+    picture = ""
+    if not is_alone:
+        guess = f"The best guess is junction {leak.node}{_at(places, leak.node)}."
+        text, picture = (guess, *_temporary_logger(leak, places).text), f"leak-{number}"
     if not leak.search_pipes:
         area = f"Search the pipes at {some_of(leak.search_area, 30)}."
         return Section("Where to search", text=(*text, area), picture=picture, brief=())
@@ -221,7 +244,10 @@ def _temporary_logger(leak: FoundLeak | None, places: Places | None) -> Section:
 def _candidates(result: LeakSearch) -> Iterator[Section]:
     is_bayes = result.localizer == "bayes"
     read = some_of([*result.sensors, *(f"the flow in {one}" for one in result.flow_sensors)], 40)
-    yield Section("Method", text=(f"The {result.localizer} localizer, on the readings of {read}.",))
+    method = f"The {result.localizer} localizer, on the readings of {read}."
+    if faulty := [*result.faulty_loggers, *(f"meter {one}" for one in result.faulty_meters)]:
+        method += f" What changed at {some_of(faulty)} alone was put down to the instrument."
+    yield Section("Method", text=(method,))
     for leak in result.leaks if len(result.leaks) == 1 else ():
         rows = [
             {
@@ -236,7 +262,7 @@ def _candidates(result: LeakSearch) -> Iterator[Section]:
             if is_bayes
             else "The higher the score, the better the fit."
         )
-        if leak.search_pipes:
+        if leak.search_pipes and not leak.repaired:
             note += (
                 f" The saved tables give the search area as {metres(leak.search_area_pipe_m)}: "
                 "they count half of each pipe at its edge, which the survey covers whole."
