@@ -10,11 +10,10 @@ from scipy.special import stdtrit
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.evaluation.scores import DetectionScore, Difference, Score
 from diagnosability.evaluation.trials import Trials, TrueLeaks
+from diagnosability.inference.two_days import TwoDayAlarm
 from diagnosability.limits import NEAR_M
-from diagnosability.localizers.alarm import Alarm
 from diagnosability.localizers.checked import CheckedLocalizer
 from diagnosability.localizers.confusion import Confusion
-from diagnosability.localizers.logger_faults import LoggerFaults
 from diagnosability.localizers.protocol import Findings, Localizer, LocalizerFactory, Observations
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.sensor_model import SensorModel
@@ -29,7 +28,7 @@ class Verdict:
     distances: Floats
     """One a trial."""
     raised: Mask
-    """The trials in which the alarm went off, and no instrument was blamed."""
+    """The trials in which the alarm went off for a leak, and not for one of its rivals."""
     held: Floats
     """1 where the search area held the leak, else 0. NaN if the localizer gives no area."""
     areas_m: Floats
@@ -59,7 +58,7 @@ class Alarms:
 
 
 class Judge:
-    """A leak is found when the alarm goes off, no logger is blamed, and the answer is near."""
+    """A leak is found when the alarm goes off, no rival is likelier, and the answer is near."""
 
     def __init__(
         self,
@@ -115,19 +114,12 @@ class Judge:
 
     def alarms(self, view: SensorModel) -> Alarms:
         leaky, quiet = self.trials.observations(view.sensors), self.trials.leak_free(view.sensors)
-        both = Observations(
-            np.r_[leaky.leaky, quiet.leaky], np.r_[leaky.reference, quiet.reference]
-        )
-        found, false = np.split(self._raised(view, both), [len(leaky.leaky)])
+        to_total_demand = self.model.to_total_demand(view.sensors)
+        alarm = TwoDayAlarm(view, self._false_alarm_rate, to_total_demand)
+        raised = alarm.raised(np.r_[leaky.residuals, quiet.residuals])
+        found, false = np.split(raised, [len(leaky.leaky)])
         observed = float(false.mean()) if len(false) else None
         return Alarms(found, DetectionScore(float(found.mean()), self._false_alarm_rate, observed))
-
-    def _raised(self, view: SensorModel, seen: Observations) -> Mask:
-        raised, faults = Alarm(view, self._false_alarm_rate).raised(seen), LoggerFaults(view)
-        for cases in np.array_split(np.flatnonzero(raised), len(raised) // 256 + 1):
-            some = Observations(seen.leaky[cases], seen.reference[cases])
-            raised[cases] = faults.blame(some).sensors < 0 if len(cases) else False
-        return raised
 
     def _measured(
         self,

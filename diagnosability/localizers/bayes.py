@@ -17,7 +17,6 @@ from scipy.sparse import csr_array
 
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.limits import NEAR_M
-from diagnosability.localizers.alarm import excess_noise
 from diagnosability.localizers.evidence import Prior, log_evidence
 from diagnosability.localizers.protocol import Findings, Observations
 from diagnosability.model.sensor_model import LeakSites, SensorModel
@@ -78,7 +77,7 @@ class BayesLocalizer:
         whitened = model.whiten(observations.residuals)
         products = whitened @ model.whitened_signatures
         signal = (products.clip(0) ** 2 / self._energies).max(axis=1)
-        level = excess_noise(model, whitened, signal) + model.signature_error**2 * signal
+        level = _excess_noise(model, whitened, signal) + model.signature_error**2 * signal
         bent = np.outer(signal, self._bend_variances)
         doubts = bent / (bent + level[:, None])
         products -= (whitened @ self._bends * doubts) @ self._along_bends
@@ -95,6 +94,18 @@ class BayesLocalizer:
             return np.asarray(centres[groups])
         nearby = _GROUPS_NEARBY * self._model.network.junction_count // len(centres)
         return leaks.distances.medians_near(centres[groups], leaks.junctions, posterior, nearby)
+
+
+def _excess_noise(model: SensorModel, whitened: Floats, explained: Floats) -> Floats:
+    """How many times the model's variance each case shows, at least 1.
+
+    When even the best leak, which accounts for `explained` of the squared whitened residuals,
+    leaves more than the noise and its signature's error would, the noise must be larger.
+    """
+    count = whitened.shape[1]
+    bent = max((model.signature_errors**2).sum(), model.signature_error**2)
+    allowed = count + 2 * bent * explained
+    return np.asarray(np.maximum((np.vecdot(whitened, whitened) - explained) / allowed, 1))
 
 
 @lru_cache(maxsize=1)

@@ -173,6 +173,15 @@ class LeakModel:
         both = 1 + 1 / self.assumptions.reference_days
         return Covariance(tuple(term.times(both) for term in self.day_noise(day, at_times(times))))
 
+    def to_total_demand(self, channels: Indices) -> Floats:
+        """Snapshots × channels: the drops if all demands doubled, to first order."""
+        linear = [
+            LinearState(self.laws, state, channels, jacobian=jacobian)
+            for state, jacobian in zip(self._states, self._tangents, strict=True)
+        ]
+        drops = np.array([state.to_demands(state.demands)[:, 0] for state in linear])
+        return drops[distinct_states(self.snapshots)[1]]
+
     def day_noise(self, states: Sequence[LinearState], correlations: Correlations) -> list[Term]:
         """The terms of the covariance of one day's readings, apart from errors that always last."""
         sampled, columns = self.sampled, np.searchsorted(self.channels, states[0].channels)

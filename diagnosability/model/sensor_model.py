@@ -138,7 +138,7 @@ class SensorModel:
     def whitened_signatures(self) -> Floats:
         """Signatures in units of independent noise, with a column for each leak."""
         table = self.signatures
-        table = table if self._pooling is None else np.tensordot(self._pooling, table, 1)
+        table = table if self.pooling is None else np.tensordot(self.pooling, table, 1)
         table = table.reshape(len(self._whitener), -1)
         whitened = np.empty(table.shape)
         for first in range(0, table.shape[1], _LEAKS_A_BLOCK):
@@ -154,7 +154,7 @@ class SensorModel:
 
     def whiten(self, residuals: Floats) -> Floats:
         """Turn cases × snapshots × sensors into the rows that match `whitened_signatures`."""
-        pooled = residuals if self._pooling is None else self._pooling @ residuals
+        pooled = residuals if self.pooling is None else self.pooling @ residuals
         return np.asarray(pooled.reshape(len(residuals), -1) @ self._whitener.T)
 
     @property
@@ -162,14 +162,14 @@ class SensorModel:
         """The weights that best bring out each leak, at unit noise: snapshots × sensors × leaks."""
         directions = self.whitened_signatures / np.maximum(self.signal_to_noise, 1e-6)
         filters = (self._whitener.T @ directions).reshape(-1, *self.signatures.shape[1:])
-        return filters if self._pooling is None else np.tensordot(self._pooling.T, filters, 1)
+        return filters if self.pooling is None else np.tensordot(self.pooling.T, filters, 1)
 
     def draw_noise(self, days: int, random: np.random.Generator) -> Floats:
         """Leak-free residuals as the model expects them, days × snapshots × sensors."""
-        drawn = self.joint_noise.draw(days, random, self._pooling).reshape(
+        drawn = self.joint_noise.draw(days, random, self.pooling).reshape(
             days, -1, len(self.sensors)
         )
-        return drawn if self._pooling is None else drawn[:, self._pooling.argmax(axis=0)]
+        return drawn if self.pooling is None else drawn[:, self.pooling.argmax(axis=0)]
 
     @cached_property
     def signature_errors(self) -> Floats:
@@ -195,7 +195,7 @@ class SensorModel:
         return float(np.clip(typical, *_SIGNATURE_ERRORS))
 
     @cached_property
-    def _pooling(self) -> Floats | None:
+    def pooling(self) -> Floats | None:
         """Means of neighbouring snapshots, where there are too many to take one by one."""
         count, most = len(self.snapshots), max(_MOST_VALUES // len(self.sensors), 1)
         if count <= most:
@@ -205,4 +205,4 @@ class SensorModel:
 
     @cached_property
     def _whitener(self) -> Floats:
-        return whiteners(self.joint_noise.joint(self._pooling))
+        return whiteners(self.joint_noise.joint(self.pooling))

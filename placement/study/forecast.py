@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.localizers.alarm import Alarm
+from diagnosability.inference.two_days import TwoDayAlarm
 from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
 from diagnosability.model.leak_model import LeakModel
 from placement.problem import Problem
@@ -47,7 +47,7 @@ def outlook(workspace: Workspace, sensors: Indices, false_alarm_rate: float) -> 
         samples = objective.draw_at(np.repeat(groups, _SAMPLES_A_JUNCTION), _random(workspace))
         answers = objective.outcomes(np.arange(len(sensors)), samples)[1]
     misses = leaks.group_distances[samples.leaks, answers].reshape(len(groups), -1).mean(axis=1)
-    sizes = Alarm(model.at(sensors), false_alarm_rate).smallest_detectable() * 1000
+    sizes = TwoDayAlarm(model.at(sensors), false_alarm_rate).smallest_detectable() * 1000
     return Outlook(
         workspace.network.ids(leaks.junctions),
         tuple(round(float(miss), 1) for miss in misses[leaks.groups.group_of]),
