@@ -95,6 +95,7 @@ class SnapshotSolver:
         project.set_option(Option.HEAD_ERROR, 0)
         project.set_option(Option.FLOW_CHANGE, 0)
         self._snapshot: Snapshot | None = None
+        self._moved_heads: tuple[Indices, Indices, Floats] | None = None
         self._supplied: dict[bytes, Mask] = {}
 
     def __enter__(self) -> Self:
@@ -110,6 +111,7 @@ class SnapshotSolver:
         """
         shut, supplied = self._shut(conditions), self._supplied_under(conditions)
         conditions = replace(conditions, demands=conditions.demands * supplied)
+        self._moved_heads = None
         project = self._project
         for attempt, accuracy in enumerate(ACCURACIES[:from_last] + ACCURACIES):
             self._restart(conditions, accuracy, keep_flows=attempt < from_last)
@@ -134,7 +136,7 @@ class SnapshotSolver:
 
     def hold(self, snapshot: Snapshot) -> None:
         """Hold the conditions of a snapshot for the solves that follow."""
-        last, self._snapshot = self._snapshot, snapshot
+        last, self._snapshot, self._moved_heads = self._snapshot, snapshot, None
         # The last flows spare most of the steps, but may lead a pump or a valve to another state.
         is_alike = last and last is not snapshot and np.array_equal(last.shut, snapshot.shut)
         for keep_flows in (True, False) if is_alike else (False,):
@@ -157,6 +159,7 @@ class SnapshotSolver:
         """Raise these reservoirs, then what these pressure valves hold, above the held snapshot."""
         snapshot, project = self._snapshot, self._project
         assert snapshot is not None, "hold a snapshot first"
+        self._moved_heads = nodes, valves, rises
         heads = snapshot.conditions.source_heads[nodes - len(self._junctions)] + rises[: len(nodes)]
         for node, head in zip(nodes, heads, strict=True):
             self._set_reservoir(node, head)
@@ -175,6 +178,8 @@ class SnapshotSolver:
             if solved:
                 break
             self._restart(snapshot.conditions, accuracy)
+            if self._moved_heads is not None:  # The restart has put back the snapshot's heads.
+                self.move_heads(*self._moved_heads)
             solved = self._run(demands, accuracy)
             self._project.set_option(Option.ACCURACY, snapshot.accuracy)
         if not solved:

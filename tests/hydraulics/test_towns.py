@@ -38,16 +38,11 @@ def solved_both_ways(network, assumptions=ROUGH):
     return *CaseSolver(laws, day[-1]).changes(cases, channels), truth, (laws, day[-1], cases)
 
 
-ONE_CASE_OFF = pytest.mark.xfail(
-    strict=True, reason="in this network with leaking pipes, one trusted case is 0.15 m off"
-)
-
-
 @pytest.mark.parametrize(
     ("text", "assumptions"),
     [
         *(pytest.param(text, ROUGH, id=name) for name, text in TEXTS.items()),
-        pytest.param(TEXTS["generated 7"], WANDERING, id="wandering", marks=ONE_CASE_OFF),
+        pytest.param(TEXTS["generated 7"], WANDERING, id="wandering"),
     ],
 )
 def test_every_trusted_case_agrees_with_epanet(text, assumptions, from_text):
