@@ -62,7 +62,9 @@ def _typical(flows: Floats, among: Indices) -> tuple[Indices, Indices]:
     links = np.argsort(-flows[among].std(axis=0))[:100]
     table = flows[:, links].astype(float)
     by_flow = among[np.argsort(np.abs(table[among]).sum(axis=1))]
-    centres = np.array([table[part].mean(axis=0) for part in np.array_split(by_flow, _STATES) if len(part)])
+    centres = np.array(
+        [table[part].mean(axis=0) for part in np.array_split(by_flow, _STATES) if len(part)]
+    )
     distances = ((table[:, None] - centres) ** 2).sum(axis=2)
     rows = np.unique(among[distances[among].argmin(axis=0)])
     return rows, ((table[:, None] - table[rows]) ** 2).sum(axis=2).argmin(axis=1)

@@ -81,7 +81,7 @@ class Periods:
     def day_starts(self) -> Indices:
         """The first period of each day, and then the count of periods."""
         days = self.times // DAY_S
-        return np.r_[np.flatnonzero(np.diff(days, prepend=-np.inf)), len(days)]
+        return np.append(np.flatnonzero(np.diff(days, prepend=-np.inf)), len(days))
 
     def means(self, by_row: Floats) -> Floats:
         """Each period's mean of a table that has a row for each row of the record."""

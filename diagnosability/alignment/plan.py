@@ -13,7 +13,6 @@ from diagnosability.epanet.codes import (
     ZERO_SETTING,
     LinkKind,
     LinkState,
-    LinkValue,
     NodeKind,
     NodeValue,
     Time,
@@ -73,7 +72,8 @@ class Plan:
         settings = np.array([one.link_settings[links] for one in self.seen])
         regulates = np.isin(self.network.link_kinds[links], (LinkKind.PRV, LinkKind.PSV))
         is_shut = (states == LinkState.CLOSED) & ~(regulates & (settings != 0))
-        return np.where(is_shut, SHUT, np.maximum(settings.round(3), ZERO_SETTING * (settings > 0)))
+        rounded = np.maximum(settings.round(3), ZERO_SETTING * (settings > 0))
+        return np.asarray(np.where(is_shut, SHUT, rounded))
 
     def when_open(self, links: Indices) -> Floats:
         """The entry of each link when it is open: its usual one, and else a pump's full speed."""
@@ -83,20 +83,25 @@ class Plan:
                 entries[link] = np.quantile(history[history != SHUT], 0.5, method="lower")
         return entries
 
-    def switches(self, links: Indices) -> list[tuple[int, float]]:
-        """Each way in which one of these links may stand, as its position and its entry.
+    def switches(self, links: Indices) -> list[tuple[Indices, Floats]]:
+        """Each way in which some of these links may stand, as their positions and their entries.
 
-        A link may stand as it did in the model's run, and a pump may always be on or off.
+        A link may stand as it did in the model's run, and a pump may always be on or off. Links
+        that always switched together, such as a pump and its bypass, may also do so now.
         """
-        is_pump, found = self.network.link_kinds[links] == LinkKind.PUMP, []
-        for link, (history, usual) in enumerate(
-            zip(self.operations(links).T, self.when_open(links), strict=True)
-        ):
-            entries = np.unique(np.r_[history, [SHUT, usual] if is_pump[link] else []])
+        is_pump, history = self.network.link_kinds[links] == LinkKind.PUMP, self.operations(links)
+        found: list[tuple[Indices, Floats]] = []
+        together: dict[bytes, list[int]] = {}
+        for link, usual in enumerate(self.when_open(links)):
+            entries = np.unique(np.r_[history[:, link], [SHUT, usual] if is_pump[link] else []])
             # A speed that follows a pattern has many values, of which a few stand for the rest.
             entries = np.unique(np.quantile(entries, np.linspace(0, 1, 4), method="nearest"))
             if len(entries) > 1:
-                found += [(link, float(entry)) for entry in entries]
+                found += [(np.array([link]), np.array([entry])) for entry in entries]
+            if (changes := np.diff(history[:, link]) != 0).any():
+                together.setdefault(changes.tobytes(), []).append(link)
+        for group in (np.array(group) for group in together.values() if len(group) > 1):
+            found += [(group, entries) for entries in np.unique(history[:, group], axis=0)[:4]]
         return found
 
 

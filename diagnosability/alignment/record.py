@@ -89,7 +89,7 @@ def joined(parts: list[Record]) -> Record:
 
 def in_steps(record: Record, step_s: int = HOUR_S) -> Record:
     """Take the mean of the rows within each step, as far as the links were read to stand alike."""
-    record = record.rows(record.counts.any(axis=1))
+    record = record.rows(np.flatnonzero(record.counts.any(axis=1)))
     is_shut = np.sign(np.nan_to_num(record.operations))
     kinds = np.column_stack([record.times // step_s, record.is_reference, is_shut])
     firsts = np.flatnonzero(np.r_[True, np.diff(kinds, axis=0).any(axis=1)])

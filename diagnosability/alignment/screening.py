@@ -34,7 +34,8 @@ def screened(plan: Plan, record: Record, name: str, warnings: list[str]) -> Reco
 def _misread_meter(plan: Plan, record: Record, instrument: int) -> str:
     """Why a meter seems to face backwards or to be in another unit, if it does.
 
-    Nothing is asked of a minor pipe, which may run either way, nor of the direction at a tank.
+    A minor pipe may run either way, so it is doubted only where it mirrors the model all the time.
+    Nothing is asked of the direction at a tank.
     """
     read = record.values[:, instrument]
     if np.isnan(read).all():
@@ -49,7 +50,9 @@ def _misread_meter(plan: Plan, record: Record, instrument: int) -> str:
             f"reaches {1000 * measured:.3g} L/s, but the model's {1000 * expected:.3g} L/s. "
             "Check `flow_unit`."
         )
-    if is_main and (way * usual > -0.05 * expected).all() and way * np.nanmean(read) < 0:
+    is_mirrored = np.nanquantile(way * read, 0.95) < 0 and expected * IMPLAUSIBLE > measured
+    is_against = way * np.nanmean(read) < 0 if is_main else is_mirrored
+    if is_against and (way * usual > -0.05 * expected).all():
         link = record.channels[instrument] - plan.network.junction_count
         start, end = plan.network.ids(plan.network.link_nodes[link])
         return f"runs against the model's. It must be positive from {start} to {end}."

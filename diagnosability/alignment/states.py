@@ -55,7 +55,8 @@ class _Search:
         self._is_free = np.hstack([is_unread, is_near_limit])
         self._switches = plan.switches(record.operated)
         for tank in np.flatnonzero(plan.is_tank).tolist():
-            self._switches += [(self._links + tank, 0.0), (self._links + tank, 1.0)]
+            column = np.array([self._links + tank])
+            self._switches += [(column, np.zeros(1)), (column, np.ones(1))]
         self._switches = [one for one in self._switches if self._is_free[:, one[0]].any()]
         self.entries = self._first.copy()
         if last is not None:
@@ -105,7 +106,10 @@ class _Search:
         costs = self._costs(self._rows, self._shown, self.entries)
         costs[~self.states.is_solved] = 1e9
         is_possible = np.column_stack(
-            [self._is_free[:, at] & (self.entries[:, at] != entry) for at, entry in self._switches]
+            [
+                self._is_free[:, at].all(axis=1) & (self.entries[:, at] != entries).all(axis=1)
+                for at, entries in self._switches
+            ]
         )
         rows, switches = np.nonzero(is_possible)
         effects = np.zeros((*is_possible.shape, self._shown.shape[1]))
@@ -137,8 +141,9 @@ class _Search:
         return np.reshape([self._effects[key] for key in keys], (len(keys), self._shown.shape[1]))
 
     def _switched(self, rows: Indices, switches: Indices) -> Floats:
-        entries, (columns, values) = self.entries[rows], np.array(self._switches)[switches].T
-        entries[np.arange(len(rows)), columns.astype(int)] = values
+        entries = self.entries[rows]
+        for switch, (columns, values) in enumerate(self._switches):
+            entries[np.ix_(switches == switch, columns)] = values
         return entries
 
     def _costs(self, rows: Indices, shown: Floats, entries: Floats) -> Floats:

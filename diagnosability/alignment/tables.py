@@ -74,7 +74,7 @@ def town_of(
     if not record.counts.any():
         raise InputError(warnings[-1])
     # A mean over an hour in which a pump switched unseen is the reading of no state at all.
-    may_switch = [link for link, _ in plan.switches(record.operated)]
+    may_switch = [link for links, _ in plan.switches(record.operated) for link in links]
     is_unread = np.isnan(record.operations[:, may_switch]).any()
     record = in_steps(_used_instruments(record), HOUR_S // 4 if is_unread else HOUR_S)
     town = Town.as_modelled(plan, record, leak_size, runtime)
@@ -118,7 +118,8 @@ def _rows(
         flows = _at_rows(tables, table, inflow.series, warnings)[:, is_new]
         values, weights = np.hstack([values, flows]), np.vstack([weights, inflow.weights[is_new]])
         channels = np.r_[channels, inflow.channels[is_new]]
-    meters, metered = np.empty(0, dtype=np.int64), np.empty((count, 0))
+    meters: Indices = np.empty(0, dtype=np.int64)
+    metered: Floats = np.empty((count, 0))
     if tables.demands is not None:
         meters, metered = tables.demands[0], _at_rows(tables, table, tables.demands[1], warnings)
     sources = np.full((count, len(plan.is_tank)), np.nan)

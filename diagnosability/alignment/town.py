@@ -184,7 +184,9 @@ class Town:
             first = int(np.argmax(kinds == kind))
             settings = usual.conditions.link_settings.copy()
             settings[self.record.operated] = operations[first].clip(0)
-            snapshot = self.snapshot(states, first, replace(usual.conditions, link_settings=settings))
+            snapshot = self.snapshot(
+                states, first, replace(usual.conditions, link_settings=settings)
+            )
             slopes[kinds == kind] = self.laws.slopes(snapshot, flows[kinds == kind])
         return slopes
 
@@ -217,7 +219,9 @@ class Town:
 def held_nodes(network: Network) -> Indices:
     """The node at which each pressure valve holds the head."""
     start, end = network.link_nodes.T
-    return np.r_[end[network.link_kinds == LinkKind.PRV], start[network.link_kinds == LinkKind.PSV]]
+    return np.concatenate(
+        [end[network.link_kinds == LinkKind.PRV], start[network.link_kinds == LinkKind.PSV]]
+    )
 
 
 def _kinds(table: Floats | Mask) -> Indices:

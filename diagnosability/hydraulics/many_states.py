@@ -30,15 +30,14 @@ class States:
     @classmethod
     def like(cls, snapshot: Snapshot, count: int) -> "States":
         """So many rows that are not solved yet, and meanwhile hold this snapshot."""
-        rows = (
-            snapshot.heads,
-            snapshot.flows.astype(np.float32),
-            snapshot.link_states,
-            snapshot.supplied,
-            snapshot.outflow_slopes.astype(np.float32),
+        return cls(
+            np.tile(snapshot.heads, (count, 1)),
+            np.tile(snapshot.flows.astype(np.float32), (count, 1)),
+            np.tile(snapshot.link_states, (count, 1)),
+            np.tile(snapshot.supplied, (count, 1)),
+            np.tile(snapshot.outflow_slopes.astype(np.float32), (count, 1)),
+            np.zeros(count, dtype=bool),
         )
-        heads, flows, states, supplied, slopes = (np.tile(row, (count, 1)) for row in rows)
-        return cls(heads, flows, states, supplied, slopes, np.zeros(count, dtype=bool))
 
     def rows(self, which: Indices | Mask) -> "States":
         return States(*(table[which] for table in vars(self).values()))

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Mask
 from diagnosability.files.times import DAY_S
 
 # The prior chances that an event ran before the record began, that it grows, and that it ends.
 _BEFORE, _GROWS, _ENDS = 0.1, 0.2, 0.2
+_IN_REFERENCE = 0.1
 _SHIFTS = np.array([-0.07, -0.025, 0, 0.025, 0.07])  # In shares of a rise.
 _OFFSETS = np.array([0, 1, 2, 3, 5, 7, 10, 15, 24, 40])
 
@@ -35,22 +36,26 @@ def shares(courses: Floats, times: Floats) -> Floats:
     return np.asarray(grown)
 
 
-def onset_chances(times: Floats) -> Floats:
+def onset_chances(times: Floats, is_reference: Mask | None = None) -> Floats:
     """The prior chance that an event first shows in each of the periods that begin at these times.
 
     It goes by the time since the period before. The first stands for all time before the record.
+    A reference is believed to be leak-free, so its periods count for less.
     """
     if len(times) == 1:
         return np.ones(1)
     spans = np.diff(times)
-    return np.r_[_BEFORE, (1 - _BEFORE) * spans / spans.sum()]
+    chances = np.r_[_BEFORE, (1 - _BEFORE) * spans / spans.sum()]
+    if is_reference is not None:
+        chances[is_reference] *= _IN_REFERENCE
+    return np.asarray(chances / chances.sum())
 
 
-def beginnings(course: Course, times: Floats) -> tuple[Floats, Floats]:
+def beginnings(course: Course, times: Floats, onsets: Floats) -> tuple[Floats, Floats]:
     """Courses that end as this one does, and the prior chance that each stands for."""
     halfway = course.start + course.rise * 0.5 ** (1 / course.power)
     last = min(course.end, times[-1] + 1)
-    starts, chances = _near(halfway, times[times < last], onset_chances(times)[times < last])
+    starts, chances = _near(halfway, times[times < last], onsets[times < last])
     sudden = _table(starts, 0, 1, course.end)
     rises = DAY_S * 2.0 ** np.arange(0, np.log2(max(last - times[0], 1) / DAY_S) + 0.5, 0.8)
     if not len(rises):
@@ -64,15 +69,20 @@ def beginnings(course: Course, times: Floats) -> tuple[Floats, Floats]:
     for rise, shifts, width in grids:
         starts = halfway + rise * (shifts - 0.5 ** (1 / powers))
         growing = _table(starts, np.minimum(rise, last - starts), powers, course.end)
-        tables.append(growing[(growing[:, 1] >= 0.75 * DAY_S) & (growing[:, :2].sum(axis=1) > times[0] + DAY_S / 2)])
+        tables.append(
+            growing[
+                (growing[:, 1] >= 0.75 * DAY_S)
+                & (growing[:, :2].sum(axis=1) > times[0] + DAY_S / 2)
+            ]
+        )
         weights.append(_GROWS * share * np.minimum(width * tables[-1][:, 1] / np.ptp(times), width))
     return np.vstack(tables), np.concatenate(weights)
 
 
-def endings(course: Course, times: Floats) -> tuple[Floats, Floats]:
-    """Courses that begin as this one does, and their prior chances. The first never ends."""
-    running = _table(course.start, course.rise, course.power, np.inf)
-    later = times[times > max(course.start + course.rise / 2, times[0])]
+def endings(course: Course, times: Floats, open_end: float) -> tuple[Floats, Floats]:
+    """Courses that begin as this one does, and their prior chances. The first goes on."""
+    running = _table(course.start, course.rise, course.power, open_end)
+    later = times[(times > max(course.start + course.rise / 2, times[0])) & (times < open_end)]
     if not len(later):
         return running, np.ones(1)
     # An event is as likely to last for hours as for days, or for weeks.

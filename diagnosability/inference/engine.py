@@ -45,8 +45,15 @@ class Explanation:
     @property
     def weighty(self) -> list[Event]:
         """The leaks, however faint, and the clear events. Faint rivals may as well be noise."""
-        events = [*self.events, self.doubtful]
-        return [event for event in events if event.kind is Kind.LEAK or event.is_clear]
+        events = [
+            one for one in [*self.events, self.doubtful] if one.kind is Kind.LEAK or one.is_clear
+        ]
+        faults = sorted(
+            (one for one in events if one.kind is Kind.FAULT), key=lambda one: abs(one.signal)
+        )
+        # An instrument that jumps again and again is noisy, so only its clearest fault counts.
+        clearest = {fault.place: fault for fault in faults}.values()
+        return [one for one in events if one.kind is not Kind.FAULT or one in clearest]
 
     def has_ended(self, event: Event) -> bool:
         """Whether the readings show it to stop. A later reference does not count."""
@@ -79,37 +86,35 @@ def _round(solved: Solved, question: Question, last: Explanation | None) -> Expl
     periods = tabulate(solved, assumptions.leak_exponent, _marks(last.weighty) if last else ())
     noise = RecordNoise(periods, sources_of(periods, assumptions, question.keeps_to_assumed))
     families = families_of(periods, question.weights, question.sizes)
-    if last is None:
-        learned = _learn(noise, families, Learned(), [], most_steps=2)
-        first = Search(periods, families, noise.regression(learned), rate)
-        known = [first.likeliest([])]
-        known += [] if known[0].kind is Kind.LEAK else [first.likeliest(known, only=Kind.LEAK)]
-        learned = _learn(noise, families, learned, known)
-    else:
-        known = last.events
-        learned = _learn(noise, families, Learned(last.learned.strengths), last.weighty)
-    trusts_model = noise.against_assumed(learned, lasting=True) < _FAR_OFF
-    threshold = last.search.threshold if last else None
-    search = Search(periods, families, noise.regression(learned), rate, trusts_model, threshold)
     # No town has a new event every few days, so more than that are errors of this round's model.
     most_new = 3 + len(periods.day_starts) // 20
+    is_rough = last is None
+    if last is None:
+        learned = _learn(noise, families, Learned(), [], most_steps=2).without_exceptions()
+        first = Search(periods, families, noise.regression(learned), rate)
+        last = Explanation(*first.explain([], 3, is_rough=True), first, noise, learned)
+    known = last.events
+    learned = _learn(noise, families, Learned(last.learned.strengths), last.weighty)
+    trusts_model = noise.against_assumed(learned, lasting=True) < _FAR_OFF
+    threshold = last.search.threshold
+    search = Search(periods, families, noise.regression(learned), rate, trusts_model, threshold)
     is_noisy = noise.against_assumed(learned, lasting=False) > POOR_FIT
     if periods.town.record.is_one_day and is_noisy and not trusts_model:
         # Neither the model nor another day says how the readings should run through the day.
         known, most_new = [], 0
-    events, doubtful = search.explain(known, most_new)
+    events, doubtful = search.explain(known, most_new, is_rough)
     return Explanation(events, doubtful, search, noise, learned)
 
 
 def _learn(
-    noise: RecordNoise, families: dict[Kind, Family], learned: Learned, events: list[Event], most_steps: int = _MOST_LEARNING_STEPS
+    noise: RecordNoise,
+    families: dict[Kind, Family],
+    learned: Learned,
+    events: list[Event],
+    most_steps: int = _MOST_LEARNING_STEPS,
 ) -> Learned:
     """The noise that is left beside these events."""
     each = [columns_of(event, families, noise.periods) for event in events]
-    # A rough first signature errs most at the loggers nearest to the leak. That is not their noise.
-    instruments = np.tile(np.eye(noise.periods.drops.shape[1]), (len(noise.periods.drops), 1))
-    leaks = [own for event, own in zip(events, each, strict=True) if event.kind is Kind.LEAK]
-    each += [own[:, :1] / 20 * instruments for own in leaks[:3]]
     columns = np.hstack([np.empty((noise.periods.drops.size, 0)), *each])
     # Near an onset, a period that fits badly shows that the onset is wrong, and must be heard.
     apart = np.abs(noise.periods.middles[:, None] - _marks(events)).min(axis=1, initial=np.inf)
@@ -160,6 +165,8 @@ def _marks(events: list[Event]) -> list[float]:
 def _has_moved(solved: Town, fitted: Town) -> bool:
     """Whether the fit is beyond a linear step from the town that was solved."""
     if np.abs(fitted.fit.narrowing - solved.fit.narrowing).max() > _LINEAR_STEP:
+        return True
+    if len(fitted.fit.leaks) > len(solved.fit.leaks):
         return True
     before, now = (sum(flows for _, flows in one.fit.leaks) for one in (solved, fitted))
     return bool(np.abs(now - before).sum() > _LINEAR_STEP * np.maximum(now, before).sum())

@@ -74,14 +74,18 @@ class DayFilter:
     def _coarse_days(self) -> list[_Day]:
         """In single precision, which is twice as quick for large tables."""
         return [
-            _Day(day.values, *(one.astype(np.float32) for one in day[1:4]), day.carry)
+            day._replace(
+                whitener=day.whitener.astype(np.float32),
+                loadings=day.loadings.astype(np.float32),
+                gain=day.gain.astype(np.float32),
+            )
             for day in self._days
         ]
 
     @cached_property
     def information(self) -> list[Floats]:
         """N(d): what the values from day `d` on tell of x(d). The last is for after the record."""
-        found = [np.zeros((self._states,) * 2)]
+        found: list[Floats] = [np.zeros((self._states,) * 2)]
         for day in reversed(self._days):
             step = day.carry * np.eye(self._states) - day.gain @ day.loadings
             found.append(day.loadings.T @ day.loadings + step.T @ found[-1] @ step)

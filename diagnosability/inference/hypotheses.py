@@ -67,7 +67,8 @@ def leak_sizes(spread: float | None) -> Prior:
     doublings = np.arange(-4, 9)
     weights = 1 / (1 + doublings**2)
     weights *= (1 if spread is None else 0.35) / weights.sum()
-    sizes = [(float(w), 2.0**n, 0.35 * 2.0**n) for w, n in zip(weights, doublings, strict=True)]
+    rungs = zip(weights.tolist(), (2.0**doublings).tolist(), strict=True)
+    sizes: Prior = [(weight, size, 0.35 * size) for weight, size in rungs]
     return sizes if spread is None else [*sizes, (0.65, 1.0, spread / 3**0.5)]
 
 
@@ -86,6 +87,7 @@ def families_of(periods: Periods, weights: Floats, sizes: Prior) -> dict[Kind, F
     """`weights` are the prior odds of a leak at each junction, which sum to 1."""
     town = periods.town
     leaks = periods.to_leaks * np.float32(town.leak_size)
+    leaks[periods.times > town.record.span[1]] = 0  # A later reference is taken at its word.
     heads = np.dstack([periods.to_sources[..., ~town.plan.is_tank], periods.to_valves])
     families = [
         Family(Kind.LEAK, leaks, weights, sizes),

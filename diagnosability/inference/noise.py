@@ -4,14 +4,15 @@ A source `k` with the covariance Cₖ has the strength sₖ, which is 1 as assum
 of the whole and the drops y, the likelihood is greatest where sₖ (Py)ᵀCₖ(Py) = sₖ trace(P Cₖ). The
 right side counts the independent observations of that source. So each step sets
 
-    sₖ ← (ν + sₖ² (Py)ᵀCₖ(Py)) / (ν + sₖ trace(P Cₖ)),
+    sₖ ← (n + sₖ² (Py)ᵀCₖ(Py)) / (n + sₖ trace(P Cₖ)),
 
-in which the assumption weighs as much as ν observations (MacKay, Neural Computation 4, 1992).
+in which the assumption weighs as much as n observations (MacKay, Neural Computation 4, 1992).
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -43,13 +44,23 @@ class Learned:
     odd: Floats | None = None
     """Periods × instruments: the departures of the periods that disagree with all the others."""
 
+    def without_exceptions(self) -> "Learned":
+        """With no period odd, and no logger's zero more restless than the typical one's.
+
+        What was learned before any event was sought may have taken a fault or a hydrant for noise.
+        """
+        strengths = dict(self.strengths)
+        for name in {"sensor_drift_m", "sensor_wander_m"} & set(strengths):
+            strengths[name] = np.minimum(strengths[name], np.median(strengths[name]))
+        return Learned(strengths)
+
 
 class RecordNoise:
     def __init__(self, periods: Periods, sources: list[Source]) -> None:
         self.periods, self.sources = periods, sources
         self._count = count = periods.shown.shape[1]
         starts = periods.day_starts
-        self._days = [slice(count * a, count * b) for a, b in zip(starts, starts[1:], strict=False)]
+        self._days = [slice(count * a, count * b) for a, b in pairwise(starts)]
         self._dates = periods.times[starts[:-1]] // DAY_S
         self._carries = WANDER_CORRELATION ** np.diff(self._dates, append=np.inf)
         self._groups: dict[Persistence, list[Source]] = {ALWAYS: [], WANDERS: []}
@@ -74,7 +85,8 @@ class RecordNoise:
             lasts: self._loadings[lasts] * np.sqrt(self._of_group(lasts, learned))
             for lasts in self._groups
         }
-        own, blocks = self.periods.doubts.copy(), []
+        own = self.periods.doubts.copy()
+        blocks: list[Floats] = []
         own += ~self.periods.is_read[..., None] * np.eye(self._count)
         if learned.odd is not None:
             own += learned.odd[:, :, None] * learned.odd[:, None]
@@ -90,7 +102,7 @@ class RecordNoise:
         """One step, and about how much it adds to the log-likelihood."""
         regression = self.regression(learned, events)
         weighted = regression.weighted(self.periods.drops.reshape(-1, 1))[:, 0]
-        precisions = [
+        precisions: list[Floats] = [
             block - regression.explained[values] @ regression.explained[values].T
             for values, block in zip(self._days, regression.days.precision_blocks(), strict=True)
         ]
@@ -145,16 +157,20 @@ class RecordNoise:
         It is that of the errors that last, or else of those that pass, with the source `but` as
         it is assumed.
         """
-        shape = self.periods.drops.shape
-        shown, assumed = np.zeros((2, shape[1]))
-        for source in self.sources:
-            if (source.lasts == ALWAYS) == lasting:
+        shape, ratios = self.periods.drops.shape, []
+        chosen = [source for source in self.sources if (source.lasts == ALWAYS) == lasting]
+        # The readings' own noise is far below that of the demands, yet it matters as much.
+        for sources in (chosen, [source for source in chosen if source.lasts == A_READING]):
+            shown, assumed = np.zeros((2, shape[1]))
+            for source in sources:
                 squares = (source.loadings**2).reshape(*shape, -1).sum(axis=0)
                 shown += squares @ self.strengths(
                     source, Learned() if source.name == but else learned
                 )
                 assumed += squares.sum(axis=1) * source.is_assumed
-        return float(np.sqrt(np.median(shown[assumed > 0] / assumed[assumed > 0])))
+            if assumed.any():
+                ratios.append(np.median(shown[assumed > 0] / assumed[assumed > 0]))
+        return float(np.sqrt(max(ratios)))
 
     def _of_group(self, lasts: Persistence, learned: Learned) -> Floats:
         return np.concatenate([[], *(self.strengths(one, learned) for one in self._groups[lasts])])
@@ -186,8 +202,8 @@ class RecordNoise:
             self._days, self._correlations, precisions, strict=True
         ):
             own, seen = loadings[values], loadings[values] * weighted[values, None]
-            squares += np.vecdot(seen, correlations[lasts] @ seen, axis=0)
-            counts += np.vecdot(own, (correlations[lasts] * precision) @ own, axis=0)
+            squares += (seen * (correlations[lasts] @ seen)).sum(axis=0)
+            counts += (own * ((correlations[lasts] * precision) @ own)).sum(axis=0)
         return squares, counts
 
     def _odd_periods(self, learned: Learned, weighted: Floats, precisions: list[Floats]) -> Floats:
@@ -216,7 +232,7 @@ class RecordNoise:
     def _each_days_correlations(self) -> Iterator[dict[Persistence, Floats]]:
         periods, record = self.periods, self.periods.town.record
         known: dict[bytes, dict[Persistence, Floats]] = {}
-        for first, last in zip(periods.day_starts, periods.day_starts[1:], strict=False):
+        for first, last in pairwise(periods.day_starts):
             rows = np.flatnonzero((periods.period_of >= first) & (periods.period_of < last))
             is_member = periods.period_of[rows] == np.arange(first, last)[:, None]
             means = (is_member[:, None] * periods.weights[rows].T).reshape(-1, len(rows))

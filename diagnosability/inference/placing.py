@@ -53,6 +53,17 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     return logs, sizes.clip(1e-3) * town.leak_size
 
 
+def missed_in_town(search: Search, leak: Event) -> Floats:
+    """Periods × instruments: what the drops lack, as they hold the town's leak only to first order."""
+    periods = search.periods
+    if (own := _in_town(search, leak)) is None:
+        return np.zeros(periods.drops.shape)
+    junction, flows = periods.town.fit.leaks[own]
+    modelled = periods.means(flows / periods.leak_flows[:, junction])
+    shares, sizes = leak.course.at(periods.middles), np.array([modelled.max()])
+    return curvature(periods, shares, np.array([junction]), sizes, own)[..., 0] * modelled[:, None]
+
+
 def _in_town(search: Search, leak: Event) -> int | None:
     """Which of the leaks that the town was solved with is this one, by its course and its place."""
     periods, patterns = search.periods, search.families[Kind.LEAK].patterns

@@ -24,9 +24,14 @@ class FreeChange:
     @property
     def excess(self) -> float:
         """How many times the noise's variance it is, apart from what chance often adds."""
-        if not self.freedom:
-            return 1.0
-        return max(1 + float(self.square - chdtri(self.freedom, 0.05)) / self.freedom, 1.0)
+        return float(excess_of(np.array(self.square), self.freedom))
+
+
+def excess_of(squares: Floats, freedom: int) -> Floats:
+    """For squared sizes that by chance are about `freedom`; see `FreeChange.excess`."""
+    if not freedom:
+        return np.ones(np.shape(squares))
+    return np.asarray(np.maximum(1 + (squares - chdtri(freedom, 0.05)) / freedom, 1.0))
 
 
 class Remainder:
@@ -60,7 +65,9 @@ class Remainder:
 
     def of_courses(self, pattern: Floats, shares: Floats) -> tuple[Floats, Floats]:
         """sᵀPy and sᵀPs for one pattern, periods × instruments, along each row of `shares`."""
-        table = (pattern[..., None] * shares.T[:, None].astype(np.float32)).reshape(pattern.size, -1)
+        table = (pattern[..., None] * shares.T[:, None].astype(np.float32)).reshape(
+            pattern.size, -1
+        )
         whitened = self._regression.days.whiten(table)
         energies = _squares(whitened)
         floor = 1e-4 * energies + 1e-12
@@ -95,7 +102,9 @@ class Remainder:
         `units` is periods × instruments × instruments, with each instrument's own pattern.
         """
         patterns = units if beside is None else np.dstack([beside, units])
-        table = (patterns * shares[:, None, None].astype(np.float32)).reshape(self.weighted.size, -1)
+        table = (patterns * shares[:, None, None].astype(np.float32)).reshape(
+            self.weighted.size, -1
+        )
         whitened = self._regression.days.whiten(table).astype(float)
         gram, products = whitened.T @ whitened, self.weighted.ravel() @ table
         scales = np.sqrt(gram.diagonal() + 1e-30)

@@ -1,5 +1,6 @@
 """Find the events that explain a record: add the likeliest one at a time, and try each again."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -35,6 +36,7 @@ def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> 
     """Values × causes of unit variance: how the event may show, with its size left free.
 
     A leak may lie anywhere on its junction's pipes, so some of it may be drawn at the neighbours.
+    And its linear signature errs most at the nearest loggers, by the head lost in minor pipes.
     """
     if event.spread is not None:
         patterns = families[Kind.FAULT].patterns @ event.spread
@@ -45,7 +47,10 @@ def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> 
             network = periods.town.plan.network
             beside = neighbours(network.link_nodes, event.place, network.junction_count)
             spills = 0.4 * event.size * (table[..., beside] - table[..., [event.place]])
-            patterns = np.dstack([patterns, spills])
+            own = event.size * table[..., event.place]
+            nearest = np.argsort(-np.abs(own * periods.town.is_logger).sum(axis=0))[:2]
+            local_losses = 0.25 * own[..., None] * np.eye(own.shape[1])[:, nearest]
+            patterns = np.dstack([patterns, spills, local_losses])
     shares = event.course.at(periods.middles)
     return np.asarray(patterns * shares[:, None, None]).reshape(periods.drops.size, -1)
 
@@ -71,12 +76,16 @@ class Search:
         self._known_threshold = threshold
         self.trusts_model = trusts_model or len(periods.times) == 1
         self.periods, self.families, self.regression = periods, families, regression
-        self._rate, self._chances = false_alarm_rate, courses.onset_chances(periods.times)
+        self._rate, is_reference = (
+            false_alarm_rate,
+            periods.town.record.is_reference[periods.firsts],
+        )
+        self.chances = courses.onset_chances(periods.times, is_reference)
         self._drops = regression.weighted(periods.drops.reshape(-1, 1))
         self._columns: dict[Event, tuple[Floats, Floats]] = {}
         self._kinds = [kind for kind, family in families.items() if family.odds.any()]
         self.excess = 1.0
-        """How far the record itself strays beyond the model of its noise, as a factor of variance."""
+        """How many times the variance of its noise's model the record itself shows."""
 
     @cached_property
     def energies(self) -> dict[Kind, Floats]:
@@ -92,20 +101,28 @@ class Search:
 
     @cached_property
     def _sample(self) -> Sample:
-        return Sample(self.families[Kind.LEAK], self.energies[Kind.LEAK], self._chances)
+        return Sample(self.families[Kind.LEAK], self.energies[Kind.LEAK], self.chances)
 
-    def explain(self, known: list[Event], most_new: int) -> tuple[list[Event], Event]:
-        """The events that pass the threshold, and the likeliest further leak."""
+    def explain(
+        self, known: list[Event], most_new: int, is_rough: bool
+    ) -> tuple[list[Event], Event]:
+        """The events that pass the threshold, and the likeliest further leak.
+
+        While the town `is_rough`, and not yet fitted, no change is called unexplained.
+        """
         events = self._reviewed([], known)
         doubtful = self.likeliest(events)
         for _ in range(most_new):
-            new = doubtful if self._passes(doubtful) else self._unexplained(events, doubtful)
+            new = doubtful if self._passes(doubtful) else None
+            if new is None and not is_rough:
+                new = self._unexplained(events, doubtful)
             if new is None:
                 break
             related = [event for event in events if self._bear_on(event, new)]
             events = [event for event in events if event not in related]
             events = self._reviewed([*events, new], related)
             doubtful = self.likeliest(events)
+        events = self._merged(events)
         # The threshold holds only if the record strays no further than the model of its noise.
         faint = [event for event in events if not event.is_clear]
         clear = [event for event in events if event.is_clear]
@@ -146,19 +163,14 @@ class Search:
             signals = products / np.sqrt(energies) * (family.odds > 0)
             for sign in (1, -1) if kind is Kind.LEAK else (0,):
                 ranks = (sign * signals if sign else np.abs(signals)).clip(0) ** 2 / 2
-                ranks += np.log(self._chances)[:, None]
+                ranks += np.log(self.chances)[:, None]
                 ranks[0] -= np.inf if sign < 0 or not self.trusts_model else 0
+                ranks[times >= self._open_end(kind)] = -np.inf
                 onset, place = np.unravel_index(ranks.argmax(), ranks.shape)
                 # A rise of the readings may be the repair of a leak that ran from the start.
-                course = Course(times[0], end=times[onset]) if sign < 0 else Course(times[onset])
+                course = Course(float(times[onset]), end=self._open_end(kind))
+                course = Course(float(times[0]), end=course.start) if sign < 0 else course
                 guesses.append((ranks[onset, place], Event(kind, int(place), course)))
-        first_s, last_s = self.periods.town.record.span
-        if times[-1] > last_s:
-            # Beside a later reference, a leak may be one that only the readings show.
-            course = Course(first_s, end=times[times > last_s][0])
-            found = self.places(Kind.LEAK, course, remainder, 1.0)
-            rank = found.signals.max().clip(0) ** 2 / 2 + np.log(self._chances.mean())
-            guesses.append((rank, Event(Kind.LEAK, int(found.signals.argmax()), course)))
         best = max(rank for rank, _ in guesses)
         serious = [guess for rank, guess in guesses if rank >= min(best - 3, 0.7 * best)]
         refined = [self._refined(guess, remainder) for guess in serious]
@@ -210,6 +222,18 @@ class Search:
             ] = -1e3
         return logs, np.log(chances + 1e-300)
 
+    def beginnings(self, event: Event) -> tuple[Floats, Floats]:
+        """Other courses with which the event may have begun, and their prior chances."""
+        return courses.beginnings(event.course, self.periods.times, self.chances)
+
+    def _endings(self, event: Event) -> tuple[Floats, Floats]:
+        return courses.endings(event.course, self.periods.times, self._open_end(event.kind))
+
+    def _open_end(self, kind: Kind) -> float:
+        """The end of an event that goes on. No leak is sought in a reference after the readings."""
+        later = self.periods.times[self.periods.times > self.periods.town.record.span[1]]
+        return float(later[0]) if kind is Kind.LEAK and len(later) else np.inf
+
     def _refined(self, event: Event, remainder: Remainder) -> Event:
         """Choose its course and its place in turn, until they hold.
 
@@ -218,11 +242,11 @@ class Search:
         """
         for _ in range(3):
             before, cost = event, 0.0
-            for vary in (courses.endings, courses.beginnings):
-                table, chances = vary(event.course, self.periods.times)
+            for vary in (self._endings, self.beginnings):
+                table, chances = vary(event)
                 logs, priors = self.weigh_courses(event, table, chances, remainder)
                 # First the form, such as sudden or growing, and then the best course of that form.
-                forms = np.isfinite(table[:, 3]) + 2 * (table[:, 1] > 0)
+                forms = (table[:, 3] < self._open_end(event.kind)) + 2 * (table[:, 1] > 0)
                 form = max(
                     np.unique(forms), key=lambda one: logsumexp((logs + priors)[forms == one])
                 )
@@ -242,10 +266,11 @@ class Search:
                 evidence=float(logsumexp(found.logs)) - cost,
                 excess=left.excess,
             )
-            is_steady = event.course == before.course or not event.course.rise
-            if is_steady and abs(np.log(event.excess / before.excess)) < 0.1:
-                if before.size or event.place == before.place or abs(event.signal) < 5:
-                    break
+            has_course = event.course == before.course or not event.course.rise
+            has_excess = abs(np.log(event.excess / before.excess)) < 0.1
+            has_place = before.size or event.place == before.place or abs(event.signal) < 5
+            if has_course and has_excess and has_place:
+                break
         return event
 
     def _passes(self, event: Event) -> bool:
@@ -271,10 +296,26 @@ class Search:
                 events.append(again)
         return events
 
+    def _merged(self, events: list[Event]) -> list[Event]:
+        """Two leaks that begin and end together, and show much alike, are one between the two."""
+        times, patterns = self.periods.middles, self.families[Kind.LEAK].patterns
+        leaks = [event for event in events if event.kind is Kind.LEAK]
+        for one, other in itertools.combinations(leaks, 2):
+            is_same = np.abs(one.course.at(times) - other.course.at(times)).sum() < 2
+            if not is_same or one.course.start <= self.periods.times[0]:
+                continue
+            own, theirs = (patterns[..., leak.place].ravel() for leak in (one, other))
+            if own @ theirs > 0.9 * np.linalg.norm(own) * np.linalg.norm(theirs):
+                rest = [event for event in events if event not in (one, other)]
+                return self._merged([*rest, self._refined(one, self.without(rest))])
+        return events
+
     def _rivals(self, event: Event, remainder: Remainder) -> list[Event]:
         """Events of the other kinds that show nearly as clearly along the same course."""
         found = []
-        for kind in (other for other in self._kinds if other is not event.kind):
+        for kind in self._kinds:
+            if kind is event.kind or event.course.start >= self._open_end(kind):
+                continue
             places = self.places(kind, event.course, remainder, max(event.excess, self.excess))
             place = int(places.logs.argmax())
             if abs(places.signals[place]) > 0.85 * abs(event.signal):

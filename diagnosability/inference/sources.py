@@ -15,7 +15,12 @@ from diagnosability.alignment.scatter import narrowing_error, reading_noise
 from diagnosability.arrays import Floats
 from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.model.assumptions import PRESETS, WANDER_CORRELATION, Assumptions
-from diagnosability.model.noise_sources import MINOR_QUANTILE, WanderingHeads, neighbourhoods
+from diagnosability.model.noise_sources import (
+    DIVISIONS,
+    MINOR_QUANTILE,
+    WanderingHeads,
+    neighbourhoods,
+)
 from diagnosability.model.simulated_days import (
     A_DAY,
     A_READING,
@@ -30,7 +35,7 @@ WANDERS = Persistence(carry_over=WANDER_CORRELATION ** (1 / 24))
 HOURS = WanderingHeads.lasts
 FEWEST_DAYS = 3
 """From so many days on, the record shows how its instruments move together."""
-# A source that is assumed to be absent starts at this share of its usual size, so it can be learned.
+# A source that is assumed absent starts at this share of its usual size, so it can be learned.
 _SEED_SHARE = 0.1
 _ZERO_IN_READINGS = 2.0  # An instrument's lasting error, in deviations of one reading.
 _SHUT_AS_NARROWING = 1.5  # To first order, shutting a minor pipe in a loop acts like this.
@@ -99,7 +104,7 @@ def _of_the_model(
     share = deviation(assumptions, "demand_share_error")
     scale = max(share, deviation(assumptions, "demand_noise"))
     junctions, basis = _condensed(to_demands, np.full(to_demands.shape[1], scale), precisions, most)
-    areas = to_demands @ neighbourhoods(plan.network).toarray().astype(np.float32)
+    areas = to_demands @ neighbourhoods(plan.network).toarray().astype(np.float32) / DIVISIONS**0.5
     areas = _condensed(areas, np.full(areas.shape[1], 0.05), precisions, most // 4)[0] / 0.05
     junctions /= scale
     hours = Persistence(carry_over=assumptions.demand_correlation)
@@ -162,7 +167,7 @@ def _of_routine(periods: Periods, total: Floats, own: Floats, together: Floats) 
         left, sizes, _ = np.linalg.svd(in_time, full_matrices=False)
         is_kept = (np.arange(len(sizes)) < most) & (sizes > 0.01 * sizes[0] + 1e-9)
         courses = np.repeat((left * sizes)[:, is_kept], count, axis=0)
-        return (courses[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
+        return np.asarray(courses[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
 
     others = [
         ("routine of demand", ALWAYS, shaped(daily, 24, 0.1 * total)),
@@ -201,7 +206,7 @@ def _together(periods: Periods, changes: pd.DataFrame) -> Floats:
     if len(np.unique(record.days)) < FEWEST_DAYS or rank < 1:
         return np.zeros((periods.drops.size, 0))
     units = changes.abs().mean().fillna(0).to_numpy() + 1e-12
-    table, weights = (changes / units).fillna(0).to_numpy(), np.ones(len(changes))
+    table, weights = np.nan_to_num(changes.to_numpy() / units), np.ones(len(changes))
     for _ in range(5):
         covariance = table.T * weights @ table / len(table)
         squares = np.vecdot(table @ np.linalg.inv(covariance + 1e-3 * np.eye(count)), table)

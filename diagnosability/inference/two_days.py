@@ -23,7 +23,7 @@ from diagnosability.inference.hypotheses import (
     leak_sizes,
 )
 from diagnosability.inference.regression import Regression
-from diagnosability.inference.remainder import FreeChange
+from diagnosability.inference.remainder import excess_of
 from diagnosability.localizers.evidence import log_evidence
 from diagnosability.model.sensor_model import SensorModel
 
@@ -155,8 +155,7 @@ class TwoDayAlarm:
 
     def _excess(self, squares_left: Floats) -> Floats:
         """How many times the noise's variance each record shows beside its best explanation."""
-        freedom, unused_root = len(self._view.sensors) - 1, np.empty(0)
-        return np.array([FreeChange(one, freedom, unused_root).excess for one in squares_left])
+        return excess_of(squares_left, len(self._view.sensors) - 1)
 
 
 def _in_periods(view: SensorModel, table: Floats) -> Floats:

@@ -15,7 +15,7 @@ class Calendar:
     start_clock_s: int
 
     def text(self, time_s: float) -> str | None:
-        """In ISO 8601. Without dates it is a duration since zero, and without times there is none."""
+        """In ISO 8601: without dates a duration since zero, and without times None."""
         if self.readings.times is not None:
             midnight = self.readings.times[0].astype("datetime64[D]")
             return str(midnight + np.timedelta64(int(np.ceil(time_s)), "s"))
@@ -35,6 +35,4 @@ class Calendar:
         if self.readings.times is not None:
             return str(self.text(time_s)).replace("T", " ")[:16]
         days, hours = divmod(int(time_s // HOUR_S), 24)
-        return (
-            f"{hours:02}:00 of day {days + 1}" if days >= 0 else f"{hours:02}:00 in the reference"
-        )
+        return f"{hours:02}:00 of day {days}" if days >= 0 else f"{hours:02}:00 in the reference"

@@ -19,6 +19,7 @@ from diagnosability.runtime.execution import Runtime
 
 # The record shows these two only together.
 _SOURCE_OF = {"roughness_error": "pipes", "diameter_error": "pipes"}
+_FIRST_GUESS_M = 0.03  # For heads that are assumed steady, and stay so unless they wander more.
 
 
 def calibrate(
@@ -28,6 +29,8 @@ def calibrate(
     usual = vars(Assumptions(conditions=given.conditions))
     free = [name for name in PRESETS if vars(given)[name] == usual[name]]
     field: dict[str, Any] = {name: PRESETS[name].field for name in free}
+    absent = {"source_head_noise_m", "valve_head_noise_m"} & set(free)
+    field |= dict.fromkeys(absent, _FIRST_GUESS_M)
     start, plan = replace(given, **field), study_plan(network, cache=runtime.cache)
     town = town_for(plan, Tables(readings), start, runtime, warnings)
     days = np.unique(town.record.days)[-MAX_REFERENCE_DAYS:]
@@ -52,6 +55,8 @@ def calibrate(
     for name in free:
         if (strengths := found.learned.strengths.get(_SOURCE_OF.get(name, name))) is not None:
             value = deviation(start, name) * np.sqrt(strengths.mean())
+            if name in absent and strengths.mean() < 2:
+                value = 0.0
             fitted[name] = min(float(f"{value:.2g}"), PRESETS[name].most)
     sources = tuple(FittedSource(name, usual[name], value) for name, value in fitted.items())
     return replace(given, **fitted), Calibration(len(days), network.ids(readings.sensors), sources)

@@ -1,4 +1,4 @@
-"""The mean readings while something runs, less those before it, and the noise of that difference."""
+"""The mean readings while something runs, less those before it, with their noise."""
 
 from dataclasses import dataclass, field
 
@@ -78,6 +78,8 @@ def contrast_of(explanation: Explanation, event: Event | None) -> Contrast:
     shares, days = course.at(periods.middles), periods.middles // DAY_S
     during = _latest(days, shares >= shares.max() / 2)
     before = _latest(days, (periods.middles < course.start) | (is_reference & (shares == 0)))
+    if not before.any():  # What ran from the start is compared with the days after it stopped.
+        before = _latest(days, periods.middles >= course.end)
     weighted = search.without(explanation.events).weighted.reshape(-1, 1)
     known = np.zeros(weighted.shape)
     for other in explanation.events if event is not None else ():

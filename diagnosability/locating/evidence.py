@@ -3,17 +3,19 @@
 import numpy as np
 
 from diagnosability.arrays import Floats
+from diagnosability.inference.engine import Explanation
 from diagnosability.inference.hypotheses import Event
-from diagnosability.locating.contrast import Contrast
+from diagnosability.inference.placing import missed_in_town
+from diagnosability.locating.contrast import contrast_of
 from diagnosability.locating.location import SensorEvidence
 from diagnosability.model.channels import channel_ids
 
 _BAND_SIGMAS = 1.96
 
 
-def evidence_of(contrast: Contrast, leak: Event | None) -> tuple[SensorEvidence, ...]:
+def evidence_of(found: Explanation, leak: Event | None) -> tuple[SensorEvidence, ...]:
     """An instrument that was not read at the time has none."""
-    town = contrast.noise.periods.town
+    contrast, town = contrast_of(found, leak), found.periods.town
     weights = contrast.weights(contrast.parts_of_day(1))
     read = np.flatnonzero(weights.any(axis=0))
     weights, is_logger = weights[:, read], town.is_logger[read]
@@ -22,6 +24,8 @@ def evidence_of(contrast: Contrast, leak: Event | None) -> tuple[SensorEvidence,
     if leak is not None:
         signature = contrast.signatures(weights, np.array([leak.place]))[:, 0]
         drops.append(signature * leak.size * town.leak_size)
+        missed = missed_in_town(found.search, leak).ravel() @ weights
+        drops = [one + missed for one in drops]
     changes = -np.array(drops)
 
     def figures(means: Floats, variances: Floats) -> list[list[float]]:
@@ -30,10 +34,10 @@ def evidence_of(contrast: Contrast, leak: Event | None) -> tuple[SensorEvidence,
 
     plain = figures(changes, covariance.diagonal())
     own = figures(changes @ precision / precision.diagonal(), 1 / precision.diagonal())
-    found = []
+    evidence = []
     for at, channel in enumerate(town.record.channels[read]):
         junctions, links = channel_ids(town.plan.network, np.array([channel]))
-        found.append(
+        evidence.append(
             SensorEvidence(
                 sensor="net inflow" if channel < 0 else (*junctions, *links)[0],
                 unit="m" if is_logger[at] else "L/s",
@@ -45,4 +49,4 @@ def evidence_of(contrast: Contrast, leak: Event | None) -> tuple[SensorEvidence,
                 own_expected=None if leak is None else own[at][2],
             )
         )
-    return tuple(found)
+    return tuple(evidence)

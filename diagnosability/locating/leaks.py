@@ -7,7 +7,6 @@ from scipy.special import softmax
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.files.times import DAY_S
-from diagnosability.inference import courses
 from diagnosability.inference.engine import Explanation
 from diagnosability.inference.hypotheses import Event, Kind
 from diagnosability.inference.placing import place
@@ -38,7 +37,9 @@ def is_brief(found: Explanation, event: Event) -> bool:
     first_s, last_s = found.periods.town.record.span
     if event.course.start <= last_s < event.course.end:
         return False
-    is_whole_reference = event.course.start <= found.periods.times[0] and event.course.end >= first_s
+    is_whole_reference = (
+        event.course.start <= found.periods.times[0] and event.course.end >= first_s
+    )
     return event.course.end - event.course.start <= DAY_S and not is_whole_reference
 
 
@@ -91,7 +92,7 @@ def placed(
 def _sure_onset(found: Explanation, leak: Event) -> float:
     """The first reading by which the leak had a tenth of its size, with a probability of 95%."""
     search, times = found.search, found.periods.town.record.times
-    table, chances = courses.beginnings(leak.course, found.periods.times)
+    table, chances = search.beginnings(leak)
     others = search.without([event for event in found.events if event is not leak])
     logs, priors = search.weigh_courses(leak, table, chances, others)
     start, rise, power, _ = table.T

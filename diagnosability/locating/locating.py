@@ -16,6 +16,7 @@ from diagnosability.errors import HydraulicError, InputError, some_of
 from diagnosability.files.table import Source
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
 from diagnosability.inference.engine import Explanation, explain
+from diagnosability.inference.hypotheses import Event
 from diagnosability.inference.sources import FEWEST_DAYS
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.localizers.protocol import LocalizerFactory
@@ -24,7 +25,6 @@ from diagnosability.locating.answers import found_leak
 from diagnosability.locating.asking import possible_leaks, question_of, town_for
 from diagnosability.locating.bare import NO_ALARM, bare_contrast, interpolate_bare
 from diagnosability.locating.calendar import Calendar
-from diagnosability.locating.contrast import contrast_of
 from diagnosability.locating.evidence import evidence_of
 from diagnosability.locating.leaks import Wanted, leaks_of, placed
 from diagnosability.locating.location import FoundLeak, Location, describe
@@ -143,7 +143,9 @@ def _in_words(
     of_learning, of_noise = words.learning()
     warnings += [*doubts, *words.notes(), *of_noise]
     pairs = list(zip(events, leaks, strict=True))
-    if old := [leak.node for event, leak in pairs if event.course.start <= record.times[0]]:
+    if not record.is_one_day and (
+        old := [leak.node for event, leak in pairs if _never_absent(event, found)]
+    ):
         warnings.append(
             f"The leak near {some_of(old)} ran from the first reading on, so it was compared with "
             "the model, whose errors can pass for a leak. Earlier, leak-free days are safer."
@@ -167,11 +169,16 @@ def _in_words(
         learned_days=days if days >= FEWEST_DAYS else 0,
         flow_sensors=used[1],
         faulty_meters=left_out[1],
-        evidence=evidence_of(contrast_of(found, shown), shown),
+        evidence=evidence_of(found, shown),
         signal_to_noise=round(signal, 2),
         alarm_threshold=round(signal_needed, 2),
         doubt=" ".join(doubts) or None,
     )
+
+
+def _never_absent(leak: Event, found: Explanation) -> bool:
+    times = found.periods.times
+    return bool(leak.course.start <= times[0] and leak.course.end > times[-1])
 
 
 def _as_published(town: Town, wanted: Wanted) -> Location:

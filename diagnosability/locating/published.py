@@ -38,10 +38,10 @@ def published_findings(
     periods = contrast.noise.periods
     town, network = periods.town, periods.town.plan.network
     parts, channels = contrast.parts_of_day(assumptions.snapshots), town.record.channels
-    sums = contrast.weights(parts).reshape(periods.drops.size, -1, len(channels))
-    kept = np.flatnonzero((channels >= 0) & sums.any(axis=(0, 1)))
+    each = contrast.weights(parts).reshape(periods.drops.size, -1, len(channels))
+    kept = np.flatnonzero((channels >= 0) & each.any(axis=(0, 1)))
     kept = kept[np.argsort(channels[kept])]
-    shape, sums = (sums.shape[1], len(kept)), sums[..., kept].reshape(len(sums), -1)
+    shape, sums = (each.shape[1], len(kept)), each[..., kept].reshape(len(each), -1)
     noise_root = matrix_root(contrast.covariance(sums)).reshape(*shape, -1)
     noise = Covariance((Term(np.ones((shape[0],) * 2), noise_root),))
     middles = (np.unique(parts[contrast.during]) + 0.5) * DAY_S / assumptions.snapshots
@@ -77,4 +77,4 @@ def _heads(contrast: Contrast, chosen: Mask, loggers: Indices) -> Floats:
     read, shown = town.record.values[rows], town.readings(periods.solved.states)[rows]
     offsets = np.nansum(read - shown, axis=0) / (~np.isnan(read)).sum(axis=0).clip(1)
     heads = (shown.mean(axis=0) + offsets)[loggers]
-    return np.r_[heads, town.source_heads[rows].mean(axis=0)][None]
+    return np.concatenate([heads, town.source_heads[rows].mean(axis=0)])[None]

@@ -15,6 +15,8 @@ from diagnosability.locating.leaks import is_brief
 from diagnosability.model.channels import channel_ids
 from diagnosability.readings.units import ATMOSPHERE_M
 
+_SWAPPED = " Are `readings` and `reference` swapped?"
+
 
 class Words:
     def __init__(self, found: Explanation, calendar: Calendar) -> None:
@@ -30,10 +32,10 @@ class Words:
                 doubts.append(self._unexplained(event))
             elif event.kind in (Kind.DEMAND, Kind.HEAD) and not self._ran_before(event):
                 doubts.append(self._common_change(event))
-        return doubts
+        return doubts if doubts or self._found.events else self._common_fall()
 
     def faulty(self) -> list[int]:
-        """The instruments that have gone wrong. A logger whose zero was off before is still sound."""
+        """The instruments that have gone wrong. A logger whose zero moved earlier is sound."""
         record, found = self._town.record, set()
         first_s = record.span[0]
         for event in self._found.events:
@@ -63,6 +65,11 @@ class Words:
                 f"There is no level of {some_of(tanks)}. A lasting change of level can pass for a "
                 "leak, or hide one."
             )
+        if self._town.record.is_one_day:
+            notes.append(
+                "One day of readings was compared with the model, whose errors can pass for a "
+                "leak or hide one. `reference` is safer."
+            )
         if unsolved := int((~found.periods.solved.states.is_solved).sum()):
             notes.append(
                 f"EPANET does not converge in the state of {unsolved:,} of the "
@@ -74,7 +81,7 @@ class Words:
         """How small a leak would have shown is said only of readings that have not changed."""
         record, times = self._town.record, self._found.periods.times
         if is_in_doubt:
-            return "No leak stands out from that, and none is ruled out."
+            return "Beside that, the readings show no leak, and rule none out."
         if record.is_reference.any():
             what = "The readings show no leak, compared with the reference."
         elif record.is_one_day:
@@ -127,6 +134,24 @@ class Words:
             "cannot be told from its errors. Give earlier, leak-free days as `reference`."
         ]
 
+    def _common_fall(self) -> list[str]:
+        """A fall that the assumed demands could make is still news, if the hours all agree on it."""
+        contrast, is_logger = contrast_of(self._found, None), self._town.is_logger
+        if min(contrast.during.sum(), contrast.before.sum()) < 8 or not is_logger.any():
+            return []
+        now, before = (
+            contrast.drops[one][:, is_logger] for one in (contrast.during, contrast.before)
+        )
+        falls = now.mean(axis=0) - before.mean(axis=0)
+        scatter = max(now.mean(axis=1).std(), before.mean(axis=1).std(), 0.02)
+        if falls.min() <= 0 or falls.mean() < 6 * scatter:
+            return []
+        return [
+            f"All pressures fell, by {falls.mean():.2f} m on average, which is far more than they "
+            "vary from hour to hour. More demand, a lower head at a source, or a large leak near a "
+            "source would each do that. An inflow meter would settle it."
+        ]
+
     def _unexplained(self, event: Event) -> str:
         how = "lie off the model" if self._ran_before(event) else f"changed{self._since(event)}"
         return (
@@ -147,7 +172,7 @@ class Words:
             cause = f"{abs(event.size):.2f} m {'less' if event.size > 0 else 'more'} head at {node}"
         what = f"{self._since(event)}, by {abs(fall):.2f} m on average, as {cause} would make them."
         if event.size < 0:
-            return f"Pressures rose{what}"
+            return f"Pressures rose{what}{_SWAPPED if self._town.record.is_reference.any() else ''}"
         rival = "A large leak near a source would do the same."
         if self._town.is_logger.all():
             rival += " An inflow meter would settle it."
@@ -172,7 +197,7 @@ class Words:
         return f"{name} {what}, and no other agrees, so that was put down to it.{cause}"
 
     def _passed(self, event: Event) -> list[str]:
-        (first_s, last_s), course = self._town.record.span, event.course
+        first_s, course = self._town.record.span[0], event.course
         ends = (course.start, min(course.end, self._town.record.times[-1]))
         start, end = map(self._calendar.words, ends)
         if event.kind is Kind.LEAK:
@@ -180,16 +205,17 @@ class Words:
             if is_brief(self._found, event):
                 flow = litres(event.size * self._town.leak_size)
                 return [
-                    f"From {start} until {end}, about {flow:g} L/s were drawn near junction {node}, "
-                    "as by an open hydrant. That is no leak, and was left out."
+                    f"From {start} until {end}, about {flow:g} L/s were drawn near junction "
+                    f"{node}, as by an open hydrant. That is no leak, and was left out."
                 ]
-            if course.end <= first_s or course.start > last_s:
+            if self._town.record.is_reference.any() and course.end <= first_s:
                 return [
-                    f"The reference shows a leak near {node}, and the readings do not. Are "
-                    "`readings` and `reference` swapped?"
+                    f"The reference shows a leak near {node}, and the readings do not.{_SWAPPED}"
                 ]
             return []
         what = "the readings changed in a way that no leak explains"
+        if course.start > self._town.record.span[1] and event.kind is not Kind.FAULT:
+            return [f"The reference differs from the readings from {start} on.{_SWAPPED}"]
         if event.kind is Kind.FAULT:
             name = self.instrument(event.place)
             what = f"{name[0].lower()}{name[1:]} read {self._amount(event)}"
@@ -209,4 +235,5 @@ class Words:
     def _since(self, event: Event) -> str:
         if self._ran_before(event):
             return ""
-        return f" from about {self._calendar.words(max(event.course.start, self._town.record.times[0]))}"
+        start = max(event.course.start, self._town.record.times[0])
+        return f" from about {self._calendar.words(start)}"

@@ -28,7 +28,7 @@ from diagnosability.network.model import Network
 _LEAST_FACTOR = 0.2  # No pipe's roughness or diameter is drawn below this share of the model's.
 MINOR_QUANTILE = 0.7
 _LEAST_BYPASS = 0.01  # A pipe whose detours take less than this share of its flow is in no loop.
-_NEIGHBOURHOODS, _DIVISIONS = 10, 8
+_NEIGHBOURHOODS, DIVISIONS = 10, 8
 
 
 class NoiseSource(Protocol):
@@ -171,29 +171,30 @@ class NeighbourhoodDemands:
 
     def draw(self, days: SimulatedDays, random: Generator) -> None:
         labels = _divisions(self.network)[
-            random.integers(_DIVISIONS, size=len(days.shut))[days.town_of]
+            random.integers(DIVISIONS, size=len(days.shut))[days.town_of]
         ]
         errors = days.normal(self.lasts, _NEIGHBOURHOODS, random)[:, :1]
         days.scale_demands(self.deviation * np.take_along_axis(errors, labels[:, None], axis=2))
 
     def factor(self, state: LinearState) -> Floats:
-        return state.to_demands(self.deviation * state.demands, neighbourhoods(self.network))
+        extra = self.deviation * state.demands / np.sqrt(DIVISIONS)
+        return state.to_demands(extra, neighbourhoods(self.network))
 
 
 @lru_cache(maxsize=1)
 def _divisions(network: Network) -> Indices:
     """Ways × junctions: each one's neighbourhood."""
     junctions = np.arange(network.junction_count)
-    ways = (group_junctions(network, junctions, _NEIGHBOURHOODS, at) for at in range(_DIVISIONS))
+    ways = (group_junctions(network, junctions, _NEIGHBOURHOODS, at) for at in range(DIVISIONS))
     return np.array([groups.group_of for groups in ways])
 
 
 @lru_cache(maxsize=1)
 def neighbourhoods(network: Network) -> csc_array:
-    """Junctions × the neighbourhoods of all the ways, scaled so that each row has unit length."""
+    """Junctions × the neighbourhoods of all the ways."""
     ways, junctions = np.indices(_divisions(network).shape).reshape(2, -1)
     columns = ways * _NEIGHBOURHOODS + _divisions(network).ravel()
-    return csc_array((np.full(len(columns), _DIVISIONS**-0.5), (junctions, columns)))
+    return csc_array((np.ones(len(columns)), (junctions, columns)))
 
 
 @dataclass(frozen=True)

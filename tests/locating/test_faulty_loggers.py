@@ -9,8 +9,8 @@ from placement import locate
 SENSORS = ["a0", "a2", "a4", "b3", "c0", "c2", "c4", "d1", "e0", "e4"]
 HOURS = np.arange(24)
 FAULTS = {
-    "reads 0.3. m too low,|reads 0.2. m too low,": np.full(24, -0.3),
-    "too high from about 12:00": 0.3 * (HOURS >= 12),
+    "reads 0.[23]. m too low from about .* 00:00": np.full(24, -0.3),
+    "too high from about .* 12:00": 0.3 * (HOURS >= 12),
     "drifts until it reads 0... m too low": -0.3 * HOURS / 23,
     "absolute pressure": np.full(24, 10.33),
 }

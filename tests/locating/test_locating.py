@@ -75,7 +75,7 @@ def test_noise_beyond_the_assumed_is_no_leak_and_is_reported(grid):
     town = Town(sensor_noise_m=0.2)
     days = [simulate(grid, town, SENSORS, seed=seed, step_s=900).pressures for seed in range(2)]
     location = locate_leaks(grid, days[0], reference=days[1])
-    assert location.leaks == () and said(location, "further off than noise explains")
+    assert location.leaks == () and said(location, "times as much as assumed")
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ def test_a_reservoir_column_sets_the_boundary(grid, from_text, reference):
     given = {"reference": reference + 10, "quantity": "head"}
     assert locate_leaks(grid, readings.assign(R=57.0), **given).leaks == ()
     unexplained = locate_leaks(grid, readings, **given)
-    assert unexplained.leaks or said(unexplained, "times the noise")
+    assert unexplained.leaks == () and re.search("[23]\\... m less head at R", unexplained.doubt)
 
 
 def test_a_reservoirs_column_that_cannot_be_its_head_is_left_out(grid, leaky, reference):
@@ -221,4 +221,4 @@ def test_a_hydrant_flushed_for_two_hours_is_left_out_and_named(grid, reference, 
     location = locate_leaks(grid, readings, reference=reference)
     assert [found.node for found in location.leaks] == [leak.junction for leak in leaks]
     (warning,) = [warning for warning in location.warnings if "left out" in warning]
-    assert re.findall(r"\d\d:\d\d", warning) == ["10:00", "11:00"]
+    assert re.findall(r"\d\d:\d\d", warning) == ["10:00", "12:00"] and "b1" in warning

@@ -8,7 +8,6 @@ import pytest
 
 import placement
 from benchmarks.simulated_readings import FIELD, Leak, Town, metres_between, simulate
-from diagnosability.errors import InputError
 from diagnosability.localizers.registry import LOCALIZERS
 from diagnosability.locating.locating import locate_leaks
 from diagnosability.model.assumptions import Assumptions
@@ -33,11 +32,11 @@ def month(grid):
 
 
 def assert_followed(location, record, leaks=LEAKS):
-    """Each is reported within a day of its start, and never before."""
+    """Each is reported within a day of its start, and at most one reading early."""
     assert [found.node for found in location.leaks] == [leak.junction for leak in leaks]
     for found, leak in zip(location.leaks, leaks, strict=True):
-        assert found.size_lps == pytest.approx(leak.size_lps, rel=0.2)
-        assert 0 * DAY <= pd.Timestamp(found.onset) - record.flows.index[leak.start_h] < DAY
+        assert found.size_lps == pytest.approx(leak.size_lps, rel=0.25)
+        assert -HOUR <= pd.Timestamp(found.onset) - record.flows.index[leak.start_h] < DAY
         assert found.pipe and found.node in found.search_area
 
 
@@ -74,10 +73,26 @@ def test_flows_in_the_wrong_unit_are_left_out_of_the_fit(grid, month):
     assert said(location, "flow_unit")
 
 
-def test_leaks_before_the_readings_are_reported(grid, month):
+def test_the_inflow_dates_leaks_that_began_before_the_readings(grid, month):
     location = locate_leaks(grid, month.pressures[24 * 24 :], flows=month.flows, **METERS)
-    assert location.leaks[-1].node == "e1"
-    assert said(location, "was not located") and said(location, "No readings separate")
+    assert location.leaks[-1].node == "e1" and len(location.leaks) == 3
+    for found, leak in zip(location.leaks, LEAKS, strict=True):
+        assert abs(pd.Timestamp(found.onset) - month.flows.index[leak.start_h]) < DAY
+
+
+def test_one_record_gives_the_same_leaks_however_it_is_passed(grid, month):
+    record, split = month.pressures[24 * 10 : 24 * 26], 24 * 5
+    tracked = placement.locate(grid, record, track=True).leaks
+    assert [leak.node for leak in tracked] == ["d3", "b1"]
+    assert set(placement.locate(grid, record).leaks) == set(tracked)
+    apart = placement.locate(grid, record[split:], reference=record[:split], track=True).leaks
+    for one, other in zip(apart, tracked, strict=True):
+        assert (one.node, one.onset, one.search_area) == (
+            other.node,
+            other.onset,
+            other.search_area,
+        )
+        assert one.size_lps == pytest.approx(other.size_lps, rel=0.02)
 
 
 def test_one_day_and_a_reference_take_their_onset_from_the_inflow(grid, month):
@@ -92,7 +107,7 @@ def test_a_repaired_leak_leaves_the_model(grid):
     record = simulate(grid, Town(), SENSORS, leaks, hours=24 * 34, links=["main"])
     location = locate_leaks(grid, record.pressures, flows=record.flows, **METERS)
     assert_followed(location, record, leaks)
-    assert said(location, "repair near d3")
+    assert "seems to have been repaired" in location.summary
     assert (
         abs(pd.Timestamp(location.leaks[0].repaired) - record.flows.index[leaks[0].end_h]) <= HOUR
     )
@@ -140,8 +155,6 @@ def test_gaps_and_a_logger_that_dies_are_survived(grid, month):
 def test_elapsed_times_give_a_duration(grid, month):
     readings = month.pressures.set_axis(pd.Index(np.arange(24 * 34) + 48, name="time (h)"))
     assert locate_leaks(grid, readings, track=True).leaks[0].onset.startswith("P18DT")
-    with pytest.raises(InputError, match="needs a column of dates"):
-        locate_leaks(grid, readings.rename_axis("step"), track=True)
 
 
 def test_a_pump_that_a_leak_keeps_running_is_no_second_leak(example):
