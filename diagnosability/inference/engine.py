@@ -11,15 +11,16 @@ from diagnosability.arrays import Floats
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.hypotheses import Event, Family, Kind, families_of
 from diagnosability.inference.noise import Learned, RecordNoise
+from diagnosability.inference.placing import in_town
 from diagnosability.inference.search import Search, columns_of
-from diagnosability.inference.sources import sources_of
+from diagnosability.inference.sources import FEWEST_DAYS, sources_of
 from diagnosability.localizers.evidence import Prior
 from diagnosability.model.assumptions import Assumptions
 
 _MOST_ROUNDS, _MOST_LEARNING_STEPS = 4, 10
 # The noise, and the errors that last, are not as assumed beyond these times their deviations.
 POOR_FIT, _FAR_OFF = 1.6, 4.0
-_LINEAR_STEP = 0.2  # A share of a pipe's diameter, or of all the leaks' flow.
+_LINEAR_STEP = 0.2  # A share of a pipe's diameter, or of a leak's flow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,13 @@ class Explanation:
 
     @property
     def weighty(self) -> list[Event]:
-        """The leaks, however faint, and the clear events. Faint rivals may as well be noise."""
-        events = [
-            one for one in [*self.events, self.doubtful] if one.kind is Kind.LEAK or one.is_clear
-        ]
+        """The leaks, however faint, and the clear events. Faint rivals may as well be noise.
+
+        A record that is too short to show such noise must take them for what they seem.
+        """
+        is_short = len(np.unique(self.periods.town.record.days)) < FEWEST_DAYS
+        events = [one for one in self.events if one.kind is Kind.LEAK or one.is_clear or is_short]
+        events.append(self.doubtful)
         faults = sorted(
             (one for one in events if one.kind is Kind.FAULT), key=lambda one: abs(one.signal)
         )
@@ -147,7 +151,7 @@ def _fitted(last: Explanation) -> Town:
         if event.kind is Kind.DEMAND and follows:
             totals += shares
         # A faint leak is judged beside the leak-free town, lest it bear itself out.
-        if event.kind is Kind.LEAK and event.is_clear:
+        if event.kind is Kind.LEAK and (event.is_clear or in_town(last.search, event) is not None):
             leaks.append(
                 (event.place, town.leak_size * shares * periods.leak_flows[:, event.place])
             )
@@ -166,10 +170,8 @@ def _has_moved(solved: Town, fitted: Town) -> bool:
     """Whether the fit is beyond a linear step from the town that was solved."""
     if np.abs(fitted.fit.narrowing - solved.fit.narrowing).max() > _LINEAR_STEP:
         return True
-    if len(fitted.fit.leaks) > len(solved.fit.leaks):
-        return True
-    before, now = (sum(flows for _, flows in one.fit.leaks) for one in (solved, fitted))
-    return bool(np.abs(now - before).sum() > _LINEAR_STEP * np.maximum(now, before).sum())
+    before, now = (np.sort([flows.sum() for _, flows in one.fit.leaks]) for one in (solved, fitted))
+    return len(before) != len(now) or not np.allclose(now, before, rtol=_LINEAR_STEP)
 
 
 def _are_alike(before: Explanation, now: Explanation) -> bool:

@@ -28,7 +28,7 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     kept = np.argsort(shortfalls)[:most]
     kept = kept[shortfalls[kept] < 10 + 0.4 * leak.signal**2]
     junctions, sizes = kept, linear.sizes[kept].clip(0.01) * town.leak_size
-    if (own := _in_town(search, leak)) is not None:
+    if (own := in_town(search, leak)) is not None:
         junction, flows = town.fit.leaks[own]
         modelled = periods.means(flows / periods.leak_flows[:, junction])
         junctions, sizes = np.r_[kept, junction], np.r_[sizes, modelled.max()]
@@ -54,9 +54,9 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
 
 
 def missed_in_town(search: Search, leak: Event) -> Floats:
-    """Periods × instruments: what the drops lack, as they hold the town's leak only to first order."""
+    """Periods × instruments: what the drops lack, as they hold this leak only to first order."""
     periods = search.periods
-    if (own := _in_town(search, leak)) is None:
+    if (own := in_town(search, leak)) is None:
         return np.zeros(periods.drops.shape)
     junction, flows = periods.town.fit.leaks[own]
     modelled = periods.means(flows / periods.leak_flows[:, junction])
@@ -64,7 +64,7 @@ def missed_in_town(search: Search, leak: Event) -> Floats:
     return curvature(periods, shares, np.array([junction]), sizes, own)[..., 0] * modelled[:, None]
 
 
-def _in_town(search: Search, leak: Event) -> int | None:
+def in_town(search: Search, leak: Event) -> int | None:
     """Which of the leaks that the town was solved with is this one, by its course and its place."""
     periods, patterns = search.periods, search.families[Kind.LEAK].patterns
     own = (patterns[..., leak.place] * leak.course.at(periods.middles)[:, None]).ravel()

@@ -38,8 +38,8 @@ class Words:
         """The instruments that have gone wrong. A logger whose zero moved earlier is sound."""
         record, found = self._town.record, set()
         first_s = record.span[0]
-        for event in self._found.events:
-            if event.kind is Kind.FAULT and event.is_clear and self._goes_on(event):
+        for event in self._found.weighty:
+            if event.kind is Kind.FAULT and self._goes_on(event):
                 is_zero = self._ran_before(event) or event.course.start < first_s - DAY_S / 2
                 if not (is_zero and self._town.is_logger[event.place]):
                     found.add(event.place)
@@ -135,7 +135,7 @@ class Words:
         ]
 
     def _common_fall(self) -> list[str]:
-        """A fall that the assumed demands could make is still news, if the hours all agree on it."""
+        """A fall that the assumed demands could make is still news, if all hours agree on it."""
         contrast, is_logger = contrast_of(self._found, None), self._town.is_logger
         if min(contrast.during.sum(), contrast.before.sum()) < 8 or not is_logger.any():
             return []

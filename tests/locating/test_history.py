@@ -69,7 +69,7 @@ def test_a_weekend_is_compared_with_weekends(grid, record):
     """On Saturdays and Sundays a stadium at d3 draws as a leak would."""
     stadium = [Leak("d3", 2.0, 24 * day, 24 * day + 48) for day in (5, 12, 19)]
     weeks = simulate(grid, FIELD, SENSORS, stadium, hours=20 * 24).pressures
-    assert locate(grid, weeks[-24:], reference=weeks[:FORTNIGHT]).leaks == ()
+    assert locate(grid, weeks[-24:], reference=weeks[:-24]).leaks == ()
     assert locate(grid, weeks[-24:], reference=weeks[: 5 * 24]).leaks
 
 
