@@ -34,13 +34,12 @@ class Wanted:
 
 def is_brief(found: Explanation, event: Event) -> bool:
     """What ends by itself within a day is a hydrant or a consumer, and no leak to look for."""
-    first_s, last_s = found.periods.town.record.span
-    if event.course.start <= last_s < event.course.end:
+    record, course = found.periods.town.record, event.course
+    first_s, last_s = record.span
+    spans_reference = course.start <= record.times[0] < first_s <= course.end
+    if spans_reference or course.start <= last_s < course.end:
         return False
-    is_whole_reference = (
-        event.course.start <= found.periods.times[0] and event.course.end >= first_s
-    )
-    return event.course.end - event.course.start <= DAY_S and not is_whole_reference
+    return course.end - course.start <= DAY_S
 
 
 def leaks_of(found: Explanation) -> list[Event]:

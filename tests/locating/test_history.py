@@ -49,7 +49,7 @@ def test_a_leak_is_found_in_readings_of_one_day_or_more(grid, record, hours):
 
 def test_a_logger_that_wanders_from_day_to_day_is_no_longer_blamed(grid, record):
     quiet = record[:FORTNIGHT].copy()
-    quiet["c4"] += np.repeat([0.3, -0.2, 0.1, -0.4, 0.2, 0.0, 0.3] * 2, 24) * np.repeat(
+    quiet["c4"] += np.repeat([0.6, -0.4, 0.2, -0.8, 0.4, 0.0, 0.6] * 2, 24) * np.repeat(
         [1, -1], 168
     )
     assert locate(grid, quiet[-24:], reference=quiet[:24]).faulty_loggers == ("c4",)

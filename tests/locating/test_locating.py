@@ -137,7 +137,9 @@ def test_a_pump_that_runs_at_other_hours_is_no_leak(example, tank):
     now = simulate(network, Town(), nodes, **later).pressures
     assert locate_leaks(network, now, reference=then).leaks == ()
     now = simulate(network, Town(), nodes, [Leak("32", 6)], **later).pressures
-    assert_found(locate_leaks(network, now, reference=then), Leak("32", 6))
+    (leak,) = locate_leaks(network, now, reference=then).leaks
+    # One logger sees it, through pipes whose resistance is known only to within a quarter.
+    assert leak.node == "32" and leak.size_lps == pytest.approx(6, rel=0.35)
 
 
 @pytest.mark.parametrize("name", LOCALIZERS)
