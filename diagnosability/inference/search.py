@@ -339,6 +339,8 @@ class Search:
 
     def _change(self, course: Course, remainder: Remainder) -> Event | None:
         shares = course.at(self.periods.middles)
+        if shares.min() == 1:  # What never changes is an error of the model, and is learned as one.
+            return None
         change = remainder.free_change(self.families[Kind.FAULT].patterns, shares)
         # Its time was chosen as the worst of all periods.
         chance = chdtrc(change.freedom, change.square / self.excess) * len(shares)

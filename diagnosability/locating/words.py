@@ -25,14 +25,15 @@ class Words:
     def doubts(self) -> list[str]:
         """What a reader must know before acting on the answer."""
         doubts = self._misfit_of_model()
-        for event in self._found.events:
+        for event in sorted(self._found.events, key=lambda event: -abs(event.signal)):
             if not self._goes_on(event):
                 continue
             if event.kind is Kind.UNEXPLAINED and event.excess > POOR_FIT**2:
                 doubts.append(self._unexplained(event))
             elif event.kind in (Kind.DEMAND, Kind.HEAD) and not self._ran_before(event):
                 doubts.append(self._common_change(event))
-        return doubts if doubts or self._found.events else self._common_fall()
+        # A crew needs the clearest few, and the rest are mostly their echoes.
+        return doubts[:2] if doubts or self._found.events else self._common_fall()
 
     def faulty(self) -> list[int]:
         """The instruments that have gone wrong. A logger whose zero moved earlier is sound."""
@@ -153,11 +154,10 @@ class Words:
         ]
 
     def _unexplained(self, event: Event) -> str:
-        how = "lie off the model" if self._ran_before(event) else f"changed{self._since(event)}"
         return (
-            f"The readings {how} in a way that no leak or instrument explains well: what is left "
-            f"is {np.sqrt(event.excess):.1f} times the noise. A valve or a pump may not be as "
-            "modelled, or there may be several leaks at once."
+            f"The readings changed{self._since(event)} in a way that no leak or instrument "
+            f"explains well: what is left is {np.sqrt(event.excess):.1f} times the noise. A valve "
+            "or a pump may not be as modelled, or there may be several leaks at once."
         )
 
     def _common_change(self, event: Event) -> str:
