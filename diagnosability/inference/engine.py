@@ -56,7 +56,9 @@ class Explanation:
             (one for one in events if one.kind is Kind.FAULT), key=lambda one: abs(one.signal)
         )
         # An instrument that jumps again and again is noisy, so only its clearest fault counts.
-        clearest = {fault.place: fault for fault in faults}.values()
+        # A wrong elevation is no jump, and counts beside it.
+        first_s = self.periods.times[0]
+        clearest = {(one.place, one.course.start > first_s): one for one in faults}.values()
         return [one for one in events if one.kind is not Kind.FAULT or one in clearest]
 
     def has_ended(self, event: Event) -> bool:
