@@ -106,7 +106,7 @@ def tabulate(solved: Solved, leak_exponent: float, marks: Sequence[float] = ()) 
     leak_flows /= leak_flows.mean(axis=0)
     slopes, spreads = town.slopes(states, solved.standing.operations), unread_spreads(town)
 
-    def of_periods(some: Indices) -> list[Floats]:
+    def of_periods(some: Indices) -> dict[str, Floats]:
         rows = np.arange(firsts[some[0]], firsts[some[-1]] + lengths[some[-1]])
         linear, fit = town.linearised(rows, states.rows(rows), slopes[rows]), town.fit
         fitted_draws = linear.demands * (fit.shares + fit.totals[rows, None])
@@ -116,23 +116,24 @@ def tabulate(solved: Solved, leak_exponent: float, marks: Sequence[float] = ()) 
         fitted += fit.narrowing.astype(np.float32) @ linear.to_narrowing
         means = partial(_weighted_means, firsts[some] - rows[0], weights[rows])
         doubts = solved.doubts[rows] * weights[rows, None]
-        return [
-            means(np.nan_to_num(departures[rows] + fitted)[:, None])[..., 0],
-            means(town.readings(states.rows(rows))[:, None])[..., 0],
-            means(linear.to_leaks, leak_flows[rows]),
-            means(linear.to_narrowing),
-            means(linear.to_leaks, linear.demands),
-            means(linear.to_sources),
-            means(linear.to_valves),
-            means(linear.to_sources, spreads[rows]),
-            np.add.reduceat(doubts.transpose(0, 2, 1) @ doubts, firsts[some] - rows[0]),
-        ]
+        return {
+            "drops": means(np.nan_to_num(departures[rows] + fitted)[:, None])[..., 0],
+            "shown": means(town.readings(states.rows(rows))[:, None])[..., 0],
+            "to_leaks": means(linear.to_leaks, leak_flows[rows]),
+            "to_narrowing": means(linear.to_narrowing),
+            "to_demands": means(linear.to_leaks, linear.demands),
+            "to_sources": means(linear.to_sources),
+            "to_valves": means(linear.to_valves),
+            "to_unread_tanks": means(linear.to_sources, spreads[rows]),
+            "doubts": np.add.reduceat(doubts.transpose(0, 2, 1) @ doubts, firsts[some] - rows[0]),
+        }
 
     tasks = min(len(record) * record.weights.size // 1_000_000 + 1, len(firsts))
     parts = np.array_split(np.arange(len(firsts)), tasks)
     found = town.runtime.map([partial(of_periods, part) for part in parts])
-    tables = [np.concatenate([part.pop(0) for part in found]) for _ in range(len(found[0]))]
-    return Periods(solved, length_s, firsts, weights, *tables, leak_flows)  # type: ignore[call-arg]
+    # Each part gives up its table as that is joined, so that none is held twice.
+    tables = {name: np.concatenate([part.pop(name) for part in found]) for name in list(found[0])}
+    return Periods(solved, length_s, firsts, weights, leak_flows=leak_flows, **tables)
 
 
 def _weighted_means(

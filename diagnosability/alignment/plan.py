@@ -81,7 +81,7 @@ class Plan:
         for link, history in enumerate(self.operations(links).T):
             if (history != SHUT).any():
                 entries[link] = np.quantile(history[history != SHUT], 0.5, method="lower")
-        return entries
+        return np.asarray(entries)
 
     def switches(self, links: Indices) -> list[tuple[Indices, Floats]]:
         """Each way in which some of these links may stand, as their positions and their entries.

@@ -128,7 +128,7 @@ def hydraulic_warnings(network: Network, snapshots: Sequence[Snapshot]) -> list[
 
 @functools.lru_cache(maxsize=1)
 def unlike_days(network: Network) -> tuple[str, ...]:
-    """Only a model's first day is used, so say if its own second day is quite another."""
+    """A design uses only a model's first day, so say if its own second day is quite another."""
     times = spread_over_day(SNAPSHOTS_A_DAY) if network.duration_s > DAY_S else []
     moments = held_moments(network, [time + later for time in times for later in (0, DAY_S)])
     days = zip(moments[::2], moments[1::2], strict=True)
@@ -138,8 +138,8 @@ def unlike_days(network: Network) -> tuple[str, ...]:
         return ()
     return (
         f"The model's demands differ by {share:.0%} between its first day and its second, and only "
-        "the first is used. If the town's days differ as much, that is beyond the default noise: "
-        "expect fewer leaks found and more false alarms, unless the noise is learned from records.",
+        "the first is used in a design. `locate` follows the whole patterns, so it may find other "
+        "shares of leaks than a design promises.",
     )
 
 

@@ -38,7 +38,6 @@ from diagnosability.runtime.execution import Runtime
 Result = TypeVar("Result")
 
 MOST_GROUPS = 1_500
-SAMPLED = "beyond the linear model"
 _LEAST_PRESSURE_M = 5.0  # A junction with less is out of service already, leak or no leak.
 _WORRYING_SHARE = 0.05
 _SECANT_SHARE = 0.1  # A leak spreads over many pipes, so each carries little of it.
@@ -194,19 +193,6 @@ class LeakModel:
                 for term, rest in zip(passing, sampled.noise, strict=True)
             ),
             *linear_terms([*self.noise.wandering, *self.noise.instrumental], states, correlations),
-        ]
-
-    @property
-    def term_names(self) -> list[str]:
-        """For each term of `day_noise`, the assumption that sets it."""
-        noise = self.noise
-        names = [
-            noise.name_of(one) for one in (*noise.passing, *noise.wandering, *noise.instrumental)
-        ]
-        return [
-            *names[: len(noise.passing)],
-            *[SAMPLED] * len(noise.passing),
-            *names[len(noise.passing) :],
         ]
 
     def signatures(

@@ -59,14 +59,9 @@ class Noise:
     def __init__(self, laws: LinkLaws, assumptions: Assumptions, day: Sequence[Snapshot]) -> None:
         network, given = laws.network, with_wander_as_daily_noise(assumptions)
         logger, meter = PressureLogger(network, given.sensor_resolution_m), FlowMeter(network)
-        self._names: dict[NoiseSource, str] = {}
 
         def in_force(**makers: Callable[[float], NoiseSource]) -> list[NoiseSource]:
-            made = {
-                make(size): name for name, make in makers.items() if (size := vars(given)[name])
-            }
-            self._names |= made
-            return list(made)
+            return [make(size) for name, make in makers.items() if (size := vars(given)[name])]
 
         self.lasting = in_force(
             roughness_error=PipeError,
@@ -99,13 +94,6 @@ class Noise:
             # Even a study without noise must allow for the solver, or its covariance is singular.
             *(InstrumentError(one, A_READING, one.resolvable) for one in self._instruments),
         ]
-        self._names |= dict(
-            zip(self.instrumental, ("sensor_noise_m", "sensor_drift_m"), strict=False)
-        )
-
-    def name_of(self, source: NoiseSource) -> str:
-        """The field of `Assumptions` that sets its deviation; empty if no one field does."""
-        return self._names.get(source, "")
 
     def draw(self, days: SimulatedDays, random: np.random.Generator) -> None:
         """Give these days their towns, their demands and their heads."""

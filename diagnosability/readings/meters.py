@@ -4,11 +4,8 @@ import functools
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
-from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.epanet.codes import NodeKind
+from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError, some_of
 from diagnosability.files.cells import shortened
 from diagnosability.files.ids import IdFinder
@@ -95,38 +92,3 @@ def read_demands(
     return np.array(list(parts)), replace(
         series, values=np.column_stack(demands), warnings=tuple(warnings)
     )
-
-
-def metered_district(
-    network: Network, inlets: list[str], outlets: list[str], warnings: list[str]
-) -> Mask | None:
-    """The junctions whose demand the meters add up to; None if they do not close a district.
-
-    Meters named after links bound the district. Any others are taken to feed the whole network.
-    """
-    finder, count = IdFinder(network.link_ids), len(network.node_ids)
-    found = [finder.matches(name) for name in (*inlets, *outlets)]
-    if all(len(links) == 1 for links in found):
-        meters = np.ravel(found)
-        unmetered = network.usable_links & ~np.isin(np.arange(len(network.link_ids)), meters)
-        start, end = network.link_nodes[unmetered].astype(np.int32).T
-        graph = csr_array((np.ones(len(start)), (start, end)), shape=(count, count))
-        parts = connected_components(graph, directed=False)[1]
-        sides = parts[network.link_nodes[meters]]
-        # The district lies on just one side of every meter, and has no source of its own.
-        fed = set(sides.ravel().tolist()) - set(parts[network.junction_count :].tolist())
-        closed = [part for part in fed if ((sides == part).sum(axis=1) == 1).all()]
-        if closed:
-            part = sides[0, 1] if sides[0, 1] in closed else closed[0]
-            return np.asarray(parts[: network.junction_count] == part)
-        reason = f"the links {some_of([*inlets, *outlets])} do not enclose a district"
-    elif (network.node_kinds == NodeKind.TANK).any():
-        reason = "the meters are not named after links, and tanks may take some of the flow"
-    else:
-        warnings.append(
-            f"The meters are not named after links of {network.name}, so their net flow is taken "
-            "as the demand of the whole network."
-        )
-        return np.ones(network.junction_count, dtype=bool)
-    warnings.append(f"Total demand is fitted to the heads, not taken from the inflow: {reason}.")
-    return None

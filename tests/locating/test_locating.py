@@ -224,3 +224,12 @@ def test_a_hydrant_flushed_for_two_hours_is_left_out_and_named(grid, reference, 
     assert [found.node for found in location.leaks] == [leak.junction for leak in leaks]
     (warning,) = [warning for warning in location.warnings if "left out" in warning]
     assert re.findall(r"\d\d:\d\d", warning) == ["10:00", "12:00"] and "b1" in warning
+
+
+@pytest.mark.parametrize("hour", [3, 8, 14, 20])
+def test_a_leak_may_begin_at_any_hour(grid, hour):
+    record = simulate(grid, Town(), SENSORS, [Leak("d3", 3.0, 24 + hour)], hours=48).pressures
+    location = locate_leaks(grid, record[24:], reference=record[:24])
+    (leak,) = location.leaks
+    assert pd.Timestamp(leak.onset) == record.index[24 + hour] and "d3" in leak.search_area
+    assert location.faulty_loggers == () and location.doubt is None

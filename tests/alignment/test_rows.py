@@ -1,0 +1,82 @@
+"""Rows in their own states, against EPANET's own run through time."""
+
+import numpy as np
+import pytest
+
+from benchmarks.simulated_readings import EXACT, Town, simulate
+from diagnosability import Assumptions, Runtime
+from diagnosability.alignment.plan import SHUT, study_plan
+from diagnosability.alignment.states import solve_record
+from diagnosability.alignment.tables import Tables, town_of
+from diagnosability.files.table_format import AUTOMATIC
+from diagnosability.hydraulics.day import run_day
+from diagnosability.hydraulics.jacobian import Jacobian
+from diagnosability.hydraulics.patterns import read_patterns
+from diagnosability.readings.loggers import read_readings
+from diagnosability.readings.tags import read_tags
+from tests.models import grid_text, looped
+
+NET1 = ["10", "13", "22", "32", "2"]
+
+
+def solved_rows(network, table, loggers=None):
+    readings = read_readings(network, table, unit="m", tags=read_tags(network, loggers, AUTOMATIC))
+    town = town_of(study_plan(network), Tables(readings), Assumptions(), 1e-9, Runtime(jobs=1), [])
+    return solve_record(town, Assumptions())
+
+
+def test_patterns_run_their_whole_length(example):
+    """Net2's patterns last 55 hours, so its third day is like neither of the first two."""
+    network, times = example("Net2"), 3600 * np.array([0, 7, 30, 54, 55, 70])
+    patterns = read_patterns(network)
+    demands = patterns.means(times, times) @ patterns.base_demands
+    expected = [moment.conditions.demands for moment in run_day(network, times.tolist())]
+    np.testing.assert_allclose(demands, expected, atol=1e-9)
+    assert patterns.period_s == 55 * 3600
+
+
+@pytest.mark.parametrize("demand_factor", [0.8, 1.0, 1.2])
+def test_a_pump_that_was_not_read_is_inferred(example, demand_factor):
+    network = example("Net1")
+    record = simulate(network, Town(), NET1, hours=96, demand_factor=demand_factor, links=["9"])
+    solved, ran = solved_rows(network, record.pressures), record.flows["9"].to_numpy() > 1
+    np.testing.assert_array_equal(solved.standing.operations[:, 0] != SHUT, ran)
+    assert (ran[:24] != ran[72:]).any()
+
+
+def test_a_state_that_was_read_is_believed(example, tmp_path):
+    network = example("Net1")
+    record = simulate(network, EXACT, NET1, hours=48, links=["9"])
+    (tmp_path / "tags.csv").write_text("tag,link,measures\nP9,9,status\n")
+    table = record.pressures.assign(P9=(record.flows["9"] > 1).astype(int))
+    solved = solved_rows(network, table, tmp_path / "tags.csv")
+    departures = solved.town.readings(solved.states) - solved.town.record.values
+    assert np.abs(departures).max() < 0.005
+    stopped = solved_rows(network, table.assign(P9=0), tmp_path / "tags.csv")
+    assert (stopped.standing.operations == SHUT).all()
+
+
+@pytest.mark.parametrize("days_skipped", [0, 2, 5])
+def test_the_record_shows_on_which_day_the_patterns_begin(from_text, days_skipped):
+    day = grid_text().split("[PATTERNS]\n")[1].splitlines()[0]
+    late = " ".join(["day", *np.roll(day.split()[1:], 2)])
+    network = from_text(grid_text().replace(day, "\n".join([day] * 5 + [late] * 2)))
+    table = simulate(network, Town(), ["a4", "c2", "e4"], hours=168, skip_hours=24 * days_skipped)
+    record = solved_rows(network, table.pressures.shift(3, "D")).town.record
+    assert record.clock[0, 0] // 86_400 % 7 == days_skipped
+
+
+@pytest.mark.parametrize("feed", ["[VALVES]\nF A B 250 PRV 40", "[PIPES]\nF A B 100 250 {c}"])
+def test_the_adjoint_agrees_with_the_factorised_jacobian(from_text, tmp_path, feed):
+    """With a meter on the valve that holds the head, and one in a loop."""
+    network, loggers = from_text(looped(feed)), ["A", "B", "D", "H"]
+    record = simulate(network, EXACT, loggers, hours=1, links=["F", "P3"])
+    (tmp_path / "tags.csv").write_text("tag,link\nmF,F\nmP3,P3\n")
+    table = record.pressures.join(record.flows.add_prefix("m"))
+    solved = solved_rows(network, table, tmp_path / "tags.csv")
+    town, plan = solved.town, solved.town.plan
+    slopes = town.slopes(solved.states, solved.standing.operations)
+    found = town.linearised(np.arange(1), solved.states, slopes).to_leaks[0].T
+    junctions = np.arange(network.junction_count)
+    expected = Jacobian(plan.laws, plan.hours[0]).sensitivities(town.record.channels, junctions)
+    np.testing.assert_allclose(found, expected, rtol=0.01, atol=1e-3)
