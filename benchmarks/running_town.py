@@ -239,9 +239,11 @@ def _table(
             leaks = locate_row(Row(name, days, states), seeds, folder, data, workers)
             refused += sum(one.refusal is not None for one in leaks)
             scores = cells(leaks, leak_free)
-            rows.append([title, "given" if states else "withheld", days, *scores.values()])
+            rows.append(
+                [title, "given" if states else "withheld", days, len(leaks), *scores.values()]
+            )
     return (
-        f"{table(['network, loggers, leak', 'states', 'days of leak', *scores], rows)}\n\n"
+        f"{table(['network, loggers, leak', 'states', 'days of leak', 'leaks', *scores], rows)}\n\n"
         f"Brackets hold 95% intervals. A row has {len(seeds)} leaks, each in a town of its own. "
         f"False alarms are the share of {len(seeds)} leak-free records of full length that give "
         "any leak. The share inside the search area and the median errors of onset and size are "
