@@ -4,7 +4,7 @@ from pathlib import Path
 
 from diagnosability.network.model import Network
 from placement.config.writing import config_text
-from placement.report.document import CONFIG_FILE, GPX_FILE, REPORT_FILE, json_text
+from placement.report.document import CONFIG_FILE, GPX_FILE, LOG_FILE, REPORT_FILE, json_text
 from placement.report.figures import figures, png_bytes
 from placement.report.folder import write_files
 from placement.report.geojson import layers
@@ -13,6 +13,7 @@ from placement.report.maps import further_maps, main_map
 from placement.report.page import page_bytes
 from placement.report.places import Places
 from placement.report.sections import report_of
+from placement.report.survey_log import log_bytes
 from placement.report.tables import csv_bytes, tables
 from placement.results import RESULT_FILE, AnyResult, LeakSearch
 
@@ -35,4 +36,6 @@ def save_study(result: AnyResult, network: Network, folder: Path, crs: str | Non
     }
     if isinstance(result, LeakSearch) and (route := gpx_bytes(result, places)):
         files[GPX_FILE] = route
+    if isinstance(result, LeakSearch) and (log := log_bytes(result.leaks)):
+        files[LOG_FILE] = log
     return write_files(folder, files)

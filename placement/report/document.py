@@ -6,6 +6,7 @@ from typing import Any
 from placement.results import RESULT_FILE
 
 CONFIG_FILE, REPORT_FILE, GPX_FILE = "config.toml", "report.html", "search.gpx"
+LOG_FILE = "survey_log.csv"
 
 _OF_EVERY_STUDY = (
     *(RESULT_FILE, CONFIG_FILE, REPORT_FILE, "map.png", "sensors.csv", "junctions.csv"),
@@ -23,7 +24,7 @@ STUDY_FILES = {
     ),
     "locate": (
         *(*_OF_EVERY_STUDY, "found_leaks.csv", "ranked_junctions.csv"),
-        *("search_pipes.csv", "search_pipes.geojson", GPX_FILE, "timeline.png"),
+        *("search_pipes.csv", "search_pipes.geojson", GPX_FILE, LOG_FILE, "timeline.png"),
     ),
 }
 """All that each command may write, so that a clash is found before a long run."""

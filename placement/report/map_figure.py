@@ -21,6 +21,7 @@ _FONT = FontProperties(size=9, weight="bold")
 _LABEL_HEIGHT, _GAPS = 12, (2, 12, 26)
 _SIDES = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
 _MOST_LABELS = 150
+_NUMBER_BOX = {"boxstyle": "round,pad=0.15", "fc": WHITE, "ec": INK, "lw": 0.6}
 
 
 def map_figure(scene: Map) -> Figure:
@@ -97,14 +98,14 @@ def _label(axes: Axes, scene: Map, places: list[Floats], size: Floats) -> None:
         ]
     ).reshape(-1, 4)
     wanted = [
-        (text, point, radius)
+        (text, point, radius, len(marks.links) > 0)
         for marks, points, radius in reversed([*zip(scene.marks, places, radii, strict=True)])
         for text, point in zip(marks.labels, points, strict=True)
         if marks.labelled and ((point > 0) & (point < size)).all()
     ]
-    for text, point, radius in wanted[:_MOST_LABELS]:
+    for text, point, radius, is_number in wanted[:_MOST_LABELS]:
         width = text_to_path.get_text_width_height_descent(text, _FONT, ismath=False)[0]
-        half = np.array([width + 4, _LABEL_HEIGHT]) / 2
+        half = np.array([width + 4, _LABEL_HEIGHT]) / 2 + is_number
         for middle, corner, is_far in _places_around(point, radius, half):
             is_free = (np.abs(taken[:, :2] - middle) >= taken[:, 2:] + half).any(axis=1).all()
             if is_free and ((middle > half) & (middle < size - half)).all():
@@ -112,8 +113,10 @@ def _label(axes: Axes, scene: Map, places: list[Floats], size: Floats) -> None:
                 halo = [withStroke(linewidth=3, foreground=WHITE)]
                 written = axes.text(middle[0], middle[1], text, ha="center", va="center", color=INK)
                 written.set(fontproperties=_FONT, path_effects=halo)
+                if is_number:
+                    written.set(fontsize=8, bbox=_NUMBER_BOX)
                 if is_far:
-                    axes.plot(*np.transpose([point, corner]), color=INK, lw=0.6, zorder=1.9)
+                    axes.plot(*np.transpose([point, corner]), color=INK, lw=0.6, zorder=2.5)
                 break
 
 
@@ -123,6 +126,6 @@ def _places_around(
     """A label's middle, its point nearest to the mark, and whether it needs a line to it."""
     if not radius:
         yield point, point, False
-    for gap, side in product(_GAPS, np.array(_SIDES)):
+    for gap, side in product(_GAPS if radius else _GAPS[1:], np.array(_SIDES)):
         corner = point + side * (radius + gap) * [1, 0.4 if side.all() else 1]
         yield corner + side * half, corner, gap > _GAPS[0]

@@ -37,6 +37,7 @@ def page_bytes(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["base64"] = _encoded
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     text = environment.get_template("page.html").render(
         report=report,
@@ -91,7 +92,10 @@ def _drawing(maps: Mapping[str, Map]) -> dict[str, Any]:
                     vars(one) | {"links": one.links.tolist(), "nodes": one.nodes.tolist()}
                     for one in scene.strokes
                 ],
-                "marks": [vars(one) | {"points": on_grid(one.points)} for one in scene.marks],
+                "marks": [
+                    vars(one) | {"points": on_grid(one.points), "links": one.links.tolist()}
+                    for one in scene.marks
+                ],
             }
             for name, scene in maps.items()
         },

@@ -71,6 +71,8 @@ class Marks:
     labelled: bool = True
     tips: Sequence[str] = ()
     """What the page says when one is pointed at, if more than its kind and label."""
+    links: Indices = field(default_factory=_nothing)
+    """For the numbers of a survey: the pipe that each of them stands on."""
 
 
 @dataclass(frozen=True, eq=False)

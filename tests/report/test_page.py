@@ -1,66 +1,22 @@
 """The pages, in a real browser."""
 
-import itertools
 import re
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from diagnosability import Assumptions, load_network
 from placement import evaluate, load_result, locate
 from placement.report.scenes import GREY
 from tests.commands import leakplace
 from tests.models import LINE
+from tests.report.pages import DESK, PHONE, assert_tidy
 
 STORED = Path(__file__).parents[1] / "data" / "format_1"
 HOSTILE = "<b>x</b>"
-BOXES = "all => all.map(one => one.getBoundingClientRect().toJSON())"
-PHONE, DESK = {"width": 390, "height": 800}, {"width": 1100, "height": 800}
-
-
-@pytest.fixture(scope="module")
-def tab():
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if browser is None:
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as driver:
-        page, faults = driver.chromium.launch(executable_path=browser).new_page(offline=True), []
-        page.on("request", lambda one: one.url.endswith("/report.html") or faults.append(one.url))
-        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        page.on("pageerror", lambda error: faults.append(error))
-        yield page, faults
-
-
-@pytest.fixture
-def opened(tab, tmp_path):
-    """Open the report in the test's folder. The page must ask for nothing and report no error."""
-    page, faults = tab
-
-    def open_report(result, size):
-        if result:
-            result.save(tmp_path)
-        page.set_viewport_size(size)
-        page.goto((tmp_path / "report.html").as_uri())
-        return page
-
-    yield open_report
-    assert not [faults.pop() for _ in list(faults)]
-
-
-def assert_tidy(page):
-    """Nothing scrolls sideways, and no label of the map covers another or leaves it."""
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    labels = page.locator("#map text").evaluate_all(BOXES)
-    for one, other in itertools.combinations(labels, 2):
-        across = min(one["right"], other["right"]) - max(one["left"], other["left"])
-        assert min(across, min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])) < 1
-    for frame in page.locator("#map .frame").evaluate_all(BOXES):
-        assert all(frame["left"] <= one["left"] < one["right"] <= frame["right"] for one in labels)
 
 
 def metres_a_pixel(page):
@@ -120,7 +76,7 @@ def test_a_work_order_opens_on_its_pipes_and_fits_a_phone(opened):
     listed = page.locator(".checklist td:nth-child(2)").all_inner_texts()
     assert listed == [one.pipe for one in leak.search_pipes]
     assert page.locator(".band .ring").count() == 2 * len(result.evidence) > 0
-    assert {"#1", leak.node} <= set(page.locator("#map .label").all_text_contents())
+    assert {"1", leak.node} <= set(page.locator("#map text").all_text_contents())
     assert_tidy(page)
 
 

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 from rich.console import Console
 
-from diagnosability.locating.location import FoundLeak, SearchPipe
+from diagnosability.locating.location import FoundLeak, SearchPipe, SensorEvidence
 from placement import load_result
 from placement.report.document import STUDY_FILES
 from placement.report.maps import main_map
@@ -58,6 +58,39 @@ def test_pipes_come_in_order_with_running_totals_and_degrees(network):
     )
     assert "junction B (at 0.009047, 3.000000)" in advice.text[0]
     assert "by about 75%" in advice.text[0]
+
+
+def test_the_first_page_says_where_the_survey_starts(network):
+    orders = dict(report_of(finding(network, LEAK), Places(network, UTM)).orders)
+    assert orders["Start the survey on"] == "pipe P2 (at 0.004524, 3.000000)"
+
+
+def test_the_pipes_of_running_leaks_come_once_each_as_rows_of_the_crews_log(network, tmp_path):
+    mended = replace(LEAK, search_pipes=LEAK.search_pipes[::-1], repaired="2024-03-11T18:00:00")
+    finding(network, mended, LEAK, replace(LEAK, node="B")).save(tmp_path / "o")
+    assert (tmp_path / "o/survey_log.csv").read_text().splitlines() == [
+        "time,until,event,node,link,flow",
+        ",,surveyed,,P2,",
+        ",,surveyed,,P1,",
+    ]
+
+
+def test_the_evidence_names_its_leak_where_leaks_come_in_order_of_onset(network):
+    seen = SensorEvidence(
+        sensor="B",
+        unit="m",
+        change=-1,
+        band=0.1,
+        expected=-1,
+        own_change=-1,
+        own_band=0.1,
+        own_expected=-1,
+    )
+    result = finding(network, replace(LEAK, size_lps=2), replace(LEAK, node="B", size_lps=5))
+    clearest = replace(result.assumptions, leak_size_lps=5)
+    result = replace(result, evidence=(seen,), assumptions=clearest, settings={"track": True})
+    (section,) = (one for one in report_of(result).body if one.title.startswith("Evidence"))
+    assert "came with leak 2, near B" in section.text[0] and section.headers[-1] == "Leak 2"
 
 
 def test_gpx_has_the_places_and_then_the_pipes(network, tmp_path):

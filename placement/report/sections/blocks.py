@@ -36,6 +36,10 @@ class Section:
     text: tuple[str, ...] = ()
     picture: str = ""
     """The name of a map or a chart."""
+    numbered_on: str = ""
+    """The name of the map on which the rows' pipes bear their numbers."""
+    attachment: tuple[str, bytes] | None = None
+    """The name and the content of a CSV file that the page offers to save."""
     kind: Literal["table", "checklist", "sheets", "list"] = "table"
     """Sheets show each row as a card of its own. A list shows `text` as items."""
     marked: int | None = None

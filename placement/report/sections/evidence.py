@@ -47,13 +47,24 @@ def sections(result: LeakSearch) -> Iterator[Section]:
 def _compared(result: LeakSearch) -> str:
     """What the changes are changes of."""
     if len(result.leaks) > 1:
-        which = "running leak" if running_leaks(result) else "leak"
-        return f"The changes are those that came with the clearest {which}, less all others."
+        which = "the clearest running leak" if running_leaks(result) else "the clearest leak"
+        if number := _clearest(result):
+            which = f"leak {number}, near {result.leaks[number - 1].node}, which is {which}"
+        return f"The changes are those that came with {which}. Those of other leaks are taken out."
     if result.leaks:
         return "The changes are those that came with the leak."
     if "reference" in result.settings:
         return "The changes are from the reference to the readings."
     return "The changes are those of the last day."
+
+
+def _clearest(result: LeakSearch) -> int | None:
+    """The number of the leak that the evidence is of. The result's assumptions have its size."""
+    if not {"track", "flows"} & result.settings.keys():
+        return 1
+    leaks = running_leaks(result) or enumerate(result.leaks, 1)
+    alike = [at for at, leak in leaks if leak.size_lps == result.assumptions.leak_size_lps]
+    return alike[0] if len(alike) == 1 else None
 
 
 def _is_faulty(result: LeakSearch, one: SensorEvidence) -> bool:
@@ -71,6 +82,8 @@ def _table(
     def across(bands: float) -> float:
         return float(0.05 + 0.9 * (bands - low) / (high - low))
 
+    number = _clearest(result) if len(result.leaks) > 1 else None
+    heading = f"Leak {number}" if number else "This leak"
     rows, gauges = [], []
     for one, (change, band, leak), (dot, ring) in zip(
         result.evidence, readings, scaled, strict=True
@@ -82,7 +95,7 @@ def _table(
                 "Instrument": f"{name} (faulty)" if _is_faulty(result, one) else name,
                 "Change": f"{change:+z,.{digits}f} {one.unit}",
                 "Usual": f"±{band:,.{digits}f}",
-                "This leak": None if leak is None else f"{leak:+z,.{digits}f}",
+                heading: None if leak is None else f"{leak:+z,.{digits}f}",
             }
         )
         marks = across(dot), None if leak is None else across(ring)

@@ -14,6 +14,7 @@ function add(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(element);
 }
 
+const element = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties));
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 const course = links => Array.from(links, link => `M${drawing.links[link].join(" ")}`).join("");
 const asView = ([[left, bottom], [right, top]]) => [left, top, right, bottom];
@@ -29,10 +30,22 @@ class NetworkMap {
       add(this.ground, "path", { d, stroke: colour, "stroke-width": width, "vector-effect": "non-scaling-stroke" });
     }
     this.top = add(this.svg, "g");
+    if (!figure.isConnected) return;  // A sheet that is made for one printing.
     if (!scene.fixed) this.listen();
+    addEventListener("beforeprint", () => this.startPrinting());
+    addEventListener("afterprint", () => this.stopPrinting());
     new ResizeObserver(() => this.printing || this.frame.clientWidth === this.width || this.draw()).observe(this.frame);
-    addEventListener("beforeprint", () => { this.printing = true; this.draw(); });
-    addEventListener("afterprint", () => { this.printing = false; this.draw(); });
+  }
+
+  // Paper gets the first view, however the map has been moved on the screen.
+  startPrinting() {
+    if (!this.printing) this.viewOnScreen = this.view;
+    Object.assign(this, { printing: true, view: asView(this.scene.view) });
+    this.draw();
+  }
+
+  stopPrinting() {
+    Object.assign(this, { printing: false, view: this.viewOnScreen ?? this.view });
     this.draw();
   }
 
@@ -40,7 +53,7 @@ class NetworkMap {
     const [left, top, right, bottom] = asView(this.scene.view), id = this.figure.id;
     const isSheet = id.startsWith("site-");
     this.width = this.printing ? (isSheet ? 320 : PRINTED_WIDTH) : this.frame.clientWidth;
-    const most = id !== "map" ? 380 : this.printing ? 600 : 560;
+    const most = id !== "map" ? this.tallest ?? 380 : this.printing ? 600 : 560;
     const wanted = this.width * (bottom - top) / (right - left || 1) + FOOT;
     this.height = isSheet ? 150 : Math.round(clamp(wanted, 300, Math.min(most, 1.25 * this.width)));
     this.foot = isSheet ? FOOT - 6 : FOOT;
@@ -66,13 +79,17 @@ class NetworkMap {
         if (x < 0 || y < 0 || x > width || y > height) return;
         if (radius) d += `M${corners.map(([u, v]) => [(x + u * radius).toFixed(1), (y - v * radius).toFixed(1)])}z`;
         if (radius && marks.shape !== "cross") taken.push([x, y, radius, radius]);
-        if (marks.labelled) own.push([marks.labels[at], x, y, radius]);
+        if (marks.labelled && !marks.links.length) own.push([marks.labels[at], x, y, radius]);
       });
       if (d) add(this.top, "path", { d, class: "marks", fill: marks.fill, stroke: marks.edge, "stroke-width": marks.fill === "#ffffff" ? 2.5 : 1.5, "stroke-linejoin": "round" });
       wanted.unshift(...own.slice(0, MOST_LABELS));
     }
     if (!this.scene.fixed) this.drawLocator(taken);
-    for (const label of wanted.slice(0, MOST_LABELS)) this.drawLabel(taken, ...label);
+    this.drawLabels(taken, wanted.slice(0, MOST_LABELS));
+  }
+
+  drawLabels(taken, wanted) {
+    for (const label of wanted) this.drawLabel(taken, ...label);
   }
 
   onScreen([x, y]) {
@@ -86,13 +103,17 @@ class NetworkMap {
       for (const [u, v] of SIDES) {
         const near = [x + u * (radius + gap), y + v * (radius + gap) * (u ? 0.4 : 1)];
         const [cx, cy] = [near[0] + u * w, near[1] + v * h];
-        if (cx < w || cy < h || cx > this.width - w || cy > this.height - h) continue;
-        if (taken.some(([a, b, c, d]) => Math.abs(a - cx) < c + w && Math.abs(b - cy) < d + h)) continue;
+        if (!this.isFree(taken, [cx, cy, w, h])) continue;
         taken.push([cx, cy, w, h]);
         if (gap > GAPS[0]) this.top.prepend(add(this.top, "path", { d: `M${x} ${y}L${near}`, stroke: "#1c2733", "stroke-width": 0.8 }));
         return add(this.top, "text", { x: cx, y: cy + 4, class: radius ? "label" : "label plain", "text-anchor": "middle" }, text);
       }
     }
+  }
+
+  isFree(taken, [x, y, w, h]) {
+    if (x < w || y < h || x > this.width - w || y > this.height - h) return false;
+    return !taken.some(([a, b, c, d]) => Math.abs(a - x) < c + w && Math.abs(b - y) < d + h);
   }
 
   drawScale() {
@@ -151,10 +172,13 @@ class NetworkMap {
     this.tip.textContent = text;
   }
 
+  tapped(point) {
+    this.describe(point);
+  }
+
   // The wheel and one finger scroll the page, until the map has been clicked or tapped.
   listen() {
     const { svg, figure } = this, pointers = new Map();
-    const element = (parent, tag, properties) => parent.appendChild(Object.assign(document.createElement(tag), properties));
     const place = event => { const box = svg.getBoundingClientRect(); return [event.clientX - box.left, event.clientY - box.top]; };
     const show = view => () => { this.view = asView(view); this.draw(); };
     this.tip = element(this.frame, "div", { className: "tip" });
@@ -162,21 +186,24 @@ class NetworkMap {
     const buttons = [["+", "Zoom in", () => this.move(2)], ["−", "Zoom out", () => this.move(0.5)], ["All", "The whole network", show(drawing.whole)]];
     if (String(this.scene.view) !== String(drawing.whole)) buttons.push(["Area", "The search area", show(this.scene.view)]);
     for (const [textContent, title, onclick] of buttons) element(this.tools, "button", { textContent, title, onclick });
-    addEventListener("click", event => figure.classList.toggle("held", this.frame.contains(event.target)));
+    addEventListener("click", event => figure.classList.toggle("held", event.composedPath().includes(this.frame)));
     svg.addEventListener("wheel", event => {
       if (!event.ctrlKey && !figure.classList.contains("held")) return;
       event.preventDefault();
       this.move(Math.exp(-clamp(event.deltaY, -150, 150) / 300), place(event));
     }, { passive: false });
     svg.addEventListener("dblclick", event => this.move(2, place(event)));
+    svg.addEventListener("click", event => this.dragged > 6 || this.tapped(place(event)));
     svg.addEventListener("pointerdown", event => {
+      this.dragged = 0;
+      if (event.pointerType === "touch" && !figure.classList.contains("held")) return;
       svg.setPointerCapture(event.pointerId);
       pointers.set(event.pointerId, place(event));
-      this.describe(place(event));
     });
     svg.addEventListener("pointermove", event => {
       const now = place(event), before = pointers.get(event.pointerId);
-      if (!before) return this.describe(now);
+      if (!before) return event.pointerType === "touch" || this.describe(now);
+      this.dragged += Math.hypot(now[0] - before[0], now[1] - before[1]);
       const other = [...pointers].find(([id]) => id !== event.pointerId)?.[1];
       const apart = point => Math.hypot(point[0] - other[0], point[1] - other[1]) || 1;
       pointers.set(event.pointerId, now);
@@ -187,5 +214,3 @@ class NetworkMap {
     svg.addEventListener("mouseleave", () => { this.tip.textContent = ""; });
   }
 }
-
-for (const figure of document.querySelectorAll("figure.map")) new NetworkMap(figure, drawing.maps[figure.id]);

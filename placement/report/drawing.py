@@ -1,0 +1,88 @@
+"""The parts from which every map is put together."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from diagnosability.arrays import Floats, Indices
+from diagnosability.network.model import Network
+from placement.report.layout import Layout
+from placement.report.scenes import BLUE, GREY, INK, RAMP, WHITE, Map, Marks, Stroke, bounds
+
+_ROUND = np.array([1, 1.5, 2, 3, 5, 7, 10])
+_QUANTILES = (0.2, 0.45, 0.7, 0.9)
+
+
+class Drawing:
+    """What all maps of one network share."""
+
+    def __init__(self, network: Network, layout: Layout) -> None:
+        self.network, self.layout = network, layout
+        self.width = float(np.clip(60 / np.sqrt(network.junction_count), 0.9, 3.2))
+        spans = np.hypot(*np.diff(layout.points[network.link_nodes], axis=1)[:, 0].T)
+        self.usual_link = float(np.median(spans[spans > 0])) if spans.any() else 1.0
+
+    def map(self, strokes: Iterable[Stroke], marks: Iterable[Marks], title: str = "") -> Map:
+        kept = [one for one in marks if len(one.points)]
+        return Map(self.network, self.layout, list(filter(len, strokes)), kept, title)
+
+    def pipes(self, width: float | None = None) -> Stroke:
+        every = np.arange(len(self.network.link_ids))
+        return Stroke("", GREY, width or 0.6 * self.width, every)
+
+    def points(self, ids: Iterable[str], is_meter: bool = False) -> Floats:
+        if is_meter:
+            return self.layout.middles(self.network.links(ids))
+        return np.reshape(
+            [self.layout.points[self.network.junctions([one])] for one in ids], (-1, 2)
+        )
+
+    def sources(self) -> Marks:
+        count = self.network.junction_count
+        points, names = self.layout.points[count:], self.network.node_ids[count:]
+        return Marks("Reservoir or tank", points, names, "square", 5, INK, labelled=False)
+
+    def installed(self, ids: Iterable[str], labels: Sequence[str], is_meter: bool) -> Marks:
+        """Loggers are circles and meters triangles. Those that are installed are hollow."""
+        name, shape = ("Flow meter", "triangle") if is_meter else ("Pressure logger", "circle")
+        return Marks(name, self.points(ids, is_meter), labels, shape, 6.5, WHITE, BLUE)
+
+    def within(self, *groups: Iterable[str]) -> Indices:
+        """The links that join two junctions of one group."""
+        label = -np.arange(1, len(self.network.node_ids) + 1)
+        for number, group in enumerate(groups):
+            label[self.network.junctions(group)] = number
+        start, end = label[self.network.link_nodes].T
+        return np.flatnonzero(start == end)
+
+    def around(self, *points: Floats) -> Floats:
+        """A view of these points, with a few pipes' room on each side."""
+        low, high = bounds(*points)
+        room = max(1.5 * self.usual_link, 0.12 * float((high - low).max()))
+        return np.array([low - room, high + room])
+
+
+def grades(
+    values: Sequence[float], shown: Callable[[float], str]
+) -> list[tuple[str, str, float, float]]:
+    """Up to five classes between round numbers: each one's name, colour and limits."""
+    marks = np.quantile(values, _QUANTILES)
+    marks = marks[marks > 0]
+    powers = 10 ** np.floor(np.log10(marks))
+    nearest = np.abs(np.log(marks / powers)[:, None] - np.log(_ROUND)).argmin(axis=1)
+    rounded = {float(f"{one:.2g}") for one in _ROUND[nearest] * powers}
+    limits = [0.0, *sorted(one for one in rounded if min(values) < one <= max(values)), np.inf]
+    if len(limits) == 2:
+        return [(f"about {shown(float(f'{np.median(values):.2g}'))}", RAMP[2], 0.0, np.inf)]
+    colours = np.linspace(0, len(RAMP) - 1, len(limits) - 1).round().astype(int)
+
+    def name(low: float, high: float) -> str:
+        if high == np.inf:
+            return f"over {shown(low)}"
+        return f"{shown(low)}–{shown(high)}" if low else f"under {shown(high)}"
+
+    return [
+        (name(low, high), RAMP[colour], low, high)
+        for (low, high), colour in zip(pairwise(limits), colours, strict=True)
+    ]

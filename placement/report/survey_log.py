@@ -1,0 +1,17 @@
+"""A work order's pipes as rows of the crew's log, ready to fill in."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from diagnosability.locating.location import FoundLeak
+from placement.report.tables import csv_bytes
+
+
+def log_bytes(leaks: Iterable[FoundLeak]) -> bytes | None:
+    """A CSV file with the time left blank. None where no running leak has a pipe to survey."""
+    running = [leak for leak in leaks if not leak.repaired]
+    pipes = dict.fromkeys(one.pipe for leak in running for one in leak.search_pipes)
+    rows = [("", "", "surveyed", "", pipe, "") for pipe in pipes]
+    columns = ["time", "until", "event", "node", "link", "flow"]
+    return csv_bytes(pd.DataFrame(rows, columns=columns)) if rows else None
