@@ -1,9 +1,10 @@
 """From logger readings to the places, sizes and times of leaks."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import HydraulicError, InputError, some_of
 from diagnosability.files.table import Source
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
-from diagnosability.inference.engine import Explanation, explain
+from diagnosability.inference.engine import Explanation, Question, explain
 from diagnosability.inference.hypotheses import Event
 from diagnosability.inference.sources import FEWEST_DAYS
 from diagnosability.localizers.bayes import BayesLocalizer
@@ -37,8 +38,120 @@ from diagnosability.readings.loggers import compare_datums, read_readings
 from diagnosability.readings.meters import read_demands
 from diagnosability.readings.net_inflow import meter_names, read_meters
 from diagnosability.readings.plausibility import Quantity
-from diagnosability.readings.tags import read_tags
+from diagnosability.readings.tags import Tags, read_tags
+from diagnosability.readings.traces import Record
 from diagnosability.runtime.execution import Runtime
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """The user's tables, as files, as data frames, or as records that were read before."""
+
+    readings: Source | Record
+    reference: Source | Record | None = None
+    flows: Source | Record | None = None
+    demands: Source | Record | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Locator:
+    """How records of one network are read, and how leaks are sought in them.
+
+    `leaks` are the junctions that may leak (all of them), and `weights` their prior odds.
+    `temporary` are the junctions of loggers that the reference lacks.
+    """
+
+    network: Network
+    _: KW_ONLY
+    quantity: Quantity = "pressure"
+    unit: str | None = None
+    localizer: str | LocalizerFactory = "bayes"
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    leaks: Indices | None = None
+    weights: Floats | None = None
+    pipe_weights: Floats | None = None
+    false_alarm_rate: float = 0.05
+    inflow: Sequence[str] = ()
+    outflow: Sequence[str] = ()
+    flow_unit: str | None = None
+    table_format: TableFormat = AUTOMATIC
+    runtime: Runtime = field(default_factory=Runtime)
+    loggers: str | os.PathLike[str] | None = None
+    temporary: Indices | None = None
+
+    @cached_property
+    def tags(self) -> Tags:
+        return read_tags(self.network, self.loggers, self.table_format)
+
+    def locate(self, sources: Sources, *, track: bool = False, bare: bool = False) -> Location:
+        """All the leaks that the record shows; with `track` or `flows`, in order of onset."""
+        network, name = self.network, find_localizer(self.localizer)[0]
+        by_onset = track or sources.flows is not None
+        if bare and by_onset:
+            raise InputError("`bare` is for one leak, and goes with neither `track` nor `flows`.")
+        warnings: list[str] = []
+        tables = self.read(sources, warnings)
+        plan = _solved_plan(network, name, bare, self.runtime, warnings)
+        if plan is None:
+            given = [one for one in (tables.readings, tables.reference) if one is not None]
+            leak, used = interpolate_bare(
+                network, given, self.leaks, self.weights, self.pipe_weights
+            )
+            return finished(_bare(network, leak, used, self.assumptions), name, warnings)
+        town = self.town(plan, self.with_flows(plan, tables, sources, warnings), warnings)
+        wanted = self.wanted(plan)
+        if bare:
+            return finished(_as_published(town, wanted), name, warnings)
+        found = explain(town, self.question(plan))
+        calendar = Calendar(tables.readings, plan.start_clock_s)
+        return finished(in_words(found, wanted, calendar, by_onset, warnings), name, warnings)
+
+    def read(self, sources: Sources, warnings: list[str]) -> Tables:
+        """The readings and the reference, which can be read without solving the model."""
+        network = self.network
+        if sources.flows is None and (meter_names(self.inflow) or meter_names(self.outflow)):
+            raise InputError("`inflow` and `outflow` name columns of `flows`, which is missing.")
+        read = partial(read_readings, network, quantity=self.quantity, unit=self.unit)
+        given = [
+            read(one, flow_unit=self.flow_unit, tags=self.tags, table_format=self.table_format)
+            for one in (sources.readings, sources.reference)
+            if one is not None
+        ]
+        warnings += [*self.tags.warnings, *(said for table in given for said in table.warnings)]
+        warnings += compare_datums(network, given[0], given[-1])
+        has_flows = sources.flows is not None or sources.demands is not None
+        if self.flow_unit and not has_flows and not len(given[0].meters):
+            warnings.append("`flow_unit` had no effect, as no flow was read.")
+        temporary = given[0].sensors if self.temporary is None else self.temporary
+        if unread := network.ids(np.setdiff1d(temporary, given[0].sensors)):
+            raise InputError(f"`temporary`: {given[0].name} has no readings of {some_of(unread)}.")
+        return Tables(given[0], given[1] if sources.reference is not None else None)
+
+    def with_flows(
+        self, plan: Plan, tables: Tables, sources: Sources, warnings: list[str]
+    ) -> Tables:
+        """Add the district's meters and the metered demands."""
+        unit, form = self.flow_unit, self.table_format
+        if sources.flows is not None:
+            names = (self.inflow, self.outflow)
+            meters = read_meters(sources.flows, *names, unit, form, "flow_unit", self.tags)
+            tables = replace(tables, inflow=inflow_of(plan, meters, self.tags, warnings))
+        if sources.demands is not None:
+            demands = read_demands(self.network, sources.demands, unit, form)
+            tables = replace(tables, demands=demands)
+        return tables
+
+    def town(self, plan: Plan, tables: Tables, warnings: list[str]) -> Town:
+        return town_for(plan, tables, self.assumptions, self.runtime, warnings)
+
+    def wanted(self, plan: Plan) -> Wanted:
+        junctions, chances = possible_leaks(plan, self.leaks, self.weights)
+        factory = find_localizer(self.localizer)[1]
+        return Wanted(factory, self.assumptions, junctions, chances, self.pipe_weights)
+
+    def question(self, plan: Plan) -> Question:
+        junctions, chances = possible_leaks(plan, self.leaks, self.weights)
+        return question_of(plan, self.assumptions, junctions, chances, self.false_alarm_rate)
 
 
 def locate_leaks(
@@ -46,68 +159,15 @@ def locate_leaks(
     readings: Source,
     *,
     reference: Source | None = None,
-    quantity: Quantity = "pressure",
-    unit: str | None = None,
-    localizer: str | LocalizerFactory = "bayes",
-    assumptions: Assumptions | None = None,
-    leaks: Indices | None = None,
-    weights: Floats | None = None,
-    false_alarm_rate: float = 0.05,
     flows: Source | None = None,
-    inflow: str | Iterable[str] = (),
-    outflow: str | Iterable[str] = (),
-    flow_unit: str | None = None,
     demands: Source | None = None,
-    table_format: TableFormat = AUTOMATIC,
-    runtime: Runtime | None = None,
-    loggers: str | os.PathLike[str] | None = None,
     track: bool = False,
     bare: bool = False,
-    temporary: Indices | None = None,
-    pipe_weights: Floats | None = None,
+    **options: Any,
 ) -> Location:
-    """Locate all the leaks that the record shows; with `track` or `flows`, in order of onset.
-
-    `leaks` are the junctions that may leak (all of them), and `weights` their prior odds.
-    `temporary` are the junctions of loggers that the reference lacks.
-    """
-    name, factory = find_localizer(localizer)
-    inlets, outlets = meter_names(inflow), meter_names(outflow)
-    if flows is None and (inlets or outlets):
-        raise InputError("`inflow` and `outflow` name columns of `flows`, which is missing.")
-    if bare and (track or flows is not None):
-        raise InputError("`bare` is for one leak, and goes with neither `track` nor `flows`.")
-    tags = read_tags(network, loggers, table_format)
-    read = partial(read_readings, quantity=quantity, unit=unit, flow_unit=flow_unit, tags=tags)
-    sources = (readings,) if reference is None else (readings, reference)
-    given = [read(network, one, table_format=table_format) for one in sources]
-    warnings = [*tags.warnings, *(warning for table in given for warning in table.warnings)]
-    warnings += compare_datums(network, given[0], given[-1])
-    if flow_unit and flows is None and demands is None and not len(given[0].meters):
-        warnings.append("`flow_unit` had no effect, as no flow was read.")
-    if temporary is not None and (unread := network.ids(np.setdiff1d(temporary, given[0].sensors))):
-        raise InputError(f"`temporary`: {given[0].name} has no readings of {some_of(unread)}.")
-    assumptions, runtime = assumptions or Assumptions(), runtime or Runtime()
-
-    plan = _solved_plan(network, name, bare, runtime, warnings)
-    if plan is None:
-        leak, sensors = interpolate_bare(network, given, leaks, weights, pipe_weights)
-        return _finished(_bare(network, leak, sensors, assumptions), name, warnings)
-    tables = Tables(given[0], given[1] if reference is not None else None)
-    if flows is not None:
-        meters = read_meters(flows, inlets, outlets, flow_unit, table_format, "flow_unit", tags)
-        tables = replace(tables, inflow=inflow_of(plan, meters, tags, warnings))
-    if demands is not None:
-        tables = replace(tables, demands=read_demands(network, demands, flow_unit, table_format))
-    town = town_for(plan, tables, assumptions, runtime, warnings)
-    junctions, chances = possible_leaks(plan, leaks, weights)
-    wanted = Wanted(factory, assumptions, junctions, chances, pipe_weights)
-    if bare:
-        return _finished(_as_published(town, wanted), name, warnings)
-    found = explain(town, question_of(plan, assumptions, junctions, chances, false_alarm_rate))
-    calendar = Calendar(given[0], plan.start_clock_s)
-    location = _in_words(found, wanted, calendar, track or flows is not None, warnings)
-    return _finished(location, name, warnings)
+    """`Locator.locate` in one call. The `options` are the fields of `Locator`."""
+    sources = Sources(readings, reference, flows, demands)
+    return Locator(network, **options).locate(sources, track=track, bare=bare)
 
 
 def _solved_plan(
@@ -127,7 +187,7 @@ def _solved_plan(
     return plan
 
 
-def _in_words(
+def in_words(
     found: Explanation, wanted: Wanted, calendar: Calendar, by_onset: bool, warnings: list[str]
 ) -> Location:
     town, words, events = found.periods.town, Words(found, calendar), leaks_of(found)
@@ -216,5 +276,5 @@ def _with_size(assumptions: Assumptions, leaks: list[FoundLeak], town: Town) -> 
     return replace(assumptions, leak_size_lps=min(max(size_lps, LEAST_LEAK_LPS), MOST_LEAK_LPS))
 
 
-def _finished(location: Location, localizer: str, warnings: list[str]) -> Location:
+def finished(location: Location, localizer: str, warnings: list[str]) -> Location:
     return replace(location, localizer=localizer, warnings=tuple(dict.fromkeys(warnings)))

@@ -31,7 +31,7 @@ from diagnosability.readings.records import read_record
 from diagnosability.readings.sensor_health import dead_sensors, frozen_stretches
 from diagnosability.readings.series import Series, as_one, tabulate
 from diagnosability.readings.tags import Logger, Tags
-from diagnosability.readings.traces import Wanted, with_listed_units
+from diagnosability.readings.traces import Record, Wanted, with_listed_units
 from diagnosability.readings.units import (
     ATMOSPHERE_M,
     is_pressure_unit,
@@ -89,7 +89,7 @@ class _WayToRead:
 
 def read_readings(
     network: Network,
-    source: Source,
+    source: Source | Record,
     *,
     quantity: Quantity = "pressure",
     unit: str | None = None,
@@ -113,25 +113,8 @@ def read_readings(
         )
     metres_per(unit or "m")
     checked_flow_unit(flow_unit or USUAL_FLOW_UNIT)
-    finder = IdFinder(network.node_ids)
     tags = tags or Tags()
-    logger_of = functools.cache(tags.find)
-
-    @functools.cache
-    def matches(heading: str) -> list[int]:
-        if (logger := logger_of(heading)) is None:
-            return _nodes_named(finder, heading)
-        return [] if logger.node is None else [logger.node]
-
-    def state_of(heading: str) -> Logger | None:
-        logger = logger_of(heading)
-        return logger if logger and logger.is_state else None
-
-    wanted = Wanted(
-        accepts=lambda name: bool(matches(name) or logger_of(name)),
-        is_flow=lambda name: (logger_of(name) or Logger()).is_meter,
-        state_of=state_of if any(one.is_state for one in tags.loggers.values()) else None,
-    )
+    wanted, logger_of = wanted_loggers(network, tags), tags.find
     record = read_record(source, table_format, wanted)
     record, states = split_off_states(with_listed_units(record, tags), wanted)
     series = tabulate(with_flows(record, wanted, flow_unit, "flow_unit"))
@@ -140,7 +123,8 @@ def read_readings(
     on_links = {column: one for column, one in tagged if one and one.link is not None}
     meters, flows = link_flows(network, series, on_links, flow_unit, warnings)
     series = series.only([i for i in range(len(series.columns)) if i not in on_links])
-    found = [matches(name) for name in series.columns]
+    finder = IdFinder(network.node_ids)
+    found = [_nodes_meant(finder, logger_of(name), name) for name in series.columns]
     nodes = _nodes_of(network, series, found, bool(len(meters)), warnings)
     loggers = [logger_of(name) or Logger() for name in series.columns]
     ways = [_way_to_read(logger, quantity, unit) for logger in loggers]
@@ -188,6 +172,25 @@ def read_readings(
     )
 
 
+def wanted_loggers(network: Network, tags: Tags) -> Wanted:
+    """The columns that have one of the `tags`, or that are named after a node."""
+    finder, logger_of = IdFinder(network.node_ids), functools.cache(tags.find)
+
+    @functools.cache
+    def accepts(heading: str) -> bool:
+        return bool(logger_of(heading) or _nodes_named(finder, heading))
+
+    def state_of(heading: str) -> Logger | None:
+        logger = logger_of(heading)
+        return logger if logger and logger.is_state else None
+
+    return Wanted(
+        accepts=accepts,
+        is_flow=lambda name: (logger_of(name) or Logger()).is_meter,
+        state_of=state_of if any(one.is_state for one in tags.loggers.values()) else None,
+    )
+
+
 def compare_datums(network: Network, readings: Readings, reference: Readings) -> list[str]:
     """Warn of loggers that read an atmosphere more in one table than in the other."""
     sensors, own, other = np.intersect1d(readings.sensors, reference.sensors, return_indices=True)
@@ -231,6 +234,12 @@ def _shift(network: Network, logger: Logger, quantity: Quantity) -> float:
         logger.offset * metres_per(logger.offset_unit or "m")
         + np.nan_to_num(above) * (quantity == "pressure")
     )
+
+
+def _nodes_meant(finder: IdFinder, logger: Logger | None, heading: str) -> list[int]:
+    if logger is None:
+        return _nodes_named(finder, heading)
+    return [] if logger.node is None else [logger.node]
 
 
 def _nodes_named(finder: IdFinder, heading: str) -> list[int]:

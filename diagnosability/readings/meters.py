@@ -16,7 +16,7 @@ from diagnosability.readings.flows import with_flows
 from diagnosability.readings.loggers import Readings
 from diagnosability.readings.records import read_record
 from diagnosability.readings.series import Series, as_one, tabulate
-from diagnosability.readings.traces import Wanted
+from diagnosability.readings.traces import Record, Wanted
 from diagnosability.readings.units import split_unit
 
 _LONGEST_BRIDGE = 1.5  # In the record's own steps.
@@ -51,17 +51,22 @@ def at_times_of(readings: Readings, series: Series) -> Floats:
     return table
 
 
+def wanted_demands(network: Network) -> Wanted:
+    """The columns that are named after a junction."""
+    matches = functools.cache(functools.partial(_junctions_named, IdFinder(network.junction_ids)))
+    return Wanted(lambda name: bool(matches(name)), lambda _: True)
+
+
+def _junctions_named(finder: IdFinder, heading: str) -> list[int]:
+    return finder.matches(heading) or finder.matches(split_unit(heading)[0])
+
+
 def read_demands(
-    network: Network, source: Source, unit: str | None, table_format: TableFormat
+    network: Network, source: Source | Record, unit: str | None, table_format: TableFormat
 ) -> tuple[Indices, Series]:
     """Return the metered junctions, and their demands in m³/s."""
-    finder = IdFinder(network.junction_ids)
-
-    @functools.cache
-    def matches(heading: str) -> list[int]:
-        return finder.matches(heading) or finder.matches(split_unit(heading)[0])
-
-    wanted = Wanted(lambda name: bool(matches(name)), lambda _: True)
+    wanted = wanted_demands(network)
+    matches = functools.partial(_junctions_named, IdFinder(network.junction_ids))
     series = tabulate(
         with_flows(read_record(source, table_format, wanted), wanted, unit, "flow_unit")
     )

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,7 +35,7 @@ class DistrictMeters(Series):
 
 
 def read_meters(
-    source: Source,
+    source: Source | Record,
     inflow: str | Iterable[str],
     outflow: str | Iterable[str],
     unit: str | None,
@@ -49,15 +49,7 @@ def read_meters(
     parts = meter_names(inflow), meter_names(outflow)
     if not parts[0]:
         raise InputError("`inflow` must name at least one column.")
-    finder = IdFinder(list({name for given in parts for name in _with_commas(given)}))
-
-    @functools.cache
-    def names_of(heading: str) -> list[str]:
-        """Those that the heading can stand for, by rising doubt."""
-        spellings = (heading, split_unit(heading)[0], split_brackets(heading)[0])
-        return [finder.ids[i] for one in spellings for i in finder.matches(_tight(one))]
-
-    wanted = Wanted(lambda heading: bool(names_of(heading)), lambda _: True)
+    names_of, wanted = _namer(*parts), wanted_meters(*parts)
     record = with_listed_units(read_record(source, table_format, wanted), tags or Tags())
     known = {name for trace in record.traces for name in names_of(trace.name)}
     inlets, outlets = (_rejoined(given, known) for given in parts)
@@ -92,6 +84,24 @@ def read_meters(
         inlets=tuple(inlets),
         outlets=tuple(outlets),
     )
+
+
+def wanted_meters(inflow: str | Iterable[str], outflow: str | Iterable[str]) -> Wanted:
+    """The columns that stand for one of these meters."""
+    names_of = _namer(meter_names(inflow), meter_names(outflow))
+    return Wanted(lambda heading: bool(names_of(heading)), lambda _: True)
+
+
+def _namer(*parts: list[str]) -> Callable[[str], list[str]]:
+    """A function from a heading to the meters' names that it can stand for, by rising doubt."""
+    finder = IdFinder(list({name for given in parts for name in _with_commas(given)}))
+
+    @functools.cache
+    def names_of(heading: str) -> list[str]:
+        spellings = (heading, split_unit(heading)[0], split_brackets(heading)[0])
+        return [finder.ids[i] for one in spellings for i in finder.matches(_tight(one))]
+
+    return names_of
 
 
 def net_inflow(meters: DistrictMeters) -> Series:

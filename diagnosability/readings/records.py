@@ -45,8 +45,11 @@ class _Read:
     sheet: str | None
 
 
-def read_record(source: Source, table_format: TableFormat, wanted: Wanted) -> Record:
+def read_record(source: Source | Record, table_format: TableFormat, wanted: Wanted) -> Record:
     """Read every piece that has a wanted logger, and join each logger's pieces."""
+    if isinstance(source, Record):  # It was read earlier, perhaps when other loggers were wanted.
+        is_wanted = wanted.accepts or bool
+        return replace(source, traces=[trace for trace in source.traces if is_wanted(trace.name)])
     pieces = find_pieces(source)
     read, faults = _read_pieces(pieces, table_format, wanted)
     if not read:

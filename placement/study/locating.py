@@ -7,7 +7,7 @@ from pathlib import Path
 from diagnosability.files.table_format import TableFormat
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.localizers.protocol import LocalizerFactory
-from diagnosability.locating.locating import locate_leaks
+from diagnosability.locating.locating import Locator, Sources
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
@@ -82,30 +82,25 @@ def locate(
     inputs = open_files(FileOptions(network, table_format, crs, SITE_TOLERANCE_M))
     positions, weights = inputs.leaks(leaks, leak_weights)
     inflow, outflow = (one if isinstance(one, str) else list(one) for one in (inflow, outflow))
-    found = locate_leaks(
+    locator = Locator(
         inputs.network,
-        readings,
-        reference=reference,
         quantity=quantity,
         unit=unit,
         localizer=localizer,
-        assumptions=assumptions,
+        assumptions=assumptions or Assumptions(),
         leaks=positions,
         weights=weights,
+        pipe_weights=inputs.pipe_weights,
         false_alarm_rate=false_alarm_rate,
-        flows=flows,
         inflow=inflow,
         outflow=outflow,
         flow_unit=flow_unit,
-        demands=demands,
         table_format=inputs.table_format,
-        runtime=runtime,
+        runtime=runtime or Runtime(),
         loggers=loggers,
-        track=track,
-        bare=bare,
-        pipe_weights=inputs.pipe_weights,
         temporary=inputs.listed(temporary, "temporary"),
     )
+    found = locator.locate(Sources(readings, reference, flows, demands), track=track, bare=bare)
     tables = {
         "readings": readings,
         "reference": reference,
