@@ -1,18 +1,18 @@
 """The charts of results, as matplotlib figures that stay legible at any width."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
 from diagnosability.detection.events import Detection
+from placement.report.chart_parts import TIGHT_LEGEND, blank_chart, in_days, styled, time_axis
 from placement.report.scenes import BLUE, GREY, INK, RED, TRACE_COLOURS, WHITE
 from placement.report.subject import has_timeline, named_placements
 from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Tradeoff
@@ -21,11 +21,8 @@ if TYPE_CHECKING:
     from diagnosability.readings.series import Series
 
 _MEAN_MISS = "Mean miss (m)"
-_NUMBERS = "{x:,.10g}"
 _MARKERS, _DASHES = "osD^vPX", ("-", "--", ":", "-.")
 _HATCHES = ("", "//", "..", "xx")
-_DAY_S = 86_400
-_TIGHT: dict[str, Any] = {"fontsize": 9, "columnspacing": 1, "handlelength": 1.4}
 
 
 def charts_of(result: AnyResult) -> dict[str, Figure]:
@@ -41,7 +38,7 @@ def charts_of(result: AnyResult) -> dict[str, Figure]:
 def inflow_chart(inflow: "Series", found: Detection) -> Figure:
     """The net inflow hour by hour with its daily mean, and below it each day's lowest hour."""
     assert inflow.seconds is not None
-    start = 0.0 if inflow.times is None else _days(str(inflow.times[0].astype("datetime64[D]")))
+    start = 0.0 if inflow.times is None else in_days(str(inflow.times[0].astype("datetime64[D]")))
     flows = pd.Series(1000 * inflow.values[:, 0], inflow.seconds // 3600).dropna()
     hourly = flows.groupby(level=0).mean()
     by_day = hourly.groupby(hourly.index.to_numpy() // 24)
@@ -49,7 +46,7 @@ def inflow_chart(inflow: "Series", found: Detection) -> Figure:
     is_whole = by_day.count() >= 0.75 * by_day.count().median()
     step = max(float(np.median(np.diff(hourly.index))), 1)
     figure = Figure((8, 5), layout="constrained")
-    top, bottom = (_styled(one) for one in figure.subplots(2, sharex=True))
+    top, bottom = (styled(one) for one in figure.subplots(2, sharex=True))
     top.plot(*_broken(start, hourly, 24, step), color=GREY, lw=0.5, label="hourly")
     top.plot(*_broken(start, by_day.mean()[is_whole], 1, 1), color=INK, lw=1.4, label="daily mean")
     bottom.plot(*_broken(start, by_day.min()[is_whole], 1, 1), ".-", color=BLUE, lw=1.2, ms=3)
@@ -60,11 +57,11 @@ def inflow_chart(inflow: "Series", found: Detection) -> Figure:
     for event, is_rise in changes:
         style: dict[str, Any] = {"color": RED if is_rise else INK, "ls": "-" if is_rise else "--"}
         for axes in (top, bottom):
-            shown[is_rise] = axes.axvline(_days(event.time), lw=0.9, zorder=1, **style)
+            shown[is_rise] = axes.axvline(in_days(event.time), lw=0.9, zorder=1, **style)
     handles = [*top.lines[:2], *shown.values()]
     names = ["hourly", "daily mean", *("rise" if one else "fall" for one in shown)]
-    figure.legend(handles, names, loc="outside upper right", ncols=4, frameon=False, **_TIGHT)
-    _time_axis(bottom, inflow.times is not None)
+    figure.legend(handles, names, loc="outside upper right", ncols=4, frameon=False, **TIGHT_LEGEND)
+    time_axis(bottom, inflow.times is not None)
     return figure
 
 
@@ -76,33 +73,16 @@ def _broken(start: float, values: "pd.Series[float]", per_day: int, step: float)
     return [np.insert(column, gaps, np.nan) for column in columns]
 
 
-def _days(time: str) -> float:
-    """An ISO 8601 time as matplotlib counts days, or a duration as its days."""
-    if time.startswith("P"):
-        return pd.Timedelta(time).total_seconds() / _DAY_S
-    to_number: Callable[..., Any] = date2num
-    return float(to_number(pd.Timestamp(time).tz_localize(None).to_datetime64()))
-
-
-def _time_axis(axes: Axes, has_dates: bool) -> None:
-    if not has_dates:
-        axes.set_xlabel("Days from the start of the record")
-        return
-    kinds: tuple[Any, Any] = AutoDateLocator, ConciseDateFormatter
-    axes.xaxis.set_major_locator(locator := kinds[0](minticks=3, maxticks=7))
-    axes.xaxis.set_major_formatter(kinds[1](locator))
-
-
 def _timeline(result: LeakSearch) -> Figure:
     leaks = [(at, leak, leak.onset) for at, leak in enumerate(result.leaks, 1) if leak.onset]
-    times = [_days(one) for _, leak, onset in leaks for one in (onset, leak.repaired) if one]
+    times = [in_days(one) for _, leak, onset in leaks for one in (onset, leak.repaired) if one]
     room = max(0.15 * float(np.ptp(times)), 1.0)
-    figure, axes = _chart(1.2 + 0.3 * len(leaks))
+    figure, axes = blank_chart(1.2 + 0.3 * len(leaks))
     for row, (_, leak, onset) in enumerate(leaks):
-        end = _days(leak.repaired) if leak.repaired else max(times) + room
+        end = in_days(leak.repaired) if leak.repaired else max(times) + room
         colour, name = (GREY, "repaired") if leak.repaired else (RED, "still running")
         is_first = name not in axes.get_legend_handles_labels()[1]
-        axes.barh(row, end - _days(onset), 0.5, left=_days(onset), color=colour).set_label(
+        axes.barh(row, end - in_days(onset), 0.5, left=in_days(onset), color=colour).set_label(
             name if is_first else "_"
         )
         if not leak.repaired:
@@ -110,13 +90,13 @@ def _timeline(result: LeakSearch) -> Figure:
     axes.set_yticks(range(len(leaks)), [f"Leak {at}" for at, _, _ in leaks])
     axes.set(xlim=(min(times) - room / 2, max(times) + 1.3 * room), ylim=(len(leaks) - 0.4, -0.6))
     axes.grid(False, axis="y")
-    figure.legend(loc="outside upper right", ncols=2, frameon=False, **_TIGHT)
-    _time_axis(axes, not leaks[0][2].startswith("P"))
+    figure.legend(loc="outside upper right", ncols=2, frameon=False, **TIGHT_LEGEND)
+    time_axis(axes, not leaks[0][2].startswith("P"))
     return figure
 
 
 def _curve(result: Tradeoff) -> Figure:
-    figure, axes = _chart(3.6)
+    figure, axes = blank_chart(3.6)
     first = result.points[0]
     localizers: list[str | None] = [*first.evaluation] or [None]
     lines = [(one or first.method, result.points, one) for one in localizers]
@@ -141,13 +121,13 @@ def _curve(result: Tradeoff) -> Figure:
     estimate = "Estimated miss (m)" if has_metres else "Pairs of leaks told apart (%)"
     axes.set(ylabel=_MEAN_MISS if first.evaluation else estimate, ylim=(0, None))
     _spend_axis(axes, result)
-    axes.legend(frameon=False, **_TIGHT)
+    axes.legend(frameon=False, **TIGHT_LEGEND)
     return figure
 
 
 def _benefit(result: Tradeoff) -> Figure:
     assert result.worth
-    figure, axes = _chart(3.2)
+    figure, axes = blank_chart(3.2)
     spends, best = _spends(result, result.points), result.worth.best
     nets = [one.net_benefit for one in result.worth.accounts]
     axes.plot(spends, nets, "o-", color=BLUE, markersize=4)
@@ -171,7 +151,7 @@ def _benefit(result: Tradeoff) -> Figure:
 def _bars(result: SensorResult) -> Figure:
     names, placements = zip(*named_placements(result), strict=True)
     count = len(placements[0].evaluation)
-    figure, axes = _chart(1.3 + len(names) * (0.2 + 0.25 * count))
+    figure, axes = blank_chart(1.3 + len(names) * (0.2 + 0.25 * count))
     styles = zip(placements[0].evaluation, cycle(TRACE_COLOURS), cycle(_HATCHES))
     for at, (localizer, colour, hatch) in enumerate(styles):
         rows = np.arange(len(names)) + (at - (count - 1) / 2) * 0.75 / count
@@ -217,19 +197,3 @@ def _spend_axis(axes: Axes, result: Tradeoff) -> None:
 
 def _in_money(label: str, result: Tradeoff) -> str:
     return f"{label} ({result.currency})" if result.currency else label
-
-
-def _chart(height: float) -> tuple[Figure, Axes]:
-    figure = Figure((8, height), layout="constrained")
-    return figure, _styled(figure.add_subplot())
-
-
-def _styled(axes: Axes) -> Axes:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color(GREY)
-    axes.tick_params(color=GREY, labelcolor=INK)
-    axes.grid(color="#e6eaee")
-    axes.set_axisbelow(True)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(StrMethodFormatter(_NUMBERS))
-    return axes

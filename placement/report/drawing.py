@@ -19,6 +19,7 @@ class Drawing:
 
     def __init__(self, network: Network, layout: Layout) -> None:
         self.network, self.layout = network, layout
+        self._nodes = {name: node for node, name in enumerate(network.node_ids)}
         self.width = float(np.clip(60 / np.sqrt(network.junction_count), 0.9, 3.2))
         spans = np.hypot(*np.diff(layout.points[network.link_nodes], axis=1)[:, 0].T)
         self.usual_link = float(np.median(spans[spans > 0])) if spans.any() else 1.0
@@ -32,11 +33,12 @@ class Drawing:
         return Stroke("", GREY, width or 0.6 * self.width, every)
 
     def points(self, ids: Iterable[str], is_meter: bool = False) -> Floats:
+        """Of nodes, or for meters the middles of links."""
         if is_meter:
-            return self.layout.middles(self.network.links(ids))
-        return np.reshape(
-            [self.layout.points[self.network.junctions([one])] for one in ids], (-1, 2)
-        )
+            return np.reshape(
+                [self.layout.middles(self.network.links([one])) for one in ids], (-1, 2)
+            )
+        return np.reshape([self.layout.points[self._nodes[one]] for one in ids], (-1, 2))
 
     def sources(self) -> Marks:
         count = self.network.junction_count

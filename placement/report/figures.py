@@ -15,7 +15,7 @@ from placement.results import AnyResult
 
 
 def figures(result: AnyResult, scene: Map) -> dict[str, Figure]:
-    with _plain_text():
+    with plain_text():
         charts = charts_of(result)
         for chart in charts.values():
             chart.axes[0].set_title(result.network.name, loc="left", fontweight="bold")
@@ -24,7 +24,7 @@ def figures(result: AnyResult, scene: Map) -> dict[str, Figure]:
 
 def png_bytes(figure: Figure) -> bytes:
     file = io.BytesIO()
-    with _plain_text():
+    with plain_text():
         figure.savefig(file, format="png", dpi=150)
     return file.getvalue()
 
@@ -35,7 +35,7 @@ def svg_bytes(figure: Figure, width_inches: float) -> bytes:
     (width, height), title = figure.get_size_inches(), axes.get_title("left")
     figure.set_size_inches(width_inches, height)
     axes.set_title("", loc="left")
-    with _plain_text(), rc_context({"svg.fonttype": "none", "svg.hashsalt": "leakplace"}):
+    with plain_text(), rc_context({"svg.fonttype": "none", "svg.hashsalt": "leakplace"}):
         figure.savefig(file, format="svg", metadata={"Date": None})
     figure.set_size_inches(width, height)
     axes.set_title(title, loc="left", fontweight="bold")
@@ -43,7 +43,7 @@ def svg_bytes(figure: Figure, width_inches: float) -> bytes:
 
 
 @contextlib.contextmanager
-def _plain_text() -> Iterator[None]:
+def plain_text() -> Iterator[None]:
     """An ID with dollar signs is no formula. One in a script that the font lacks is no fault."""
     with warnings.catch_warnings(), rc_context({"text.parse_math": False}):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

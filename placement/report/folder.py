@@ -67,6 +67,18 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     return [folder / name for name in files]
 
 
+def replace_file(file: Path, data: bytes) -> None:
+    """Write one file whole or not at all, whoever wrote the one before."""
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with _scratch_in(file.parent) as staged:
+            (staged / file.name).write_bytes(data)
+            (staged / file.name).replace(file)
+    except OSError as error:
+        raise InputError(f"{file} cannot be written ({error.strerror}).") from None
+    _clear_abandoned(file.parent)
+
+
 @contextlib.contextmanager
 def _scratch_in(folder: Path) -> Iterator[Path]:
     """On Windows, `tempfile` hangs where it may not write, and keeps its files from colleagues."""

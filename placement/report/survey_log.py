@@ -1,11 +1,14 @@
 """A work order's pipes as rows of the crew's log, ready to fill in."""
 
+import re
 from collections.abc import Iterable
 
 import pandas as pd
 
 from diagnosability.locating.location import FoundLeak
 from placement.report.tables import csv_bytes
+
+_BLANK = re.compile(rb".{,3}time,until,event,node,link,flow\r\n(?:,,surveyed,,.+,\r\n)*")
 
 
 def log_bytes(leaks: Iterable[FoundLeak]) -> bytes | None:
@@ -15,3 +18,8 @@ def log_bytes(leaks: Iterable[FoundLeak]) -> bytes | None:
     rows = [("", "", "surveyed", "", pipe, "") for pipe in pipes]
     columns = ["time", "until", "event", "node", "link", "flow"]
     return csv_bytes(pd.DataFrame(rows, columns=columns)) if rows else None
+
+
+def is_filled_in(content: bytes) -> bool:
+    """Whether a file differs in any way from those that `log_bytes` gives, but for its pipes."""
+    return _BLANK.fullmatch(content) is None

@@ -11,7 +11,16 @@ Row = Mapping[str, str | None]
 
 _AMOUNT = re.compile(r"[-+±]?(\w?[^\w\s])?\d([\d,.]*\d)?($|[ %×/])")
 _SHORT_CELL, _SHORT_FIGURES, _NARROW_TABLE = 14, 26, 36
-_OF_IDS = ("Near", "Pipe", "Between", "Junction", "Junctions", "Other")  # Though all be digits.
+_OF_IDS = (
+    "Near",
+    "Pipe",
+    "Between",
+    "Junction",
+    "Junctions",
+    "Other",
+    "At",
+    "Our answer",
+)  # Though all be digits.
 
 
 @dataclass(frozen=True)
@@ -117,6 +126,10 @@ def table(title: str, rows: Sequence[Row], note: str = "", **more: Any) -> Secti
     headers = tuple(name for name in (rows[0] if rows else ()) if any(row[name] for row in rows))
     cells = tuple(tuple(row[name] or "" for name in headers) for row in rows)
     return replace(Section(title, headers, cells, note), **more)
+
+
+def listed(title: str, items: Iterable[str], note: str = "") -> Section:
+    return Section(title, note=note, text=tuple(items), kind="list")
 
 
 def present(*sections: Section) -> tuple[Section, ...]:

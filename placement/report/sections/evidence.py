@@ -1,6 +1,7 @@
 """Why `locate` says what it does: what each instrument showed, and what else could explain it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,26 +23,26 @@ _LEAST_RIVAL = 0.01
 def sections(result: LeakSearch) -> Iterator[Section]:
     if not result.evidence:
         return
-    key = "The dot is the change, and the grey band holds it 95 times in 100 if nothing leaks."
-    if any(one.expected is not None for one in result.evidence):
-        key += " The ring is what this leak would do."
-    yield _table(
-        "Evidence: what each instrument read",
-        result,
-        lambda one: (one.change, one.band, one.expected),
+    named = [(_name(result, one), one) for one in result.evidence]
+    number = _clearest(result) if len(result.leaks) > 1 else None
+    leak = f"Leak {number}" if number else "This leak"
+    text = (
         f"{_compared(result)} A busy day moves all instruments together, so a leak can hide "
-        "within these bands.",
-        key,
+        "within these bands."
     )
-    if len(result.evidence) > 1:
-        yield _table(
-            "Evidence: what sets each apart from the others",
-            result,
-            lambda one: (one.own_change, one.own_band, one.own_expected),
+    plain = changes(named, leak, lambda one: (one.change, one.band, one.expected))
+    yield replace(plain, title="Evidence: what each instrument read", text=(text,))
+    if len(named) > 1:
+        text = (
             "The same changes, less what the other instruments' changes ordinarily go with. That "
-            "narrows the bands, and is where a leak shows.",
-            "",
+            "narrows the bands, and is where a leak shows."
         )
+        title = "Evidence: what sets each apart from the others"
+        yield replace(changes(named, leak, own_change), title=title, text=(text,), note="")
+
+
+def own_change(one: SensorEvidence) -> Reading:
+    return one.own_change, one.own_band, one.own_expected
 
 
 def _compared(result: LeakSearch) -> str:
@@ -71,10 +72,18 @@ def _is_faulty(result: LeakSearch, one: SensorEvidence) -> bool:
     return one.sensor in (result.faulty_loggers if one.unit == "m" else result.faulty_meters)
 
 
-def _table(
-    title: str, result: LeakSearch, read: Callable[[SensorEvidence], Reading], text: str, note: str
+def _name(result: LeakSearch, one: SensorEvidence) -> str:
+    name = one.sensor if one.unit == "m" else f"meter {one.sensor}"
+    return f"{name} (faulty)" if _is_faulty(result, one) else name
+
+
+def changes(
+    named: Sequence[tuple[str, SensorEvidence]],
+    heading: str,
+    read: Callable[[SensorEvidence], Reading],
 ) -> Section:
-    readings = [read(one) for one in result.evidence]
+    """A table without a title. `heading` is that of the column for what the leak would do."""
+    readings = [read(one) for _, one in named]
     # Each row is drawn in units of its own band, so that loggers and meters can be compared.
     scaled = [np.array([one[0], one[2] or 0]) / max(one[1], 1e-12) for one in readings]
     low, high = min(-1.2, np.min(scaled)), max(1.2, np.max(scaled))
@@ -82,17 +91,12 @@ def _table(
     def across(bands: float) -> float:
         return float(0.05 + 0.9 * (bands - low) / (high - low))
 
-    number = _clearest(result) if len(result.leaks) > 1 else None
-    heading = f"Leak {number}" if number else "This leak"
     rows, gauges = [], []
-    for one, (change, band, leak), (dot, ring) in zip(
-        result.evidence, readings, scaled, strict=True
-    ):
+    for (name, one), (change, band, leak), (dot, ring) in zip(named, readings, scaled, strict=True):
         digits = int(np.clip(1 - np.floor(np.log10(max(band, 1e-4))), 0, 4))
-        name = one.sensor if one.unit == "m" else f"meter {one.sensor}"
         rows.append(
             {
-                "Instrument": f"{name} (faulty)" if _is_faulty(result, one) else name,
+                "Instrument": name,
                 "Change": f"{change:+z,.{digits}f} {one.unit}",
                 "Usual": f"±{band:,.{digits}f}",
                 heading: None if leak is None else f"{leak:+z,.{digits}f}",
@@ -100,7 +104,10 @@ def _table(
         )
         marks = across(dot), None if leak is None else across(ring)
         gauges.append(Gauge(across(-1), across(1), *marks))
-    return table(title, rows, note, text=(text,), gauges=tuple(gauges))
+    key = "The dot is the change, and the grey band holds it 95 times in 100 if nothing leaks."
+    if any(leak is not None for _, _, leak in readings):
+        key += " The ring is what this leak would do."
+    return table("", rows, key, gauges=tuple(gauges))
 
 
 def doubts(result: LeakSearch, leak: FoundLeak | None, places: Places | None) -> Section:

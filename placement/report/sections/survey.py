@@ -87,6 +87,14 @@ def _whereabouts(places: Places | None, pipe: str) -> Row:
     return {"Between": ", ".join(ends), places.heading: places.of(pipe, is_link=True)}
 
 
+def directions(leak: FoundLeak, places: Places | None) -> tuple[str, ...]:
+    """The paragraphs above a leak's list."""
+    guess = f"The best guess is junction {leak.node}{at(places, leak.node)}."
+    if leak.search_pipes:
+        guess += f" Start the survey on {start(leak, places)}."
+    return (guess, *temporary_logger(leak, places).text)
+
+
 def temporary_logger(leak: FoundLeak | None, places: Places | None) -> Section:
     if not leak or not leak.next_logger or leak.next_logger_area_pipe_m is None:
         return Section("")

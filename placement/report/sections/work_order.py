@@ -21,8 +21,8 @@ from placement.report.sections.blocks import (
 from placement.report.sections.conditions import assumptions
 from placement.report.sections.survey import (
     NUMBERS,
-    at,
     chance,
+    directions,
     pipes_to_survey,
     start,
     survey_m,
@@ -174,10 +174,7 @@ def _survey(result: LeakSearch, number: int, leak: FoundLeak, places: Places | N
         section = replace(section, note=note)
     if running == 1:  # The first page already has its place, its map and its temporary logger.
         return replace(section, numbered_on="map")
-    guess = f"The best guess is junction {leak.node}{at(places, leak.node)}."
-    if leak.search_pipes:
-        guess += f" Start the survey on {start(leak, places)}."
-    text = (guess, *temporary_logger(leak, places).text, *section.text)
+    text = (*directions(leak, places), *section.text)
     name, brief = f"leak-{number}", None if section.rows else ()
     return replace(section, text=text, picture=name, numbered_on=name, brief=brief)
 
