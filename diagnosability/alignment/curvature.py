@@ -15,13 +15,15 @@ from diagnosability.hydraulics.adjoint import responses
 from diagnosability.hydraulics.signatures import fast_drops
 
 _STATES = 3
-_SIZE_STEP = 1.6  # Leaks within this factor of each other are solved at one size.
+_SIZE_STEP = 1.4  # Leaks within this factor of each other are solved at one size.
 
 
 def curvature(
     periods: Periods, shares: Floats, junctions: Indices, sizes: Floats, own: int | None
 ) -> Floats:
     """Periods × instruments × junctions: what to add to `to_leaks`, for leaks of these m³/s.
+
+    The first leak is solved at its very size, and the others at about theirs.
 
     Args:
         shares: Of its full size that the leak has in each period.
@@ -39,13 +41,13 @@ def curvature(
     if own is not None:
         states = without.solve(rows, standing)
     channels = np.flatnonzero(record.weights.any(axis=0))
-    steps = np.round(np.log(sizes / np.median(sizes)) / np.log(_SIZE_STEP)).clip(-2, 2)
+    steps = np.round(np.log(sizes / sizes[0]) / np.log(_SIZE_STEP)).clip(-3, 3)
     missed = np.zeros(linear.shape, np.float32)
     for at, conditions in enumerate(without.conditions(rows, standing)):
         snapshot = without.snapshot(states, at, conditions)
         for step in np.unique(steps):
             alike = np.flatnonzero(steps == step)
-            size = float(np.median(sizes[alike]))
+            size = float(sizes[0] * _SIZE_STEP**step)
             drops, trusted = fast_drops(town.laws, snapshot, size, junctions[alike], channels)
             # Where a valve or a pump would switch, the linear signature is as good a guess.
             alike, drops = alike[trusted], drops[trusted] @ record.weights[:, channels].T

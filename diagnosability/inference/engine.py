@@ -1,6 +1,6 @@
 """Explain a record: learn its noise, find its events, fit the town to it, and do so again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from diagnosability.alignment.states import Solved, solve_record
 from diagnosability.alignment.town import Fit, Town
 from diagnosability.arrays import Floats
 from diagnosability.files.times import DAY_S
+from diagnosability.inference.alarm import Threshold
 from diagnosability.inference.hypotheses import Event, Family, Kind, families_of
 from diagnosability.inference.noise import Learned, RecordNoise
 from diagnosability.inference.placing import in_town
@@ -17,7 +18,7 @@ from diagnosability.inference.sources import FEWEST_DAYS, sources_of
 from diagnosability.localizers.evidence import Prior
 from diagnosability.model.assumptions import Assumptions
 
-_MOST_ROUNDS, _MOST_LEARNING_STEPS = 4, 10
+_MOST_ROUNDS, _MOST_LEARNING_STEPS = 5, 10
 # The noise, and the errors that last, are not as assumed beyond these times their deviations.
 POOR_FIT, _FAR_OFF = 1.6, 4.0
 _LINEAR_STEP = 0.2  # A share of a pipe's diameter, or of a leak's flow.
@@ -32,6 +33,18 @@ class Question:
     false_alarm_rate: float
     keeps_to_assumed: bool = False
     """If so, all passing noise is put down to the sources that `Assumptions` has."""
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What is known of a record from an earlier round, or from the morning before."""
+
+    strengths: dict[str, Floats] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    """Those to be tried again. Their times and their places must be this record's."""
+    weighty: list[Event] = field(default_factory=list)
+    """Those that the noise is learned beside."""
+    threshold: Threshold | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +74,9 @@ class Explanation:
         clearest = {(one.place, one.course.start > first_s): one for one in faults}.values()
         return [one for one in events if one.kind is not Kind.FAULT or one in clearest]
 
+    def start(self) -> Start:
+        return Start(self.learned.strengths, self.events, self.weighty, self.search.threshold)
+
     def has_ended(self, event: Event) -> bool:
         """Whether the readings show it to stop. A later reference does not count."""
         return event.course.end <= self.periods.town.record.span[1]
@@ -70,45 +86,48 @@ class Explanation:
         return self.noise.periods
 
 
-def explain(town: Town, question: Question) -> Explanation:
+def explain(town: Town, question: Question, start: Start | None = None) -> Explanation:
     """Each round starts from the town, the noise and the events that the one before it found.
 
     The town is solved again about its first fit, and after that whenever the fit moves far.
     """
-    last = _round(solve_record(town, question.assumptions), question, None)
-    for number in range(1, _MOST_ROUNDS):
-        solved, fitted = last.periods.solved, _fitted(last)
-        if _has_moved(solved.town, fitted) or (number == 1 and fitted.fit.narrowing.any()):
-            solved = solve_record(fitted, question.assumptions, solved.standing)
-        before, last = last, _round(solved, question, last)
-        if _are_alike(before, last) and not _has_moved(solved.town, _fitted(last)):
+    solved = solve_record(town, question.assumptions)
+    for number in range(_MOST_ROUNDS):
+        found = _round(solved, question, start, is_fitted=number > 0)
+        fitted = _fitted(found)
+        has_moved = _has_moved(solved.town, fitted) or (number == 0 and fitted.fit.narrowing.any())
+        is_settled = start is not None and _are_alike(start, found.start())
+        if number == _MOST_ROUNDS - 1 or (is_settled and not has_moved):
             break
-    return last
+        if has_moved:
+            solved = solve_record(fitted, question.assumptions, solved.standing)
+        start = found.start()
+    return found
 
 
-def _round(solved: Solved, question: Question, last: Explanation | None) -> Explanation:
-    """The noise is learned beside the likeliest events, lest it swallow them."""
-    assumptions, rate = question.assumptions, question.false_alarm_rate
-    periods = tabulate(solved, assumptions.leak_exponent, _marks(last.weighty) if last else ())
+def _round(solved: Solved, question: Question, start: Start | None, is_fitted: bool) -> Explanation:
+    """The noise is learned beside the likeliest events, lest it swallow them.
+
+    With no `start` those are not known yet, so the noise is learned only roughly.
+    """
+    assumptions, known = question.assumptions, start or Start()
+    periods = tabulate(solved, assumptions.leak_exponent, _marks(known.weighty))
     noise = RecordNoise(periods, sources_of(periods, assumptions, question.keeps_to_assumed))
     families = families_of(periods, question.weights, question.sizes)
-    # No town has a new event every few days, so more than that are errors of this round's model.
-    most_new = 3 + len(periods.day_starts) // 20
-    is_rough = last is None
-    if last is None:
+    if start is None:
         learned = _learn(noise, families, Learned(), [], most_steps=2).without_exceptions()
-        first = Search(periods, families, noise.regression(learned), rate)
-        last = Explanation(*first.explain([], 3, is_rough=True), first, noise, learned)
-    known = last.events
-    learned = _learn(noise, families, Learned(last.learned.strengths), last.weighty)
+    else:
+        learned = _learn(noise, families, Learned(start.strengths), start.weighty)
     trusts_model = noise.against_assumed(learned, lasting=True) < _FAR_OFF
-    threshold = last.search.threshold
-    search = Search(periods, families, noise.regression(learned), rate, trusts_model, threshold)
+    regression, rate = noise.regression(learned), question.false_alarm_rate
+    search = Search(periods, families, regression, rate, trusts_model, known.threshold)
+    # No town has a new event every few days, so more than that are errors of this round's model.
+    events, most_new = known.events, 3 + len(periods.day_starts) // 20
     is_noisy = noise.against_assumed(learned, lasting=False) > POOR_FIT
     if periods.town.record.is_one_day and is_noisy and not trusts_model:
         # Neither the model nor another day says how the readings should run through the day.
-        known, most_new = [], 0
-    events, doubtful = search.explain(known, most_new, is_rough)
+        events, most_new = [], 0
+    events, doubtful = search.explain(events, most_new, is_rough=not is_fitted)
     return Explanation(events, doubtful, search, noise, learned)
 
 
@@ -176,13 +195,13 @@ def _has_moved(solved: Town, fitted: Town) -> bool:
     return len(before) != len(now) or not np.allclose(now, before, rtol=_LINEAR_STEP)
 
 
-def _are_alike(before: Explanation, now: Explanation) -> bool:
+def _are_alike(before: Start, now: Start) -> bool:
     """Whether both have the same kinds of event, which began within a day of each other."""
     one, other = (
         sorted(
             (event.kind.name, event.course.start + event.course.rise / 2)
             for event in found.weighty
-            if event is not found.doubtful
+            if event in found.events
         )
         for found in (before, now)
     )

@@ -31,12 +31,12 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     if (own := in_town(search, leak)) is not None:
         junction, flows = town.fit.leaks[own]
         modelled = periods.means(flows / periods.leak_flows[:, junction])
-        junctions, sizes = np.r_[kept, junction], np.r_[sizes, modelled.max()]
+        junctions, sizes = np.r_[junction, kept], np.r_[modelled.max(), sizes]
     missed = curvature(periods, shares, junctions, sizes, own)
     if own is not None:
         # The drops hold the town's own leak by its linear signature, and must hold its full one.
-        others = others.with_more(missed[..., -1] * modelled[:, None])
-    patterns = family.patterns[..., kept] + np.float32(town.leak_size) * missed[..., : len(kept)]
+        others = others.with_more(missed[..., 0] * modelled[:, None])
+    patterns = family.patterns[..., kept] + np.float32(town.leak_size) * missed[..., -len(kept) :]
     products = others.products(patterns, shares)
     energies = others.energies(patterns, np.arange(len(kept)), shares)
     signals = products / np.sqrt(energies)

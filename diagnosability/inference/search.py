@@ -37,6 +37,7 @@ def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> 
 
     A leak may lie anywhere on its junction's pipes, so some of it may be drawn at the neighbours.
     And its linear signature errs most at the nearest loggers, by the head lost in minor pipes.
+    Part of that loss follows the day's flows, and part is the leak's own and steady.
     """
     if event.spread is not None:
         patterns = families[Kind.FAULT].patterns @ event.spread
@@ -49,8 +50,10 @@ def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> 
             spills = 0.4 * event.size * (table[..., beside] - table[..., [event.place]])
             own = event.size * table[..., event.place]
             nearest = np.argsort(-np.abs(own * periods.town.is_logger).sum(axis=0))[:2]
-            local_losses = 0.25 * own[..., None] * np.eye(own.shape[1])[:, nearest]
-            patterns = np.dstack([patterns, spills, local_losses])
+            at_nearest = 0.25 * np.eye(own.shape[1])[:, nearest]
+            steady = periods.is_read * np.abs(own).max(axis=0)
+            local_losses = [drops[..., None] * at_nearest for drops in (own, steady)]
+            patterns = np.dstack([patterns, spills, *local_losses])
     shares = event.course.at(periods.middles)
     return np.asarray(patterns * shares[:, None, None]).reshape(periods.drops.size, -1)
 
@@ -297,17 +300,22 @@ class Search:
         return events
 
     def _merged(self, events: list[Event]) -> list[Event]:
-        """Two leaks that begin and end together, and show much alike, are one between the two."""
-        times, patterns = self.periods.middles, self.families[Kind.LEAK].patterns
-        leaks = [event for event in events if event.kind is Kind.LEAK]
-        for one, other in itertools.combinations(leaks, 2):
-            is_same = np.abs(one.course.at(times) - other.course.at(times)).sum() < 2
-            if not is_same or one.course.start <= self.periods.times[0]:
+        """Where a leak and another event come and go together, try one leak in place of both.
+
+        Each of such a pair can hold beside the other, though one leak between them fits as well.
+        """
+        times = self.periods.middles
+        for leak, other in itertools.permutations(events, 2):
+            own, theirs = (np.abs(np.diff(one.course.at(times))) for one in (leak, other))
+            # Each may change one period before the other.
+            together = np.convolve(own, np.ones(3))[1:-1] @ theirs
+            if leak.kind is not Kind.LEAK or other.kind is Kind.UNEXPLAINED or together < 0.9:
                 continue
-            own, theirs = (patterns[..., leak.place].ravel() for leak in (one, other))
-            if own @ theirs > 0.9 * np.linalg.norm(own) * np.linalg.norm(theirs):
-                rest = [event for event in events if event not in (one, other)]
-                return self._merged([*rest, self._refined(one, self.without(rest))])
+            rest = [event for event in events if event not in (leak, other)]
+            merged = self._refined(leak, self.without(rest))
+            if self._passes(merged):
+                if not self._passes(self._refined(other, self.without([*rest, merged]))):
+                    return self._merged([*rest, merged])
         return events
 
     def _rivals(self, event: Event, remainder: Remainder) -> list[Event]:

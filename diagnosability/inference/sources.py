@@ -169,13 +169,11 @@ def _of_routine(periods: Periods, total: Floats, own: Floats, together: Floats) 
         courses = np.repeat((left * sizes)[:, is_kept], count, axis=0)
         return np.asarray(courses[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
 
-    # How the hours of one period usually differ is out of the drops already, so it must not recur.
-    lengths = np.diff(periods.firsts, append=len(record))[:, None]
-    whole = np.unique(periods.times // periods.length_s, return_inverse=True)[1]
-    sums, rows = np.zeros((2, whole[-1] + 1, count))
-    np.add.at(sums, whole, total.reshape(-1, count) * lengths)
-    np.add.at(rows, whole, periods.is_read * lengths)
-    total = ((sums / rows.clip(1))[whole] * periods.is_read).reshape(-1, 1)
+    # A routine is the same on every day, so neither a leak nor a shorter period may change it.
+    in_slot = (periods.times % DAY_S // periods.length_s)[:, None] == np.arange(len(hours))
+    rows = periods.is_read * np.diff(periods.firsts, append=len(record))[:, None]
+    usual = in_slot.T @ (rows * total.reshape(rows.shape)) / (in_slot.T @ rows).clip(1)
+    total = (in_slot @ usual * periods.is_read).reshape(-1, 1)
     others = [
         ("routine of demand", ALWAYS, shaped(daily, 24, 0.1 * total)),
         ("weekends' demand", ALWAYS, shaped(weekend, 24, 0.1 * total)),
