@@ -4,7 +4,7 @@ Operators do not follow a model's controls, so its plan is only the first guess.
 state where that explains better both the instruments and the way in which the tanks fill and drain.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,21 +28,24 @@ class Solved:
     states: States
     doubts: Floats
     """Rows × switches × instruments: what each other state would add, times √(its odds)."""
+    effects: dict[bytes, Floats] = field(default_factory=dict)
+    """How each switch that was tried moves the readings, by how all links stood before it."""
 
 
-def solve_record(town: Town, assumptions: Assumptions, last: Standing | None = None) -> Solved:
+def solve_record(town: Town, assumptions: Assumptions, last: Solved | None = None) -> Solved:
     """Solve every row in its likeliest state, starting from those found `last` time."""
     search = _Search(town, assumptions, last)
     for _ in range(_MOST_ROUNDS):
         if not search.improve():
             break
-    return Solved(town, search.standing(search.entries), search.states, search.doubts())
+    standing = search.standing(search.entries)
+    return Solved(town, standing, search.states, search.doubts(), search.effects)
 
 
 class _Search:
     """`entries` has a column for each operated link, and then one for each source at its limit."""
 
-    def __init__(self, town: Town, assumptions: Assumptions, last: Standing | None) -> None:
+    def __init__(self, town: Town, assumptions: Assumptions, last: Solved | None) -> None:
         self._town, plan, record = town, town.plan, town.record
         self._links, self._rows = len(record.operated), np.arange(len(record))
         planned = plan.operations(record.operated)[plan.hour_at(record.clock[:, 0])]
@@ -59,10 +62,10 @@ class _Search:
             self._switches += [(column, np.zeros(1)), (column, np.ones(1))]
         self._switches = [one for one in self._switches if self._is_free[:, one[0]].any()]
         self.entries = self._first.copy()
+        self.effects = {} if last is None else last.effects
         if last is not None:
-            self.entries = np.hstack([last.operations, last.at_limit])
+            self.entries = np.hstack([last.standing.operations, last.standing.at_limit])
         self.states = town.solve(self._rows, self.standing(self.entries))
-        self._effects: dict[bytes, Floats] = {}
         self._refused = np.zeros((len(record), len(self._switches)), dtype=bool)
         if self._switches:
             self._watch_tanks(assumptions, noise)
@@ -130,15 +133,15 @@ class _Search:
             standing[row].tobytes() + switch.tobytes()
             for row, switch in zip(rows, switches, strict=True)
         ]
-        new = {key: at for at, key in enumerate(keys) if key not in self._effects}
+        new = {key: at for at, key in enumerate(keys) if key not in self.effects}
         if new:
             at = np.array(list(new.values()))
             states = self._town.solve(
                 rows[at], self.standing(self._switched(rows[at], switches[at]))
             )
             moves = self._town.readings(states, self._weights) - self._shown[rows[at]]
-            self._effects |= dict(zip(new, moves * states.is_solved[:, None], strict=True))
-        return np.reshape([self._effects[key] for key in keys], (len(keys), self._shown.shape[1]))
+            self.effects |= dict(zip(new, moves * states.is_solved[:, None], strict=True))
+        return np.reshape([self.effects[key] for key in keys], (len(keys), self._shown.shape[1]))
 
     def _switched(self, rows: Indices, switches: Indices) -> Floats:
         entries = self.entries[rows]
