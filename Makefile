@@ -8,10 +8,13 @@ CHECK_BRANCHES := import json, sys; totals = json.load(sys.stdin)['totals']; \
 	share = totals['covered_branches'] / totals['num_branches']; \
 	print(f'{share:.1%} of branches'); sys.exit(share < 0.9)
 
-.PHONY: demo test coverage oldest lint benchmarks
+.PHONY: demo watch-demo test coverage oldest lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/leakplace place L-Town -m 8 --out study
+
+watch-demo: .venv/installed
+	$(BIN)/python -m benchmarks.watch_demo watch-demo
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto $(PYTEST_FLAGS)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from placement.study.placing import place
     from placement.study.running import run
     from placement.study.trading_off import tradeoff
+    from placement.study.watching import watch
+    from placement.watch_results import Watch
 else:
     __getattr__, __dir__ = lazy_exports(
         __name__,
@@ -33,6 +35,8 @@ else:
             "saved_results": "load_result",
             "study.running": "run",
             "study.trading_off": "tradeoff",
+            "study.watching": "watch",
+            "watch_results": "Watch",
         },
     )
 
@@ -44,6 +48,7 @@ __all__ = [
     "Placement",
     "Study",
     "Tradeoff",
+    "Watch",
     "benchmark",
     "branch_and_bound",
     "cluster_candidates",
@@ -56,4 +61,5 @@ __all__ = [
     "plot_decomposition",
     "run",
     "tradeoff",
+    "watch",
 ]

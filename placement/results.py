@@ -20,6 +20,7 @@ from diagnosability.network.model import Network
 from diagnosability.network.named import NetworkSource as NetworkSource
 from diagnosability.network.site_map import Site
 from diagnosability.structure.results import Structure
+from diagnosability.watching.entries import Finding
 from placement.worth_results import Worth
 
 if TYPE_CHECKING:
@@ -367,6 +368,8 @@ class LeakSearch(Result, Location):
     """What `locate` found: `leaks` is empty when the readings show none."""
 
     command: Literal["locate"] = "locate"
+    findings: tuple[Finding, ...] = ()
+    """With `events`: the answer beside the crew's findings and hydrant tests."""
 
     def reworded(self, reword: Callable[[str], str]) -> Self:
         """A copy whose summary, doubt and warnings have each been passed through `reword`."""

@@ -22,19 +22,21 @@ from placement.results import (
     Study,
     Tradeoff,
 )
+from placement.watch_results import Watch
 
 _KINDS = {
     "place": Study,
     "evaluate": Evaluation,
     "tradeoff": Tradeoff,
     "locate": LeakSearch,
+    "watch": Watch,
     "benchmark": Benchmark,
 }
 
 
 def load_result(
     path: str | os.PathLike[str], network: "NetworkSource | None" = None
-) -> AnyResult | Benchmark:
+) -> AnyResult | Benchmark | Watch:
     """Open a saved `result.json`, or the folder that holds it.
 
     Maps need the network: it is read from where it was, unless it is given.
@@ -59,7 +61,7 @@ def load_result(
         document["best"] = {name: document.pop(name) for name in names if name in document}
     _complete_assumptions(document)
     try:
-        result: AnyResult | Benchmark = TypeAdapter(kind).validate_python(document)
+        result: AnyResult | Benchmark | Watch = TypeAdapter(kind).validate_python(document)
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{file}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}.") from None

@@ -33,6 +33,8 @@ class Tables:
     inflow: Inflow | None = None
     demands: tuple[Indices, Series] | None = None
     """The metered junctions, and their demands."""
+    pattern_shift_s: float | None = None
+    """What `pattern_shift` gave for an earlier record of the same town. It spares the search."""
 
 
 def town_of(
@@ -80,7 +82,15 @@ def town_of(
     town = Town.as_modelled(plan, record, leak_size, runtime)
     if tables.readings.seconds is None:
         return town
+    if (shift_s := tables.pattern_shift_s) is not None:
+        return replace(town, record=replace(record, clock=record.clock + shift_s))
     return replace(town, record=on_matching_day(town, assumptions))
+
+
+def pattern_shift(town: Town, tables: Tables) -> float:
+    """The whole days, in seconds, by which a dated record was moved to match the patterns."""
+    times, model_times, _ = _times(town.plan, tables.readings, tables.readings)
+    return float(town.record.clock[0, 0] - town.record.times[0] - model_times[0] + times[0])
 
 
 def channels_of(plan: Plan, table: Readings) -> Indices:

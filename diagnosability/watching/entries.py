@@ -74,7 +74,7 @@ class Instrument:
     """The user's name for it in `loggers`, or else the ID of its node or link."""
     node: str | None
     link: str | None
-    """One of the two is given, except for a meter of `flows` that is named after no link."""
+    """One of the two is given."""
     measures: Literal["pressure", "level", "flow"]
     status: InstrumentStatus
     """A silent one has had no usable reading for over a day. A faulty one jumped or drifts."""

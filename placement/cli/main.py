@@ -10,18 +10,20 @@ from typing import Annotated, Any
 import typer
 
 from diagnosability.errors import InputError
-from diagnosability.localizers.registry import LOCALIZERS
 from placement.cli import grid_options as grid
 from placement.cli import options as group
 from placement.cli.app import Strict, app
 from placement.cli.options import NetworkName, Number, Text, Whole, option, taking
+from placement.study.defaults import FALSE_ALARMS_PER_YEAR
 
 _METHODS = "distance, structural, clustered, coverage, kmeans, kmedoids, qr or random"
 _FILES = (group.text_files, group.table_files)
-_STUDY = (group.leak_sites, group.assumed, group.presets, *_FILES, group.seeded, group.running)
+_ASSUMED = (group.leak_sites, group.assumed, group.presets)
+_STUDY = (*_ASSUMED, group.alarming, *_FILES, group.seeded, group.running)
 _RECORDS = (group.logger_files, group.dated_files)
 _SAVED = (group.output, group.presenting)
 _DESIGN = (group.areas, group.testing, *_STUDY, group.recorded, *_RECORDS, *_SAVED)
+_TABLES = {"history", "readings", "reference", "events", "flows", "demands"}
 _PIECES = "A file or a folder; repeat for several."
 _OBJECTS_A_SWEEP = 50_000
 
@@ -159,45 +161,38 @@ def detect(
 
 
 @app.command(cls=Strict)
-@taking(*_STUDY, *_RECORDS, *_SAVED)
+@taking(group.sought, *_STUDY, *_RECORDS, *_SAVED)
 def locate(
     network: NetworkName,
     readings: Annotated[
         list[Path], option(f"A time column, and a column a sensor. {_PIECES}", "FILE")
     ],
-    reference: Annotated[
-        list[Path] | None, option("Earlier readings that had no leak.", "FILE")
-    ] = None,
-    localizer: Annotated[str, option(f"{', '.join(LOCALIZERS)}.", "NAME")] = "bayes",
-    flows: Annotated[
-        list[Path] | None, option("The district's inflow and outflow.", "FILE")
-    ] = None,
-    inflow: Annotated[str, option("Columns of --flows that enter.", "COLUMNS")] = "",
-    outflow: Annotated[str, option("Columns of --flows that leave.", "COLUMNS")] = "",
-    demands: Annotated[list[Path] | None, option("Metered demands by junction.", "FILE")] = None,
     track: Annotated[bool, option("List the leaks in order of onset.", None, "--track")] = False,
     bare: Annotated[
         bool, option("Run the localizer as published, with no alarm.", None, "--bare")
     ] = False,
-    temporary: Annotated[Text, option("Loggers put in after the leak began.", "IDS")] = None,
     **options: Any,
 ) -> None:
     """Find the places, sizes and times of leaks from logger readings."""
-    tables = {"readings": readings, "reference": reference, "flows": flows, "demands": demands}
-    meters = {"inflow": inflow or (), "outflow": outflow or ()}
-    tables = {name: _one_or_several(files) for name, files in tables.items()}
     del options["seed"]  # Accepted like everywhere else, though no answer here is drawn by lot.
-    _study(
-        "locate",
-        network=network,
-        localizer=localizer,
-        track=track,
-        bare=bare,
-        temporary=temporary,
-        **tables,
-        **meters,
-        **options,
-    )
+    _study("locate", network=network, readings=readings, track=track, bare=bare, **options)
+
+
+@app.command(cls=Strict)
+@taking(group.sought, *_ASSUMED, *_FILES, group.running, *_RECORDS, *_SAVED)
+def watch(
+    network: NetworkName,
+    readings: Annotated[list[Path], option("Where the logger files arrive.", "FOLDER")],
+    state: Annotated[Path, option("For the ledger and the status page.", "FOLDER", "--state")],
+    false_alarms_per_year: Annotated[
+        float, option("Leaks that may be confirmed where there is none.", "NUMBER")
+    ] = FALSE_ALARMS_PER_YEAR,
+    page: Annotated[bool, option("Draw the status page.")] = True,
+    **options: Any,
+) -> None:
+    """Read the new logger files, and bring a ledger of leaks up to date. Run it every morning."""
+    own = {"state": state, "false_alarms_per_year": false_alarms_per_year, "page": page}
+    _study("watch", network=network, readings=readings, **own, **options)
 
 
 @app.command(cls=Strict)
@@ -215,8 +210,8 @@ def run(
 def _study(command: str, **options: Any) -> None:
     from placement.cli import studies
 
-    if "history" in options:
-        options["history"] = _one_or_several(options["history"])
+    for name in _TABLES & set(options):
+        options[name] = _one_or_several(options[name])
     studies.run_command(command, options)
 
 

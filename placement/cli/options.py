@@ -224,6 +224,10 @@ def assumed(
     snapshots: Annotated[
         int, option("Readings over a day.", "N", panel=_ASSUMED)
     ] = _USUAL.snapshots,
+) -> None: ...
+
+
+def alarming(
     false_alarm_rate: Annotated[
         float,
         option(
@@ -282,6 +286,24 @@ def logger_files(
     flow_unit: Annotated[
         Text, option("Of flows and demands. Default: as stated, else m3/h.", "UNIT", panel=_FILES)
     ] = None,
+) -> None: ...
+
+
+def sought(
+    reference: Annotated[
+        list[Path] | None, option("Earlier readings that had no leak.", "FILE")
+    ] = None,
+    events: Annotated[
+        list[Path] | None, option("The crew's log: surveys, repairs, valves, tests.", "FILE")
+    ] = None,
+    localizer: Annotated[str, option(f"{', '.join(LOCALIZERS)}.", "NAME")] = "bayes",
+    flows: Annotated[
+        list[Path] | None, option("The district's inflow and outflow.", "FILE")
+    ] = None,
+    inflow: Annotated[Text, option("Columns of --flows that enter.", "COLUMNS")] = None,
+    outflow: Annotated[Text, option("Columns of --flows that leave.", "COLUMNS")] = None,
+    demands: Annotated[list[Path] | None, option("Metered demands by junction.", "FILE")] = None,
+    temporary: Annotated[Text, option("Loggers put in after the leak began.", "IDS")] = None,
 ) -> None: ...
 
 

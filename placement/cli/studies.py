@@ -13,8 +13,10 @@ from placement.cli.streams import progress_display, results_console, save_then_p
 from placement.grid_results import Benchmark
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.terminal import show
+from placement.report.watch_terminal import show_watch
 from placement.results import AnyResult, LeakSearch
-from placement.study.running import check_output, configure, study_of
+from placement.study.running import AnyOutcome, check_output, configure, study_of
+from placement.watch_results import Watch
 
 
 def run_command(command: str, options: dict[str, Any]) -> None:
@@ -26,7 +28,7 @@ def run_command(command: str, options: dict[str, Any]) -> None:
     if output[-1]:
         arguments["crs"] = output[-1]
 
-    def study(runtime: Runtime) -> AnyResult | Benchmark:
+    def study(runtime: Runtime) -> AnyOutcome:
         return study_of(command)(
             **arguments, assumptions=assumptions, table_format=table_format, runtime=runtime
         )
@@ -50,7 +52,7 @@ def run_config(config: Path, options: dict[str, Any]) -> None:
 
 def _deliver(
     command: str,
-    study: Callable[[Runtime], AnyResult | Benchmark],
+    study: Callable[[Runtime], AnyOutcome],
     runtime: Runtime,
     as_json: bool,
     details: bool,
@@ -61,6 +63,9 @@ def _deliver(
     with progress_display() as progress:
         result = study(replace(runtime, progress=progress))
     result = result.reworded(lambda text: with_flags(text, command))
+    if isinstance(result, Watch):
+        _deliver_watch(result, as_json, details, out)
+        return
     # A doubt opens the printed result, and no lesser warning may stand above it.
     doubt = result.doubt if isinstance(result, LeakSearch) and not as_json else None
     if not doubt:
@@ -83,6 +88,25 @@ def _deliver(
                 console.print(f"\n{hints}", style="dim")
             if doubt:
                 warn([warning for warning in result.warnings if warning not in doubt])
+
+    save_then_print(save, print_result)
+
+
+def _deliver_watch(result: Watch, as_json: bool, details: bool, out: Path | None) -> None:
+    """Its warnings come below the answer, and those that an earlier run gave do not come again."""
+
+    def save() -> str | None:
+        if out is not None:
+            result.save(out)
+        page = (out or Path(result.settings["state"])) / REPORT_FILE
+        return f"The status page is {page}" if out or result.settings.get("page", True) else None
+
+    def print_result() -> None:
+        if as_json:
+            print(json_text(result.to_dict()), end="", flush=True)
+        else:
+            show_watch(result, results_console(), details=details)
+        warn(result.warnings)
 
     save_then_print(save, print_result)
 

@@ -27,7 +27,7 @@ _ASSUMED_BY_FORMAT: dict[int, dict[str, Any]] = {
     3: {"conditions": "field"},
 }
 """What a file assumes unless it says otherwise. The formats differ in nothing else."""
-TABLE_KEYS = ("readings", "reference", "flows", "demands", "history", "loggers")
+TABLE_KEYS = ("readings", "reference", "flows", "demands", "history", "loggers", "events", "state")
 _SET_KEYS = ("sensors", "flow_sensors")
 _LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "flow_candidates", "temporary", *_SET_KEYS)
 _VALUE_KEYS = ("costs", "flow_sensor_cost", "leak_weights", "districts")
@@ -62,6 +62,9 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "currency": _TEXT,
     "leak_weights": _VALUES,
     "loggers": _TEXT,
+    "state": _TEXT,
+    "page": _FLAG,
+    "false_alarms_per_year": _NUMBER,
     "districts": _DISTRICTS,
     "district": (str | list[str], "a name in quotes, or a list of them"),
     "false_alarm_rate": _NUMBER,

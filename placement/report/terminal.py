@@ -18,7 +18,7 @@ def show(result: AnyResult | Benchmark, console: Console, *, details: bool = Fal
     if isinstance(result, Benchmark):
         console.print(result.summary)
         for section in grid_tables.sections(result):
-            _show_section(section, console)
+            show_section(section, console)
         console.print(f"\n{grid_tables.reading_note(result)}")
         return
     network = attached_network(result)
@@ -38,7 +38,7 @@ def show(result: AnyResult | Benchmark, console: Console, *, details: bool = Fal
     if details:
         for section in report.sections:
             if section.rows or section.text:
-                _show_section(section, console)
+                show_section(section, console)
         console.print("\nTerms", style="bold")
         console.print(_pairs(report.terms))
     elif briefs := [one for one in report.sections if one.brief is not None]:
@@ -61,7 +61,7 @@ def _show_briefly(section: Section, console: Console) -> None:
     console.print(_table(Section("", headers, tuple(rows)), console.width))
 
 
-def _show_section(section: Section, console: Console) -> None:
+def show_section(section: Section, console: Console) -> None:
     console.print(f"\n{section.title}", style="bold")
     for paragraph in section.text:
         console.print("- " * (section.kind == "list") + paragraph)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.localizers.protocol import LocalizerFactory
@@ -11,6 +12,9 @@ from diagnosability.locating.locating import Locator, Sources
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from diagnosability.watching.crew_log import read_log
+from diagnosability.watching.entries import Finding
+from diagnosability.watching.one_record import locate_with_log
 from placement.results import IN_MEMORY, LeakSearch, NetworkSource
 from placement.study.arguments import check_false_alarm_rate, checked
 from placement.study.defaults import FALSE_ALARM_RATE
@@ -45,6 +49,7 @@ def locate(
     bare: bool = False,
     temporary: Ids | None = None,
     crs: str | None = None,
+    events: "Table | None" = None,
 ) -> LeakSearch:
     """Find the place, the size and the onset of each leak that these readings show.
 
@@ -75,6 +80,8 @@ def locate(
             elevations must be known as well as they read.
         crs: The system of the model's coordinates. The saved work order then gives latitudes and
             longitudes, and comes with a GPX file for a phone.
+        events: The crew's log, as for `watch`. Known work is then no leak, and pipes that were
+            surveyed in vain move down the work order.
 
     The other arguments are `place`'s.
     """
@@ -100,16 +107,17 @@ def locate(
         loggers=loggers,
         temporary=inputs.listed(temporary, "temporary"),
     )
-    found = locator.locate(Sources(readings, reference, flows, demands), track=track, bare=bare)
-    tables = {
-        "readings": readings,
-        "reference": reference,
-        "flows": flows,
-        "demands": demands,
-        "loggers": loggers,
-    }
+    sources, findings = Sources(readings, reference, flows, demands), list[Finding]()
+    if events is None:
+        found = locator.locate(sources, track=track, bare=bare)
+    elif bare:
+        raise InputError("`bare` runs the localizer as published, and so takes no `events`.")
+    else:
+        log = read_log(events, locator, inputs.warnings)
+        found, findings = locate_with_log(locator, sources, log, track)
     options = {
-        **{key: _source(table) for key, table in tables.items() if table is not None},
+        **stated_tables(readings=readings, reference=reference, flows=flows, demands=demands),
+        **stated_tables(loggers=loggers, events=events),
         "quantity": quantity,
         "unit": unit,
         "localizer": found.localizer,
@@ -122,7 +130,12 @@ def locate(
     }
     warnings = [*inputs.warnings, *found.warnings]
     common = common_fields("locate", inputs, options, assumptions, found.assumptions, warnings)
-    return LeakSearch(**(vars(found) | common)).on(inputs.network)
+    return LeakSearch(**(vars(found) | common), findings=tuple(findings)).on(inputs.network)
+
+
+def stated_tables(**tables: "Table | None") -> dict[str, str | list[str]]:
+    """The tables that were given, as a configuration names them."""
+    return {key: _source(table) for key, table in tables.items() if table is not None}
 
 
 def _source(table: Table) -> str | list[str]:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.network.site_map import map_system
@@ -15,22 +15,27 @@ from placement.config.reading import ConfigFile, read_config
 from placement.grid_results import Benchmark
 from placement.report.document import STUDY_FILES
 from placement.report.folder import check_folder
+from placement.report.watch_files import check_watch_folder
 from placement.results import AnyResult
 from placement.study.setup import read_inputs
+from placement.watch_results import Watch
+
+AnyOutcome: TypeAlias = AnyResult | Benchmark | Watch
 
 _HOMES = {
     "place": "placing",
     "evaluate": "evaluating",
     "tradeoff": "trading_off",
     "locate": "locating",
+    "watch": "watching",
     "benchmark": "grid.benchmarking",
 }
 
 
-def study_of(command: str) -> Callable[..., AnyResult | Benchmark]:
+def study_of(command: str) -> Callable[..., AnyOutcome]:
     """Imported when asked for, so that no command waits for another's libraries."""
     module = importlib.import_module(f"placement.study.{_HOMES[command]}")
-    study: Callable[..., AnyResult | Benchmark] = getattr(module, command)
+    study: Callable[..., AnyOutcome] = getattr(module, command)
     return study
 
 
@@ -44,7 +49,7 @@ class ConfiguredStudy:
     out: Path | None
     crs: str | None
 
-    def run(self, runtime: Runtime | None) -> AnyResult | Benchmark:
+    def run(self, runtime: Runtime | None) -> AnyOutcome:
         arguments = dict(self.arguments)
         if self.crs and self.command != "benchmark":
             arguments["crs"] = self.crs
@@ -82,7 +87,7 @@ def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:
     return ConfiguredStudy(config, command, arguments, out, crs)
 
 
-def run(config: str | os.PathLike[str], *, runtime: Runtime | None = None) -> AnyResult | Benchmark:
+def run(config: str | os.PathLike[str], *, runtime: Runtime | None = None) -> AnyOutcome:
     """Run the study that a TOML file describes, and save it if the file names an `out` folder."""
     study = configure(config)
     check_output(study.command, study.out, study.crs)
@@ -94,7 +99,9 @@ def run(config: str | os.PathLike[str], *, runtime: Runtime | None = None) -> An
 
 def check_output(command: str, out: Path | None, crs: str | None) -> None:
     """Find out before a long run that it could not be saved."""
-    if out is not None:
+    if out is not None and command == "watch":
+        check_watch_folder(out, "out")
+    elif out is not None:
         check_folder(out, STUDY_FILES[command])
     if crs:
         map_system(crs)

@@ -135,7 +135,7 @@ def common_fields(
     """The fields of every result but its summary. Its settings make a complete configuration."""
     network = inputs.network
     assumed = asdict(assumptions or Assumptions())
-    if command != "locate":  # There the size is an answer, and to state it would change the run.
+    if command not in ("locate", "watch"):  # There the size is an answer, and no assumption.
         assumed["leak_size_lps"] = turned_out.leak_size_lps
     settings = {
         "command": command,

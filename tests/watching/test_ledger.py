@@ -1,0 +1,68 @@
+"""What the ledger makes of a leak, of its repair and of the instruments."""
+
+import pytest
+
+from benchmarks.running_towns import Leak
+from diagnosability.watching import job, sightings
+from tests.watching.utility import Utility, ledger_of, statuses
+
+
+def test_a_leak_is_confirmed_on_its_first_morning_with_its_onset_and_its_water(leaking):
+    (leak,) = leaking.result.leaks
+    assert (leak.id, leak.status, leak.onset) == ("L1", "confirmed", "2024-04-06T09:00:00")
+    assert leak.reported == leaking.result.last_reading == "2024-04-06T23:00:00"
+    assert "d3" in leak.search_area
+    assert leak.water_lost_m3 == pytest.approx(3.0 * 3.6 * 14, rel=0.3)
+    assert statuses(leaking.result) == [("L1", "confirmed")]
+    assert leaking.result.mornings == 2
+
+
+def test_daily_runs_notice_the_repair_and_end_with_the_ledger_of_one_that_catches_up(utility):
+    news = []
+    for day in (6, 7):
+        utility.deliver(day, day + 1)
+        news.append(statuses(daily := utility.watch()))
+    assert news == [[], [("L1", "repaired")]]
+    (leak,) = daily.leaks
+    assert (leak.reported, leak.repaired) == ("2024-04-06T23:00:00", "2024-04-08T14:00:00")
+    assert leak.water_lost_m3 == pytest.approx(3.0 * 3.6 * 53, rel=0.25)
+    assert [one.morning[:10] for one in leak.history] == ["2024-04-06", "2024-04-07"]
+    assert ledger_of(utility.watch(state="anew")) == ledger_of(daily)
+
+
+def test_a_leak_older_than_the_window_keeps_its_entry_and_its_repair_is_noticed(
+    grid, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(job, "WINDOW_DAYS", 4)
+    monkeypatch.setattr(sightings, "_DAYS_BEFORE", 2)
+    utility = Utility(grid, tmp_path, [Leak("b3", 4.0, 24 * 3 + 6, 24 * 8 + 10)], days=9)
+    utility.deliver(0, 3, "before")
+    utility.deliver(3, 5)
+    (young,) = utility.watch(reference="before").leaks
+    utility.deliver(5, 8)
+    result = utility.watch(reference="before")
+    (old,) = result.leaks
+    assert result.window_start > old.onset == young.onset == "2024-04-04T06:00:00"
+    assert (old.status, old.search_area) == ("confirmed", young.search_area)
+    utility.deliver(8, 9)
+    (ended,) = utility.watch(reference="before").leaks
+    assert (ended.id, ended.status, ended.repaired) == ("L1", "repaired", "2024-04-09T10:00:00")
+    assert ended.water_lost_m3 == pytest.approx(4.0 * 3.6 * 124, rel=0.25)
+
+
+def test_instruments_fall_silent_or_go_wrong_under_their_tags_and_come_back(utility):
+    true = utility.readings.copy()
+    utility.readings.loc["2024-04-07":, "pressure_e0"] = None
+    utility.readings.loc["2024-04-08 04:00":, "pressure_a4"] += 2.0
+    utility.deliver(6, 8)
+    result = utility.watch()
+    ailing = {one.tag: one for one in result.instruments if one.status != "working"}
+    assert {tag: one.status for tag, one in ailing.items()} == {
+        "pressure_a4": "faulty",
+        "pressure_e0": "silent",
+    }
+    assert ailing["pressure_e0"].last_reading == "2024-04-06T23:00:00"
+    assert "pressure_a4 reads 2.0" in ailing["pressure_a4"].note
+    utility.readings = true
+    utility.deliver(8, 9)
+    assert statuses(utility.watch()) == [("pressure_a4", "working"), ("pressure_e0", "working")]
