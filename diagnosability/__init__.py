@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from diagnosability.exports import lazy_exports
 
 if TYPE_CHECKING:
+    from diagnosability.commissioning.checking import check_readings
     from diagnosability.detection.inflow import detect
     from diagnosability.errors import HydraulicError, InputError
     from diagnosability.files.table_format import TableFormat
@@ -28,6 +29,7 @@ else:
             "files.table_format": "TableFormat",
             "model.assumptions": "Assumptions",
             "hydraulics.health": "check",
+            "commissioning.checking": "check_readings",
             "model.sensor_model": "SensorModel",
             "localizers.protocol": "Findings Localizer Observations",
             "detection.inflow": "detect",
@@ -58,6 +60,7 @@ __all__ = [
     "analyze",
     "analyze_model",
     "check",
+    "check_readings",
     "detect",
     "dulmage_mendelsohn",
     "isolability_matrix",

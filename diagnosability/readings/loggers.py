@@ -34,6 +34,7 @@ from diagnosability.readings.tags import Logger, Tags
 from diagnosability.readings.traces import Record, Wanted, with_listed_units
 from diagnosability.readings.units import (
     ATMOSPHERE_M,
+    is_flow_unit,
     is_pressure_unit,
     metres_per,
     split_brackets,
@@ -43,6 +44,21 @@ from diagnosability.readings.units import flow_unit as checked_flow_unit
 
 _MOST_HINTS = 5
 _DEEPEST_TANK_M = 50.0
+
+
+@dataclass(frozen=True)
+class Written:
+    """How an instrument's numbers were understood: its head or flow is `zero + size × number`."""
+
+    tag: str
+    """Its name in the table of loggers, or else the ID of its node or link."""
+    unit: str
+    size: float
+    zero: float = 0.0
+    is_head: bool = False
+
+    def numbers(self, values: Floats) -> Floats:
+        return (values - self.zero) / self.size
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +89,9 @@ class Readings:
     settings: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """Rows by operated links, NaN where it is unknown: a pump's relative speed, metres of pressure
     for a PRV, PSV or PBV, m³/s for an FCV, and the plain number for a TCV or PCV."""
+    at_nodes: dict[int, Written] = field(default_factory=dict)
+    on_links: dict[int, Written] = field(default_factory=dict)
+    """For each node and each meter's link that has a column, usable or not."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +115,7 @@ def read_readings(
     table_format: TableFormat = AUTOMATIC,
     tags: Tags | None = None,
     flow_unit: str | None = None,
+    is_screened: bool = True,
 ) -> Readings:
     """Read a table with a column for each logger, or with a column that names the logger.
 
@@ -106,6 +126,7 @@ def read_readings(
     One whose tag is on a link is a flow, in `flow_unit` unless the table states another.
     What a tag is said to measure, and its unit, override `quantity`, `unit` and `flow_unit`.
     A link's status, speed or setting is held from each of its readings until the next.
+    Unless `is_screened`, pressures are kept however far they lie from the model's.
     """
     if quantity not in ("pressure", "head"):
         raise InputError(
@@ -122,6 +143,12 @@ def read_readings(
     tagged = enumerate(map(logger_of, series.columns))
     on_links = {column: one for column, one in tagged if one and one.link is not None}
     meters, flows = link_flows(network, series, on_links, flow_unit, warnings)
+    tag_of = {id(one): tag for tag, one in tags.loggers.items()}
+    of_meters = {
+        one.link: _written_flow(tag_of[id(one)], series.meanings[column].unit, flow_unit)
+        for column, one in on_links.items()
+        if one.link is not None
+    }
     series = series.only([i for i in range(len(series.columns)) if i not in on_links])
     finder = IdFinder(network.node_ids)
     found = [_nodes_meant(finder, logger_of(name), name) for name in series.columns]
@@ -136,12 +163,23 @@ def read_readings(
     shifts = (offsets - atmospheres) / factors
     # A reading of exactly 0 is a logger's way to say that it has none.
     series = replace(series, values=series.values + shifts * (series.values != 0))
+    of_nodes = {
+        node: Written(
+            tag_of.get(id(loggers[column]), network.node_ids[node]),
+            series.meanings[column].unit or ways[column].unit,
+            factors[column],
+            offsets[column] - atmospheres[column] + _ground(network, node, ways[column]),
+            ways[column].quantity == "head",
+        )
+        for column, node in enumerate(nodes.tolist())
+    }
     nodes, values, factors = _by_node(network, series, nodes, factors)
     is_sensor = nodes < network.junction_count
     sensors, heads = _sensor_heads(
         network,
         RawReadings(series.name, nodes[is_sensor], values[:, is_sensor], factors[is_sensor]),
         way_of,
+        is_screened,
         warnings,
     )
     if not len(sensors) and not len(meters):
@@ -149,9 +187,12 @@ def read_readings(
     is_source = ~is_sensor & ~np.isnan(values).all(axis=0)
     source_heads = (values * factors)[:, is_source]
     for node, column in zip(nodes[is_source], source_heads.T, strict=True):
-        column += _datum(
+        datum = _datum(
             network, series.name, node, float(np.nanmedian(column)), way_of[node], warnings
         )
+        column += datum
+        zero = of_nodes[node].zero - _ground(network, node, way_of[node]) + datum
+        of_nodes[node] = replace(of_nodes[node], zero=zero, is_head=not datum)
     operated, statuses, settings = link_states(
         network, record, states, row_times(record, series), unit, flow_unit, warnings
     )
@@ -169,7 +210,19 @@ def read_readings(
         operated=operated,
         statuses=statuses,
         settings=settings,
+        at_nodes=of_nodes,
+        on_links=of_meters,
     )
+
+
+def _written_flow(tag: str, stated: str, given: str | None) -> Written:
+    unit = next(filter(is_flow_unit, (stated, given or "", USUAL_FLOW_UNIT)))
+    return Written(tag, unit, checked_flow_unit(unit).size)
+
+
+def _ground(network: Network, node: int, way: _WayToRead) -> float:
+    """The elevation from which a column's values count."""
+    return 0.0 if way.quantity == "head" else float(network.elevations[node])
 
 
 def wanted_loggers(network: Network, tags: Tags) -> Wanted:
@@ -343,7 +396,11 @@ def _by_node(
 
 
 def _sensor_heads(
-    network: Network, given: RawReadings, way_of: dict[int, _WayToRead], warnings: list[str]
+    network: Network,
+    given: RawReadings,
+    way_of: dict[int, _WayToRead],
+    is_screened: bool,
+    warnings: list[str],
 ) -> tuple[Indices, Floats]:
     """Drop dead loggers and failed readings, and turn the rest into heads."""
     name, dead = given.name, dead_sensors(given.values)
@@ -356,13 +413,13 @@ def _sensor_heads(
     sensors, values, factors = given.sensors[alive], given.values[:, alive], given.factors[alive]
     gaps, zeros = np.isnan(values), values == 0
     ways = [way_of[sensor] for sensor in sensors.tolist()]
-    for way in dict.fromkeys(ways):
+    for way in dict.fromkeys(ways) if is_screened else ():
         alike = np.array([one == way for one in ways])
         raw = RawReadings(name, sensors[alike], values[:, alike], factors[alike])
         warnings += check_levels(network, raw, way.quantity, way.unit, way.is_listed)
     elevations = network.elevations[sensors]
     heads = values * factors + np.where([way.quantity == "head" for way in ways], 0, elevations)
-    low, high = POSSIBLE_PRESSURES_M
+    low, high = POSSIBLE_PRESSURES_M if is_screened else (-np.inf, np.inf)
     failures = {
         "there are gaps": gaps,
         "readings of exactly 0 were taken as gaps": zeros,

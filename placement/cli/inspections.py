@@ -7,6 +7,7 @@ from typing import Any
 
 from rich.console import Console
 
+from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.lists import read_junctions
 from diagnosability.network.loading import load_network
@@ -20,13 +21,45 @@ from placement.report.folder import write_files
 from placement.results import FORMAT_VERSION, RESULT_FILE, NetworkSummary
 
 
-def check(source: str, options: dict[str, Any]) -> None:
+def check(source: str, readings: Path | list[Path] | None, options: dict[str, Any]) -> None:
     from diagnosability.hydraulics import health
 
-    network = load_network(source, encoding=options["encoding"])
+    table_format = take(options, TableFormat)
+    network = load_network(source, encoding=table_format.encoding)
+    how = {name: options[name] for name in ("loggers", "quantity", "unit", "flow_unit")}
+    if readings is None and (idle := [name for name in how if how[name] not in (None, "pressure")]):
+        raise InputError(f"`{idle[0]}` is for `readings`, which is missing.")
     found = health.check(network)
-    document = {"command": "check", "network": asdict(NetworkSummary.of(network)), **asdict(found)}
-    _deliver(document, lambda console: text.show_health(network, found, console), options)
+    document: dict[str, Any] = {
+        "command": "check",
+        "network": asdict(NetworkSummary.of(network)),
+        **asdict(found),
+    }
+    if readings is None:
+        _deliver(document, lambda console: text.show_health(network, found, console), options)
+        return
+    from diagnosability.commissioning.checking import check_readings
+    from placement.report import commissioning
+
+    compared = check_readings(network, readings, table_format=table_format, **how)
+    compared = replace(
+        compared,
+        instruments=tuple(
+            replace(one, advice=with_flags(one.advice, "check")) for one in compared.instruments
+        ),
+    )
+    document["readings"] = asdict(compared)
+    document["warnings"] = list(dict.fromkeys([*found.warnings, *compared.warnings]))
+    del document["readings"]["warnings"]
+
+    def show(console: Console) -> None:
+        text.show_health(network, found, console, is_all=False)
+        commissioning.show(compared, console)
+
+    def files(warnings: list[str]) -> dict[str, bytes]:
+        return commissioning.files(replace(compared, warnings=tuple(warnings)), network)
+
+    _deliver(document, show, options, files)
 
 
 def analyze(
@@ -75,24 +108,25 @@ def detect(
     series = net_inflow(read_meters(flows, inflow, outflow, unit, take(options, TableFormat)))
     found = detect_in(series)
 
-    def page(warnings: list[str]) -> bytes:
+    def files(warnings: list[str]) -> dict[str, bytes]:
         from placement.report.charts import inflow_chart
         from placement.report.page import page_bytes
         from placement.report.sections.inflow import inflow_report
 
         report = inflow_report(replace(found, warnings=tuple(warnings)), Path(series.name).name)
-        return page_bytes(report, {report.picture: inflow_chart(series, found)}, {})
+        return {REPORT_FILE: page_bytes(report, {report.picture: inflow_chart(series, found)}, {})}
 
     document = {"command": "detect", **asdict(found)}
-    _deliver(document, lambda console: text.show_detection(found, console), options, page)
+    _deliver(document, lambda console: text.show_detection(found, console), options, files)
 
 
 def _deliver(
     fields: dict[str, Any],
     show: Callable[[Console], None],
     options: dict[str, Any],
-    page: Callable[[list[str]], bytes] | None = None,
+    report: Callable[[list[str]], dict[str, bytes]] | None = None,
 ) -> None:
+    """`report` is given the warnings, and makes the page and any other files to save."""
     warnings = [with_flags(warning, fields["command"]) for warning in fields["warnings"]]
     document = json_text({"format_version": FORMAT_VERSION, **fields, "warnings": warnings})
     warn(warnings)
@@ -100,9 +134,10 @@ def _deliver(
     def save() -> str | None:
         if (out := options["out"]) is None:
             return None
-        files = {RESULT_FILE: document.encode()} | ({REPORT_FILE: page(warnings)} if page else {})
-        write_files(out, files)
-        return f"Saved in {out}: open {out / REPORT_FILE}" if page else f"Saved {out / RESULT_FILE}"
+        write_files(out, {RESULT_FILE: document.encode()} | (report(warnings) if report else {}))
+        if report:
+            return f"Saved in {out}: open {out / REPORT_FILE}"
+        return f"Saved {out / RESULT_FILE}"
 
     def print_result() -> None:
         if options["as_json"]:

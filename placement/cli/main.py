@@ -50,12 +50,18 @@ def leakplace(
 
 
 @app.command(cls=Strict)
-@taking(group.text_files, group.output)
-def check(network: NetworkName, **options: Any) -> None:
-    """Read a model, solve a day, and explain what is wrong with it."""
+@taking(*_FILES, *_RECORDS, group.output)
+def check(
+    network: NetworkName,
+    readings: Annotated[
+        list[Path] | None, option(f"Set each instrument beside the model. {_PIECES}", "FILE")
+    ] = None,
+    **options: Any,
+) -> None:
+    """Read a model, solve a day, and explain what is wrong with it or with its loggers."""
     from placement.cli import inspections
 
-    inspections.check(network, options)
+    inspections.check(network, _one_or_several(readings), options)
 
 
 @app.command(cls=Strict)

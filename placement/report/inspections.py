@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 _GROUPS_SHOWN, _IDS_SHOWN = 10, 6
 
 
-def show_health(network: Network, health: "Health", console: Console) -> None:
+def show_health(network: Network, health: "Health", console: Console, is_all: bool = True) -> None:
+    """`is_all` is False where the model is yet to be judged by readings."""
     start, count = health.start, len(health.warnings)
     rows = {
         "Nodes": _counts(junction=health.junctions, reservoir=health.reservoirs, tank=health.tanks),
@@ -32,7 +33,9 @@ def show_health(network: Network, health: "Health", console: Console) -> None:
         rows["Demand at 0:00"] = f"{start.demand_lps:,.5g} L/s"
     _show_rows(network.name, rows, console)
     verdict = "Leaks can be simulated" if health.can_simulate else "Leaks cannot be simulated"
-    console.print(f"\n{verdict}; {_counts(warning=count) if count else 'no fault was found'}.")
+    if is_all:
+        verdict += f"; {_counts(warning=count) if count else 'no fault was found'}"
+    console.print(f"\n{verdict}.")
 
 
 def show_analysis(network: Network, analysis: Analysis, console: Console, rest: str) -> None:

@@ -30,6 +30,7 @@ def page_bytes(
     `still_map` is a PNG for readers that run no script, such as a phone's preview of an e-mail.
     """
     wanted = {report.picture, *(one.picture for one in report.sections)} - maps.keys()
+    wanted |= {name for name in charts if name.startswith("site-")}
     environment = Environment(
         loader=PackageLoader("placement.report", "templates"),
         autoescape=True,
@@ -44,7 +45,7 @@ def page_bytes(
         maps=maps,
         drawing=_drawing(maps) if maps else None,
         charts={
-            name: [_encoded(svg_bytes(chart, width)) for width in (_WIDE_INCHES, _NARROW_INCHES)]
+            name: [_encoded(svg_bytes(chart, width)) for width in _widths(chart)]
             for name, chart in charts.items()
             if name in wanted
         },
@@ -54,6 +55,15 @@ def page_bytes(
         version=version("leakplace"),
     )
     return text.encode(errors="replace")
+
+
+def _widths(chart: Figure) -> tuple[float, ...]:
+    """A chart that is made for a card is narrow on every screen."""
+    return (
+        (_NARROW_INCHES,)
+        if chart.get_figwidth() <= _NARROW_INCHES
+        else (_WIDE_INCHES, _NARROW_INCHES)
+    )
 
 
 def _encoded(data: bytes) -> str:

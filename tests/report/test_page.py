@@ -80,6 +80,22 @@ def test_a_work_order_opens_on_its_pipes_and_fits_a_phone(opened):
     assert_tidy(page)
 
 
+def test_check_plots_each_instrument_under_its_tag_and_fits_a_phone(opened, from_text, tmp_path):
+    """Little flows, so both loggers should read nearly the reservoir's 50 m."""
+    network = from_text(LINE)
+    (tmp_path / "tags.csv").write_text(f"tag,node\nMill Lane,A\n{HOSTILE},B\n")
+    (tmp_path / "day.csv").write_text(f"time,Mill Lane,{HOSTILE}\n2024-03-04 10:00,49,4.8\n")
+    files = ("--readings", tmp_path / "day.csv", "--loggers", tmp_path / "tags.csv")
+    leakplace("check", network.path, *files, "--out", tmp_path)
+    page = opened(None, PHONE)
+    assert page.inner_text("h1") == "1 of 2 instruments lies far from the model"
+    assert page.inner_text(".decision li").startswith(f"{HOSTILE}: It was read in m, but fits")
+    assert page.locator("td[data-label='Likely cause']").all_inner_texts() == ["unit", "it agrees"]
+    plots = page.locator(".sheets img:visible").evaluate_all("all => all.map(i => i.naturalWidth)")
+    assert len(plots) == 2 and all(plots) and page.locator("b").count() == 0
+    assert_tidy(page)
+
+
 def test_detect_shows_the_inflow_and_its_events(opened, tmp_path):
     times = pd.date_range("2024-03-04", periods=28 * 24, freq="h")
     flow = 100 + 30 * np.sin(times.hour / 24 * 2 * np.pi) + 18 * (times >= "2024-03-22 10:00")

@@ -11,16 +11,8 @@ Row = Mapping[str, str | None]
 
 _AMOUNT = re.compile(r"[-+±]?(\w?[^\w\s])?\d([\d,.]*\d)?($|[ %×/])")
 _SHORT_CELL, _SHORT_FIGURES, _NARROW_TABLE = 14, 26, 36
-_OF_IDS = (
-    "Near",
-    "Pipe",
-    "Between",
-    "Junction",
-    "Junctions",
-    "Other",
-    "At",
-    "Our answer",
-)  # Though all be digits.
+# These columns hold IDs, though all their cells may be digits.
+_OF_IDS = ("Near", "Pipe", "Between", "Junction", "Junctions", "Other", "At", "Our answer")
 
 
 @dataclass(frozen=True)

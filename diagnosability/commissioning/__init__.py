@@ -1,0 +1,1 @@
+"""Each instrument beside the model, and the likely cause where it is far off."""
