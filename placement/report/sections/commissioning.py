@@ -46,7 +46,7 @@ def advice(found: ReadingsCheck) -> Section:
         tags.setdefault(one.advice, []).append(one.tag)
     items = [f"{some_of(own)}: {text}" for text, own in tags.items()]
     is_cut = len(items) > _MOST_ADVICE
-    note = "The rest is in report.html and instruments.csv, which --out saves." if is_cut else ""
+    note = "The saved report.html and instruments.csv have the advice for all." if is_cut else ""
     return listed("What to check", items[:_MOST_ADVICE], note)
 
 
