@@ -12,7 +12,7 @@ from benchmarks.running_towns import START, Instruments, Leak, simulate
 from diagnosability import load_network
 
 LOGGERS = ("n1", "n229", "n297", "n409", "n471", "n515", "n621", "n725")
-TEST = Leak("n300", 12.0, start_h=24 * 9 + 2, end_h=24 * 9 + 5)
+TEST = Leak("n500", 10.0, start_h=24 * 9 + 10, end_h=24 * 9 + 13)
 FIRST = Leak("n400", 4.0, start_h=24 * 12 + 9, end_h=24 * 15 + 14)
 SECOND = Leak("n650", 3.5, start_h=24 * 18 + 15)
 CONFIG = """\
@@ -37,7 +37,7 @@ def main(folder: Path) -> None:
     (folder / "readings").mkdir(parents=True)
     (folder / "watch.toml").write_text(CONFIG, "utf-8")
     instruments.table().to_csv(folder / "loggers.csv")
-    log = ["time,until,event,node,link,flow (L/s)", "2024-04-10 02:00,04:45,hydrant test,n300,,12"]
+    log = ["time,until,event,node,link,flow (L/s)", "2024-04-10 10:00,12:45,hydrant test,n500,,10"]
 
     def run_until(days: int) -> placement.Watch:
         for date, day in readings[: 24 * days].groupby(lambda time: time.date()):
