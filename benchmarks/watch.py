@@ -10,6 +10,7 @@ for scoring only.
 
 import os
 import pickle
+import shutil
 import sys
 import tempfile
 import time
@@ -33,9 +34,11 @@ from diagnosability.runtime.execution import Runtime
 from diagnosability.watching.entries import WatchedLeak
 from diagnosability.watching.state import open_state
 
-NETWORKS, SCORING_SEEDS = ("L-Town", "ctown"), range(6)
-FIRST_DAYS, LEAKS_A_TOWN, DAYS_A_LEAK = 14, 9, 19
+NETWORKS, SCORING_SEEDS = ("L-Town", "ctown"), range(3)
+FIRST_DAYS, LEAKS_A_TOWN, DAYS_A_LEAK = 14, 19, 19
 LEAK_H, NOTICED_WITHIN = 7 * 24, 72 * HOUR
+KEPT_DAYS = (32, 374)
+"""The files and the state of these mornings are kept for timing. No leak runs on either."""
 LATE_SHARE = TWICE_SHARE = 0.1
 
 
@@ -93,6 +96,9 @@ def watch_town(town: Town, days: int | None = None) -> None:
             write_table(yesterday[laggards], folder / "inbox" / f"{day - 1:03}-late.csv")
         elif day and draws[day - 1] > 1 - TWICE_SHARE:
             write_table(yesterday, folder / "inbox" / f"{day - 1:03}-again.csv")
+        if day in KEPT_DAYS:
+            for name in ("inbox", "state"):
+                shutil.copytree(folder / name, folder / f"day-{day}" / name, dirs_exist_ok=True)
         started = time.perf_counter()
         placement.watch(
             town.network,

@@ -16,6 +16,7 @@ from diagnosability.localizers.registry import LOCALIZERS
 NEEDING_DATA = {
     *("battledim_windows", "battledim_year", "bristol", "cities"),
     *("against_release", "fewest_sensors", "long_records", "wild_placements", "watch_records"),
+    "watch_speed",
 }
 NET1_WIDTH_M = 12_000  # No two of its junctions are farther apart.
 
