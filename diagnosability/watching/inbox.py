@@ -108,7 +108,7 @@ class Inbox:
         return [*files, *((one, None) for one in pieces.named if not isinstance(one, Path))]
 
     def _is_no_reading(self, path: Path) -> bool:
-        return not self._not_readings.isdisjoint([path.resolve(), *path.resolve().parents])
+        return not self._not_readings.isdisjoint([path.resolve(), path.parent.resolve()])
 
     def _read(
         self, piece: Path | pd.DataFrame, archive: Archive, later: list[Path | pd.DataFrame]

@@ -193,7 +193,7 @@ def watch(
     false_alarms_per_year: Annotated[
         float, option("Leaks that may be confirmed where there is none.", "NUMBER")
     ] = FALSE_ALARMS_PER_YEAR,
-    page: Annotated[bool, option("Draw the status page.")] = True,
+    page: Annotated[bool, option("Draw the status page.", panel="Output")] = True,
     **options: Any,
 ) -> None:
     """Read the new logger files, and bring a ledger of leaks up to date. Run it every morning."""

@@ -126,6 +126,8 @@ def watch(
     log = read_log(events, locator, of_log)
     remarks: list[Remark] = [(2, text) for text in of_log]
     remarks += [(3, text) for text in inputs.warnings]
+    if folder.resolve() in (path.resolve() for path in _paths(*files.values())):
+        raise InputError("`state` must be another folder than that of the files.", argument="state")
     check_watch_folder(folder, "state")
     with open_state(folder) as opened:
         job = Job(opened, locator, files, log, remarks)

@@ -2,10 +2,18 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
+import placement
+from benchmarks.running_towns import Instruments, Leak, simulate
 from diagnosability import InputError
+from diagnosability.readings.meanings import Meaning
+from diagnosability.readings.tags import Logger
+from diagnosability.readings.traces import Trace, Wanted
 from diagnosability.watching import inbox
+from diagnosability.watching.archive import Archive
+from diagnosability.watching.state import open_state
 from tests.watching.utility import Utility, ledger_of, statuses
 
 
@@ -75,3 +83,37 @@ def test_a_file_that_cannot_be_read_is_named_once_and_stops_only_a_first_run(uti
         (utility.folder / "inbox" / f"{day}.csv").unlink()
     with pytest.raises(InputError, match=cause):
         utility.watch(state="anew")
+
+
+def test_the_state_and_the_log_may_lie_among_the_readings_but_the_state_not_be_them(utility):
+    utility.log()
+    for name in ("state", "log.csv", "loggers.csv"):
+        (utility.folder / name).rename(utility.folder / "inbox" / name)
+    (utility.folder / "inbox" / "state" / "survey_log.csv").write_text("time,event\n,surveyed")
+    options = {"loggers": "inbox/loggers.csv", "events": "inbox/log.csv"}
+    assert all(one.rank > 1 for one in utility.watch(state="inbox/state", **options).notices)
+    with pytest.raises(InputError, match="another folder"):
+        utility.watch(state="inbox", **options)
+
+
+def test_a_valves_state_that_is_sent_only_when_it_changes_outlives_the_window(tmp_path):
+    wanted = Wanted(bool, state_of=lambda name: Logger(link=0) if name == "valve" else None)
+    with open_state(tmp_path) as state:
+        archive = Archive(state.database, "readings", "inbox", wanted)
+        for name, times in (("valve", [1.0, 2.0, 30.0]), ("logger", [1.0, 10.0, 20.0])):
+            archive.add(name, Trace(name, np.array(times), np.array([1.0, 0.0, 1.0]), Meaning()))
+        archive.forget_before(10)
+        assert archive.times().tolist() == [10, 20]
+        kept = {one.name: one.times.tolist() for one in archive.between(15, 25).traces}
+    assert kept == {"logger": [20], "valve": [2]}
+
+
+def test_an_inflow_meter_is_watched_from_files_of_its_own(grid, tmp_path):
+    town = Instruments(grid, ("a4", "e0", "e4"), meters=("main",))
+    record = simulate(grid, town, [Leak("c3", 4.0, 24 * 3 + 5)], seed=1, hours=24 * 4).readings
+    pressures = record.filter(like="pressure")
+    flows = record[["flow_main"]].set_axis(["main (L/s)"], axis=1)
+    options = {"reference": pressures[:72], "flows": flows, "inflow": "main", "page": False}
+    result = placement.watch(grid, pressures[72:], state=tmp_path, **options)
+    assert [(one.tag, one.measures) for one in result.instruments][-1] == ("main", "flow")
+    assert result.leaks[0].size_lps == pytest.approx(4.0, rel=0.25)
