@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
+from diagnosability.arrays import Floats
 from diagnosability.watching.entries import WatchedLeak
 from placement.report.chart_parts import TIGHT_LEGEND, blank_chart, in_days, time_axis
 from placement.report.drawing import Drawing
 from placement.report.leak_map import leak_map
 from placement.report.scenes import BLUE, GREY, INK, RAMP, RED, WHITE, Map, Marks, Stroke
 from placement.report.sections.watch import map_name, sought_leaks
-from placement.report.sections.watch_record import recent_leaks
+from placement.report.sections.watch_record import finding_of, recent_leaks
 from placement.watch_results import Watch
 
 _SURVEYED = "#a8dcc0"
@@ -27,7 +28,15 @@ def status_maps(result: Watch, drawing: Drawing) -> dict[str, Map]:
 
 def _map(result: Watch, drawing: Drawing, sought: Sequence[WatchedLeak]) -> Map:
     found = [leak for leak in result.open_leaks if leak.found]
-    points, ids = drawing.points(leak.node for leak in found), [leak.id for leak in found]
+    places = [finding_of(result, leak) for leak in found]
+    points = _points(
+        drawing,
+        [
+            (one.node, one.link) if one else (leak.node, None)
+            for leak, one in zip(found, places, strict=True)
+        ],
+    )
+    ids = [leak.id for leak in found]
     marks = [
         *_instruments(result, drawing),
         Marks("Found, to repair", points, ids, "star", 11, RED),
@@ -48,9 +57,15 @@ def _instruments(result: Watch, drawing: Drawing) -> Iterator[Marks]:
         ids = [one.node or one.link or "" for one in own]
         yield drawing.installed(ids, [one.tag for one in own], measures == "flow")
     ailing = [one for one in placed if one.status != "working"]
-    points = [drawing.points([one.node or one.link or ""], not one.node) for one in ailing]
+    points = _points(drawing, [(one.node, one.link) for one in ailing])
     tags = [one.tag for one in ailing]
-    yield Marks("Silent or faulty instrument", np.reshape(points, (-1, 2)), tags, "cross", 8, INK)
+    yield Marks("Silent or faulty instrument", points, tags, "cross", 8, INK)
+
+
+def _points(drawing: Drawing, places: Sequence[tuple[str | None, str | None]]) -> Floats:
+    """Each place is a node or else a link."""
+    points = [drawing.points([node or link or ""], is_meter=not node) for node, link in places]
+    return np.reshape(points, (-1, 2))
 
 
 def timeline_chart(result: Watch) -> Figure:

@@ -6,7 +6,14 @@ import pytest
 
 from diagnosability import Assumptions
 from diagnosability.locating.location import SearchPipe
-from diagnosability.watching.entries import Change, Finding, Instrument, Notice, WatchedLeak
+from diagnosability.watching.entries import (
+    Change,
+    Finding,
+    Instrument,
+    MorningAnswer,
+    Notice,
+    WatchedLeak,
+)
 from placement.report.places import Places
 from placement.report.sections.watch import status_report
 from placement.report.watch_page import write_watch_page
@@ -113,6 +120,27 @@ def test_a_run_that_missed_mornings_tells_their_news_too(result, network):
     assert news.text == ("This morning.", "On 2024-04-09: Yesterday.")
 
 
+def test_a_best_guess_that_has_moved_since_yesterday_is_news(result, network):
+    area = {"pipe": None, "size_lps": 2, "search_area": (), "search_area_pipe_m": 200}
+    history = tuple(
+        MorningAnswer(morning=day(number), status="confirmed", node=node, **area)
+        for number, node in ((8, "1"), (9, "2"), (10, "5"))
+    )
+    moved = replace(result, leaks=(replace(result.leaks[2], history=history),))
+    news = status_report(moved, Places(network)).opening[0]
+    assert news.text[1:] == ("The best guess for L3 moved from 2 to 5.",)
+
+
+def test_a_page_that_is_no_longer_renewed_says_so(opened, result, network, tmp_path):
+    page = opened(None, PHONE, write_watch_page(result, network, tmp_path))
+    page.clock.set_fixed_time("2024-04-11T18:00:00")
+    page.reload()
+    assert page.locator(".stale").is_hidden()
+    page.clock.set_fixed_time("2024-04-15T18:00:00")
+    page.reload()
+    assert page.inner_text(".stale:visible").startswith("The last reading is 5 days old.")
+
+
 def test_there_is_no_all_clear_under_a_doubt_or_without_instruments(result, network):
     quiet = replace(result, leaks=(), notices=())
     cases = (quiet, replace(result, leaks=()), replace(quiet, instruments=result.instruments[1:]))
@@ -121,10 +149,11 @@ def test_there_is_no_all_clear_under_a_doubt_or_without_instruments(result, netw
 
 
 def test_a_found_leak_is_to_be_repaired_and_no_longer_sought(result, network, tmp_path):
-    found = replace(result, leaks=(replace(result.leaks[2], found=day(10)),))
+    finding = Finding(event="found", time=day(10), node=None, link="8", leak="L3")
+    found = replace(result, leaks=(replace(result.leaks[2], found=day(10)),), findings=(finding,))
     write_watch_page(result, network, tmp_path)
     page = write_watch_page(found, network, tmp_path).read_text("utf-8")
-    assert "Repair L3" in page and "Work order for" not in page
+    assert "Repair L3 on pipe 8" in page and "Work order for" not in page
     assert not (tmp_path / "survey_log.csv").exists()
 
 

@@ -90,6 +90,8 @@ class Report:
     doubt: str = ""
     """What must be read before the headline."""
     headline: str
+    last_reading: str = ""
+    """Of a page that should be renewed daily. Opened days later, the page says how old it is."""
     orders: tuple[tuple[str, str], ...] = ()
     """What to do, each with where."""
     reason: str = ""

@@ -49,6 +49,7 @@ def status_report(result: Watch, places: Places) -> Report:
         kind="Daily watch",
         subject=f"{result.network.name}, as read up to {moment(result.last_reading)}",
         headline=_headline(result),
+        last_reading=result.last_reading,
         opening=(_news(result), listed("What to do today", _tasks(result, places) or ["Nothing."])),
         basis=(
             f"Watched since {moment(result.first_reading)}. This morning was judged on the "
@@ -103,23 +104,33 @@ def _news(result: Watch) -> Section:
     today = [one for one in result.changes if datetime.fromisoformat(one.morning) > yesterday]
     earlier = [one for one in result.news if one not in today][::-1]
     shown_too = earlier[: max(_MOST_NEWS - len(today), 0)]
-    items = [one.text for one in today] or ["Nothing has changed."]
+    items = [one.text for one in today] + [*_moves(result, yesterday)]
     if not earlier:
-        return listed("What changed since yesterday", items)
-    if not today:
-        items = ["Nothing changed on the last morning."]
+        return listed("What changed since yesterday", items or ["Nothing has changed."])
+    items = items or ["Nothing changed on the last morning."]
     items += [f"On {one.morning[:10]}: {one.text}" for one in shown_too]
     note = "The appendix has earlier changes." if len(shown_too) < len(earlier) else ""
     return listed("What changed since the last run", items, note)
 
 
+def _moves(result: Watch, yesterday: datetime) -> Iterator[str]:
+    """A crew that has yesterday's order must hear that the place has moved."""
+    for leak in sought_leaks(result):
+        said = [one for one in leak.history if datetime.fromisoformat(one.morning) <= yesterday]
+        if said and said[-1].node != leak.node:
+            yield f"The best guess for {leak.id} moved from {said[-1].node} to {leak.node}."
+
+
 def _tasks(result: Watch, places: Places) -> list[str]:
-    return [*(_task(leak, places) for leak in result.open_leaks), *_visits(result)]
+    return [*(_task(result, leak, places) for leak in result.open_leaks), *_visits(result)]
 
 
-def _task(leak: WatchedLeak, places: Places) -> str:
+def _task(result: Watch, leak: WatchedLeak, places: Places) -> str:
     if leak.found:
-        return f"Repair {leak.id}, which was found on {moment(leak.found)}, and log the repair."
+        where = ""
+        if found := watch_record.finding_of(result, leak):
+            where = f" on pipe {found.link}" if found.link else f" at junction {found.node}"
+        return f"Repair {leak.id}{where}, and log the repair. It was found on {moment(leak.found)}."
     if leak.status == "suspected":
         return (
             f"Ask operations whether any work near junction {leak.node} explains {leak.id}. It is "

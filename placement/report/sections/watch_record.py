@@ -48,18 +48,23 @@ def instruments(result: Watch) -> Section:
             "Instrument": one.tag,
             "At": _place(one),
             "Status": one.status,
-            "Since": moment(one.since),
+            "Noticed": moment(one.since),
             "Last reading": moment(one.last_reading) or "none",
         }
         for one in ailing
     ]
     text = f"Working, {len(working)} of {len(result.instruments)}: {', '.join(working) or 'none'}."
-    notes = "\n".join(f"{one.tag}: {one.note}" for one in ailing if one.note)
+    notes = "\n".join(one.note for one in ailing if one.status == "faulty")
     return table("Instruments", rows, notes, text=(text,))
 
 
 def _place(one: Instrument | Finding) -> str | None:
     return f"link {one.link}" if one.link else one.node
+
+
+def finding_of(result: Watch, leak: WatchedLeak) -> Finding | None:
+    """Where the crew found a leak, if it has."""
+    return next((one for one in result.findings if one.leak == leak.id), None)
 
 
 def findings(result: Watch) -> Section:

@@ -53,7 +53,8 @@ class NetworkMap {
     const [left, top, right, bottom] = asView(this.scene.view), id = this.figure.id;
     const isSheet = id.startsWith("site-");
     this.width = this.printing ? (isSheet ? 320 : PRINTED_WIDTH) : this.frame.clientWidth;
-    const most = id !== "map" ? this.tallest ?? 380 : this.printing ? 600 : 560;
+    const onPaper = document.querySelector(".signatures") ? 600 : 480;  // Only a page to sign can shrink its map.
+    const most = id !== "map" ? this.tallest ?? 380 : this.printing ? onPaper : 560;
     const wanted = this.width * (bottom - top) / (right - left || 1) + FOOT;
     this.height = isSheet ? 150 : Math.round(clamp(wanted, 300, Math.min(most, 1.25 * this.width)));
     this.foot = isSheet ? FOOT - 6 : FOOT;
