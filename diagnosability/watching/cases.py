@@ -16,11 +16,10 @@ from diagnosability.watching.one_record import REPAIR_SHOWS_WITHIN_S
 from diagnosability.watching.sightings import Sighting, View, matched, sightings_in
 from diagnosability.watching.surveys import chances_of
 from diagnosability.watching.times import iso, seconds
-from diagnosability.watching.work import Task, Work
+from diagnosability.watching.work import Work
 
 _DAYS_UNSEEN = 2.5  # Of readings without a leak, after which it is dismissed.
 _LATEST_END_S = 7 * DAY_S  # A leak that ended longer ago, unnoticed, is no news.
-_EXPLAINING = (Task.SHUT, Task.OPENED, Task.MOVED, Task.RESET, Task.IGNORE, Task.TEST)
 
 
 class Review:
@@ -60,7 +59,7 @@ class Review:
         if not leak.is_sought or (leak.status == "confirmed" and not view.can_place(case)):
             return False
         is_explained = any(
-            work.task in _EXPLAINING and work.earliest - DAY_S < case.onset_s < work.latest + DAY_S
+            work.amends_record and work.earliest - DAY_S < case.onset_s < work.latest + DAY_S
             for work in log
         )
         is_corrected = case.last_shown_s == view.morning_s

@@ -48,6 +48,20 @@ class Said:
     held_s: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class Carried:
+    """What the engine starts from on the next morning. It saves time, and can be done without."""
+
+    since_s: float
+    """The last morning on which the engine started afresh, as it does once a week."""
+    pattern_shift_s: float
+    """The whole days by which the model's patterns were then moved to fit the record's weekdays."""
+    made_for: str
+    """A hash of all that `start` holds for."""
+    start: str
+    """The learned noise, the events and the threshold, as JSON."""
+
+
 @dataclass(kw_only=True)
 class Ledger:
     """Times are local seconds since 1970, and 0 until there has been a morning."""
@@ -65,10 +79,7 @@ class Ledger:
     said: dict[str, Said] = field(default_factory=dict)
     changes_told: int = 0
     """How many of the changes have reached the user."""
-    pattern_shift_s: float = 0.0
-    """The whole days by which the model's patterns were moved to fit the record's weekdays."""
-    patterns_matched_s: float = 0.0
-    """The morning on which that was found."""
+    carried: Carried | None = None
     network_sha256: str = ""
     loggers: dict[str, str] = field(default_factory=dict)
     """What the table of loggers said of each tag."""

@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 
 from diagnosability.alignment.plan import Plan
-from diagnosability.alignment.tables import Tables, pattern_shift
 from diagnosability.files.times import DAY_S
-from diagnosability.inference.engine import Explanation, explain
+from diagnosability.inference.engine import Explanation
 from diagnosability.locating.calendar import Calendar
 from diagnosability.locating.locating import Locator, Sources
 from diagnosability.locating.words import Words
@@ -26,9 +25,8 @@ from diagnosability.watching.news import leak_news
 from diagnosability.watching.sightings import View
 from diagnosability.watching.surveys import after_surveys, surveys_of
 from diagnosability.watching.times import iso, seconds
+from diagnosability.watching.warm_start import explained
 from diagnosability.watching.work import Work
-
-_WEEK_S = 7 * DAY_S
 
 
 def work_through(
@@ -43,7 +41,7 @@ def work_through(
     to_mend: list[str] = []
     given = locator.with_flows(plan, locator.read(window, to_mend), window, to_mend)
     tables = with_known_work(given, log)
-    found = _explained(ledger, morning_s, tables, locator, plan, to_mend)
+    found = explained(ledger, morning_s, tables, log, locator, plan, to_mend)
     calendar = Calendar(tables.readings, plan.start_clock_s)
     origin_s = seconds(str(calendar.text(0)))
     start_s = origin_s + float(found.periods.town.record.times[0])
@@ -66,22 +64,6 @@ def work_through(
     ledger.remarks = [(1, tagged(text)) for text in words.doubts()]
     ledger.remarks += [(2, tagged(text)) for text in to_mend]
     ledger.remarks += [(3, tagged(text)) for text in to_know]
-
-
-def _explained(
-    ledger: Ledger, morning_s: float, tables: Tables, locator: Locator, plan: Plan, notes: list[str]
-) -> Explanation:
-    """The weekday of the model's patterns is sought daily at first, and then once a week."""
-    is_known = ledger.patterns_matched_s > max(
-        ledger.first_reading_s + _WEEK_S, morning_s - _WEEK_S
-    )
-    if is_known:
-        tables = replace(tables, pattern_shift_s=ledger.pattern_shift_s)
-    town = locator.town(plan, tables, notes)
-    found = explain(town, locator.question(plan))
-    if not is_known:
-        ledger.pattern_shift_s, ledger.patterns_matched_s = pattern_shift(town, tables), morning_s
-    return found
 
 
 def surveyed(case: Case, log: Sequence[Work], locator: Locator) -> WatchedLeak:

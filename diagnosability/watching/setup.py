@@ -14,7 +14,7 @@ def note_setup(ledger: Ledger, locator: Locator) -> None:
         morning = iso(ledger.morning_s)
         if network.fingerprint != ledger.network_sha256:
             _check_ids(ledger, network)
-            ledger.patterns_matched_s = 0
+            ledger.carried = None
             text = (
                 f"The model {network.name} has changed, and the readings of the last weeks are now "
                 "judged by the new one. If the network itself was altered, have the crew's log "

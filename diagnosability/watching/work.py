@@ -47,6 +47,11 @@ class Work:
     def latest(self) -> float:
         return self.time + DAY_S / 2 if self.is_whole_day else self.time
 
+    @property
+    def amends_record(self) -> bool:
+        """Whether it changes what the engine is given, and so can explain a change of readings."""
+        return self.task not in (Task.SURVEYED, Task.FOUND, Task.REPAIRED, Task.DISMISSED)
+
     def place_in(self, network: Network) -> tuple[str | None, str | None]:
         """The IDs of its node and of its link."""
         node = None if self.node is None else network.node_ids[self.node]

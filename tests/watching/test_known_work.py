@@ -85,16 +85,14 @@ def test_a_shut_valve_passes_for_something_until_the_log_tells_of_it(grid, tmp_p
     assert (told.leaks, told.doubt, told.faulty_loggers) == ((), None, ())
 
 
-@pytest.mark.parametrize(
-    "row", ["2024-04-04 10:00,,logger reset,pressure_c2", "2024-04-04 09:00,,ignore,c2"]
-)
-def test_a_logger_that_was_reset_or_is_ignored_is_not_faulty(utility, row):
+def test_a_logger_that_was_reset_or_is_ignored_is_not_faulty(utility):
     utility.readings = utility.readings[: 24 * 5]
     utility.readings.loc["2024-04-04 10:00":, "pressure_c2"] -= 0.8
     assert utility.locate().faulty_loggers == ("c2",)
-    utility.log(row)
-    told = utility.locate()
-    assert (told.leaks, told.faulty_loggers) == ((), ())
+    for row in ("2024-04-04 10:00,,logger reset,pressure_c2", "2024-04-04 09:00,,ignore,c2"):
+        utility.log(row)
+        told = utility.locate()
+        assert (told.leaks, told.faulty_loggers) == ((), ())
 
 
 def test_locate_ignores_a_period_closes_a_repaired_leak_and_needs_dates(utility):

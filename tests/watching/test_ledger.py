@@ -1,9 +1,11 @@
 """What the ledger makes of a leak, of its repair and of the instruments."""
 
+from unittest import mock
+
 import pytest
 
 from benchmarks.running_towns import Leak
-from diagnosability.watching import job, sightings
+from diagnosability.watching import job, sightings, warm_start
 from tests.watching.utility import Utility, ledger_of, statuses
 
 
@@ -35,6 +37,8 @@ def test_a_leak_older_than_the_window_keeps_its_entry_and_its_repair_is_noticed(
 ):
     monkeypatch.setattr(job, "WINDOW_DAYS", 4)
     monkeypatch.setattr(sightings, "_DAYS_BEFORE", 2)
+    monkeypatch.setattr(warm_start, "_WEEK_S", 2.5 * 86_400)
+    monkeypatch.setattr(warm_start, "explain", engine := mock.Mock(wraps=warm_start.explain))
     utility = Utility(grid, tmp_path, [Leak("b3", 4.0, 24 * 3 + 6, 24 * 8 + 10)], days=9)
     utility.deliver(0, 3, "before")
     utility.deliver(3, 5)
@@ -43,6 +47,8 @@ def test_a_leak_older_than_the_window_keeps_its_entry_and_its_repair_is_noticed(
     result = utility.watch(reference="before")
     (old,) = result.leaks
     assert result.window_start > old.onset == young.onset == "2024-04-04T06:00:00"
+    # The last morning started from the leak of the one before, 18 hours before its own window.
+    assert engine.call_args.args[2].events[0].course.start == -18 * 3600
     assert (old.status, old.search_area) == ("confirmed", young.search_area)
     utility.deliver(8, 9)
     (ended,) = utility.watch(reference="before").leaks

@@ -21,7 +21,8 @@ def test_a_kill_at_any_saving_leaves_a_state_from_which_the_next_run_ends_alike(
     utility, monkeypatch
 ):
     """A kill leaves the files as they are at that instant, so copies of them stand for it."""
-    utility.deliver(6, 8)
+    utility.deliver(6, 7)
+    utility.log("2024-04-07 20:00,,repaired,d3")
     save, copies = state.State.save, []
 
     def copy_and_save(self):
@@ -34,7 +35,7 @@ def test_a_kill_at_any_saving_leaves_a_state_from_which_the_next_run_ends_alike(
     with monkeypatch.context() as patch:
         patch.setattr(state.State, "save", copy_and_save)
         whole = utility.watch()
-    assert len(copies) == 4
+    assert (len(copies), len(whole.news)) == (3, 2)
     for folder in copies:
         resumed = utility.watch(state=folder)
         assert (ledger_of(resumed), resumed.news) == (ledger_of(whole), whole.news)
