@@ -11,14 +11,15 @@ from diagnosability.locating.calendar import Calendar
 from diagnosability.locating.evidence import evidence_of
 from diagnosability.locating.leaks import Wanted, placed
 from diagnosability.watching.entries import LeakStatus, WatchedLeak
+from diagnosability.watching.findings import REPAIR_SHOWS_WITHIN_S
 from diagnosability.watching.ledger import Case
-from diagnosability.watching.one_record import REPAIR_SHOWS_WITHIN_S
 from diagnosability.watching.sightings import Sighting, View, matched, sightings_in
 from diagnosability.watching.surveys import chances_of
 from diagnosability.watching.times import iso, seconds
 from diagnosability.watching.work import Work
 
 _DAYS_UNSEEN = 2.5  # Of readings without a leak, after which it is dismissed.
+_TRIAL_S = 7 * DAY_S
 _LATEST_END_S = 7 * DAY_S  # A leak that ended longer ago, unnoticed, is no news.
 
 
@@ -55,8 +56,13 @@ class Review:
     def _is_gone(self, case: Case, log: Sequence[Work]) -> bool:
         """Whether a leak that the readings do not show today is to be dismissed."""
         view, leak = self._view, case.leak
-        # A leak that is older than the window has become part of the usual readings.
-        if not leak.is_sought or (leak.status == "confirmed" and not view.can_place(case)):
+        # A leak that is about as old as the window has become part of the usual readings. One that
+        # was seen only lately, though, may be a false alarm with an early onset.
+        is_on_trial = case.onset_s > view.start_s and (
+            seconds(leak.first_seen) > view.morning_s - _TRIAL_S
+        )
+        is_usual = leak.status == "confirmed" and not (view.can_place(case) or is_on_trial)
+        if is_usual or not leak.is_sought:
             return False
         is_explained = any(
             work.amends_record and work.earliest - DAY_S < case.onset_s < work.latest + DAY_S

@@ -7,9 +7,8 @@ from dataclasses import replace
 from diagnosability.network.model import Network
 from diagnosability.watching.cases import set_status
 from diagnosability.watching.entries import Finding
-from diagnosability.watching.findings import is_repeat, nearest, scored
+from diagnosability.watching.findings import is_repeat, nearest, ran_at, scored
 from diagnosability.watching.ledger import Case, Heeded, Ledger
-from diagnosability.watching.one_record import ran_at
 from diagnosability.watching.times import iso, seconds
 from diagnosability.watching.work import Task, Work
 

@@ -16,6 +16,7 @@ from diagnosability.inference.hypotheses import Kind
 from diagnosability.locating.calendar import Calendar
 from diagnosability.locating.leaks import placed
 from diagnosability.locating.locating import Locator
+from diagnosability.locating.location import FoundLeak
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.model import Network
 from diagnosability.watching.entries import Finding
@@ -23,6 +24,8 @@ from diagnosability.watching.known_work import with_known_work
 from diagnosability.watching.times import iso, seconds, spoken, times_of
 from diagnosability.watching.work import Task, Work
 
+REPAIR_SHOWS_WITHIN_S = 3 * DAY_S
+"""A leak that the readings still show this long after its repair was not repaired."""
 _SAME_LEAK_M = 1000.0  # A finding farther from a leak's search area is of another leak.
 _LONGEST_WAIT_S = 90 * DAY_S  # From a finding to its repair.
 _EVENTS: dict[Task, Literal["found", "repaired", "hydrant test"]] = {
@@ -41,6 +44,13 @@ class Answer(Protocol):
     def size_lps(self) -> float | None: ...
     @property
     def search_area(self) -> tuple[str, ...]: ...
+
+
+def ran_at(leak: FoundLeak, work: Work) -> bool:
+    """Whether the leak had begun when the work was done, and had not ended long before."""
+    has_begun = leak.onset is None or seconds(leak.onset) <= work.latest
+    end_s = seconds(leak.repaired) if leak.repaired else float("inf")
+    return has_begun and work.earliest < end_s + REPAIR_SHOWS_WITHIN_S
 
 
 def nearest(answers: Sequence[Answer], work: Work, network: Network) -> int | None:

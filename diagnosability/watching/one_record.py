@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from diagnosability.alignment.plan import study_plan
-from diagnosability.files.times import DAY_S
 from diagnosability.inference.engine import explain
 from diagnosability.localizers.registry import find_localizer
 from diagnosability.locating.calendar import Calendar
@@ -13,14 +12,18 @@ from diagnosability.locating.locating import Locator, Sources, finished, in_word
 from diagnosability.locating.location import FoundLeak, Location, describe
 from diagnosability.network.model import Network
 from diagnosability.watching.entries import Finding
-from diagnosability.watching.findings import is_repeat, nearest, scored, untold
+from diagnosability.watching.findings import (
+    REPAIR_SHOWS_WITHIN_S,
+    is_repeat,
+    nearest,
+    ran_at,
+    scored,
+    untold,
+)
 from diagnosability.watching.known_work import with_known_work
 from diagnosability.watching.surveys import after_surveys, chances_of, surveys_of
 from diagnosability.watching.times import iso, seconds, spoken
 from diagnosability.watching.work import Task, Work
-
-REPAIR_SHOWS_WITHIN_S = 3 * DAY_S
-"""A leak that the readings still show this long after its repair was not repaired."""
 
 
 def locate_with_log(
@@ -79,10 +82,3 @@ def _close(
                 f"repair of {spoken(repair_s)}. Another leak may be running there."
             )
     return list(findings.values())
-
-
-def ran_at(leak: FoundLeak, work: Work) -> bool:
-    """Whether the leak had begun when the work was done, and had not ended long before."""
-    has_begun = leak.onset is None or seconds(leak.onset) <= work.latest
-    end_s = seconds(leak.repaired) if leak.repaired else float("inf")
-    return has_begun and work.earliest < end_s + REPAIR_SHOWS_WITHIN_S
