@@ -35,9 +35,13 @@ class Solved:
 def solve_record(town: Town, assumptions: Assumptions, last: Solved | None = None) -> Solved:
     """Solve every row in its likeliest state, starting from those found `last` time."""
     search = _Search(town, assumptions, last)
-    for _ in range(_MOST_ROUNDS):
-        if not search.improve():
-            break
+    # The instruments' usual departures are errors of the model, and are taken out. But while most
+    # rows are in a wrong state they are that state's, so the model is first believed, if it can be.
+    if last is None:
+        search.settle(believes_model=True)
+        if search.is_far_off():
+            search = _Search(town, assumptions, None)
+    search.settle(believes_model=False)
     standing = search.standing(search.entries)
     return Solved(town, standing, search.states, search.doubts(), search.effects)
 
@@ -67,6 +71,7 @@ class _Search:
             self.entries = np.hstack([last.standing.operations, last.standing.at_limit])
         self.states = town.solve(self._rows, self.standing(self.entries))
         self._refused = np.zeros((len(record), len(self._switches)), dtype=bool)
+        self._believes_model = False
         if self._switches:
             self._watch_tanks(assumptions, noise)
             self._shown = town.readings(self.states, self._weights)
@@ -74,10 +79,22 @@ class _Search:
     def standing(self, entries: Floats) -> Standing:
         return Standing(entries[:, : self._links], entries[:, self._links :] > 0)
 
-    def improve(self) -> bool:
-        """Make in each row the one switch that promises most, where a solve bears it out."""
-        if not self._switches:
+    def is_far_off(self) -> bool:
+        """Whether links were switched, and most rows still lie beyond three times their scatter."""
+        if np.array_equal(self.entries, self._first):
             return False
+        departures = self._shown[:, : self._count] - self._town.record.values
+        limit = misfits(np.full(self._count, 3.0), np.eye(self._count))
+        return bool(np.median(misfits(departures, self._scatter)) > limit)
+
+    def settle(self, believes_model: bool) -> None:
+        self._believes_model, self._refused[:] = believes_model, False
+        for _ in range(_MOST_ROUNDS if self._switches else 0):
+            if not self._improve():
+                break
+
+    def _improve(self) -> bool:
+        """Make in each row the one switch that promises most, where a solve bears it out."""
         costs, gains, _ = self._gains()
         gains[self._refused] = 0
         rows = np.flatnonzero(gains.max(axis=1) > 0)
@@ -105,7 +122,8 @@ class _Search:
     def _gains(self) -> tuple[Floats, Floats, Floats]:
         """Each row's cost; and for each switch, how far it would lower it and move the readings."""
         departures = self._shown[:, : self._count] - self._town.record.values
-        self._offsets = np.nan_to_num(departures - centred(departures))
+        usual = np.nan_to_num(departures - centred(departures))
+        self._offsets = np.zeros_like(usual) if self._believes_model else usual
         costs = self._costs(self._rows, self._shown, self.entries)
         costs[~self.states.is_solved] = 1e9
         is_possible = np.column_stack(
@@ -157,6 +175,10 @@ class _Search:
         nearer = np.where(np.isnan(after) | (np.abs(before) < np.abs(after)), before, after)
         nearer[before * after < 0] = 0
         unplanned = (entries != self._first[rows]).sum(axis=1)
+        # Links that always switched together, such as a pump and its bypass, seldom part.
+        for group in {tuple(at) for at, _ in self._switches if len(at) > 1}:
+            ways = np.array([way for at, way in self._switches if tuple(at) == group])
+            unplanned += 4 * (entries[:, None, group] != ways).any(axis=2).all(axis=1)
         costs = misfits(departures, self._scatter) + misfits(nearer, self._tank_scatter)
         return np.asarray(costs + _ODDS_OF_THE_PLAN * unplanned)
 

@@ -19,9 +19,7 @@ from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime
 
 _ROWS_A_TASK = 400
-# Head loss has no slope at zero flow. So slopes are taken as if each pipe also carried this share
-# of a nominal leak, which spreads over several pipes.
-_SECANT_SHARE = 0.25
+_LEAST_SHARE = 0.1  # Of a leak, that any pipe is taken to carry.
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,10 +173,28 @@ class Town:
             outflow_slopes=states.outflow_slopes[row].astype(float),
         )
 
+    @cached_property
+    def _leak_shares(self) -> Floats:
+        """The most that each link carries of a draw at any logger, on average over the day.
+
+        By reciprocity, those are the links whose head loss that logger feels.
+        """
+        shares = []
+        for hour in self.plan.hours[::6]:
+            flows = np.hypot(hour.flows, _LEAST_SHARE * self.leak_size)[None]
+            slopes, loggers = self.plan.laws.slopes(hour, flows), self.record.weights
+            found = responses(self.plan.network, States.like(hour, 1), slopes, loggers)
+            shares.append(np.abs(found.to_links[0][:, self.is_logger]).max(axis=1, initial=0))
+        return np.asarray(np.mean(shares, axis=0).clip(_LEAST_SHARE, 1))
+
     def slopes(self, states: States, operations: Floats) -> Floats:
-        """States × links: the slope of each link's head loss against its flow."""
+        """States × links: the slope of each link's head loss against its flow.
+
+        Head loss has no slope at zero flow. So the slope is taken halfway to the flow that a
+        nominal leak near a logger would add.
+        """
         usual, kinds = self.plan.hours[0], _kinds(operations)
-        flows = np.hypot(states.flows, _SECANT_SHARE * self.leak_size, dtype=float)
+        flows = np.hypot(states.flows, self._leak_shares * self.leak_size / 2, dtype=float)
         slopes = np.empty(flows.shape)
         for kind in range(kinds.max() + 1):
             first = int(np.argmax(kinds == kind))

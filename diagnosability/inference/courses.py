@@ -7,8 +7,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Mask
 from diagnosability.files.times import DAY_S
 
-# The prior chances that an event ran before the record began, that it grows, and that it ends.
-_BEFORE, _GROWS, _ENDS = 0.1, 0.2, 0.2
+_GROWS, _ENDS = 0.2, 0.2  # The prior chances that an event grows, and that it ends.
 _IN_REFERENCE = 0.1
 _SHIFTS = np.array([-0.07, -0.025, 0, 0.025, 0.07])  # In shares of a rise.
 _OFFSETS = np.array([0, 1, 2, 3, 5, 7, 10, 15, 24, 40])
@@ -39,13 +38,11 @@ def shares(courses: Floats, times: Floats) -> Floats:
 def onset_chances(times: Floats, is_reference: Mask | None = None) -> Floats:
     """The prior chance that an event first shows in each of the periods that begin at these times.
 
-    It goes by the time since the period before. The first stands for all time before the record.
-    A reference is believed to be leak-free, so its periods count for less.
+    It goes by the time since the period before. All time before the record counts as only half a
+    day, since nothing but the model can show a leak that was always there. A reference is believed
+    to be leak-free, so its periods count for less.
     """
-    if len(times) == 1:
-        return np.ones(1)
-    spans = np.diff(times)
-    chances = np.r_[_BEFORE, (1 - _BEFORE) * spans / spans.sum()]
+    chances = np.diff(times, prepend=times[0] - DAY_S / 2)
     if is_reference is not None:
         chances[is_reference] *= _IN_REFERENCE
     return np.asarray(chances / chances.sum())

@@ -96,7 +96,7 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
         found = _round(solved, question, start, is_fitted=number > 0)
         fitted = _fitted(found)
         has_moved = _has_moved(solved.town, fitted) or (number == 0 and fitted.fit.narrowing.any())
-        is_settled = start is not None and _are_alike(start, found.start())
+        is_settled = start is not None and _is_foreseen(found.start(), start)
         if number == _MOST_ROUNDS - 1 or (is_settled and not has_moved):
             break
         if has_moved:
@@ -195,17 +195,17 @@ def _has_moved(solved: Town, fitted: Town) -> bool:
     return len(before) != len(now) or not np.allclose(now, before, rtol=_LINEAR_STEP)
 
 
-def _are_alike(before: Start, now: Start) -> bool:
-    """Whether both have the same kinds of event, which began within a day of each other."""
-    one, other = (
-        sorted(
-            (event.kind.name, event.course.start + event.course.rise / 2)
-            for event in found.weighty
-            if event in found.events
-        )
-        for found in (before, now)
+def _is_foreseen(now: Start, before: Start) -> bool:
+    """Whether the same leaks began within a day of the same times, and nothing else is new.
+
+    Only a clear event counts as new, since the noise that was learned without it is too great.
+    """
+    halfway, earlier = (
+        np.sort([one.course.start + one.course.rise / 2 for one in events if one.kind is Kind.LEAK])
+        for events in (now.events, before.events)
     )
-    return len(one) == len(other) and all(
-        kind == other_kind and abs(time - other_time) < DAY_S
-        for (kind, time), (other_kind, other_time) in zip(one, other, strict=True)
-    )
+    if len(halfway) != len(earlier) or (np.abs(halfway - earlier) >= DAY_S).any():
+        return False
+    known = {(one.kind, one.place) for one in before.weighty}
+    rivals = [one for one in now.events if one.kind is not Kind.LEAK and one.is_clear]
+    return all((one.kind, one.place) in known for one in rivals)

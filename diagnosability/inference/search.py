@@ -58,6 +58,12 @@ def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> 
     return np.asarray(patterns * shares[:, None, None]).reshape(periods.drops.size, -1)
 
 
+def _is_amid(event: Event, others: list[Event]) -> bool:
+    """Whether it begins during an unexplained change, when the model of the noise does not hold."""
+    changes = [other.course for other in others if other.kind is Kind.UNEXPLAINED]
+    return any(change.start <= event.course.start < change.end for change in changes)
+
+
 class Search:
     """Under one model of the noise.
 
@@ -127,8 +133,9 @@ class Search:
             doubtful = self.likeliest(events)
         events = self._merged(events)
         # The threshold holds only if the record strays no further than the model of its noise.
-        faint = [event for event in events if not event.is_clear]
         clear = [event for event in events if event.is_clear]
+        faint = [event for event in events if not event.is_clear and not _is_amid(event, clear)]
+        events = [*clear, *faint]
         best = max([*faint, doubtful], key=lambda event: event.evidence)
         self.excess = self.threshold.excess(self._sample, self.without([*clear, best]).weighted)
         if self.excess > 1 and faint:
@@ -313,9 +320,9 @@ class Search:
                 continue
             rest = [event for event in events if event not in (leak, other)]
             merged = self._refined(leak, self.without(rest))
-            if self._passes(merged):
-                if not self._passes(self._refined(other, self.without([*rest, merged]))):
-                    return self._merged([*rest, merged])
+            left = self._refined(other, self.without([*rest, merged]))
+            if self._passes(merged) and not self._passes(left):
+                return self._merged([*rest, merged])
         return events
 
     def _rivals(self, event: Event, remainder: Remainder) -> list[Event]:

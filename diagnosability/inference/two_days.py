@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from diagnosability.arrays import Floats, Mask
+from diagnosability.files.times import DAY_S
 from diagnosability.inference.alarm import Sample, Threshold, step_products
 from diagnosability.inference.courses import onset_chances
 from diagnosability.inference.filter import DayFilter, inverse_root
@@ -76,7 +77,8 @@ class TwoDayAlarm:
             for family in (self._leaks, *self._rivals)
         }
         # The periods of both days are evenly spaced, and the second day has the later half.
-        self._chances = onset_chances(np.arange(2.0 * len(signatures)))[len(signatures) :]
+        times = np.linspace(0, 2 * DAY_S, 2 * len(signatures), endpoint=False)
+        self._chances = onset_chances(times)[len(signatures) :]
         sample = Sample(self._leaks, self._energies[Kind.LEAK], self._chances)
         self.threshold = Threshold.drawn(self._noise, sample, false_alarm_rate)
 

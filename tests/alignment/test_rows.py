@@ -1,9 +1,11 @@
 """Rows in their own states, against EPANET's own run through time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from benchmarks.simulated_readings import EXACT, Town, simulate
+from benchmarks.simulated_readings import EXACT, FIELD, Town, simulate
 from diagnosability import Assumptions, Runtime
 from diagnosability.alignment.plan import SHUT, study_plan
 from diagnosability.alignment.states import solve_record
@@ -80,3 +82,14 @@ def test_the_adjoint_agrees_with_the_factorised_jacobian(from_text, tmp_path, fe
     junctions = np.arange(network.junction_count)
     expected = Jacobian(plan.laws, plan.hours[0]).sensitivities(town.record.channels, junctions)
     np.testing.assert_allclose(found, expected, rtol=0.01, atol=1e-3)
+
+
+def test_a_pump_that_never_runs_is_not_taken_for_an_error_of_the_model(example):
+    """Net3's plan runs the lake's pump for 14 hours a day, but its controls end with the first."""
+    network = example("Net3")
+    nodes = ["15", "35", "107", "123", "145", "167", "203", "219", "253", "1", "2", "3"]
+    record = simulate(network, replace(FIELD, seed=102), nodes, hours=96, links=["10"])
+    solved, ran = solved_rows(network, record.pressures), record.flows["10"].to_numpy() > 1
+    (pump,) = np.flatnonzero(solved.town.record.operated == network.link_ids.index("10"))
+    assert not ran[24:].any()
+    assert np.mean((solved.standing.operations[:, pump] != SHUT) == ran) > 0.85

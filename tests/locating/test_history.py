@@ -1,5 +1,6 @@
 """Learning from many leak-free days, on EPANET's runs of towns that are noisier than assumed."""
 
+import functools
 import json
 
 import numpy as np
@@ -69,8 +70,9 @@ def test_a_weekend_is_compared_with_weekends(grid, record):
     """On Saturdays and Sundays a stadium at d3 draws as a leak would."""
     stadium = [Leak("d3", 2.0, 24 * day, 24 * day + 48) for day in (5, 12, 19)]
     weeks = simulate(grid, FIELD, SENSORS, stadium, hours=20 * 24).pressures
-    assert locate(grid, weeks[-24:], reference=weeks[:-24]).leaks == ()
-    assert locate(grid, weeks[-24:], reference=weeks[: 5 * 24]).leaks
+    saturday = functools.partial(locate, grid, weeks[-24:], false_alarm_rate=0.01)
+    assert saturday(reference=weeks[:-24]).leaks == ()
+    assert saturday(reference=weeks[: 5 * 24]).leaks
 
 
 def test_gaps_a_dead_logger_and_a_clock_change_get_an_answer(grid, record):

@@ -45,7 +45,8 @@ def test_the_evidence_is_the_change_of_each_mean(grid, inlet, tags):
     found = locate(grid, readings, reference=reference, loggers=tags, flow_unit="m3/h")
     changes = (readings.mean() - reference.mean()) / [1, 1, 1, 1, 1, 3.6]
     assert [one.unit for one in found.evidence] == [*"mmmmm", "L/s"]
-    assert [one.change for one in found.evidence] == pytest.approx(changes.tolist(), rel=0.01)
+    # A little of the change is put down to errors of the pipes that the leak flows through.
+    assert [one.change for one in found.evidence] == pytest.approx(changes.tolist(), rel=0.04)
     assert [one.expected for one in found.evidence] == pytest.approx(changes.tolist(), rel=0.15)
     assert all(0 < one.own_band < one.band for one in found.evidence)
 
