@@ -162,7 +162,7 @@ def _usual_length(record: Record) -> int:
 def _cut(record: Record, length_s: int, marks: Sequence[float]) -> Indices:
     """The first row of each period."""
     steps = HOUR_S * np.array([0, 1, 2, 4, 8])
-    steps = steps[steps < 2 * length_s]
+    steps = steps[steps < length_s]
     hours = np.r_[marks, record.span[1] + HOUR_S] // HOUR_S * HOUR_S
     cuts = np.unique(np.add.outer(hours, np.r_[steps, -steps]))
     kinds = [record.times // length_s, np.searchsorted(cuts, record.times, side="right")]

@@ -18,7 +18,7 @@ from diagnosability.inference.sources import FEWEST_DAYS, sources_of
 from diagnosability.localizers.evidence import Prior
 from diagnosability.model.assumptions import Assumptions
 
-_MOST_ROUNDS, _MOST_LEARNING_STEPS = 5, 10
+_MOST_ROUNDS, _MOST_LEARNING_STEPS = 5, 7
 # The noise, and the errors that last, are not as assumed beyond these times their deviations.
 POOR_FIT, _FAR_OFF = 1.6, 4.0
 _LINEAR_STEP = 0.2  # A share of a pipe's diameter, or of a leak's flow.

@@ -122,8 +122,9 @@ class RecordNoise:
                     after = np.minimum(after, np.maximum(_MOST_GROWTH * before[own], 1))
                 gain += float(counts[own] @ np.log(after / before[own]) ** 2) / 4
                 strengths[source.name] = after
-        odd = self._odd_periods(learned, weighted, precisions) * may_be_odd[:, None]
-        return Learned(strengths, odd), gain
+        return Learned(
+            strengths, self._odd_periods(learned, weighted, precisions, may_be_odd)
+        ), gain
 
     def covariance_times(self, source: Source, learned: Learned, table: Floats) -> Floats:
         """The covariance of one source times a table that has a row for each value."""
@@ -206,7 +207,9 @@ class RecordNoise:
             counts += (own * ((correlations[lasts] * precision) @ own)).sum(axis=0)
         return squares, counts
 
-    def _odd_periods(self, learned: Learned, weighted: Floats, precisions: list[Floats]) -> Floats:
+    def _odd_periods(
+        self, learned: Learned, weighted: Floats, precisions: list[Floats], may_be_odd: Mask
+    ) -> Floats:
         """Compare each period with what all the others predict of it."""
         count, is_read = self._count, self.periods.is_read
         blocks = [
@@ -215,13 +218,17 @@ class RecordNoise:
         ]
         covariances = np.linalg.inv(np.concatenate(blocks))
         departures = (covariances @ weighted.reshape(-1, count, 1)) * is_read[..., None]
+        was_odd = np.zeros(len(is_read), dtype=bool)
         if learned.odd is not None:
             covariances -= learned.odd[:, :, None] * learned.odd[:, None]
+            was_odd = learned.odd.any(axis=1)
         squares = np.abs((departures * np.linalg.solve(covariances, departures)).sum(axis=(1, 2)))
         usual, limits = (chdtri(is_read.sum(axis=1).clip(1), one) for one in (0.5, ODD_CHANCE))
-        is_odd = squares > limits * max(np.median(squares / usual), 1)
+        beyond = squares / limits / max(np.median(squares / usual), 1) - 1
         # What has not ended by the last reading may be a burst that has only just begun.
-        is_odd &= ~np.logical_and.accumulate(is_odd[::-1])[::-1]
+        beyond *= may_be_odd & ~np.logical_and.accumulate(beyond[::-1] > 0)[::-1]
+        # An odd period also spoils what is predicted of others, so the worst are taken first.
+        is_odd = (beyond > 0) & (was_odd | (beyond >= beyond[~was_odd].max(initial=0) / 2))
         return np.asarray(departures[..., 0] * is_odd[:, None])
 
     @cached_property
