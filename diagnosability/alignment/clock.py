@@ -55,6 +55,7 @@ def _best_clock(town: Town, sample: Record, clocks: Floats, assumptions: Assumpt
     for _ in range(3):
         record = replace(sample, clock=clocks[best])
         own = Town.as_modelled(town.plan, record, town.leak_size, town.runtime)
+        own = replace(own, effects_of_switches=town.effects_of_switches)
         solved = solve_record(own, assumptions)
         slopes = own.slopes(solved.states, solved.standing.operations)
         linear = own.linearised(rows, solved.states, slopes)

@@ -4,7 +4,7 @@ Operators do not follow a model's controls, so its plan is only the first guess.
 state where that explains better both the instruments and the way in which the tanks fill and drain.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,11 +28,9 @@ class Solved:
     states: States
     doubts: Floats
     """Rows × switches × instruments: what each other state would add, times √(its odds)."""
-    effects: dict[bytes, Floats] = field(default_factory=dict)
-    """How each switch that was tried moves the readings, by how all links stood before it."""
 
 
-def solve_record(town: Town, assumptions: Assumptions, last: Solved | None = None) -> Solved:
+def solve_record(town: Town, assumptions: Assumptions, last: Standing | None = None) -> Solved:
     """Solve every row in its likeliest state, starting from those found `last` time."""
     search = _Search(town, assumptions, last)
     # The instruments' usual departures are errors of the model, and are taken out. But while most
@@ -42,14 +40,13 @@ def solve_record(town: Town, assumptions: Assumptions, last: Solved | None = Non
         if search.is_far_off():
             search = _Search(town, assumptions, None)
     search.settle(believes_model=False)
-    standing = search.standing(search.entries)
-    return Solved(town, standing, search.states, search.doubts(), search.effects)
+    return Solved(town, search.standing(search.entries), search.states, search.doubts())
 
 
 class _Search:
     """`entries` has a column for each operated link, and then one for each source at its limit."""
 
-    def __init__(self, town: Town, assumptions: Assumptions, last: Solved | None) -> None:
+    def __init__(self, town: Town, assumptions: Assumptions, last: Standing | None) -> None:
         self._town, plan, record = town, town.plan, town.record
         self._links, self._rows = len(record.operated), np.arange(len(record))
         planned = plan.operations(record.operated)[plan.hour_at(record.clock[:, 0])]
@@ -66,15 +63,16 @@ class _Search:
             self._switches += [(column, np.zeros(1)), (column, np.ones(1))]
         self._switches = [one for one in self._switches if self._is_free[:, one[0]].any()]
         self.entries = self._first.copy()
-        self.effects = {} if last is None else last.effects
         if last is not None:
-            self.entries = np.hstack([last.standing.operations, last.standing.at_limit])
+            self.entries = np.hstack([last.operations, last.at_limit])
         self.states = town.solve(self._rows, self.standing(self.entries))
         self._refused = np.zeros((len(record), len(self._switches)), dtype=bool)
         self._believes_model = False
         if self._switches:
             self._watch_tanks(assumptions, noise)
             self._shown = town.readings(self.states, self._weights)
+            columns = self._weights.tobytes() + record.operated.tobytes()
+            self._effects = town.effects_of_switches.setdefault(columns, {})
 
     def standing(self, entries: Floats) -> Standing:
         return Standing(entries[:, : self._links], entries[:, self._links :] > 0)
@@ -147,19 +145,20 @@ class _Search:
         standing = np.hstack(
             [np.sign(self.entries[:, : self._links]), self.entries[:, self._links :]]
         )
+        names = [columns.tobytes() + entries.tobytes() for columns, entries in self._switches]
         keys = [
-            standing[row].tobytes() + switch.tobytes()
+            standing[row].tobytes() + names[switch]
             for row, switch in zip(rows, switches, strict=True)
         ]
-        new = {key: at for at, key in enumerate(keys) if key not in self.effects}
+        new = {key: at for at, key in enumerate(keys) if key not in self._effects}
         if new:
             at = np.array(list(new.values()))
             states = self._town.solve(
                 rows[at], self.standing(self._switched(rows[at], switches[at]))
             )
             moves = self._town.readings(states, self._weights) - self._shown[rows[at]]
-            self.effects |= dict(zip(new, moves * states.is_solved[:, None], strict=True))
-        return np.reshape([self.effects[key] for key in keys], (len(keys), self._shown.shape[1]))
+            self._effects |= dict(zip(new, moves * states.is_solved[:, None], strict=True))
+        return np.reshape([self._effects[key] for key in keys], (len(keys), self._shown.shape[1]))
 
     def _switched(self, rows: Indices, switches: Indices) -> Floats:
         entries = self.entries[rows]

@@ -68,6 +68,8 @@ class Town:
     leak_size: float
     """The nominal leak, in m³/s."""
     runtime: Runtime
+    effects_of_switches: dict[bytes, dict[bytes, Floats]] = field(default_factory=dict)
+    """What the search for states has solved. It hardly changes with the fit or with the clock."""
 
     @classmethod
     def as_modelled(cls, plan: Plan, record: Record, leak_size: float, runtime: Runtime) -> "Town":

@@ -100,7 +100,7 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
         if number == _MOST_ROUNDS - 1 or (is_settled and not has_moved):
             break
         if has_moved:
-            solved = solve_record(fitted, question.assumptions, solved)
+            solved = solve_record(fitted, question.assumptions, solved.standing)
         start = found.start()
     return found
 

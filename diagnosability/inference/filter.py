@@ -18,6 +18,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from diagnosability.arrays import Floats
@@ -56,7 +57,8 @@ class DayFilter:
         first = int(table.any(axis=1).argmax())
         for day in self._coarse_days if table.dtype == np.float32 else self._days:
             if day.values.stop > first:
-                whitened[day.values] = day.whitener @ table[day.values] - day.loadings @ state
+                own = lower_times(day.whitener, table[day.values])
+                whitened[day.values] = own - day.loadings @ state
                 state = day.carry * state + day.gain @ whitened[day.values]
         return whitened
 
@@ -66,7 +68,7 @@ class DayFilter:
         later = np.zeros((self._states, whitened.shape[1]), whitened.dtype)
         for day in reversed(self._coarse_days if whitened.dtype == np.float32 else self._days):
             own = whitened[day.values] + day.gain.T @ later
-            table[day.values] = day.whitener.T @ own
+            table[day.values] = lower_times(day.whitener, own, transposed=True)
             later = day.carry * later - day.loadings.T @ own
         return table
 
@@ -95,7 +97,7 @@ class DayFilter:
         """Each day's own block of C⁻¹."""
         for day, information in zip(self._days, self.information[1:], strict=True):
             onwards = day.gain @ day.whitener
-            yield day.whitener.T @ day.whitener + onwards.T @ information @ onwards
+            yield day.whitener.T @ day.whitener + onwards.T @ (information @ onwards)
 
     def step_energies(self, patterns: Floats) -> Floats:
         """Periods × columns: sᵀC⁻¹s, where `s` is a column's pattern from that period on.
@@ -114,7 +116,7 @@ class DayFilter:
             products = own * (follows @ own + 2 * (day.gain @ day.whitener).T @ later)
             periods = slice(day.values.start // instruments, day.values.stop // instruments)
             added[periods] = products.reshape(-1, instruments, columns).sum(axis=1)
-            whitened = day.whitener @ own
+            whitened = lower_times(day.whitener, own)
             later = later + information.astype(np.float32) @ (day.gain @ whitened)
             later = day.carry * later - day.loadings.T @ (whitened + day.gain.T @ later)
         return from_each_on(added)
@@ -126,6 +128,14 @@ def from_each_on(table: Floats) -> Floats:
     for row in range(len(sums) - 2, -1, -1):
         sums[row] += sums[row + 1]
     return sums
+
+
+def lower_times(lower: Floats, table: Floats, transposed: bool = False) -> Floats:
+    """A lower triangular matrix, or its transpose, times a table: half the work of `@`."""
+    if not table.size:
+        return table
+    multiply = get_blas_funcs("trmm", (lower, table))
+    return np.asarray(multiply(1, lower, table.T, side=1, lower=1, trans_a=not transposed).T)
 
 
 def inverse_root(covariance: Floats) -> Floats:
