@@ -21,7 +21,7 @@ from diagnosability.model.assumptions import Assumptions
 _MOST_ROUNDS, _MOST_LEARNING_STEPS = 5, 7
 # The noise, and the errors that last, are not as assumed beyond these times their deviations.
 POOR_FIT, _FAR_OFF = 1.6, 4.0
-_LINEAR_STEP = 0.2  # A share of a pipe's diameter, or of a leak's flow.
+_LINEAR_STEP = 0.2  # A share of a pipe's resistance, or of a leak's flow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +189,8 @@ def _marks(events: list[Event]) -> list[float]:
 
 def _has_moved(solved: Town, fitted: Town) -> bool:
     """Whether the fit is beyond a linear step from the town that was solved."""
-    if np.abs(fitted.fit.narrowing - solved.fit.narrowing).max() > _LINEAR_STEP:
+    # Resistance goes about as the fifth power of the narrowing.
+    if 5 * np.abs(fitted.fit.narrowing - solved.fit.narrowing).max() > _LINEAR_STEP:
         return True
     before, now = (np.sort([flows.sum() for _, flows in one.fit.leaks]) for one in (solved, fitted))
     return len(before) != len(now) or not np.allclose(now, before, rtol=_LINEAR_STEP)

@@ -53,6 +53,8 @@ class Source:
     is_assumed: bool = True
     """If not, it is taken to be all but absent until the record shows it."""
     is_total_demand: bool = False
+    """Whether its fit goes into the town's total demand. That of single hours must not: the
+    signatures would then vary with the very noise that they are weighed against."""
     basis: Floats | None = None
     """For an error of the model: pipes or junctions × causes."""
 
@@ -112,7 +114,7 @@ def _of_the_model(
         Source("pipes", ALWAYS, pipes, basis=pipe_basis),
         named("demand_share_error", ALWAYS, junctions, basis=basis * share / scale),
         named("demand_noise", hours, junctions),
-        named("hourly_demand_noise", AN_HOUR, total, is_total_demand=True),
+        named("hourly_demand_noise", AN_HOUR, total),
         named("total_demand_noise", A_DAY, total, is_total_demand=True),
         named("total_demand_wander", WANDERS, total, is_total_demand=True),
         named("neighbourhood_demand_noise", A_DAY, areas),
