@@ -21,7 +21,7 @@ from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.model.leak_law import LEAST_PRESSURE_M
 
 # A record is cut as finely as these allow: in its values, and in the entries of its largest table.
-_MOST_VALUES_A_DAY, _MOST_VALUES, _MOST_ENTRIES = 400, 30_000, 100_000_000
+_MOST_VALUES_A_DAY, _MOST_VALUES, _MOST_ENTRIES = 300, 30_000, 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +155,7 @@ def _weighted_means(
 def _usual_length(record: Record) -> int:
     days, (instruments, causes) = len(np.unique(record.days)), record.weights.shape
     most = min(_MOST_VALUES, _MOST_ENTRIES / causes, _MOST_VALUES_A_DAY * days)
-    hours = (1, 2, 3, 4, 6, 12) if days <= 4 else (3, 4, 6, 12)
+    hours = (1, 2, 3, 4, 6, 12)
     return HOUR_S * next((one for one in hours if days * instruments * 24 / one <= most), 24)
 
 
