@@ -81,6 +81,15 @@ class Explanation:
         """Whether the readings show it to stop. A later reference does not count."""
         return event.course.end <= self.periods.town.record.span[1]
 
+    def is_brief(self, event: Event) -> bool:
+        """What ends by itself within a day is a hydrant or a consumer, and no leak to look for."""
+        record, course = self.periods.town.record, event.course
+        first_s, last_s = record.span
+        spans_reference = course.start <= record.times[0] < first_s <= course.end
+        if spans_reference or course.start <= last_s < course.end:
+            return False
+        return course.end - course.start <= DAY_S
+
     @property
     def periods(self) -> Periods:
         return self.noise.periods
@@ -171,8 +180,11 @@ def _fitted(last: Explanation) -> Town:
         shares = event.size * event.course.at(town.record.times)
         if event.kind is Kind.DEMAND and follows:
             totals += shares
+        # A brief draw may be a row in a wrong state, and would then spoil the whole fit.
+        if event.kind is not Kind.LEAK or last.is_brief(event):
+            continue
         # A faint leak is judged beside the leak-free town, lest it bear itself out.
-        if event.kind is Kind.LEAK and (event.is_clear or in_town(last.search, event) is not None):
+        if event.is_clear or in_town(last.search, event) is not None:
             leaks.append(
                 (event.place, town.leak_size * shares * periods.leak_flows[:, event.place])
             )

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import softmax
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.files.times import DAY_S
 from diagnosability.inference.engine import Explanation
 from diagnosability.inference.hypotheses import Event, Kind
 from diagnosability.inference.placing import place
@@ -32,19 +31,9 @@ class Wanted:
     pipe_weights: Floats | None
 
 
-def is_brief(found: Explanation, event: Event) -> bool:
-    """What ends by itself within a day is a hydrant or a consumer, and no leak to look for."""
-    record, course = found.periods.town.record, event.course
-    first_s, last_s = record.span
-    spans_reference = course.start <= record.times[0] < first_s <= course.end
-    if spans_reference or course.start <= last_s < course.end:
-        return False
-    return course.end - course.start <= DAY_S
-
-
 def leaks_of(found: Explanation) -> list[Event]:
     """The clearest first, and those that still run before those that were repaired."""
-    leaks = [one for one in found.events if one.kind is Kind.LEAK and not is_brief(found, one)]
+    leaks = [one for one in found.events if one.kind is Kind.LEAK and not found.is_brief(one)]
     return sorted(leaks, key=lambda leak: (found.has_ended(leak), -leak.signal))
 
 

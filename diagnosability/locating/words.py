@@ -11,7 +11,6 @@ from diagnosability.inference.sources import FEWEST_DAYS
 from diagnosability.locating.answers import litres
 from diagnosability.locating.calendar import Calendar
 from diagnosability.locating.contrast import contrast_of
-from diagnosability.locating.leaks import is_brief
 from diagnosability.model.channels import channel_ids
 from diagnosability.readings.units import ATMOSPHERE_M
 
@@ -202,7 +201,7 @@ class Words:
         start, end = map(self._calendar.words, ends)
         if event.kind is Kind.LEAK:
             node = self._town.plan.network.node_ids[event.place]
-            if is_brief(self._found, event):
+            if self._found.is_brief(event):
                 flow = litres(event.size * self._town.leak_size)
                 return [
                     f"From {start} until {end}, about {flow:g} L/s were drawn near junction "

@@ -13,7 +13,6 @@ from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.inference.engine import Explanation
 from diagnosability.inference.hypotheses import Event, Kind
 from diagnosability.inference.sources import FEWEST_DAYS
-from diagnosability.locating.leaks import is_brief
 from diagnosability.watching.ledger import Case
 
 _SUSPECTED_ODDS = 1 / 5  # Of those that confirm a leak.
@@ -98,7 +97,7 @@ def _sighting(view: View, event: Event) -> Sighting:
         passes=passes,
         is_onset_seen=is_seen,
         is_sure=passes and is_seen and has_learned,
-        is_brief=is_brief(found, event),
+        is_brief=found.is_brief(event),
     )
 
 
