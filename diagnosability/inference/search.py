@@ -320,8 +320,9 @@ class Search:
                 continue
             rest = [event for event in events if event not in (leak, other)]
             merged = self._refined(leak, self.without(rest))
-            left = self._refined(other, self.without([*rest, merged]))
-            if self._passes(merged) and not self._passes(left):
+            left = self.without([*rest, merged])
+            fits = self._passes(merged) and self._change(merged.course, left) is None
+            if fits and not self._passes(self._refined(other, left)):
                 return self._merged([*rest, merged])
         return events
 
