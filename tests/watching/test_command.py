@@ -12,6 +12,7 @@ network = '{network}'
 readings = "inbox"
 reference = "before"
 state = "state"
+false_alarms_per_year = 0.1
 loggers = "loggers.csv"
 """
 
@@ -36,6 +37,6 @@ def test_the_command_prints_json_and_names_a_wrong_option_by_its_flag(utility, g
     monkeypatch.chdir(utility.folder)
     command = ["watch", grid.path, "--readings", "inbox", "--state", "state", "--no-page"]
     command += ["--loggers", "loggers.csv", "--reference", "before"]
-    document = leakplace(*command, "--json").json
+    document = leakplace(*command, "--false-alarms-per-year", "0,1", "--json").json
     assert (document["news"], document["leaks"][0]["status"]) == ([], "confirmed")
     assert "--false-alarms-per-year must" in leakplace(*command, "--false-alarms-per-year", 0).error

@@ -2,6 +2,7 @@
 
 from unittest import mock
 
+import pandas as pd
 import pytest
 
 from benchmarks.running_towns import Leak
@@ -54,6 +55,23 @@ def test_a_leak_older_than_the_window_keeps_its_entry_and_its_repair_is_noticed(
     (ended,) = utility.watch(reference="before").leaks
     assert (ended.id, ended.status, ended.repaired) == ("L1", "repaired", "2024-04-09T10:00:00")
     assert ended.water_lost_m3 == pytest.approx(4.0 * 3.6 * 124, rel=0.25)
+
+
+def test_a_draw_that_stops_within_a_day_is_dismissed(grid, tmp_path):
+    utility = Utility(grid, tmp_path, [Leak("b3", 6.0, 24 * 2 + 17, 24 * 3 + 8)], days=4)
+    utility.deliver(0, 2, "before")
+    utility.deliver(2, 4)
+    result = utility.watch(reference="before")
+    assert statuses(result) == [("L1", "confirmed"), ("L1", "dismissed")]
+
+
+def test_a_leak_that_began_in_a_long_gap_is_only_suspected(utility):
+    utility.readings.index += pd.Timedelta(weeks=2)
+    (utility.folder / "inbox" / "4.csv").unlink()
+    (utility.folder / "inbox" / "5.csv").unlink()
+    utility.deliver(6, 7)
+    (leak,) = utility.watch(state="anew").leaks
+    assert (leak.status, leak.reported, "d3" in leak.search_area) == ("suspected", None, True)
 
 
 def test_instruments_fall_silent_or_go_wrong_under_their_tags_and_come_back(utility):

@@ -111,6 +111,7 @@ def test_a_state_of_format_1_opens_and_goes_on(tmp_path):
         state=tmp_path / "state",
         loggers=tmp_path / "loggers.csv",
         events=tmp_path / "log.csv",
+        false_alarms_per_year=0.1,
         page=False,
     )
     assert (result.mornings, statuses(result)) == (1, [("L1", "repaired")])

@@ -19,6 +19,7 @@ class Utility:
         self.readings = simulate(town, instruments, leaks, seed=3, hours=24 * days).readings
         instruments.table().to_csv(folder / "loggers.csv")
         self.options = {"loggers": "loggers.csv", "page": False, "runtime": Runtime(jobs=1)}
+        self.options["false_alarms_per_year"] = 0.1  # So that chance adds no entry.
 
     def moved_to(self, folder):
         moved = copy.copy(self)
