@@ -108,8 +108,8 @@ def of_zone(one: Comparison, solved: Solved, zones: Zones) -> Iterator[Mistake]:
 def of_unread_states(solved: Solved, compared: Sequence[Comparison]) -> dict[Comparison, Mistake]:
     """The instruments that are far off only since a pump or a valve stands otherwise than planned.
 
-    States are inferred from changes, so one that never changes can stay hidden. Such a state must
-    not spoil the fit of any other instrument.
+    Beside an instrument that is far off, states are inferred from changes alone, so one that never
+    changes can stay hidden. Such a state must not spoil the fit of any other instrument.
     """
     town, network = solved.town, solved.town.plan.network
     record, rows = town.record, town.record.spread_rows(_ROWS_A_STATE)

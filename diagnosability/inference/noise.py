@@ -218,10 +218,10 @@ class RecordNoise:
         ]
         covariances = np.linalg.inv(np.concatenate(blocks))
         departures = (covariances @ weighted.reshape(-1, count, 1)) * is_read[..., None]
-        was_odd = np.zeros(len(is_read), dtype=bool)
+        was_odd: Mask = np.zeros(len(is_read), dtype=bool)
         if learned.odd is not None:
             covariances -= learned.odd[:, :, None] * learned.odd[:, None]
-            was_odd = learned.odd.any(axis=1)
+            was_odd = np.asarray(learned.odd.any(axis=1))
         squares = np.abs((departures * np.linalg.solve(covariances, departures)).sum(axis=(1, 2)))
         usual, limits = (chdtri(is_read.sum(axis=1).clip(1), one) for one in (0.5, ODD_CHANCE))
         beyond = squares / limits / max(np.median(squares / usual), 1) - 1

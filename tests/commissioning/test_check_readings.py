@@ -130,7 +130,10 @@ def test_a_pump_that_stands_still_unread_is_not_taken_for_an_elevation(example):
     network = example("Net3")
     instruments = Instruments(network, ("101", "153", "199", "247"))
     readings = simulate(network, instruments, seed=0, hours=24).readings.filter(like="pressure")
-    (off,) = check_readings(network, readings).far_off
+    assert not check_readings(network, readings).far_off
+    # Beside a logger that is far off, the states are told by changes alone.
+    readings["pressure_199"] += 12
+    (off,) = [one for one in check_readings(network, readings).far_off if one.tag != "199"]
     assert (off.tag, off.cause) == ("101", "model") and "link 10 is shut" in off.advice
 
 
