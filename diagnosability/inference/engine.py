@@ -10,10 +10,10 @@ from diagnosability.alignment.town import Fit, Town
 from diagnosability.arrays import Floats
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.alarm import Threshold
-from diagnosability.inference.hypotheses import Event, Family, Kind, families_of
+from diagnosability.inference.hypotheses import Event, Family, Kind, columns_of, families_of
 from diagnosability.inference.noise import Learned, RecordNoise
 from diagnosability.inference.placing import in_town
-from diagnosability.inference.search import Search, columns_of
+from diagnosability.inference.search import Search
 from diagnosability.inference.sources import FEWEST_DAYS, sources_of
 from diagnosability.localizers.evidence import Prior
 from diagnosability.model.assumptions import Assumptions

@@ -6,7 +6,7 @@ from enum import Enum
 import numpy as np
 
 from diagnosability.alignment.periods import Periods
-from diagnosability.arrays import Floats, Indices
+from diagnosability.arrays import Floats
 from diagnosability.inference.courses import Course
 from diagnosability.localizers.evidence import Prior
 
@@ -98,9 +98,34 @@ def families_of(periods: Periods, weights: Floats, sizes: Prior) -> dict[Kind, F
     return {family.kind: family for family in families if len(family.odds)}
 
 
-def neighbours(link_nodes: Indices, junction: int, count: int) -> Indices:
-    ends = np.unique(link_nodes[(link_nodes == junction).any(axis=1)])
-    return np.asarray(ends[(ends != junction) & (ends < count)])
+def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> Floats:
+    """Values × causes of unit variance: how the event may show, with its size left free."""
+    if event.spread is not None:
+        patterns = families[Kind.FAULT].patterns @ event.spread
+    else:
+        table = families[event.kind].patterns
+        patterns = 10 * event.size * table[..., [event.place]].astype(float)
+        if event.kind is Kind.LEAK:
+            patterns = np.dstack([patterns, *_signature_errors(event, table, periods)])
+    shares = event.course.at(periods.middles)
+    return np.asarray(patterns * shares[:, None, None]).reshape(periods.drops.size, -1)
+
+
+def _signature_errors(leak: Event, signatures: Floats, periods: Periods) -> list[Floats]:
+    """A leak may lie anywhere on its junction's pipes, so some of it may be drawn next door.
+
+    And its linear signature errs most at the two nearest loggers, by the head lost in minor pipes.
+    Part of that loss follows the day's flows, and part is the leak's own and steady.
+    """
+    network = periods.town.plan.network
+    ends = np.unique(network.link_nodes[(network.link_nodes == leak.place).any(axis=1)])
+    neighbours = ends[(ends != leak.place) & (ends < network.junction_count)]
+    spills = 0.4 * leak.size * (signatures[..., neighbours] - signatures[..., [leak.place]])
+    own = leak.size * signatures[..., leak.place]
+    nearest = np.argsort(-np.abs(own * periods.town.is_logger).sum(axis=0))[:2]
+    at_nearest = 0.25 * np.eye(own.shape[1])[:, nearest]
+    steady = periods.is_read * np.abs(own).max(axis=0)
+    return [spills, own[..., None] * at_nearest, steady[..., None] * at_nearest]
 
 
 def _rivals(kind: Kind, patterns: Floats, sizes: Prior) -> Family:

@@ -12,7 +12,7 @@ from diagnosability.arrays import Floats
 from diagnosability.inference import courses
 from diagnosability.inference.alarm import Sample, Threshold, step_products
 from diagnosability.inference.courses import Course
-from diagnosability.inference.hypotheses import Event, Family, Kind, neighbours
+from diagnosability.inference.hypotheses import Event, Family, Kind, columns_of
 from diagnosability.inference.noise import ODD_CHANCE
 from diagnosability.inference.regression import Regression, squared_steps
 from diagnosability.inference.remainder import Remainder
@@ -30,32 +30,6 @@ class Places:
     """The logarithm of its prior odds times its likelihood ratio."""
     sizes: Floats
     signals: Floats
-
-
-def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> Floats:
-    """Values × causes of unit variance: how the event may show, with its size left free.
-
-    A leak may lie anywhere on its junction's pipes, so some of it may be drawn at the neighbours.
-    And its linear signature errs most at the nearest loggers, by the head lost in minor pipes.
-    Part of that loss follows the day's flows, and part is the leak's own and steady.
-    """
-    if event.spread is not None:
-        patterns = families[Kind.FAULT].patterns @ event.spread
-    else:
-        table = families[event.kind].patterns
-        patterns = 10 * event.size * table[..., [event.place]].astype(float)
-        if event.kind is Kind.LEAK:
-            network = periods.town.plan.network
-            beside = neighbours(network.link_nodes, event.place, network.junction_count)
-            spills = 0.4 * event.size * (table[..., beside] - table[..., [event.place]])
-            own = event.size * table[..., event.place]
-            nearest = np.argsort(-np.abs(own * periods.town.is_logger).sum(axis=0))[:2]
-            at_nearest = 0.25 * np.eye(own.shape[1])[:, nearest]
-            steady = periods.is_read * np.abs(own).max(axis=0)
-            local_losses = [drops[..., None] * at_nearest for drops in (own, steady)]
-            patterns = np.dstack([patterns, spills, *local_losses])
-    shares = event.course.at(periods.middles)
-    return np.asarray(patterns * shares[:, None, None]).reshape(periods.drops.size, -1)
 
 
 def _is_amid(event: Event, others: list[Event]) -> bool:
@@ -85,10 +59,8 @@ class Search:
         self._known_threshold = threshold
         self.trusts_model = trusts_model or len(periods.times) == 1
         self.periods, self.families, self.regression = periods, families, regression
-        self._rate, is_reference = (
-            false_alarm_rate,
-            periods.town.record.is_reference[periods.firsts],
-        )
+        self._rate = false_alarm_rate
+        is_reference = periods.town.record.is_reference[periods.firsts]
         self.chances = courses.onset_chances(periods.times, is_reference)
         self._drops = regression.weighted(periods.drops.reshape(-1, 1))
         self._columns: dict[Event, tuple[Floats, Floats]] = {}
@@ -145,11 +117,7 @@ class Search:
         return events, doubtful
 
     def without(self, events: list[Event]) -> Remainder:
-        for event in events:
-            if event not in self._columns:
-                columns = columns_of(event, self.families, self.periods)
-                self._columns[event] = columns, self.regression.weighted(columns)
-        pairs = [self._columns[event] for event in events]
+        pairs = [self._weighted_columns(event) for event in events]
         return Remainder(
             self.regression,
             np.hstack([self._drops[:, :0], *(columns for columns, _ in pairs)]),
@@ -235,6 +203,13 @@ class Search:
     def beginnings(self, event: Event) -> tuple[Floats, Floats]:
         """Other courses with which the event may have begun, and their prior chances."""
         return courses.beginnings(event.course, self.periods.times, self.chances)
+
+    def _weighted_columns(self, event: Event) -> tuple[Floats, Floats]:
+        """The event's columns X, and P X."""
+        if event not in self._columns:
+            columns = columns_of(event, self.families, self.periods)
+            self._columns[event] = columns, self.regression.weighted(columns)
+        return self._columns[event]
 
     def _endings(self, event: Event) -> tuple[Floats, Floats]:
         return courses.endings(event.course, self.periods.times, self._open_end(event.kind))
@@ -340,8 +315,7 @@ class Search:
 
     def _bear_on(self, event: Event, other: Event) -> bool:
         """Whether the record shows the two somewhat alike."""
-        self.without([event, other])
-        (own, weighted), (theirs, beside) = self._columns[event], self._columns[other]
+        (own, weighted), (theirs, beside) = map(self._weighted_columns, (event, other))
         overlap = (own[:, 0] @ beside[:, 0]) ** 2
         return bool(overlap > 0.05 * (own[:, 0] @ weighted[:, 0]) * (theirs[:, 0] @ beside[:, 0]))
 

@@ -8,9 +8,8 @@ from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.courses import Course
 from diagnosability.inference.engine import Explanation
-from diagnosability.inference.hypotheses import Event
+from diagnosability.inference.hypotheses import Event, columns_of
 from diagnosability.inference.noise import Learned, RecordNoise
-from diagnosability.inference.search import columns_of
 from diagnosability.inference.sources import Source
 from diagnosability.model.simulated_days import ALWAYS
 
