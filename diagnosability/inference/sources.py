@@ -78,7 +78,7 @@ def sources_of(periods: Periods, assumptions: Assumptions, plain: bool = False) 
     sources = [
         *_of_the_model(periods, assumptions, precisions, total),
         *_of_instruments(periods, assumptions, own),
-        *_of_routine(periods, total, own, _together(periods, changes)),
+        *_of_routine(periods, total, own, *_together(periods, changes)),
     ]
     if plain:
         sources = [source for source in sources if source.is_assumed or source.lasts == ALWAYS]
@@ -154,7 +154,9 @@ def _of_instruments(periods: Periods, assumptions: Assumptions, own: Floats) -> 
     ]
 
 
-def _of_routine(periods: Periods, total: Floats, own: Floats, together: Floats) -> list[Source]:
+def _of_routine(
+    periods: Periods, total: Floats, own: Floats, together: Floats, unrest: Floats
+) -> list[Source]:
     """What the model lacks: a routine of days and weekends, and errors of any other shape."""
     record, count = periods.town.record, periods.shown.shape[1]
     hours = np.arange(0, DAY_S, periods.length_s) / HOUR_S
@@ -182,9 +184,10 @@ def _of_routine(periods: Periods, total: Floats, own: Floats, together: Floats) 
         ("routine", ALWAYS, shaped(daily, 24, own)),
         ("weekends", ALWAYS, shaped(weekend, 2, own)),
         ("together at weekends", ALWAYS, shaped(weekend, 8, together)),
-        ("own hours", HOURS, own),
-        ("together for an hour", AN_HOUR, together),
-        ("together for hours", HOURS, together),
+        ("own hour", AN_HOUR, unrest * own),
+        ("own hours", HOURS, unrest * own),
+        ("together for an hour", AN_HOUR, unrest * together),
+        ("together for hours", HOURS, unrest * together),
         ("together for a day", A_DAY, together),
         ("together for days", WANDERS, together),
     ]
@@ -202,16 +205,17 @@ def _hourly_changes(periods: Periods) -> pd.DataFrame:
     return changes - changes.groupby(changes.index % 24).transform("median")
 
 
-def _together(periods: Periods, changes: pd.DataFrame) -> Floats:
-    """Values × causes: the main ways in which the instruments depart together.
+def _together(periods: Periods, changes: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The main ways in which the instruments depart together, and how restless each value's hour is.
 
-    They are the principal components of the hourly `changes`. A leak makes only one of these, and
-    changes that stand out count for less.
+    The ways, values × causes, are the principal components of the hourly `changes`. A leak makes
+    only one of these, and changes that stand out count for less. The unrest is the usual size of
+    the changes at that time of day, over that of all: nights are quiet.
     """
     record, count = periods.town.record, periods.drops.shape[1]
     rank = min((len(changes) - 24) // 9, count // 2)
     if len(np.unique(record.days)) < FEWEST_DAYS or rank < 1:
-        return np.zeros((periods.drops.size, 0))
+        return np.zeros((periods.drops.size, 0)), np.ones((periods.drops.size, 1))
     units = changes.abs().mean().fillna(0).to_numpy() + 1e-12
     table, weights = np.nan_to_num(changes.to_numpy() / units), np.ones(len(changes))
     for _ in range(5):
@@ -220,7 +224,13 @@ def _together(periods: Periods, changes: pd.DataFrame) -> Floats:
         weights = np.minimum(1, 1.5 * np.median(squares) / (squares + 1e-12)) ** 2
     variances, ways = np.linalg.eigh(covariance)
     pattern = units[:, None] * (ways * np.sqrt(variances.clip(0)))[:, ::-1][:, :rank]
-    return np.asarray(periods.is_read[..., None] * pattern).reshape(periods.drops.size, rank)
+    by_hour = pd.Series(squares / np.median(squares)).groupby(changes.index % 24).median()
+    by_hour = by_hour.reindex(range(24), fill_value=1).to_numpy()
+    # An hour's noise shows in the change into it and in the change out of it.
+    of_hours = (by_hour + np.roll(by_hour, -1)) / 2
+    unrest = np.sqrt(periods.means(of_hours[(record.times // HOUR_S % 24).astype(int)]))
+    together = (periods.is_read[..., None] * pattern).reshape(periods.drops.size, rank)
+    return together, np.repeat(unrest, count)[:, None]
 
 
 def _condensed(
