@@ -72,6 +72,25 @@ class Comparison:
     versus_first_localizer: Estimate | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Contest:
+    """Which method, or which localizer, has the shortest mean miss on one network."""
+
+    network: str
+    among: Literal["method", "localizer"]
+    """Methods meet under the first localizer, and localizers on the first method's sensors."""
+    leader: str
+    rival: str
+    """The one that the leader is least sure to beat."""
+    lead: Estimate | None
+    """The rival's miss less the leader's, over the counts that both have; None without any."""
+
+    @property
+    def winner(self) -> str | None:
+        """The leader, if it beats every other by more than the paired interval."""
+        return self.leader if self.lead and self.lead.ci_m[0] > 0 else None
+
+
 @dataclass(frozen=True)
 class GridNetwork:
     name: str
@@ -90,6 +109,7 @@ class Benchmark:
         comparisons: The same over all seeds, with paired differences and their intervals.
         failures: The cells that have no row, each with its error.
         settings: The configuration that repeats the grid.
+        contests: For each network, the leading method and the leading localizer, if it had rivals.
     """
 
     format_version: int = 1
@@ -101,6 +121,7 @@ class Benchmark:
     failures: tuple[Failure, ...]
     warnings: tuple[str, ...]
     settings: dict[str, Any]
+    contests: tuple[Contest, ...] = ()
 
     def reworded(self, reword: Callable[[str], str]) -> Self:
         """A copy whose warnings and errors have each been passed through `reword`."""

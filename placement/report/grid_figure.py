@@ -12,8 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import StrMethodFormatter
 
 from placement.grid_results import Benchmark, Comparison
-from placement.report.grid_tables import firsts
+from placement.report.chart_parts import TIGHT_LEGEND
 from placement.report.scenes import INK, TRACE_COLOURS
+from placement.report.sections.grid import firsts
 
 _MARKERS = "osD^vP*X"
 _STYLES: tuple[Any, ...] = ("-", "--", ":", "-.")
@@ -46,6 +47,22 @@ def comparison_figure(result: Benchmark) -> Figure:
         figure.legend(lines.values(), labels, loc="outside right upper", frameon=False)
         figure.supxlabel("Bars are 95% intervals; differences are paired.", fontsize=9, color=INK)
     return figure
+
+
+def network_charts(result: Benchmark) -> dict[str, Figure]:
+    """The mean miss alone, a chart for each network, since a phone has room for one panel."""
+    lines = _lines(list(result.settings["method"]), result.settings["localizers"])
+    labels, charts = [str(line.get_label()) for line in lines.values()], {}
+    for number, network in enumerate(result.networks, 1):
+        if own := [one for one in result.comparisons if one.network == network.name]:
+            with rc_context({"text.parse_math": False}):
+                figure = Figure((8, 2.9 + 0.1 * len(lines)), layout="constrained")
+                _panel(axes := figure.add_subplot(), own, "distance", lines)
+                axes.set_ylabel("Mean miss (m)")
+                place: dict[str, Any] = {"loc": "outside upper center", "ncols": 2}
+                figure.legend(lines.values(), labels, frameon=False, **place, **TIGHT_LEGEND)
+            charts[f"network-{number}"] = figure
+    return charts
 
 
 def _lines(methods: Sequence[str], localizers: Sequence[str]) -> dict[tuple[str, str], Line2D]:

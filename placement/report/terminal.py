@@ -8,18 +8,15 @@ from rich.table import Table
 from rich.text import Text
 
 from placement.grid_results import Benchmark
-from placement.report import grid_tables
 from placement.report.places import Places
 from placement.report.sections import Section, report_of
+from placement.report.sections.grid import grid_report
 from placement.results import AnyResult, attached_network
 
 
 def show(result: AnyResult | Benchmark, console: Console, *, details: bool = False) -> None:
     if isinstance(result, Benchmark):
-        console.print(result.summary)
-        for section in grid_tables.sections(result):
-            show_section(section, console)
-        console.print(f"\n{grid_tables.reading_note(result)}")
+        _show_grid(result, console)
         return
     network = attached_network(result)
     report = report_of(result, Places(network) if network else None)
@@ -45,6 +42,15 @@ def show(result: AnyResult | Benchmark, console: Console, *, details: bool = Fal
         console.print()
         for section in briefs:
             _show_briefly(section, console)
+
+
+def _show_grid(result: Benchmark, console: Console) -> None:
+    report = grid_report(result)
+    console.print(report.headline, style="bold")
+    console.print(report.reason)
+    for section in report.sections:
+        show_section(section, console)
+    console.print(f"\n{report.basis}")
 
 
 def _show_briefly(section: Section, console: Console) -> None:

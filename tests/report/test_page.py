@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from diagnosability import Assumptions, load_network
-from placement import evaluate, load_result, locate
+from placement import benchmark, evaluate, load_result, locate
 from placement.report.scenes import GREY
 from tests.commands import leakplace
 from tests.models import LINE
@@ -67,6 +67,20 @@ def test_ids_and_titles_stay_text(opened, from_text):
     assert page.locator("#map text").all_text_contents() == ["not to scale", HOSTILE]
     page.locator("#map .marks").last.hover(force=True)
     assert page.inner_text("#map .tip") == f"Pressure logger: {HOSTILE}"
+
+
+def test_a_benchmark_fits_a_phone_and_prints_its_warnings(opened, from_text):
+    sets = {HOSTILE: ["A"], "far": ["B"]}
+    grid = benchmark(from_text(LINE), method=sets, trials=4, assumptions=Assumptions(snapshots=1))
+    page = opened(replace(grid, warnings=tuple("vwxyz")), PHONE)
+    assert "winn" in page.inner_text("h1")
+    assert "So few leaks" in page.inner_text(".basis")
+    assert page.locator("b").count() == 0
+    assert_tidy(page)
+    page.emulate_media(media="print")
+    printed = page.locator("#warnings li:visible").all_inner_texts()
+    page.emulate_media(media="null")
+    assert printed == list("vwxyz")
 
 
 def test_a_work_order_opens_on_its_pipes_and_fits_a_phone(opened):

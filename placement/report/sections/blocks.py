@@ -10,6 +10,9 @@ from diagnosability.evaluation.scores import Score
 Row = Mapping[str, str | None]
 
 _AMOUNT = re.compile(r"[-+±]?(\w?[^\w\s])?\d([\d,.]*\d)?($|[ %×/])")
+FEW_TRIALS = 30
+"""A share of fewer simulated leaks than this can be off by 18 points or more."""
+
 _SHORT_CELL, _SHORT_FIGURES, _NARROW_TABLE = 14, 26, 36
 # These columns hold IDs, though all their cells may be digits.
 _OF_IDS = ("Near", "Pipe", "Between", "Junction", "Junctions", "Other", "At", "Our answer")
@@ -159,6 +162,17 @@ def length(value_m: float) -> str:
 def share(part: int, whole: int) -> str | None:
     """Rounded down, so that 100% means all."""
     return f"{1000 * part // whole / 10:g}%" if whole else None
+
+
+def roughness(trials: int) -> str:
+    """A further sentence for figures that rest on a handful of trials.
+
+    The 95% interval of a share p of n trials is ±1.96 √(p (1 − p) / n), which is widest at a half.
+    """
+    if trials >= FEW_TRIALS:
+        return ""
+    points = 98 / max(trials, 1) ** 0.5
+    return f" So few leaks give only rough figures: a share can be off by {points:.0f} points."
 
 
 def mean_miss(score: Score) -> str:

@@ -212,4 +212,5 @@ def _result(
         failures=failures,
         warnings=cell_warnings(grid, outcomes),
         settings=settings,
+        contests=pairing.contests(),
     )

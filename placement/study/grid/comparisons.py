@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from diagnosability.arrays import Floats
 from diagnosability.evaluation.judge import mean_and_interval
 from diagnosability.evaluation.scores import Difference
-from placement.grid_results import Cell, Comparison, Estimate
+from placement.grid_results import Cell, Comparison, Contest, Estimate
 from placement.study.grid.bench import Scored
 
 
@@ -27,6 +28,55 @@ class Pairing:
         for cell in self._scored:
             groups.setdefault(replace(cell, seed=0), []).append(cell)
         return tuple(map(self._comparison, groups.values()))
+
+    def contests(self) -> tuple[Contest, ...]:
+        """For each network: that of the methods, and that of the localizers."""
+        found = []
+        for network in dict.fromkeys(cell.network for cell in self._scored):
+            methods: dict[str, list[Cell]] = {}
+            localizers: dict[str, list[Cell]] = {}
+            for cell in self._scored:
+                if (cell.network, cell.localizer) == (network, self._localizer):
+                    methods.setdefault(cell.method, []).append(cell)
+                if (cell.network, cell.method) == (network, self._method):
+                    localizers.setdefault(cell.localizer, []).append(cell)
+            if len(methods) > 1:
+                found.append(self._contest(network, "method", methods))
+            if len(localizers) > 1:
+                found.append(self._contest(network, "localizer", localizers))
+        return tuple(found)
+
+    def _contest(
+        self, network: str, among: Literal["method", "localizer"], cells: Mapping[str, list[Cell]]
+    ) -> Contest:
+        """The leader is the entrant whose smallest lead over any other is the largest."""
+        leads = {
+            name: {rival: self._lead(own, among, rival) for rival in cells if rival != name}
+            for name, own in cells.items()
+        }
+
+        def smallest_lead(name: str) -> float:
+            return min((one.mean_m for one in leads[name].values() if one), default=-np.inf)
+
+        def assured_lead(rival: str) -> float:
+            lead = leads[leader][rival]
+            return lead.ci_m[0] if lead else -np.inf
+
+        leader = max(cells, key=smallest_lead)
+        rival = min(leads[leader], key=assured_lead)
+        lead = leads[leader][rival]
+        return Contest(network=network, among=among, leader=leader, rival=rival, lead=lead)
+
+    def _lead(self, cells: Sequence[Cell], among: str, rival: str) -> Estimate | None:
+        """All counts meet the same leaks, so each leak gives one difference: its mean over them."""
+        by_seed: dict[int, list[Floats]] = {}
+        for cell in cells:
+            other = (
+                replace(cell, method=rival) if among == "method" else replace(cell, localizer=rival)
+            )
+            if (gaps := self._gaps(cell, other)) is not None:
+                by_seed.setdefault(cell.seed, []).append(-gaps)
+        return _estimate([np.mean(gaps, axis=0) for gaps in by_seed.values()])
 
     def _comparison(self, cells: Sequence[Cell]) -> Comparison:
         first, scores = cells[0], [self._scored[cell].score for cell in cells]

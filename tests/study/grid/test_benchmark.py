@@ -6,6 +6,7 @@ import sys
 from dataclasses import fields, replace
 from functools import partial
 from itertools import product
+from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -17,8 +18,10 @@ from scipy import stats
 from diagnosability import Assumptions, Findings, InputError, Runtime, load_network
 from diagnosability.evaluation.scores import Score
 from placement import benchmark, evaluate, load_result, place, run
+from placement.grid_results import Cell
+from placement.report.sections.grid import grid_report
 from placement.study.grid import bench
-from placement.study.grid.comparisons import _estimate
+from placement.study.grid.comparisons import Pairing, _estimate
 from placement.study.grid.journal import code_print
 from tests.commands import leakplace
 from tests.models import LINE, looped
@@ -91,6 +94,26 @@ def test_one_interval_is_students_on_the_trials_and_the_other_on_the_seeds():
         assert interval == pytest.approx(stats.ttest_1samp(sample, 0).confidence_interval())
     alike = _estimate([by_seed[0], by_seed[0]])
     assert alike.seeds_ci_m == pytest.approx(alike.ci_m)
+
+
+@pytest.mark.parametrize(
+    ("misses", "headline"),
+    [
+        ({"a": [90, 90, 90], "b": [50, 52, 54], "c": [70, 71, 72]}, "The winning method is b"),
+        # Both beat the first method, but neither beats the other.
+        ({"a": [90, 90, 90], "b": [50, 52, 54], "c": [60, 41, 58]}, "No winner: no method beats"),
+    ],
+)
+def test_a_winner_beats_every_other_method_beyond_chance(whole, misses, headline):
+    cell = partial(Cell, network="grid", count=2, seed=0, localizer="bayes")
+    scored = {cell(method=name): SimpleNamespace(distances=one) for name, one in misses.items()}
+    (contest,) = contests = Pairing(scored, "a", "bayes").contests()
+    assert (contest.leader, contest.rival) == ("b", "c")
+    paired = stats.ttest_rel(misses["c"], misses["b"])
+    assert contest.lead.ci_m == pytest.approx(paired.confidence_interval())
+    alone = replace(whole, networks=whole.networks[:1], contests=contests)
+    assert grid_report(alone).headline.startswith(headline)
+    assert grid_report(replace(whole, contests=contests)).headline.startswith("No ")
 
 
 def test_a_stopped_grid_resumes_on_other_cores(towns, whole, empty_cache, monkeypatch):
@@ -183,6 +206,7 @@ def test_own_code_and_ready_sets_take_part_and_failed_cells_are_listed(from_text
     assert "more sensors than there are candidates: 2" in errors["mine", 3, "Always"]
     assert sum("failed" in warning for warning in found.warnings) == 2
     assert len(found.tables()["failures"]) == 5
+    assert (found.contests[0].among, found.contests[0].winner) == ("method", None)
 
 
 def test_own_code_runs_anew_once_its_grid_has_ended(from_text, tmp_path):

@@ -1,0 +1,119 @@
+"""The report of `benchmark`: who wins, and then each network's scores."""
+
+from collections.abc import Callable, Sequence
+
+from diagnosability.errors import some_of
+from placement.grid_results import Benchmark, Comparison, Contest, Estimate
+from placement.report.sections.blocks import Report, Section, listed, present, roughness
+
+
+def grid_report(result: Benchmark) -> Report:
+    return Report(
+        kind="Benchmark",
+        subject=some_of([one.name for one in result.networks], 3),
+        headline=_headline(result),
+        reason=result.summary,
+        opening=present(listed("Network by network", map(_outcome, result.contests))),
+        picture="",
+        basis=_basis(result),
+        warnings=result.warnings,
+        body=present(*_networks(result)),
+    )
+
+
+def _headline(result: Benchmark) -> str:
+    """Of the methods, or of the localizers where there is one method."""
+    among = "method" if len(result.settings["method"]) > 1 else "localizer"
+    if len(result.settings["method"]) == len(result.settings["localizers"]) == 1:
+        return "No winner: one method and one localizer were scored"
+    winners = [one.winner for one in result.contests if one.among == among]
+    names, networks = set(filter(None, winners)), len(result.networks)
+    if not winners:
+        return "No winner was determined"
+    if not names:
+        return f"No winner: no {among} beats all the others"
+    if len(names) > 1:
+        return f"No overall winner: the best {among} depends on the network"
+    (name,) = names
+    if (wins := winners.count(name)) < networks:
+        return f"No overall winner: {name} wins on {wins} of {networks} networks"
+    return f"The winning {among} is {name}" + (", on every network" if networks > 1 else "")
+
+
+def _outcome(contest: Contest) -> str:
+    opening, lead = f"{contest.network}, {contest.among}s:", contest.lead
+    if lead is None:
+        return (
+            f"{opening} no winner, since {contest.leader} and {contest.rival} were not scored "
+            "with the same number of loggers."
+        )
+    margin = f"{_with_reach(lead, '')} m"
+    if contest.winner:
+        return (
+            f"{opening} {contest.winner} wins. Its mean miss is {margin} shorter than that of "
+            f"{contest.rival}, its closest rival."
+        )
+    return (
+        f"{opening} no winner. The lead of {contest.leader} over {contest.rival}, {margin} of "
+        "mean miss, could be chance."
+    )
+
+
+def _networks(result: Benchmark) -> list[Section]:
+    found = []
+    for number, network in enumerate(result.networks, 1):
+        if rows := [one for one in result.comparisons if one.network == network.name]:
+            size = network.assumptions.leak_size_lps
+            title = f"{network.name} ({network.junctions:,} junctions), leaks of {size:g} L/s"
+            found.append(Section(title, *_columns(rows, result), picture=f"network-{number}"))
+    return found
+
+
+def _basis(result: Benchmark) -> str:
+    settings, seeds = result.settings, int(result.settings["seeds"])
+    return (
+        f"Assumed: {settings['assumptions']['conditions']} conditions; {settings['trials']:,} "
+        f"simulated leaks for each network{f' and each of {seeds} seeds' * (seeds > 1)}. "
+        f"A leak is found when the alarm goes off and the answer lies within "
+        f"{settings['radius']:,g} m. ± gives 95% intervals for the sensors that were chosen, and "
+        "differences are paired leak by leak."
+        + " 'Over seeds' also allows for the luck of the search; it is wide when seeds are few."
+        * any(_seeds_reach(one.versus_first_method) for one in result.comparisons)
+        + roughness(seeds * settings["trials"])
+    )
+
+
+def firsts(result: Benchmark) -> tuple[str, str]:
+    """The method and the localizer that the others are compared with."""
+    return next(iter(result.settings["method"])), result.settings["localizers"][0]
+
+
+def _columns(
+    rows: Sequence[Comparison], result: Benchmark
+) -> tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]:
+    """The headers and the rows of a network's table."""
+    method, localizer = firsts(result)
+    several = len(result.settings["localizers"]) > 1
+    columns: dict[str, Callable[[Comparison], str]] = {
+        "Method": lambda one: one.method,
+        "Localizer": lambda one: one.localizer * several,
+        "Loggers": lambda one: f"{one.count:,}",
+        "Found": lambda one: f"{one.found_within_radius:.0%}",
+        "Mean miss, m": lambda one: _with_reach(one.distance, ""),
+        f"Against {method}, m": lambda one: _with_reach(one.versus_first_method, "+"),
+        "Over seeds": lambda one: _seeds_reach(one.versus_first_method),
+        f"Against localizer {localizer}, m": lambda one: _with_reach(
+            one.versus_first_localizer, "+"
+        ),
+    }
+    shown = {name: text for name, text in columns.items() if any(map(text, rows))}
+    cells = tuple(tuple(text(one) for text in shown.values()) for one in rows)
+    return tuple(shown), cells
+
+
+def _with_reach(found: Estimate | None, sign: str) -> str:
+    return f"{found.mean_m:{sign}z,.0f} ±{found.ci_m[1] - found.mean_m:,.0f}" if found else ""
+
+
+def _seeds_reach(found: Estimate | None) -> str:
+    return f"±{found.seeds_ci_m[1] - found.mean_m:,.0f}" if found and found.seeds_ci_m else ""
