@@ -41,7 +41,12 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_folded[nearest[0]]}?" if nearest else ""
 
 
+def separator(names: Iterable[str]) -> str:
+    """A comma, or a semicolon where a comma would seem to cut one of these names in two."""
+    return ";" if any(", " in name for name in names) else ","
+
+
 def some_of(names: Sequence[str], most: int = 5) -> str:
     """List the first few names for a message: 'a, b, c and 12 more'."""
-    shown = ", ".join(names[:most])
+    shown = f"{separator(names[:most])} ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

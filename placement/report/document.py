@@ -17,7 +17,7 @@ _OF_A_DESIGN = (*_OF_EVERY_STUDY, "placements.csv", "districts.csv", "sites.csv"
 STUDY_FILES = {
     "place": (*_OF_A_DESIGN, "scenarios.csv", "comparison.png"),
     "evaluate": (*_OF_A_DESIGN, "comparison.png"),
-    "tradeoff": (*_OF_A_DESIGN, "tradeoff.png", "benefit.csv", "benefit.png"),
+    "tradeoff": (*_OF_A_DESIGN, "tradeoff.png", "budgets.png", "benefit.csv", "benefit.png"),
     "benchmark": (
         *(RESULT_FILE, CONFIG_FILE, REPORT_FILE, "comparison.png"),
         *("rows.csv", "comparisons.csv", "failures.csv"),

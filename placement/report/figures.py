@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from placement.report.charts import charts_of
 from placement.report.map_figure import map_figure
+from placement.report.maps import budgets_map
 from placement.report.scenes import Map
-from placement.results import AnyResult
+from placement.results import AnyResult, Tradeoff
 
 
 def figures(result: AnyResult, scene: Map) -> dict[str, Figure]:
@@ -19,6 +20,8 @@ def figures(result: AnyResult, scene: Map) -> dict[str, Figure]:
         charts = charts_of(result)
         for chart in charts.values():
             chart.axes[0].set_title(result.network.name, loc="left", fontweight="bold")
+        if isinstance(result, Tradeoff):
+            charts["budgets"] = map_figure(budgets_map(result, scene))
         return {"map": map_figure(scene), **charts}
 
 

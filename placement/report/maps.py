@@ -2,29 +2,36 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import chain, cycle
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from diagnosability.errors import some_of
 from diagnosability.locating.location import FoundLeak
 from diagnosability.network.model import Network
 from placement.report.drawing import Drawing, grades
 from placement.report.layout import lay_out
 from placement.report.leak_map import leak_map
-from placement.report.scenes import BLUE, INK, WHITE, Map, Marks, Stroke
+from placement.report.scenes import BLUE, INK, WHITE, Choice, Map, Marks, Stroke
 from placement.report.subject import (
     MOST_SHEETS,
     blind_spots,
     installed_sensors,
     running_leaks,
     sensor_notes,
+    sensors_of,
     shown_sensors,
     site_names,
+    size_of,
 )
-from placement.results import AnyResult, LeakSearch, SensorResult
+from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Tradeoff
 
-_PALE_BLUE, _VIOLET = "#c9e4f5", "#7b4fb8"
-_DISTRICT_COLOURS = ("#56b4e9", "#e69f00", "#007a5a", "#e3a9cb", "#8c510a", "#b8c94a", "#7b6fd0")
+_PALE_BLUE, _VIOLET, _ORANGE = "#c9e4f5", "#7b4fb8", "#f3b34c"
+_DISTRICT_COLOURS = (
+    *("#56b4e9", "#e69f00", "#007a5a", "#e3a9cb", "#8c510a", "#b8c94a", "#7b6fd0"),
+    *("#c9302c", "#5fd3bc", "#1f3d7a", "#b0338f", "#5c6b1f"),
+)
 _MOST_DOTS = 150
 
 
@@ -36,12 +43,14 @@ def main_map(result: AnyResult, network: Network, crs: str | None) -> Map:
 
 
 def further_maps(result: AnyResult, main: Map) -> dict[str, Map]:
-    """Those that only the page has, by the names that its sections ask for."""
+    """The page's other maps, by the names that its sections ask for."""
     drawing, found = Drawing(main.network, main.layout), {}
     if isinstance(result, LeakSearch):
         for number, leak in running_leaks(result) if len(running_leaks(result)) > 1 else ():
             found[f"leak-{number}"] = _of_leaks(drawing, result, [(number, leak)])
         return found
+    if isinstance(result, Tradeoff):
+        found["budgets"] = budgets_map(result, main)
     if result.district_junctions:
         found["districts"] = _of_districts(drawing, result)
     if result.outlook and result.ambiguous_groups:
@@ -57,13 +66,20 @@ def _labels(result: AnyResult, ids: Iterable[str], is_meter: bool) -> list[str]:
     return [names.of(one, is_meter=is_meter) or one for one in ids]
 
 
-def _instruments(drawing: Drawing, result: AnyResult, *, labelled: bool = True) -> list[Marks]:
-    """New ones are solid, and installed ones hollow."""
+def _instruments(
+    drawing: Drawing, result: AnyResult, other: Placement | None = None, *, labelled: bool = True
+) -> list[Marks]:
+    """Those of the main map, or of an `other` set. New ones are solid, installed ones hollow."""
     found = []
     for is_meter in (True, False):
-        installed = installed_sensors(result, meters=is_meter)
-        new = [one for one in shown_sensors(result, meters=is_meter) if one not in installed]
-        for word, ids in (("Installed", installed), ("New", new)):
+        every = (
+            sensors_of(other, meters=is_meter) if other else shown_sensors(result, meters=is_meter)
+        )
+        installed = [one for one in every if one in installed_sensors(result, meters=is_meter)]
+        for word, ids in (
+            ("Installed", installed),
+            ("New", [one for one in every if one not in installed]),
+        ):
             marks = drawing.installed(ids, _labels(result, ids, is_meter), is_meter)
             if word == "New":
                 marks = replace(marks, radius=8, fill=BLUE, edge=WHITE)
@@ -71,6 +87,31 @@ def _instruments(drawing: Drawing, result: AnyResult, *, labelled: bool = True) 
                 marks = replace(marks, name=f"{word} {marks.name.lower()}")
             found.append(replace(marks, labelled=labelled))
     return found
+
+
+def budgets_map(result: Tradeoff, main: Map) -> Map:
+    """Every site that any budget buys. The page can also show one budget at a time."""
+    drawing, others = Drawing(main.network, main.layout), []
+    for is_meter, noun in ((True, "Meter"), (False, "Logger")):
+        budgets: dict[str, list[str]] = {}
+        shown = shown_sensors(result, meters=is_meter)
+        for point in result.points:
+            for name in sensors_of(point, meters=is_meter):
+                if name not in shown:
+                    budgets.setdefault(name, []).append(size_of(result, point))
+        labels = _labels(result, budgets, is_meter)
+        tips = [
+            f"{at}: {some_of(all_of)}" for at, all_of in zip(labels, budgets.values(), strict=True)
+        ]
+        marks = drawing.installed(budgets, labels, is_meter)
+        look: dict[str, Any] = {"radius": 5, "fill": _ORANGE, "edge": INK, "tips": tips}
+        others.append(replace(marks, name=f"{noun} of a budget not chosen", **look))
+    choices = [
+        Choice(size_of(result, point), [drawing.sources(), *_instruments(drawing, result, point)])
+        for point in result.points
+    ]
+    every = [drawing.sources(), *others, *_instruments(drawing, result)]
+    return replace(drawing.map([drawing.pipes()], every), choices=choices)
 
 
 def _undetectable(drawing: Drawing, result: SensorResult) -> Marks:
@@ -115,11 +156,15 @@ def _of_structure(drawing: Drawing, result: SensorResult) -> Map:
 
 
 def _of_districts(drawing: Drawing, result: SensorResult) -> Map:
-    strokes, middles = [drawing.pipes()], []
-    for junctions, colour in zip(result.district_junctions.values(), cycle(_DISTRICT_COLOURS)):
-        nodes = drawing.network.junctions(junctions)
-        strokes.append(Stroke("", colour, 1.3 * drawing.width, drawing.within(junctions), nodes))
-        own = drawing.layout.points[nodes]
+    """Where the colours run out, they are used again, and the key names all that share one."""
+    districts, strokes, middles = result.district_junctions, [drawing.pipes()], []
+    for at, colour in enumerate(_DISTRICT_COLOURS[: len(districts)]):
+        alike = list(districts)[at :: len(_DISTRICT_COLOURS)]
+        groups = [districts[name] for name in alike]
+        links, nodes = drawing.within(*groups), drawing.network.junctions(chain(*groups))
+        strokes.append(Stroke(some_of(alike), colour, 1.3 * drawing.width, links, nodes))
+    for junctions in districts.values():
+        own = drawing.layout.points[drawing.network.junctions(junctions)]
         middles.append(own[np.hypot(*(own - own.mean(axis=0)).T).argmin()])
     names = Marks("District", np.array(middles), list(result.district_junctions), "none", 0)
     return drawing.map(

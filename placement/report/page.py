@@ -1,7 +1,7 @@
 """The report: one HTML file that works offline, on a phone and on paper."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from importlib.metadata import version
 from typing import Any
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from diagnosability.arrays import Floats
 from placement.report.figures import svg_bytes
-from placement.report.scenes import SHAPES, Map, bounds
+from placement.report.scenes import SHAPES, Map, Marks, bounds
 from placement.report.sections import Report
 
 _GRID = 200_000  # The network's width, in the whole numbers that the page's script draws.
@@ -81,6 +81,12 @@ def _drawing(maps: Mapping[str, Map]) -> dict[str, Any]:
         placed = (points - [whole[0, 0], whole[1, 1]]) / [unit, -unit]
         return np.nan_to_num(placed).round().astype(int).tolist()
 
+    def plain(marks: Sequence[Marks]) -> list[dict[str, Any]]:
+        return [
+            vars(one) | {"points": on_grid(one.points), "links": one.links.tolist()}
+            for one in marks
+        ]
+
     links: list[list[int]] = [[] for _ in first.network.link_ids]
     is_gap = np.isnan(layout.lines[:, 0])
     for link, point in zip(layout.line_links[~is_gap], on_grid(layout.lines[~is_gap]), strict=True):
@@ -102,10 +108,8 @@ def _drawing(maps: Mapping[str, Map]) -> dict[str, Any]:
                     vars(one) | {"links": one.links.tolist(), "nodes": one.nodes.tolist()}
                     for one in scene.strokes
                 ],
-                "marks": [
-                    vars(one) | {"points": on_grid(one.points), "links": one.links.tolist()}
-                    for one in scene.marks
-                ],
+                "marks": plain(scene.marks),
+                "choices": [{"marks": plain(one.marks)} for one in scene.choices],
             }
             for name, scene in maps.items()
         },

@@ -76,6 +76,14 @@ class Marks:
 
 
 @dataclass(frozen=True, eq=False)
+class Choice:
+    """Marks that the page's reader may show in place of a map's own."""
+
+    name: str
+    marks: Sequence[Marks]
+
+
+@dataclass(frozen=True, eq=False)
 class Map:
     network: Network
     layout: Layout
@@ -90,6 +98,7 @@ class Map:
     """What the page says of a node when it is pointed at."""
     is_close_up: bool = False
     """A fixed view, which holds only the links near its focus."""
+    choices: Sequence[Choice] = ()
 
     @property
     def view(self) -> Floats:

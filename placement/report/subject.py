@@ -79,7 +79,11 @@ def shown_placement(result: SensorResult) -> Placement:
 def shown_sensors(result: AnyResult, *, meters: bool = False) -> tuple[str, ...]:
     """The loggers on the map, or the meters. For `locate`, those that were read."""
     shown = result if isinstance(result, LeakSearch) else shown_placement(result)
-    return shown.flow_sensors if meters else shown.sensors
+    return sensors_of(shown, meters=meters)
+
+
+def sensors_of(holder: Placement | LeakSearch, *, meters: bool) -> tuple[str, ...]:
+    return holder.flow_sensors if meters else holder.sensors
 
 
 def installed_sensors(result: AnyResult, *, meters: bool = False) -> tuple[str, ...]:
@@ -128,6 +132,13 @@ def money(amount: float, currency: str | None = None, most_decimals: int = 2) ->
     if currency and unicodedata.category(currency[-1]) == "Sc":
         return f"{sign}{currency}{digits}"
     return f"{sign}{digits} {currency or ''}".rstrip()
+
+
+def size_of(result: Tradeoff, point: Placement) -> str:
+    """A point by its price, or else by its instruments."""
+    if result.priced:
+        return money(point.cost, result.currency)
+    return instruments(len(point.sensors), len(point.flow_sensors))
 
 
 def subject_line(result: AnyResult) -> str:

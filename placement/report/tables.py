@@ -1,5 +1,8 @@
 """A result as pandas tables, and those as CSV files."""
 
+import csv
+import io
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -55,6 +58,12 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     text = table.map(_defused).to_csv(index=False, float_format="%.10g", lineterminator="\r\n")
     # Without the mark, Excel reads other scripts in the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def in_one_cell(names: Iterable[str]) -> str:
+    """The names as a row of CSV, so that one with a comma stands in quotes and stays whole."""
+    csv.writer(row := io.StringIO(), lineterminator="").writerow(names)
+    return row.getvalue()
 
 
 def _defused(cell: Any) -> Any:
@@ -153,8 +162,8 @@ def _district_row(name: str, placement: Placement, district: District) -> dict[s
         "mean_distance_high_m": high,
         "expected_distance_m": district.expected_distance_m,
         **vars(district.structure),
-        "sensors": ",".join(district.sensors),
-        "flow_sensors": ",".join(district.flow_sensors) or None,
+        "sensors": in_one_cell(district.sensors),
+        "flow_sensors": in_one_cell(district.flow_sensors) or None,
     }
 
 
@@ -168,9 +177,9 @@ def _placement_rows(name: str, placement: Placement, names: SiteNames) -> list[d
         "expected_distance_m": placement.expected_distance_m,
         **vars(placement.structure),
         "proven_optimal": placement.proven_optimal,
-        "sensors": ",".join(placement.sensors),
-        "flow_sensors": ",".join(placement.flow_sensors) or None,
-        "site_names": ",".join(filter(None, own)) or None,
+        "sensors": in_one_cell(placement.sensors),
+        "flow_sensors": in_one_cell(placement.flow_sensors) or None,
+        "site_names": in_one_cell(filter(None, own)) or None,
     }
     scores: list[dict[str, Any]] = [
         {

@@ -25,7 +25,8 @@ def show(result: AnyResult | Benchmark, console: Console, *, details: bool = Fal
     console.print(report.subject, style="dim")
     console.print(report.headline, style="bold")
     if report.orders:
-        console.print(_pairs(report.orders))
+        orders = [(what, at if isinstance(at, str) else " ".join(at)) for what, at in report.orders]
+        console.print(_pairs(orders))
     if report.reason:
         console.print(report.reason)
     if report.figures:

@@ -5,9 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from diagnosability.errors import separator
 from diagnosability.evaluation.scores import Score
 
 Row = Mapping[str, str | None]
+Order = tuple[str, str | tuple[str, ...]]
+"""What to do, and where: in words, or as a `listing` whose names the page keeps whole."""
 
 _AMOUNT = re.compile(r"[-+±]?(\w?[^\w\s])?\d([\d,.]*\d)?($|[ %×/])")
 FEW_TRIALS = 30
@@ -44,8 +47,9 @@ class Section:
     """The name of the map on which the rows' pipes bear their numbers."""
     attachment: tuple[str, bytes] | None = None
     """The name and the content of a CSV file that the page offers to save."""
-    kind: Literal["table", "checklist", "sheets", "list"] = "table"
-    """Sheets show each row as a card of its own. A list shows `text` as items."""
+    kind: Literal["table", "checklist", "places", "sheets", "list"] = "table"
+    """Sheets show each row as a card of its own. A list shows `text` as items. The cells of
+    places hold lists of sites, which are never set flush right."""
     marked: int | None = None
     """The row to stand out."""
     gauges: tuple[Gauge, ...] = ()
@@ -60,7 +64,7 @@ class Section:
 
     def is_numeric(self, column: int) -> bool:
         """Whether it is set flush right. The first column never is, nor are IDs."""
-        if column == 0 or self.headers[column] in _OF_IDS:
+        if column == 0 or self.kind == "places" or self.headers[column] in _OF_IDS:
             return False
         cells = [row[column] for row in self.rows if row[column]]
         return 2 * sum(bool(_AMOUNT.match(one)) for one in cells) >= len(cells)
@@ -95,8 +99,7 @@ class Report:
     headline: str
     last_reading: str = ""
     """Of a page that should be renewed daily. Opened days later, the page says how old it is."""
-    orders: tuple[tuple[str, str], ...] = ()
-    """What to do, each with where."""
+    orders: tuple[Order, ...] = ()
     reason: str = ""
     figures: tuple[tuple[str, str], ...] = ()
     """Each a value and what it is."""
@@ -127,6 +130,14 @@ def table(title: str, rows: Sequence[Row], note: str = "", **more: Any) -> Secti
 
 def listed(title: str, items: Iterable[str], note: str = "") -> Section:
     return Section(title, note=note, text=tuple(items), kind="list")
+
+
+def listing(names: Sequence[str], most: int) -> tuple[str, ...]:
+    """The first few names, each with its punctuation: ('a,', 'b', 'and 12 more')."""
+    *others, last = names[:most]
+    mark = separator(names[:most])
+    rest = [f"and {len(names) - most:,} more"] if len(names) > most else []
+    return (*(name + mark for name in others), last, *rest)
 
 
 def present(*sections: Section) -> tuple[Section, ...]:

@@ -2,19 +2,22 @@
 
 from dataclasses import replace
 
-from diagnosability.errors import some_of
 from placement.report.places import Places
 from placement.report.sections import purchases, sites, worth
 from placement.report.sections.appendix import appendix, comparison
 from placement.report.sections.blocks import (
+    Order,
     Report,
     Section,
     first_rows,
     found_share,
+    listing,
     mean_miss,
     present,
+    roughness,
     share,
 )
+from placement.report.sections.constraints import constraints
 from placement.report.subject import (
     counted,
     installed_sensors,
@@ -34,14 +37,14 @@ _SITES_NAMED, _INSTALLED_NAMED, _SITES_OF_A_SET, _MOST_SETS_IN_FRONT = 20, 6, 10
 
 def design_report(result: SensorResult, places: Places | None) -> Report:
     several = isinstance(result, Evaluation) and len(result.placements) > 1
-    opening: list[Section] = []
+    opening = [constraints(result.settings)]
     body: list[Section] = []
     if isinstance(result, Evaluation) and several:
         count = len(result.placements)
         sets = replace(comparison(result, "The sets compared"), brief=first_rows(count, 12))
         (opening if count <= _MOST_SETS_IN_FRONT else body).append(sets)
     if isinstance(result, Tradeoff):
-        body += [purchases.curve(result), *worth.sections(result)]
+        body += [purchases.curve(result), *worth.sections(result), purchases.sites(result)]
     body += [sites.districts(result), sites.blind(result), purchases.next_purchase(result)]
     if isinstance(result, Tradeoff):
         body.append(purchases.order(result))
@@ -83,13 +86,13 @@ def _miss(placement: Placement) -> float:
     return placement.score.mean_distance_m if placement.score else 0.0
 
 
-def _orders(result: SensorResult) -> tuple[tuple[str, str], ...]:
+def _orders(result: SensorResult) -> tuple[Order, ...]:
     names, orders = site_names(result), []
     if isinstance(result, Evaluation) and len(result.placements) > 1:
         for name, one in named_placements(result)[:_MOST_SETS_IN_FRONT]:
             meters_on = (f"meter {link}" for link in names.labels(one.flow_sensors, is_meter=True))
             orders.append(
-                (name, some_of([*names.labels(one.sensors), *meters_on], _SITES_OF_A_SET))
+                (name, listing([*names.labels(one.sensors), *meters_on], _SITES_OF_A_SET))
             )
         return tuple(orders)
     state = "" if isinstance(result, Evaluation) else "new "
@@ -99,7 +102,7 @@ def _orders(result: SensorResult) -> tuple[tuple[str, str], ...]:
             if labels := names.labels(ids, is_meter=meters):
                 heading = f"{state if is_new else 'installed '}{what}".capitalize()
                 most = _SITES_NAMED if is_new else _INSTALLED_NAMED
-                orders.append((heading, some_of(labels, most)))
+                orders.append((heading, listing(labels, most)))
     return tuple(orders)
 
 
@@ -179,4 +182,5 @@ def _basis(result: SensorResult) -> str:
         alarms = (
             f" False alarms are set to {100 * detection.false_alarm_rate:.3g}% of leak-free days."
         )
-    return f"{source}, under {assumed.conditions} conditions: {world}.{fitted}{alarms}"
+    rough = roughness(trials.count - trials.failed) if trials else ""
+    return f"{source}, under {assumed.conditions} conditions: {world}.{rough}{fitted}{alarms}"

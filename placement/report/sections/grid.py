@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from diagnosability.errors import some_of
 from placement.grid_results import Benchmark, Comparison, Contest, Estimate
 from placement.report.sections.blocks import Report, Section, listed, present, roughness
+from placement.report.sections.constraints import constraints
 
 
 def grid_report(result: Benchmark) -> Report:
@@ -13,7 +14,10 @@ def grid_report(result: Benchmark) -> Report:
         subject=some_of([one.name for one in result.networks], 3),
         headline=_headline(result),
         reason=result.summary,
-        opening=present(listed("Network by network", map(_outcome, result.contests))),
+        opening=present(
+            listed("Network by network", map(_outcome, result.contests)),
+            constraints(result.settings),
+        ),
         picture="",
         basis=_basis(result),
         warnings=result.warnings,

@@ -1,7 +1,6 @@
 """What more money buys: the next instrument, and the curve of a trade-off."""
 
-from dataclasses import replace
-
+from diagnosability.errors import some_of
 from placement.report.sections.blocks import (
     Section,
     added,
@@ -13,10 +12,18 @@ from placement.report.sections.blocks import (
     share,
     table,
 )
-from placement.report.subject import counted, instruments, money, shown_placement, site_names
+from placement.report.subject import (
+    counted,
+    installed_sensors,
+    money,
+    sensors_of,
+    shown_placement,
+    site_names,
+    size_of,
+)
 from placement.results import Placement, SensorResult, Study, Tradeoff
 
-_BRIEF_ROWS = 6
+_BRIEF_ROWS, _BRIEF_SITES = 6, 20
 
 
 def next_purchase(result: SensorResult) -> Section:
@@ -63,13 +70,6 @@ def reason(result: Tradeoff) -> str:
     if result.knee == tried - 1:
         return f"{missed}This is the largest set tried, and the gains have not slowed by then."
     return f"{missed}This is the set after which each further purchase gains less."
-
-
-def size_of(result: Tradeoff, point: Placement) -> str:
-    """A point by its price, or else by its instruments."""
-    if result.priced:
-        return money(point.cost, result.currency)
-    return instruments(len(point.sensors), len(point.flow_sensors))
 
 
 def brief_rows(result: Tradeoff) -> tuple[int, ...]:
@@ -121,25 +121,56 @@ def curve(result: Tradeoff) -> Section:
     )
 
 
+def sites(result: Tradeoff) -> Section:
+    """Each budget is planned afresh unless they are nested, so its sites are not the last one's."""
+    rows, before = [], set[str]()
+    for point in result.points:
+        loggers, meters = (_new_sites(result, point, meters=kind) for kind in (False, True))
+        now = {*loggers, *(f"meter {one}" for one in meters)}
+        rows.append(
+            {
+                "Budget": size_of(result, point),
+                "New loggers at": some_of(loggers, len(loggers)) or ("" if meters else "none"),
+                "New meters on": some_of(meters, len(meters)),
+                "Kept from the row above": f"{len(before & now)} of {len(before)}"
+                if before and not result.unnested
+                else None,
+            }
+        )
+        before = now
+    note = (
+        "Each budget keeps the sites of the one before."
+        if result.unnested
+        else "Each budget is planned afresh, so a larger one may leave the sites of a smaller one."
+    )
+    return table(
+        "The sites of each budget",
+        rows,
+        note,
+        picture="budgets",
+        kind="places",
+        marked=result.points.index(result.best),
+        brief=brief_rows(result) if len(before) <= _BRIEF_SITES else None,
+        minor=("Kept from the row above",),
+    )
+
+
 def order(result: Tradeoff) -> Section:
-    names = site_names(result)
-
-    def labels(point: Placement) -> list[str]:
-        meters = names.labels(point.flow_sensors, is_meter=True)
-        loggers = names.labels(point.sensors)
-        return [
-            *(f"a logger at {one}" for one in loggers),
-            *(f"a meter on {one}" for one in meters),
-        ]
-
     if not result.purchase_order and not result.flow_purchase_order:
         return Section("")
-    installed = replace(result.best, sensors=result.fixed, flow_sensors=result.fixed_flow_sensors)
-    owned = set(labels(installed))
+    owned: set[str] = set()
     rows: list[dict[str, str]] = []
     for point in result.points:
-        if new := [sensor for sensor in labels(point) if sensor not in owned]:
-            phase = f"{len(rows) + 1}"
-            rows.append({"Phase": phase, "To reach": size_of(result, point), "Buy": ", ".join(new)})
+        loggers = (f"a logger at {one}" for one in _new_sites(result, point, meters=False))
+        meters = (f"a meter on {one}" for one in _new_sites(result, point, meters=True))
+        if new := [one for one in (*loggers, *meters) if one not in owned]:
+            phase, bought = f"{len(rows) + 1}", some_of(new, len(new))
+            rows.append({"Phase": phase, "To reach": size_of(result, point), "Buy": bought})
         owned.update(new)
     return table("Purchase order", rows)
+
+
+def _new_sites(result: Tradeoff, point: Placement, *, meters: bool) -> list[str]:
+    installed = installed_sensors(result, meters=meters)
+    new = [one for one in sensors_of(point, meters=meters) if one not in installed]
+    return site_names(result).labels(new, is_meter=meters)

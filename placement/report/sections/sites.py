@@ -4,7 +4,16 @@ import numpy as np
 
 from diagnosability.errors import some_of
 from placement.report.places import Places
-from placement.report.sections.blocks import Row, Section, added, bars, metres, shown, table
+from placement.report.sections.blocks import (
+    FEW_TRIALS,
+    Row,
+    Section,
+    added,
+    bars,
+    metres,
+    shown,
+    table,
+)
 from placement.report.subject import (
     blind_spots,
     counted,
@@ -16,7 +25,7 @@ from placement.report.subject import (
     shown_sensors,
     site_names,
 )
-from placement.results import Evaluation, ExpectedRange, SensorNote, SensorResult
+from placement.results import District, Evaluation, ExpectedRange, SensorNote, SensorResult
 
 _MOST_JUNCTIONS = 0.9
 _BRIEF_DISTRICTS = 5
@@ -26,6 +35,7 @@ def districts(result: SensorResult) -> Section:
     chosen, rows = shown_placement(result), []
     found = f"Found within {chosen.score.radius_m:,.10g} m" if chosen.score else "Found"
     for one in result.districts:
+        is_rough = one.trials < FEW_TRIALS
         mean, interval, structure = one.mean_distance_m, one.mean_distance_ci_m, one.structure
         rows.append(
             {
@@ -33,16 +43,23 @@ def districts(result: SensorResult) -> Section:
                 "Loggers": f"{len(one.sensors):,}",
                 "Meters": f"{len(one.flow_sensors):,}" if chosen.flow_sensors else None,
                 "Unseen junctions": shown(structure.leaks - structure.detectable or None),
-                "Leaks simulated": f"{one.trials:,}" if chosen.score else None,
+                "Leaks simulated": f"{one.trials:,}{' (few)' if is_rough else ''}"
+                if chosen.score
+                else None,
                 "Mean miss": f"{mean:,.0f} ±{interval[1] - mean:,.0f} m"
                 if interval and mean is not None
                 else metres(mean),
                 "Estimated miss": None if chosen.score else metres(one.expected_distance_m),
-                found: shown(one.found_within_radius, ".0%"),
+                found: _found_in(one),
             }
         )
     note = "By where the leak lies, whichever instruments see it."
     note += " A meter on a border counts on both sides." * bool(chosen.flow_sensors)
+    if chosen.score and any(one.trials < FEW_TRIALS for one in result.districts):
+        note += (
+            f" Where fewer than {FEW_TRIALS} leaks were simulated, the figures are only rough, so "
+            "the leaks found are counted. More trials give firmer figures."
+        )
     return table(
         "Districts",
         rows,
@@ -51,6 +68,15 @@ def districts(result: SensorResult) -> Section:
         gauges=bars(one.found_within_radius or 0 for one in result.districts if chosen.score),
         brief=tuple(range(len(rows))) if len(rows) <= _BRIEF_DISTRICTS else None,
     )
+
+
+def _found_in(district: District) -> str | None:
+    """A share of a handful of leaks would claim more than is known."""
+    if (found := district.found_within_radius) is None:
+        return None
+    if district.trials < FEW_TRIALS:
+        return f"{round(found * district.trials)} of {district.trials}"
+    return f"{found:.0%}"
 
 
 def blind(result: SensorResult) -> Section:

@@ -8,10 +8,12 @@ from diagnosability.locating.location import FoundLeak, describe
 from placement.report.places import Places
 from placement.report.sections import evidence
 from placement.report.sections.blocks import (
+    Order,
     Report,
     Section,
     first_rows,
     length,
+    listing,
     metres,
     moment,
     present,
@@ -95,11 +97,11 @@ def _orders(leak: FoundLeak, places: Places | None) -> Iterator[tuple[str, str]]
         yield "Began by", since
 
 
-def _running(result: LeakSearch) -> tuple[tuple[str, str], ...]:
+def _running(result: LeakSearch) -> tuple[Order, ...]:
     """The largest first."""
     leaks = sorted(running_leaks(result), key=lambda one: -(one[1].size_lps or 0))
     named = [f"{leak.node} (leak {number})" for number, leak in leaks]
-    return (("Survey near", some_of(named, _BRIEF_LEAKS)),) if named else ()
+    return (("Survey near", listing(named, _BRIEF_LEAKS)),) if named else ()
 
 
 def _figures(result: LeakSearch, leak: FoundLeak | None) -> Iterator[tuple[str, str]]:

@@ -1,8 +1,8 @@
 """Is it worth it? The yearly account of each budget, and how firm the answer is."""
 
 from placement.report.sections.blocks import Section, table
-from placement.report.sections.purchases import brief_rows, size_of
-from placement.report.subject import money
+from placement.report.sections.purchases import brief_rows
+from placement.report.subject import money, size_of
 from placement.results import Tradeoff
 from placement.worth_results import Account, Variation, Worth
 

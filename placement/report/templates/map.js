@@ -21,7 +21,7 @@ const asView = ([[left, bottom], [right, top]]) => [left, top, right, bottom];
 
 class NetworkMap {
   constructor(figure, scene) {
-    Object.assign(this, { figure, scene, view: asView(scene.view), printing: false });
+    Object.assign(this, { figure, scene, marks: scene.marks, view: asView(scene.view), printing: false });
     this.frame = figure.querySelector(".frame");
     this.svg = this.frame.querySelector("svg");
     this.ground = add(this.svg, "g", { fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" });
@@ -37,7 +37,7 @@ class NetworkMap {
     new ResizeObserver(() => this.printing || this.frame.clientWidth === this.width || this.draw()).observe(this.frame);
   }
 
-  // Paper gets the first view, however the map has been moved on the screen.
+  // Paper gets the first view and the first marks, however the map has been moved on the screen.
   startPrinting() {
     if (!this.printing) this.viewOnScreen = this.view;
     Object.assign(this, { printing: true, view: asView(this.scene.view) });
@@ -54,7 +54,7 @@ class NetworkMap {
     const isSheet = id.startsWith("site-");
     this.width = this.printing ? (isSheet ? 320 : PRINTED_WIDTH) : this.frame.clientWidth;
     const onPaper = document.querySelector(".signatures") ? 600 : 480;  // Only a page to sign can shrink its map.
-    const most = id !== "map" ? this.tallest ?? 380 : this.printing ? onPaper : 560;
+    const most = id !== "map" ? this.tallest ?? (this.scene.choices.length ? 520 : 380) : this.printing ? onPaper : 560;
     const wanted = this.width * (bottom - top) / (right - left || 1) + FOOT;
     this.height = isSheet ? 150 : Math.round(clamp(wanted, 300, Math.min(most, 1.25 * this.width)));
     this.foot = isSheet ? FOOT - 6 : FOOT;
@@ -72,7 +72,7 @@ class NetworkMap {
     this.top.replaceChildren();
     const taken = [this.drawScale()], wanted = [];
     if (this.tools && !this.printing) taken.push([width, height, this.tools.offsetWidth + 8, 36]);
-    for (const marks of this.scene.marks) {
+    for (const marks of this.printing ? this.scene.marks : this.marks) {
       const corners = drawing.shapes[marks.shape], radius = marks.radius, own = [];
       let d = "";
       marks.points.forEach((point, at) => {
@@ -167,7 +167,7 @@ class NetworkMap {
       if (gap <= nearest) [nearest, text] = [gap, words()];
     };
     drawing.nodes.forEach((point, node) => weigh(point, () => [drawing.names[node], this.scene.facts[node]].filter(Boolean).join(": ")));
-    for (const { points, name, labels, tips, radius } of this.scene.marks) {
+    for (const { points, name, labels, tips, radius } of this.marks) {
       points.forEach((point, at) => weigh(point, () => tips[at] ?? `${name}: ${labels[at]}`, radius));
     }
     this.tip.textContent = text;
@@ -187,6 +187,10 @@ class NetworkMap {
     const buttons = [["+", "Zoom in", () => this.move(2)], ["−", "Zoom out", () => this.move(0.5)], ["All", "The whole network", show(drawing.whole)]];
     if (String(this.scene.view) !== String(drawing.whole)) buttons.push(["Area", "The search area", show(this.scene.view)]);
     for (const [textContent, title, onclick] of buttons) element(this.tools, "button", { textContent, title, onclick });
+    figure.querySelector(".choice select")?.addEventListener("change", event => {
+      this.marks = [this.scene, ...this.scene.choices][event.target.selectedIndex].marks;
+      this.draw();
+    });
     addEventListener("click", event => figure.classList.toggle("held", event.composedPath().includes(this.frame)));
     svg.addEventListener("wheel", event => {
       if (!event.ctrlKey && !figure.classList.contains("held")) return;
