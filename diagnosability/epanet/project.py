@@ -103,7 +103,7 @@ class Project:
 
     def call(self, function: str, *arguments: Any) -> int:
         """Call `EN_<function>` with the toolkit's own 1-based indices; return its warning code."""
-        converted = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
+        converted = [ctypes.c_double(a) if isinstance(a, float) else a for a in arguments]
         code = int(getattr(library(), f"EN_{function}")(self.handle, *converted))
         if code >= _FIRST_ERROR_CODE:
             raise EpanetError(code)

@@ -1,6 +1,7 @@
 """Explain a record: learn its noise, find its events, fit the town to it, and do so again."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from diagnosability.files.times import DAY_S
 from diagnosability.inference.alarm import Threshold
 from diagnosability.inference.hypotheses import Event, Family, Kind, columns_of, families_of
 from diagnosability.inference.noise import Learned, RecordNoise
-from diagnosability.inference.placing import in_town
+from diagnosability.inference.placing import in_town, place
 from diagnosability.inference.search import Search
 from diagnosability.inference.sources import FEWEST_DAYS, sources_of
 from diagnosability.localizers.evidence import Prior
@@ -21,7 +22,7 @@ from diagnosability.model.assumptions import Assumptions
 _MOST_ROUNDS, _MOST_LEARNING_STEPS = 5, 7
 # The noise, and the errors that last, are not as assumed beyond these times their deviations.
 POOR_FIT, _FAR_OFF = 1.6, 4.0
-_LINEAR_STEP = 0.2  # A share of a pipe's resistance, or of a leak's flow.
+_LINEAR_STEP = 0.3  # A share of a pipe's resistance, or of a leak's flow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class Explanation:
     search: Search
     noise: RecordNoise
     learned: Learned
+    _placings: dict[Event, tuple[Floats, Floats]] = field(default_factory=dict)
 
     @property
     def weighty(self) -> list[Event]:
@@ -90,6 +92,16 @@ class Explanation:
             return False
         return course.end - course.start <= DAY_S
 
+    def placing(self, leak: Event) -> tuple[Floats, Floats]:
+        """For each junction, the logarithm of the odds that this leak is there, and its m³/s."""
+        if leak not in self._placings:
+            self._placings[leak] = place(self.search, leak, self.events)
+        return self._placings[leak]
+
+    @cached_property
+    def fitted(self) -> Town:
+        return _fitted(self)
+
     @property
     def periods(self) -> Periods:
         return self.noise.periods
@@ -98,13 +110,14 @@ class Explanation:
 def explain(town: Town, question: Question, start: Start | None = None) -> Explanation:
     """Each round starts from the town, the noise and the events that the one before it found.
 
-    The town is solved again about its first fit, and after that whenever the fit moves far.
+    The town is solved again about its first fit, and after that whenever the fit moves far. With
+    a `start`, the `town` is one that has been fitted already, and one round is often enough.
     """
     solved = solve_record(town, question.assumptions)
     for number in range(_MOST_ROUNDS):
-        found = _round(solved, question, start, is_fitted=number > 0)
-        fitted = _fitted(found)
-        has_moved = _has_moved(solved.town, fitted) or (number == 0 and fitted.fit.narrowing.any())
+        found = _round(solved, question, start)
+        fitted = found.fitted
+        has_moved = _has_moved(solved.town, fitted) or (not start and fitted.fit.narrowing.any())
         is_settled = start is not None and _is_foreseen(found.start(), start)
         if number == _MOST_ROUNDS - 1 or (is_settled and not has_moved):
             break
@@ -114,7 +127,7 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
     return found
 
 
-def _round(solved: Solved, question: Question, start: Start | None, is_fitted: bool) -> Explanation:
+def _round(solved: Solved, question: Question, start: Start | None) -> Explanation:
     """The noise is learned beside the likeliest events, lest it swallow them.
 
     With no `start` those are not known yet, so the noise is learned only roughly.
@@ -136,7 +149,7 @@ def _round(solved: Solved, question: Question, start: Start | None, is_fitted: b
     if periods.town.record.is_one_day and is_noisy and not trusts_model:
         # Neither the model nor another day says how the readings should run through the day.
         events, most_new = [], 0
-    events, doubtful = search.explain(events, most_new, is_rough=not is_fitted)
+    events, doubtful = search.explain(events, most_new, is_rough=start is None)
     return Explanation(events, doubtful, search, noise, learned)
 
 
@@ -204,21 +217,27 @@ def _has_moved(solved: Town, fitted: Town) -> bool:
     # Resistance goes about as the fifth power of the narrowing.
     if 5 * np.abs(fitted.fit.narrowing - solved.fit.narrowing).max() > _LINEAR_STEP:
         return True
-    before, now = (np.sort([flows.sum() for _, flows in one.fit.leaks]) for one in (solved, fitted))
-    return len(before) != len(now) or not np.allclose(now, before, rtol=_LINEAR_STEP)
+    before, now = (np.sort([flows.max() for _, flows in one.fit.leaks]) for one in (solved, fitted))
+    if len(before) != len(now):
+        return True
+    return bool((np.abs(now - before) > _LINEAR_STEP * np.maximum(before, solved.leak_size)).any())
 
 
 def _is_foreseen(now: Start, before: Start) -> bool:
-    """Whether the same leaks began within a day of the same times, and nothing else is new.
+    """Whether each leak began within a day of one that was known, and nothing else is new.
 
     Only a clear event counts as new, since the noise that was learned without it is too great.
     """
-    halfway, earlier = (
-        np.sort([one.course.start + one.course.rise / 2 for one in events if one.kind is Kind.LEAK])
-        for events in (now.events, before.events)
-    )
-    if len(halfway) != len(earlier) or (np.abs(halfway - earlier) >= DAY_S).any():
+    halfway, earlier = _half_grown(now.events), _half_grown(before.events)
+    is_known = (np.abs(halfway[:, None] - earlier) < DAY_S).any(axis=1)
+    if len(halfway) > len(earlier) or not is_known.all():
         return False
     known = {(one.kind, one.place) for one in before.weighty}
     rivals = [one for one in now.events if one.kind is not Kind.LEAK and one.is_clear]
     return all((one.kind, one.place) in known for one in rivals)
+
+
+def _half_grown(events: list[Event]) -> Floats:
+    """About when each of the leaks had half of its size."""
+    courses = [event.course for event in events if event.kind is Kind.LEAK]
+    return np.array([course.start + course.rise / 2 for course in courses])

@@ -206,7 +206,7 @@ def _hourly_changes(periods: Periods) -> pd.DataFrame:
 
 
 def _together(periods: Periods, changes: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The main ways in which the instruments depart together, and how restless each value's hour is.
+    """The main ways in which the instruments depart together, and each value's unrest.
 
     The ways, values × causes, are the principal components of the hourly `changes`. A leak makes
     only one of these, and changes that stand out count for less. The unrest is the usual size of

@@ -8,7 +8,6 @@ from scipy.special import softmax
 from diagnosability.arrays import Floats, Indices
 from diagnosability.inference.engine import Explanation
 from diagnosability.inference.hypotheses import Event, Kind
-from diagnosability.inference.placing import place
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.locating.answers import Posterior, bayes_findings, found_leak, litres
@@ -42,7 +41,7 @@ def placed(
 ) -> FoundLeak:
     town, junctions = found.periods.town, wanted.junctions
     network, is_bayes = town.plan.network, wanted.factory is BayesLocalizer
-    logs, sizes = place(found.search, leak, found.events)
+    logs, sizes = found.placing(leak)
     own = np.where(wanted.chances > 0, logs[junctions].clip(logs.max() - 1e6), -np.inf)
     listed = float(softmax(logs)[junctions[wanted.chances > 0]].sum())
     if listed < 0.5:

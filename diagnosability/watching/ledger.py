@@ -53,13 +53,13 @@ class Carried:
     """What the engine starts from on the next morning. It saves time, and can be done without."""
 
     since_s: float
-    """The last morning on which the engine started afresh, as it does once a week."""
+    """The last morning on which the engine started afresh."""
     pattern_shift_s: float
     """The whole days by which the model's patterns were then moved to fit the record's weekdays."""
     made_for: str
     """A hash of all that `start` holds for."""
     start: str
-    """The learned noise, the events and the threshold, as JSON."""
+    """The fitted town, the learned noise, the events and the threshold, as JSON."""
 
 
 @dataclass(kw_only=True)

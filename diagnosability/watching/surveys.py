@@ -15,7 +15,6 @@ from diagnosability.arrays import Floats
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.engine import Explanation
 from diagnosability.inference.hypotheses import Event
-from diagnosability.inference.placing import place
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.locating.answers import Posterior, bayes_findings, found_leak
 from diagnosability.locating.leaks import Wanted
@@ -40,7 +39,7 @@ def chances_of(found: Explanation, leak: Event, wanted: Wanted) -> dict[str, flo
     if wanted.factory is not BayesLocalizer:
         return {}
     allowed = wanted.junctions[wanted.chances > 0]
-    chances = softmax(place(found.search, leak, found.events)[0][allowed])
+    chances = softmax(found.placing(leak)[0][allowed])
     ids = found.periods.town.plan.network.node_ids
     return {
         ids[allowed[at]]: float(f"{chances[at]:.4g}")

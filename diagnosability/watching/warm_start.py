@@ -1,7 +1,8 @@
-"""Carry what the engine has learned over to the next morning, which then takes fewer rounds.
+"""Carry what the engine has learned over to the next morning, which then takes one round as a rule.
 
-Once a week, and in the first week, the engine starts afresh, so that no early mistake lasts. It
-also does so whenever the instruments, the options or the known work have changed.
+So that no early mistake lasts, the engine starts afresh whenever the record has doubled in length,
+and at least every four weeks. It also does so if the instruments, the options or the known work
+have changed.
 """
 
 import json
@@ -13,7 +14,8 @@ import numpy as np
 
 from diagnosability.alignment.plan import Plan
 from diagnosability.alignment.tables import Tables, pattern_shift
-from diagnosability.alignment.town import Town
+from diagnosability.alignment.town import Fit, Town
+from diagnosability.arrays import Floats
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.alarm import Threshold
 from diagnosability.inference.courses import Course
@@ -25,7 +27,7 @@ from diagnosability.watching.ledger import Carried, Ledger
 from diagnosability.watching.times import times_of
 from diagnosability.watching.work import Work
 
-_WEEK_S = 7 * DAY_S
+_LONGEST_CARRY_S = 28 * DAY_S
 
 
 def explained(
@@ -39,7 +41,7 @@ def explained(
 ) -> Explanation:
     """Run the engine on these tables, and leave in the ledger what the next morning starts from."""
     carried, origin_s = ledger.carried, float(times_of(tables.readings)[0] // DAY_S * DAY_S)
-    oldest_s = max(ledger.first_reading_s + _WEEK_S, morning_s - _WEEK_S)
+    oldest_s = max((ledger.first_reading_s + morning_s) / 2, morning_s - _LONGEST_CARRY_S)
     if carried is not None and carried.since_s <= oldest_s:
         carried = None
     tables = replace(tables, pattern_shift_s=carried.pattern_shift_s if carried else None)
@@ -49,19 +51,22 @@ def explained(
     made_for = cache_key(town.record.channels, *vars(question).values(), known_work, ledger.loggers)
     start = None
     if carried is not None and carried.made_for == made_for and morning_s > ledger.morning_s:
-        start = _start(json.loads(carried.start), town, origin_s)
+        stored = json.loads(carried.start)
+        start = _start(stored, town, origin_s)
+        town = replace(town, fit=_fit(stored["fit"], origin_s + town.record.times))
     found = explain(town, question, start)
     ledger.carried = Carried(
         since_s=carried.since_s if carried else morning_s,
         pattern_shift_s=pattern_shift(town, tables),
         made_for=made_for,
-        start=json.dumps(_stored(found.start(), origin_s), default=np.ndarray.tolist),
+        start=json.dumps(_stored(found, origin_s), default=np.ndarray.tolist),
     )
     return found
 
 
-def _stored(start: Start, origin_s: float) -> dict[str, Any]:
-    """The events' times then count from 1970, and not from the record's first midnight."""
+def _stored(found: Explanation, origin_s: float) -> dict[str, Any]:
+    """Times then count from 1970, and not from the record's first midnight."""
+    start, town = found.start(), found.fitted
 
     def of_event(event: Event) -> dict[str, Any]:
         return vars(event) | {"kind": event.kind.name, "course": _moved(event.course, origin_s)}
@@ -71,7 +76,23 @@ def _stored(start: Start, origin_s: float) -> dict[str, Any]:
         "events": [of_event(event) for event in start.events],
         "weighty": [of_event(event) for event in start.weighty],
         "threshold": start.threshold and asdict(start.threshold),
+        "fit": vars(town.fit) | {"times": origin_s + town.record.times},
     }
+
+
+def _fit(stored: dict[str, Any], times: Floats) -> Fit:
+    """For rows at these times. New rows have the demand and the leaks of the last one before."""
+
+    def by_row(values: list[float]) -> Floats:
+        return np.interp(times, stored["times"], values)
+
+    leaks = [(junction, by_row(flows)) for junction, flows in stored["leaks"]]
+    return Fit(
+        np.array(stored["narrowing"]),
+        np.array(stored["shares"]),
+        by_row(stored["totals"]),
+        [(junction, flows) for junction, flows in leaks if flows.any()],
+    )
 
 
 def _start(stored: dict[str, Any], town: Town, origin_s: float) -> Start:

@@ -38,7 +38,6 @@ def test_a_leak_older_than_the_window_keeps_its_entry_and_its_repair_is_noticed(
 ):
     monkeypatch.setattr(job, "WINDOW_DAYS", 4)
     monkeypatch.setattr(sightings, "_DAYS_BEFORE", 2)
-    monkeypatch.setattr(warm_start, "_WEEK_S", 2.5 * 86_400)
     monkeypatch.setattr(warm_start, "explain", engine := mock.Mock(wraps=warm_start.explain))
     utility = Utility(grid, tmp_path, [Leak("b3", 4.0, 24 * 3 + 6, 24 * 8 + 10)], days=9)
     utility.deliver(0, 3, "before")
@@ -48,13 +47,14 @@ def test_a_leak_older_than_the_window_keeps_its_entry_and_its_repair_is_noticed(
     result = utility.watch(reference="before")
     (old,) = result.leaks
     assert result.window_start > old.onset == young.onset == "2024-04-04T06:00:00"
-    # The last morning started from the leak of the one before, 18 hours before its own window.
-    assert engine.call_args.args[2].events[0].course.start == -18 * 3600
     assert (old.status, old.search_area) == ("confirmed", young.search_area)
     utility.deliver(8, 9)
     (ended,) = utility.watch(reference="before").leaks
     assert (ended.id, ended.status, ended.repaired) == ("L1", "repaired", "2024-04-09T10:00:00")
     assert ended.water_lost_m3 == pytest.approx(4.0 * 3.6 * 124, rel=0.25)
+    # The last morning started from the town and the leak of the one before.
+    town, _, start = engine.call_args.args
+    assert town.fit.narrowing.any() and start.events[0].course.start <= -24 * 3600
 
 
 def test_a_draw_that_stops_within_a_day_is_dismissed(grid, tmp_path):
