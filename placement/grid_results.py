@@ -5,11 +5,12 @@ As in `placement.results`, the methods that show or save it import the report wh
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from diagnosability.evaluation.scores import Score
+from diagnosability.files.accounts import Account
 from diagnosability.model.assumptions import Assumptions
 
 if TYPE_CHECKING:
@@ -110,6 +111,7 @@ class Benchmark:
         failures: The cells that have no row, each with its error.
         settings: The configuration that repeats the grid.
         contests: For each network, the leading method and the leading localizer, if it had rivals.
+        inputs: How each table and layer was read.
     """
 
     format_version: int = 1
@@ -122,6 +124,7 @@ class Benchmark:
     warnings: tuple[str, ...]
     settings: dict[str, Any]
     contests: tuple[Contest, ...] = ()
+    inputs: tuple[Account, ...] = field(default=(), compare=False)
 
     def reworded(self, reword: Callable[[str], str]) -> Self:
         """A copy whose warnings and errors have each been passed through `reword`."""

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, cast
 
 from diagnosability.errors import InputError
 from diagnosability.evaluation.scores import DetectionScore, Score
+from diagnosability.files.accounts import Account
 from diagnosability.locating.location import Location
 from diagnosability.model.assumptions import Assumptions, Calibration
 from diagnosability.network.loading import load_network
@@ -191,6 +192,8 @@ class Result:
     """The configuration that reproduces it."""
     assumptions: Assumptions
     """As they turned out. The leak size is None only when nothing was simulated."""
+    inputs: tuple[Account, ...] = field(default=(), compare=False)
+    """How each table and layer was read."""
 
     def on(self, network: Network) -> Self:
         """Attach the network that maps are drawn on. It is no field, and so is not saved."""

@@ -8,13 +8,14 @@ from typing import Any
 from rich.console import Console
 
 from diagnosability.errors import InputError
+from diagnosability.files.accounts import AccountedFormat
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.lists import read_junctions
 from diagnosability.network.loading import load_network
 from diagnosability.network.named import means_demand, named_links
 from diagnosability.network.site_map import SiteMap
 from placement.cli.app import with_flags
-from placement.cli.streams import results_console, save_then_print, take, warn
+from placement.cli.streams import results_console, save_then_print, take, tell_guesses, warn
 from placement.report import inspections as text
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.folder import write_files
@@ -24,7 +25,7 @@ from placement.results import FORMAT_VERSION, RESULT_FILE, NetworkSummary
 def check(source: str, readings: Path | list[Path] | None, options: dict[str, Any]) -> None:
     from diagnosability.hydraulics import health
 
-    table_format = take(options, TableFormat)
+    table_format = _table_format(options)
     network = load_network(source, encoding=table_format.encoding)
     how = {name: options[name] for name in ("loggers", "quantity", "unit", "flow_unit")}
     if readings is None and (idle := [name for name in how if how[name] not in (None, "pressure")]):
@@ -57,7 +58,9 @@ def check(source: str, readings: Path | list[Path] | None, options: dict[str, An
         commissioning.show(compared, console)
 
     def files(warnings: list[str]) -> dict[str, bytes]:
-        return commissioning.files(replace(compared, warnings=tuple(warnings)), network)
+        return commissioning.files(
+            replace(compared, warnings=tuple(warnings)), network, table_format.kept()
+        )
 
     _deliver(document, show, options, files)
 
@@ -72,7 +75,7 @@ def analyze(
 ) -> None:
     from diagnosability.structure import analysis
 
-    table_format = take(options, TableFormat)
+    table_format = _table_format(options)
     network = load_network(source, encoding=table_format.encoding)
     pressure = read_junctions(network, sensors, "sensors", table_format)
     flow = named_links(flow_sensors or (), "flow_sensors", table_format, SiteMap(network, None))
@@ -105,19 +108,28 @@ def detect(
     from diagnosability.detection.inflow import detect_in
     from diagnosability.readings.net_inflow import net_inflow, read_meters
 
-    series = net_inflow(read_meters(flows, inflow, outflow, unit, take(options, TableFormat)))
+    series = net_inflow(read_meters(flows, inflow, outflow, unit, _table_format(options)))
     found = detect_in(series)
 
     def files(warnings: list[str]) -> dict[str, bytes]:
         from placement.report.charts import inflow_chart
         from placement.report.page import page_bytes
+        from placement.report.sections.blocks import present
         from placement.report.sections.inflow import inflow_report
+        from placement.report.sections.inputs import what_was_read
 
         report = inflow_report(replace(found, warnings=tuple(warnings)), Path(series.name).name)
+        report = replace(report, appendix=present(what_was_read(options["table_format"].kept())))
         return {REPORT_FILE: page_bytes(report, {report.picture: inflow_chart(series, found)}, {})}
 
     document = {"command": "detect", **asdict(found)}
     _deliver(document, lambda console: text.show_detection(found, console), options, files)
+
+
+def _table_format(options: dict[str, Any]) -> AccountedFormat:
+    """Gather the options for tables into one, from which `_deliver` takes the accounts."""
+    options["table_format"] = found = AccountedFormat.of(take(options, TableFormat))
+    return found
 
 
 def _deliver(
@@ -127,8 +139,12 @@ def _deliver(
     report: Callable[[list[str]], dict[str, bytes]] | None = None,
 ) -> None:
     """`report` is given the warnings, and makes the page and any other files to save."""
-    warnings = [with_flags(warning, fields["command"]) for warning in fields["warnings"]]
+    form: AccountedFormat = options["table_format"]
+    said = (*form.idle_columns(), *fields["warnings"])
+    warnings = [with_flags(warning, fields["command"]) for warning in said]
+    fields = {**fields, "inputs": [asdict(account) for account in form.kept()]}
     document = json_text({"format_version": FORMAT_VERSION, **fields, "warnings": warnings})
+    tell_guesses(form.kept())
     warn(warnings)
 
     def save() -> str | None:

@@ -319,6 +319,14 @@ def table_files(
         Text, option("'.' or ',' in tables. Default: detected.", "MARK", panel=_FILES)
     ] = None,
     sheet: Annotated[Text, option("A workbook's sheet.", "NAME", panel=_FILES)] = None,
+    column: Annotated[
+        list[str] | None,
+        option(
+            "Say what a column is, as in weight=RISK. Repeat for several.",
+            "ROLE=HEADING",
+            panel=_FILES,
+        ),
+    ] = None,
 ) -> None: ...
 
 

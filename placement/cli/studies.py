@@ -9,7 +9,14 @@ from diagnosability.files.table_format import TableFormat
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.runtime.execution import Runtime
 from placement.cli.app import with_flags
-from placement.cli.streams import progress_display, results_console, save_then_print, take, warn
+from placement.cli.streams import (
+    progress_display,
+    results_console,
+    save_then_print,
+    take,
+    tell_guesses,
+    warn,
+)
 from placement.grid_results import Benchmark
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.terminal import show
@@ -63,6 +70,7 @@ def _deliver(
     with progress_display() as progress:
         result = study(replace(runtime, progress=progress))
     result = result.reworded(lambda text: with_flags(text, command))
+    tell_guesses(result.inputs)
     if isinstance(result, Watch):
         _deliver_watch(result, as_json, details, out)
         return

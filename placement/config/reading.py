@@ -32,7 +32,19 @@ _SET_KEYS = ("sensors", "flow_sensors")
 _LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "flow_candidates", "temporary", *_SET_KEYS)
 _VALUE_KEYS = ("costs", "flow_sensor_cost", "leak_weights", "districts")
 _WORDS = ("demand", "equal", "length", "auto", "tags")
-_TABLE_SUFFIXES = (".csv", ".txt", ".xlsx", ".xls", ".geojson", ".json")
+_TABLE_SUFFIXES = (
+    ".csv",
+    ".txt",
+    ".xlsx",
+    ".xls",
+    ".geojson",
+    ".json",
+    ".shp",
+    ".zip",
+    ".gpkg",
+    ".kml",
+    ".kmz",
+)
 _Rows = list[dict[str, str | int | float]]
 _Ids = str | list[str | int] | _Rows
 _Values = str | dict[str, float] | _Rows
@@ -45,6 +57,7 @@ _DISTRICTS = (
 )
 _TEXT, _WHOLE = (str, "text in quotes"), (int, "a whole number")
 _NUMBER, _FLAG = (float, "a number"), (bool, "true or false")
+_COLUMNS = (str | list[str] | dict[str, str], 'a list such as ["weight=RISK"]')
 _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("network", "method", "localizer", "unit", "flow_unit", "out", "crs"), _TEXT),
     **dict.fromkeys(TABLE_KEYS, (str | list[str], "a file's name in quotes, or a list of them")),
@@ -149,7 +162,7 @@ class ConfigFile:
                 raise self._unknown(key, f"a key of [{name}]", kinds)
             is_text = name == "table_format" or kinds[key] is str
             wanted = _TEXT if is_text else _WHOLE if kinds[key] is int else _NUMBER
-            self._check(key, value, *wanted)
+            self._check(key, value, *(_COLUMNS if key == "column" else wanted))
             try:
                 _SECTIONS[name](**{key: value})
             except InputError as error:

@@ -1,5 +1,6 @@
 """Present what `check` finds in readings: in the terminal, and as a page with a plot for each."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -10,6 +11,7 @@ from rich.console import Console
 
 from diagnosability.arrays import Floats
 from diagnosability.commissioning.results import CheckedInstrument, ReadingsCheck
+from diagnosability.files.accounts import Account
 from diagnosability.network.model import Network
 from placement.report.chart_parts import in_days, styled, time_axis
 from placement.report.document import REPORT_FILE
@@ -18,6 +20,8 @@ from placement.report.layout import lay_out
 from placement.report.page import page_bytes
 from placement.report.scenes import BLUE, INK, RED, WHITE, Map
 from placement.report.sections import commissioning as words
+from placement.report.sections.blocks import present
+from placement.report.sections.inputs import what_was_read
 from placement.report.subject import MOST_SHEETS
 from placement.report.tables import csv_bytes
 from placement.report.terminal import show_section
@@ -32,8 +36,11 @@ def show(found: ReadingsCheck, console: Console) -> None:
         show_section(section, console)
 
 
-def files(found: ReadingsCheck, network: Network) -> dict[str, bytes]:
+def files(
+    found: ReadingsCheck, network: Network, accounts: Sequence[Account] = ()
+) -> dict[str, bytes]:
     report = words.commissioning_report(found, network.name)
+    report = replace(report, appendix=present(what_was_read(accounts)))
     days = np.array([in_days(time) for time in found.times])
     has_dates = not found.times[0].startswith("P")
     plots = {

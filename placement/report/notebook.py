@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from diagnosability.errors import InputError
 from placement.report.figures import png_bytes
+from placement.report.paths import without_folders
 from placement.report.sections import Section, report_of
 from placement.results import AnyResult
 
@@ -35,6 +36,7 @@ def card_html(
         loader=PackageLoader("placement.report", "templates"),
         autoescape=True,
         undefined=StrictUndefined,
+        finalize=without_folders,
     )
     return environment.get_template("card.html").render(
         title=title,

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from diagnosability.arrays import Floats
 from placement.report.figures import svg_bytes
+from placement.report.paths import without_folders
 from placement.report.scenes import SHAPES, Map, Marks, bounds
 from placement.report.sections import Report
 
@@ -37,6 +38,7 @@ def page_bytes(
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=without_folders,
     )
     environment.filters["base64"] = _encoded
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

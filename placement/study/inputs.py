@@ -11,9 +11,9 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError, reading_argument, some_of
+from diagnosability.files.accounts import AccountedFormat
 from diagnosability.files.cells import Origin, cell_text
 from diagnosability.files.numbers import Column, is_number, read_numbers
-from diagnosability.files.table_format import TableFormat
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.model.assumptions import Calibration
 from diagnosability.network.districts import Districts, DistrictSource, read_districts
@@ -44,7 +44,7 @@ class Inputs:
     """Reads a study's lists, and keeps them as plain `settings` that need no file to rerun."""
 
     network: Network
-    table_format: TableFormat
+    table_format: AccountedFormat
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     calibration: Calibration | None = None

@@ -8,7 +8,8 @@ import numpy as np
 
 from diagnosability.arrays import Indices
 from diagnosability.errors import InputError, reading_argument
-from diagnosability.files.table_format import TableFormat
+from diagnosability.files.accounts import AccountedFormat
+from diagnosability.files.table_format import TableFormat, stated_options
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.districts import NO_DISTRICT, DistrictSource
@@ -50,7 +51,7 @@ class ScopeOptions:
 
 
 def read_inputs(network: NetworkSource, table_format: TableFormat | None) -> Inputs:
-    table_format = table_format or TableFormat()
+    table_format = AccountedFormat.of(table_format)
     loaded = load_network(network, encoding=table_format.encoding)
     return Inputs(loaded, table_format, warnings=list(loaded.warnings))
 
@@ -143,11 +144,12 @@ def common_fields(
         **options,
         **inputs.settings,
         "assumptions": _stated(assumed),
-        "table_format": _stated(asdict(inputs.table_format)) or None,
+        "table_format": stated_options(inputs.table_format) or None,
     }
     return {
         "network": NetworkSummary.of(network),
-        "warnings": tuple(dict.fromkeys(warnings)),
+        "warnings": tuple(dict.fromkeys([*inputs.table_format.idle_columns(), *warnings])),
+        "inputs": inputs.table_format.kept(),
         "settings": _stated(settings),
         "assumptions": turned_out,
     }

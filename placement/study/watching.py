@@ -132,6 +132,7 @@ def watch(
     with open_state(folder) as opened:
         job = Job(opened, locator, files, log, remarks)
         mornings = job.catch_up(not_readings=_paths(state, events, loggers, leaks, leak_weights))
+        common["inputs"] = inputs.table_format.kept()
         result = _result(opened.ledger, job, mornings, common).on(inputs.network)
         if job.has_news or not is_saved(folder, page):
             save_watch(result, inputs.network, folder, page)

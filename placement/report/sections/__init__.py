@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from placement.report.places import Places
-from placement.report.sections.blocks import Report, Section
+from placement.report.sections.blocks import Report, Section, present
 from placement.report.sections.design import design_report
+from placement.report.sections.inputs import what_was_read
 from placement.report.sections.terms import terms_in
 from placement.report.sections.work_order import work_order
 from placement.results import AnyResult, LeakSearch
@@ -25,5 +26,6 @@ def report_of(result: AnyResult, places: Places | None = None) -> Report:
         report,
         description=title[:_LONGEST_DESCRIPTION] + "…" * (len(title) > _LONGEST_DESCRIPTION),
         warnings=tuple(one for one in result.warnings if one not in report.doubt),
+        appendix=present(*report.appendix, what_was_read(result.inputs)),
         terms=terms_in(report),
     )

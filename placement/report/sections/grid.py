@@ -6,6 +6,7 @@ from diagnosability.errors import some_of
 from placement.grid_results import Benchmark, Comparison, Contest, Estimate
 from placement.report.sections.blocks import Report, Section, listed, present, roughness
 from placement.report.sections.constraints import constraints
+from placement.report.sections.inputs import what_was_read
 
 
 def grid_report(result: Benchmark) -> Report:
@@ -22,6 +23,7 @@ def grid_report(result: Benchmark) -> Report:
         basis=_basis(result),
         warnings=result.warnings,
         body=present(*_networks(result)),
+        appendix=present(what_was_read(result.inputs)),
     )
 
 

@@ -18,6 +18,7 @@ from placement.report.sections.blocks import (
     shown,
     table,
 )
+from placement.report.sections.inputs import what_was_read
 from placement.report.subject import counted
 from placement.watch_results import Watch
 
@@ -68,6 +69,7 @@ def status_report(result: Watch, places: Places) -> Report:
             _notes([one for one in notices if not _is_urgent(one)]),
             *watch_record.evidence(result),
             watch_record.history(result),
+            what_was_read(result.inputs),
         ),
         terms=_TERMS,
         is_repeatable=False,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from diagnosability.errors import InputError, some_of
-from diagnosability.files.table_format import TableFormat
+from diagnosability.files.table_format import TableFormat, stated_options
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.model.assumptions import Assumptions
@@ -105,7 +105,9 @@ def benchmark(
         **{name: given[name] for name in ("seeds", "seed", "new_flow_sensors", "time_limit")},
     }
     outcomes = fill(grid, runtime or Runtime())
-    return _result(grid, outcomes, next(iter(methods)), _settings(grid, options, given))
+    result = _result(grid, outcomes, next(iter(methods)), _settings(grid, options, given))
+    form = next(iter(setups.values())).workspace.inputs.table_format
+    return replace(result, inputs=form.kept(), warnings=(*form.idle_columns(), *result.warnings))
 
 
 def _setup(
@@ -166,7 +168,7 @@ def _settings(grid: Grid, options: Mapping[str, Any], given: Mapping[str, Any]) 
         **options,
         **lists,
         "assumptions": _stated(asdict(given["assumptions"] or Assumptions())),
-        "table_format": _stated(asdict(inputs[0].table_format)) or None,
+        "table_format": stated_options(inputs[0].table_format) or None,
     }
     return _stated(settings)
 
