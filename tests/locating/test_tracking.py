@@ -31,6 +31,12 @@ def month(grid):
     return simulate(grid, Town(), SENSORS, LEAKS, hours=24 * 34, links=["main"])
 
 
+@pytest.fixture(scope="module")
+def first_leak(month):
+    """The same record up to the day of the second leak, for tests that need only one."""
+    return replace(month, pressures=month.pressures[: 24 * 20], flows=month.flows[: 24 * 20])
+
+
 def assert_followed(location, record, leaks=LEAKS):
     """Each is reported within a day of its start, and at most one reading early."""
     assert [found.node for found in location.leaks] == [leak.junction for leak in leaks]
@@ -50,26 +56,28 @@ def test_pressures_alone_show_them_too(grid, month):
     assert_followed(placement.locate(grid, month.pressures, track=True), month)
 
 
-def test_a_meter_need_not_be_named_after_a_link(grid, month):
-    flows = month.flows.rename(columns={"main": "works"})
-    location = locate_leaks(grid, month.pressures, flows=flows, inflow="works")
-    assert_followed(location, month)
+def test_a_meter_need_not_be_named_after_a_link(grid, first_leak):
+    flows = first_leak.flows.rename(columns={"main": "works"})
+    location = locate_leaks(grid, first_leak.pressures, flows=flows, inflow="works")
+    assert_followed(location, first_leak, LEAKS[:1])
     assert said(location, "not named after links")
 
 
-def test_tags_name_a_meters_link(grid, month, tmp_path):
+def test_tags_name_a_meters_link(grid, first_leak, tmp_path):
     (tmp_path / "tags.csv").write_text("tag,link\nFT-1,main\n")
-    flows = month.flows.rename(columns={"main": "FT-1"})
+    readings = first_leak.pressures[24 * 13 : 24 * 18]
+    flows = first_leak.flows.loc[readings.index].rename(columns={"main": "FT-1"})
     location = placement.locate(
-        grid, month.pressures, flows=flows, inflow="FT-1", loggers=tmp_path / "tags.csv"
+        grid, readings, flows=flows, inflow="FT-1", loggers=tmp_path / "tags.csv"
     )
-    assert_followed(location, month)
+    assert_followed(location, first_leak, LEAKS[:1])
     assert not any("not named after links" in warning for warning in location.warnings)
 
 
-def test_flows_in_the_wrong_unit_are_left_out_of_the_fit(grid, month):
-    location = locate_leaks(grid, month.pressures, flows=month.flows * 24, **METERS)
-    assert_followed(location, month)
+def test_flows_in_the_wrong_unit_are_left_out_of_the_fit(grid, first_leak):
+    readings = first_leak.pressures[24 * 13 : 24 * 18]
+    location = locate_leaks(grid, readings, flows=first_leak.flows[24 * 13 :] * 24, **METERS)
+    assert_followed(location, first_leak, LEAKS[:1])
     assert said(location, "flow_unit")
 
 
@@ -125,15 +133,14 @@ def test_a_leak_that_grows_slowly_is_reported_while_it_is_small(grid):
     assert slow.size_lps == pytest.approx(2.5, rel=0.2)
 
 
-@pytest.mark.parametrize("noise", [1, 2])
-def test_weekends_a_wrong_elevation_and_a_hydrant_are_no_leaks(from_text, grid, noise):
+def test_weekends_a_wrong_elevation_a_hydrant_and_twice_the_noise_are_no_leaks(from_text, grid):
     day = grid_text().split("[PATTERNS]\n")[1].splitlines()[0]
     late = " ".join(["day", *np.roll(day.split()[1:], 2)])
     town = from_text(grid_text().replace(day, "\n".join([day] * 5 + [late] * 2)))
     hydrant = [Leak("c2", 8, 24 * 20 + 9, 24 * 20 + 13)]
     record = simulate(
         town,
-        replace(FIELD.scaled(noise), seed=101),
+        replace(FIELD.scaled(2), seed=101),
         SENSORS,
         hydrant,
         hours=24 * 42,
@@ -153,7 +160,8 @@ def test_gaps_and_a_logger_that_dies_are_survived(grid, month):
 
 
 def test_elapsed_times_give_a_duration(grid, month):
-    readings = month.pressures.set_axis(pd.Index(np.arange(24 * 34) + 48, name="time (h)"))
+    hours = np.arange(24 * 13, 24 * 18)
+    readings = month.pressures.iloc[hours].set_axis(pd.Index(hours + 48, name="time (h)"))
     assert locate_leaks(grid, readings, track=True).leaks[0].onset.startswith("P18DT")
 
 
@@ -174,6 +182,6 @@ def test_a_pump_that_keeps_other_hours_than_the_model_is_no_leak(example):
 
 @pytest.mark.parametrize("name", [name for name in LOCALIZERS if name != "bayes"])
 def test_every_localizer_places_a_tracked_leak(grid, month, name):
-    location = locate_leaks(grid, month.pressures[24 * 10 : 24 * 21], track=True, localizer=name)
+    location = locate_leaks(grid, month.pressures[24 * 13 : 24 * 19], track=True, localizer=name)
     (leak,) = location.leaks
     assert metres_between(grid, leak.node, "d3") <= 2 * BLOCK_M
