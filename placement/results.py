@@ -355,7 +355,10 @@ class Tradeoff(SensorStudy):
 
     @property
     def best(self) -> Placement:
-        """The point at the target; or else that which pays best; or else that at the knee."""
+        """The point at the target; or else that which pays best; or else that at the knee.
+
+        If `worth.pays` is false, the advice is to buy nothing, whichever point this is.
+        """
         return self.points[advised_point(self.knee, self.target, self.worth)]
 
 
@@ -363,7 +366,7 @@ def advised_point(knee: int, target: int | None, worth: Worth | None) -> int:
     """The position of a trade-off's recommended point."""
     if target is not None:
         return target
-    return worth.best if worth and worth.pays else knee
+    return worth.best if worth else knee
 
 
 @dataclass(frozen=True, kw_only=True)

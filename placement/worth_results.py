@@ -38,12 +38,14 @@ class Surveys:
 
 @dataclass(frozen=True, kw_only=True)
 class Account:
-    """A year with one set of instruments, against a year as it is today."""
+    """What a purchase adds to a year in which nothing is bought."""
 
     surveys: Surveys
+    """With the new instruments and the installed ones together."""
     water_saved_m3: float
     water_value: float
     survey_cost: float
+    """Negative where the crews have less to survey than today."""
     upkeep: float
     depreciation: float
     """The new instruments' price, spread over their life."""
@@ -59,7 +61,7 @@ class Variation:
     name: str
     factor: float
     net_benefit: float
-    """Of the point that is best with the figures as given."""
+    """Of `Tradeoff.best`, which is chosen with the figures as given."""
     best: int
     """The position of the point that is then best."""
     best_net_benefit: float
@@ -75,7 +77,11 @@ class Worth:
     best: int
     """The position of the point with the largest net benefit, even if that is a loss."""
     variations: tuple[Variation, ...]
+    installed_benefit: float | None = None
+    """What the installed instruments earn alone in a year, if there are any. It is part of no
+    account. If it is a loss, buying nothing leaves them idle."""
 
     @property
     def pays(self) -> bool:
+        """Whether any purchase is better than buying nothing."""
         return self.accounts[self.best].net_benefit > 0

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from diagnosability.detection.events import Detection
 from placement.report.chart_parts import TIGHT_LEGEND, blank_chart, in_days, styled, time_axis
 from placement.report.scenes import BLUE, GREY, INK, RED, TRACE_COLOURS, WHITE
-from placement.report.subject import has_timeline, named_placements
+from placement.report.subject import has_timeline, named_placements, plan_position
 from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Tradeoff
 
 if TYPE_CHECKING:
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
 
 _MEAN_MISS = "Mean miss (m)"
 _MARKERS, _DASHES = "osD^vPX", ("-", "--", ":", "-.")
+_RING: dict[str, Any] = {"markersize": 13, "mfc": "none", "mec": INK, "mew": 1.5, "zorder": 5}
 _HATCHES = ("", "//", "..", "xx")
 
 
@@ -113,11 +113,9 @@ def _curve(result: Tradeoff) -> Figure:
     has_metres = first.expected_distance_m is not None
     if has_metres and result.target_distance_m is not None:
         axes.axhline(result.target_distance_m, color=INK, linestyle=":", lw=1, label="target")
-    at = result.points.index(result.best)
-    point = _spends(result, result.points)[at], _values(result.points, localizers[0])[0][at]
-    axes.plot(
-        *point, "o", markersize=13, mfc="none", mec=INK, mew=1.5, label="on the map", zorder=5
-    )
+    if (at := plan_position(result)) is not None:
+        point = _spends(result, result.points)[at], _values(result.points, localizers[0])[0][at]
+        axes.plot(*point, "o", label="recommended", **_RING)
     estimate = "Estimated miss (m)" if has_metres else "Pairs of leaks told apart (%)"
     axes.set(ylabel=_MEAN_MISS if first.evaluation else estimate, ylim=(0, None))
     _spend_axis(axes, result)
@@ -128,20 +126,13 @@ def _curve(result: Tradeoff) -> Figure:
 def _benefit(result: Tradeoff) -> Figure:
     assert result.worth
     figure, axes = blank_chart(3.2)
-    spends, best = _spends(result, result.points), result.worth.best
+    spends = _spends(result, result.points)
     nets = [one.net_benefit for one in result.worth.accounts]
     axes.plot(spends, nets, "o-", color=BLUE, markersize=4)
-    axes.axhline(0, color=INK, linewidth=1)
-    axes.plot(spends[best], nets[best], "o", markersize=13, mfc="none", mec=INK, mew=1.5)
-    axes.annotate(
-        "best" if result.worth.pays else "least loss",
-        (spends[best], nets[best]),
-        (0, 10 if result.worth.pays else -22),  # Away from the line of zero.
-        textcoords="offset points",
-        ha="left" if best == 0 else "right" if best == len(nets) - 1 else "center",
-        fontweight="bold",
-        path_effects=[withStroke(linewidth=3, foreground=WHITE)],
-    )
+    axes.axhline(0, color=INK, linewidth=1, label="buying nothing")
+    if (at := plan_position(result)) is not None:
+        axes.plot(spends[at], nets[at], "o", label="recommended", **_RING)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False, **TIGHT_LEGEND)
     axes.margins(y=0.15)
     axes.set_ylabel(_in_money("Net benefit a year", result))
     _spend_axis(axes, result)

@@ -17,6 +17,7 @@ from placement.report.scenes import BLUE, INK, WHITE, Choice, Map, Marks, Stroke
 from placement.report.subject import (
     MOST_SHEETS,
     blind_spots,
+    has_plan,
     installed_sensors,
     running_leaks,
     sensor_notes,
@@ -39,6 +40,8 @@ def main_map(result: AnyResult, network: Network, crs: str | None) -> Map:
     drawing = Drawing(network, lay_out(network, crs))
     if isinstance(result, LeakSearch):
         return _of_leaks(drawing, result, running_leaks(result))
+    if not has_plan(result):
+        return drawing.map([drawing.pipes()], [drawing.sources(), *_instruments(drawing, result)])
     return _of_misses(drawing, result) if result.outlook else _of_structure(drawing, result)
 
 

@@ -76,8 +76,30 @@ def shown_placement(result: SensorResult) -> Placement:
     return result.placements[0] if isinstance(result, Evaluation) else result.best
 
 
+def nothing_pays(result: AnyResult) -> bool:
+    return isinstance(result, Tradeoff) and result.worth is not None and not result.worth.pays
+
+
+def has_plan(result: AnyResult) -> bool:
+    """False where nothing pays, unless the set that was studied is the installed one alone."""
+    if not isinstance(result, Tradeoff) or not nothing_pays(result):
+        return True
+    return not is_purchase(result, result.best)
+
+
+def is_purchase(result: Tradeoff, point: Placement) -> bool:
+    return point.count > len(result.fixed) + len(result.fixed_flow_sensors)
+
+
+def plan_position(result: Tradeoff) -> int | None:
+    """That of the recommended point, if there is one."""
+    return result.points.index(result.best) if has_plan(result) else None
+
+
 def shown_sensors(result: AnyResult, *, meters: bool = False) -> tuple[str, ...]:
     """The loggers on the map, or the meters. For `locate`, those that were read."""
+    if not has_plan(result):
+        return installed_sensors(result, meters=meters)
     shown = result if isinstance(result, LeakSearch) else shown_placement(result)
     return sensors_of(shown, meters=meters)
 
@@ -99,9 +121,9 @@ def sensor_notes(result: SensorResult, *, meters: bool = False) -> dict[str, Sen
     """By junction, or by link. `evaluate` makes none."""
     if isinstance(result, Evaluation):
         return {}
-    return {
-        one.sensor: one for one in (result.flow_sensor_notes if meters else result.sensor_notes)
-    }
+    notes = result.flow_sensor_notes if meters else result.sensor_notes
+    shown = shown_sensors(result, meters=meters)
+    return {one.sensor: one for one in notes if one.sensor in shown}
 
 
 def running_leaks(result: LeakSearch) -> list[tuple[int, FoundLeak]]:

@@ -93,17 +93,24 @@ def tradeoff_advice(
     )
 
 
-def verdict_on_money(points: Sequence[Placement], worth: Worth | None, wording: Wording) -> str:
-    """A further sentence on which point pays best, where that is known."""
+def verdict_on_money(
+    points: Sequence[Placement], target: int | None, worth: Worth | None, wording: Wording
+) -> str:
+    """The opening sentences on what the recommended point is worth, where that is known."""
     if worth is None:
         return ""
     if not worth.pays:
-        return " With the figures given, none of these sets pays for itself."
-    point, net = points[worth.best], round(worth.accounts[worth.best].net_benefit)
-    return (
-        f" The largest net benefit, {money(net, wording.currency)} a year, comes with "
-        f"{_instruments(point)}{wording.price(point)}."
-    )
+        return "Buy nothing: with the figures given, none of these sets pays for itself. "
+
+    def account(at: int) -> str:
+        net = money(round(worth.accounts[at].net_benefit), wording.currency)
+        spend = _instruments(points[at]) + wording.price(points[at])
+        return f"{net} a year over buying nothing, with {spend}"
+
+    largest = f"The largest net benefit is {account(worth.best)}. "
+    if target is None or target == worth.best:
+        return largest
+    return f"Reaching the target has a net benefit of {account(target)}. {largest}"
 
 
 def inlet_gain(placement: Placement, metered: Placement | None, whose: str = "") -> str:

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from diagnosability.arrays import Indices
 from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
 from diagnosability.limits import SITE_TOLERANCE_M
@@ -48,7 +49,7 @@ from placement.study.setup import (
 )
 from placement.study.workspace import Workspace
 from placement.study.worth import Purchase, read_economics, surveys_of, worth_of
-from placement.worth_results import Economics, Worth
+from placement.worth_results import Economics, Surveys, Worth
 
 _MONEY_STEPS = 12
 
@@ -117,7 +118,7 @@ def tradeoff(
         new_flow_sensors: Every point has so many beside its loggers. With no new loggers to
             place, the curve is that of the meters.
         water_price: What a m³ that is not lost is worth. With the six figures below and `costs`,
-            the result's `worth` has each point's yearly net benefit and payback.
+            the result's `worth` has what each point adds a year to buying nothing, and its payback.
         leaks_per_year: New leaks of about the study's size.
         survey_cost: Of surveying a km of pipe.
         survey_pace: The km that are surveyed in a day.
@@ -175,7 +176,7 @@ def tradeoff(
         workspace.warnings.append(f"At the last point, {shortfall}")
     priced = sites.problem.priced
     knee, target = _knee(points, by_cost=problem.priced), _target(points, target_distance)
-    worth = _worth(workspace, points, problem, assessor, economics) if economics else None
+    worth = _worth(workspace, points, problem, assessor, economics, target) if economics else None
     advised = points[advised_point(knee, target, worth)]
     shown, metered = workspace.channels(advised), with_inlets(workspace, advised, assessor)
     affordable = replace(problem, budget=problem.cost(shown))
@@ -217,11 +218,11 @@ def tradeoff(
         unnested=tuple(placements[len(steps) + at] for at in kept) if nested else (),
         outlook=forecast.outlook(workspace, shown, false_alarm_rate) if hydraulic else None,
         trials=assessor.summary if assessor else None,
-        summary=sentences.tradeoff_advice(
+        summary=sentences.verdict_on_money(points, target, worth, wording)
+        + sentences.tradeoff_advice(
             points, knee, target_distance, target, wording, workspace.assumptions
         )
-        + sentences.verdict_on_money(points, worth, wording)
-        + sentences.inlet_gain(advised, metered),
+        + sentences.inlet_gain(advised, metered if worth is None or worth.pays else None),
         districts=advised.districts,
         sensor_notes=notes[: len(advised.sensors)],
         flow_sensor_notes=notes[len(advised.sensors) :],
@@ -239,22 +240,27 @@ def _worth(
     problem: Problem,
     assessor: Assessor | None,
     economics: Economics,
+    target: int | None,
 ) -> Worth | None:
     """A warning, and no more, where the trials cannot say how much pipe is surveyed."""
+
+    def surveys(sensors: Indices) -> Surveys | None:
+        if assessor is None or not assessor.plan.can_score(workspace, sensors):
+            return None
+        return surveys_of(assessor.verdict(sensors), assessor.plan.false_alarm_rate)
+
     purchases = []
     for point in points:
-        surveys = None
-        if assessor:
-            verdict = assessor.verdict(workspace.channels(point))
-            surveys = surveys_of(verdict, assessor.plan.false_alarm_rate)
-        if surveys is None:
+        if (work := surveys(workspace.channels(point))) is None:
             workspace.warnings.append(
                 "There is no net benefit, since it needs simulated leaks and a first localizer "
                 "that gives a search area, such as bayes."
             )
             return None
-        purchases.append(Purchase(point.cost, point.count - len(problem.fixed), surveys))
-    return worth_of(purchases, 1000 * workspace.model.leak_size, economics)
+        purchases.append(Purchase(point.cost, point.count - len(problem.fixed), work))
+    # The installed instruments alone are no point of a curve that must meet a quota.
+    installed, leak_lps = surveys(problem.fixed), 1000 * workspace.model.leak_size
+    return worth_of(purchases, leak_lps, economics, installed=installed, target=target)
 
 
 def _budgets(

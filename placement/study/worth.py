@@ -3,6 +3,9 @@
 A leak that raises the alarm sends a crew to survey the search area. If it lies there, it is found
 after a day of readings and the days of that survey, and no longer after `unnoticed_days`. Every
 other leak runs as it does today. False alarms are surveyed too.
+
+Every account is what a purchase adds to buying nothing. Buying nothing is today's practice, which
+loses no money: installed instruments are in use if they pay on their own, and are idle otherwise.
 """
 
 import math
@@ -29,6 +32,19 @@ class Purchase:
     price: float
     new_instruments: int
     surveys: Surveys
+
+
+@dataclass(frozen=True)
+class _Year:
+    """What following a set's alarms saves and costs in a year, against following none."""
+
+    water_m3: float = 0.0
+    water_value: float = 0.0
+    survey_cost: float = 0.0
+
+    @property
+    def balance(self) -> float:
+        return self.water_value - self.survey_cost
 
 
 def read_economics(arguments: Mapping[str, Any]) -> Economics | None:
@@ -72,24 +88,42 @@ def surveys_of(verdict: Verdict, false_alarm_rate: float) -> Surveys | None:
     )
 
 
-def worth_of(purchases: Sequence[Purchase], leak_lps: float, economics: Economics) -> Worth:
-    """The accounts, the best of them, and both again with each figure halved and doubled."""
-    accounts = _accounts(purchases, leak_lps, economics)
+def worth_of(
+    purchases: Sequence[Purchase],
+    leak_lps: float,
+    economics: Economics,
+    *,
+    installed: Surveys | None = None,
+    target: int | None = None,
+) -> Worth:
+    """The accounts, the best of them, and both again with each figure halved and doubled.
+
+    `installed` is the crews' work with the installed instruments alone. The variations follow
+    the purchase at the position `target`, or else the best one.
+    """
+    accounts = _accounts(purchases, installed, leak_lps, economics)
     best, variations = _best(accounts), []
     for name in _NAMES:
         for factor in (0.5, 2.0):
             changed = replace(economics, **{name: factor * getattr(economics, name)})
-            then = _accounts(purchases, leak_lps, changed)
+            then = _accounts(purchases, installed, leak_lps, changed)
             variations.append(
                 Variation(
                     name=name,
                     factor=factor,
-                    net_benefit=then[best].net_benefit,
+                    net_benefit=then[best if target is None else target].net_benefit,
                     best=_best(then),
                     best_net_benefit=then[_best(then)].net_benefit,
                 )
             )
-    return Worth(economics=economics, accounts=accounts, best=best, variations=tuple(variations))
+    alone = _year(installed, leak_lps, economics).balance if installed else None
+    return Worth(
+        economics=economics,
+        accounts=accounts,
+        best=best,
+        variations=tuple(variations),
+        installed_benefit=alone,
+    )
 
 
 def _best(accounts: Sequence[Account]) -> int:
@@ -97,37 +131,36 @@ def _best(accounts: Sequence[Account]) -> int:
 
 
 def _accounts(
-    purchases: Sequence[Purchase], leak_lps: float, economics: Economics
+    purchases: Sequence[Purchase], installed: Surveys | None, leak_lps: float, given: Economics
 ) -> tuple[Account, ...]:
-    accounts = [_account(one, leak_lps, economics) for one in purchases]
-    # What the installed instruments would earn alone does not pay new ones back.
-    anyway = 0.0 if purchases[0].new_instruments else max(accounts[0].net_benefit, 0.0)
+    today = _Year()
+    if installed and (alone := _year(installed, leak_lps, given)).balance > 0:
+        today = alone
+    accounts = []
+    for purchase in purchases:
+        year = _year(purchase.surveys, leak_lps, given) if purchase.new_instruments else today
+        upkeep = purchase.new_instruments * given.upkeep
+        depreciation = purchase.price / given.instrument_life
+        earned = year.balance - today.balance - upkeep
+        is_earned_back = purchase.price and earned > 0 and math.isfinite(purchase.price / earned)
+        accounts.append(
+            Account(
+                surveys=purchase.surveys,
+                water_saved_m3=year.water_m3 - today.water_m3,
+                water_value=year.water_value - today.water_value,
+                survey_cost=year.survey_cost - today.survey_cost,
+                upkeep=upkeep,
+                depreciation=depreciation,
+                net_benefit=earned - depreciation,
+                payback_years=purchase.price / earned if is_earned_back else None,
+            )
+        )
+    return tuple(accounts)
 
-    def payback(price: float, account: Account) -> float | None:
-        earned = account.net_benefit + account.depreciation - anyway
-        return price / earned if price and earned > 0 and math.isfinite(price / earned) else None
 
-    return tuple(
-        replace(account, payback_years=payback(purchase.price, account))
-        for purchase, account in zip(purchases, accounts, strict=True)
-    )
-
-
-def _account(purchase: Purchase, leak_lps: float, given: Economics) -> Account:
-    work = purchase.surveys
+def _year(work: Surveys, leak_lps: float, given: Economics) -> _Year:
     days_saved = max(given.unnoticed_days - _DAYS_TO_ALARM - work.area_km / given.survey_pace, 0)
     found = given.leaks_per_year * work.pinpointed_share
     water = found * days_saved * leak_lps * _M3_A_DAY_PER_LPS
     alarms = given.leaks_per_year * work.alarm_share + work.false_alarms_per_year
-    surveying = alarms * work.area_km * given.survey_cost
-    upkeep = purchase.new_instruments * given.upkeep
-    depreciation = purchase.price / given.instrument_life
-    return Account(
-        surveys=work,
-        water_saved_m3=water,
-        water_value=water * given.water_price,
-        survey_cost=surveying,
-        upkeep=upkeep,
-        depreciation=depreciation,
-        net_benefit=water * given.water_price - surveying - upkeep - depreciation,
-    )
+    return _Year(water, water * given.water_price, alarms * work.area_km * given.survey_cost)

@@ -53,11 +53,58 @@ def test_the_account_is_the_one_worked_out_on_paper():
     assert len(worth.variations) == 2 * len(FIGURES)
 
 
-def test_what_installed_loggers_earn_anyway_pays_nothing_back():
+def test_a_purchase_earns_only_what_it_adds_to_the_installed_loggers():
+    """On paper, as above. The installed loggers save 25,056 and cost 10,800: they earn 14,256.
+
+    With 8 more, 36,288 - 25,056 = 11,232 more is saved, and the surveys cost 6,800 less. Less
+    1,600 of upkeep, that pays back 16,432 a year; less 1,600 of the price, 14,832 is left.
+    At half the price of water they add 5,616 + 6,800 - 3,200 = 9,216.
+    """
     sets = [purchase(0, 0, 0.6, 0.5, 6), purchase(8000, 8, 0.8, 0.7, 2)]
-    before, after = worth_of(sets, 2, Economics(**FIGURES)).accounts
-    assert before.payback_years is None
-    assert after.payback_years == pytest.approx(8000 / (30_688 - (25_056 - 10_800)))
+    worth = worth_of(sets, 2, Economics(**FIGURES), installed=sets[0].surveys)
+    nothing, more = worth.accounts
+    assert (nothing.net_benefit, nothing.payback_years) == (0, None)
+    assert (worth.installed_benefit, more.water_value, more.survey_cost) == pytest.approx(
+        (14_256, 11_232, -6_800)
+    )
+    assert (more.net_benefit, more.payback_years) == pytest.approx((14_832, 8000 / 16_432))
+    assert worth.variations[0].net_benefit == pytest.approx(9_216)
+
+
+def test_buying_nothing_is_no_loss_where_the_installed_loggers_would_lose_money():
+    """Alone they save 5 leaks × 51 days, worth 22,032, and their surveys cost 36,000."""
+    sets = [purchase(0, 0, 0.6, 0.5, 20), purchase(8000, 8, 0.8, 0.7, 2)]
+    worth = worth_of(sets, 2, Economics(**FIGURES), installed=sets[0].surveys)
+    assert worth.installed_benefit == pytest.approx(22_032 - 36_000)
+    assert [one.net_benefit for one in worth.accounts] == pytest.approx([0, 29_088])
+
+
+def test_the_installed_loggers_are_taken_off_though_they_are_no_point_of_the_curve():
+    options = {"fixed": "C", "method": "qr", **FIGURES, **QUICK}
+    plain = tradeoff(LOOPS, 2, **options)
+    forced = tradeoff(LOOPS, 2, new_flow_sensors=1, flow_sensor_cost=500, **options)
+    assert (plain.points[0].cost, forced.points[0].cost) == (0, 500)
+    assert forced.worth.installed_benefit == pytest.approx(plain.worth.installed_benefit)
+
+
+def test_all_money_speaks_of_the_target_where_that_is_the_plan():
+    study = tradeoff(LOOPS, 3, method="qr", target_distance=1e5, **FIGURES, **QUICK)
+    assert study.target == 0 != study.worth.best
+    account, report = study.worth.accounts[0], report_of(study)
+    accounts, firmness = (one for one in report.body if "recommended budget, 1,000," in one.note)
+    assert (accounts.marked, report.figures[-1][0]) == (0, f"{account.net_benefit:,.0f}")
+    assert firmness.rows[0][-1].startswith(f"{account.net_benefit + account.water_value:,.0f}")
+
+
+@pytest.mark.parametrize("installed", [(), ("C",)])
+def test_when_nothing_pays_nothing_is_recommended(installed):
+    dear = FIGURES | QUICK | {"costs": 1e7}
+    study = tradeoff(LOOPS, 2, method="qr", fixed=installed or None, **dear)
+    report = report_of(study)
+    assert report.headline.startswith("Buy nothing") and study.summary.startswith("Buy nothing")
+    assert [what for what, _ in report.orders] == ["Installed loggers at"] * len(installed)
+    sheets = [row[0] for one in report.body if one.kind == "sheets" for row in one.rows]
+    assert sheets == study.tables()["sensors"]["sensor"].tolist() == list(installed)
 
 
 def test_a_survey_that_outlasts_the_leak_saves_nothing():

@@ -17,13 +17,16 @@ from placement.report.sections.blocks import (
     roughness,
     share,
 )
+from placement.report.sections.conditions import assumptions, calibration
 from placement.report.sections.constraints import constraints
 from placement.report.subject import (
     counted,
+    has_plan,
     installed_sensors,
     instruments,
     money,
     named_placements,
+    nothing_pays,
     shown_placement,
     shown_sensors,
     site_names,
@@ -36,6 +39,8 @@ _SITES_NAMED, _INSTALLED_NAMED, _SITES_OF_A_SET, _MOST_SETS_IN_FRONT = 20, 6, 10
 
 
 def design_report(result: SensorResult, places: Places | None) -> Report:
+    if isinstance(result, Tradeoff) and not has_plan(result):
+        return _advice_to_buy_nothing(result)
     several = isinstance(result, Evaluation) and len(result.placements) > 1
     opening = [constraints(result.settings)]
     body: list[Section] = []
@@ -46,7 +51,7 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
     if isinstance(result, Tradeoff):
         body += [purchases.curve(result), *worth.sections(result), purchases.sites(result)]
     body += [sites.districts(result), sites.blind(result), purchases.next_purchase(result)]
-    if isinstance(result, Tradeoff):
+    if isinstance(result, Tradeoff) and not nothing_pays(result):
         body.append(purchases.order(result))
     return Report(
         kind=_KINDS[result.command],
@@ -64,6 +69,29 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
     )
 
 
+def _advice_to_buy_nothing(result: Tradeoff) -> Report:
+    """It names no site to go to, and has nothing to sign."""
+    accounts, firmness = worth.sections(result)
+    return Report(
+        kind=_KINDS[result.command],
+        subject=subject_line(result),
+        headline=_headline(result),
+        orders=_orders(result),
+        reason=_reason(result),
+        figures=worth.figures(result),
+        opening=present(constraints(result.settings)),
+        picture=accounts.picture,
+        basis=_basis(result),
+        body=(
+            replace(accounts, picture=""),
+            firmness,
+            purchases.curve(result),
+            purchases.sites(result),
+        ),
+        appendix=present(calibration(result.calibration), assumptions(result)),
+    )
+
+
 def _new(result: SensorResult, meters: bool) -> list[str]:
     installed = installed_sensors(result, meters=meters)
     return [one for one in shown_sensors(result, meters=meters) if one not in installed]
@@ -75,8 +103,8 @@ def _headline(result: SensorResult) -> str:
             only = result.placements[0]
             return f"How {instruments(len(only.sensors), len(only.flow_sensors))} would do"
         return _contest(result)
-    if isinstance(result, Tradeoff) and result.worth and not result.worth.pays:
-        return "None of these budgets pays for itself"
+    if nothing_pays(result):
+        return "Buy nothing: none of these budgets pays for itself"
     if new := instruments(len(_new(result, False)), len(_new(result, True))):
         return f"Install {new}"
     return "Keep the installed instruments, and add none"
@@ -127,7 +155,7 @@ def _contest(result: Evaluation) -> str:
 
 def _figures(result: SensorResult) -> tuple[tuple[str, str], ...]:
     chosen, found = shown_placement(result), []
-    if not isinstance(result, Evaluation) and result.priced:
+    if not isinstance(result, Evaluation) and result.priced and not nothing_pays(result):
         found.append((money(chosen.cost, result.currency), "to buy the new instruments"))
     if score := chosen.score:
         near = f"found within {score.radius_m:,.10g} m"
@@ -145,7 +173,7 @@ def _figures(result: SensorResult) -> tuple[tuple[str, str], ...]:
         )
         found += [(value, words) for value, words in shares if value]
     if isinstance(result, Tradeoff) and result.worth:
-        found.append(worth.figure(result))
+        found += worth.figures(result)
     elif chosen.detection:
         found.append((f"{chosen.detection.rate:.0%}", "of leaks raise the alarm within a day"))
     return tuple(found)

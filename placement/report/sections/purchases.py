@@ -16,6 +16,7 @@ from placement.report.subject import (
     counted,
     installed_sensors,
     money,
+    plan_position,
     sensors_of,
     shown_placement,
     site_names,
@@ -61,12 +62,20 @@ def reason(result: Tradeoff) -> str:
     """Why the recommended point is that one."""
     target, tried = result.target_distance_m, len(result.points)
     if result.target is not None:
-        return f"This is the least that brings the miss down to {target:,.10g} m."
+        reaches = f"the least that brings the miss down to {target:,.10g} m"
+        if result.worth is None or (result.worth.pays and result.worth.best == result.target):
+            return f"This is {reaches}."
+        if not result.worth.pays:
+            return f"The budget of {size_of(result, result.best)} is {reaches}."
+        best = size_of(result, result.points[result.worth.best])
+        return f"This is {reaches}. The budget of {best} would pay best."
     missed = "" if target is None else f"No set that was tried reaches a miss of {target:,.10g} m. "
     if result.worth and result.worth.pays:
         is_last = result.worth.best == tried - 1
         more = " It is also the largest, so a larger one may pay better still." * is_last
         return f"{missed}Of the {counted(tried, 'budget')} tried, this one pays best.{more}"
+    if result.worth:
+        return f"{missed}With your figures, every purchase costs more a year than it saves."
     if result.knee == tried - 1:
         return f"{missed}This is the largest set tried, and the gains have not slowed by then."
     return f"{missed}This is the set after which each further purchase gains less."
@@ -115,7 +124,7 @@ def curve(result: Tradeoff) -> Section:
         rows,
         note,
         picture="tradeoff",
-        marked=result.points.index(result.best),
+        marked=plan_position(result),
         gauges=bars(found_share(one.score) if one.score else None for one in result.points),
         brief=None if result.worth else brief_rows(result),
     )
@@ -149,7 +158,7 @@ def sites(result: Tradeoff) -> Section:
         note,
         picture="budgets",
         kind="places",
-        marked=result.points.index(result.best),
+        marked=plan_position(result),
         brief=brief_rows(result) if len(before) <= _BRIEF_SITES else None,
         minor=("Kept from the row above",),
     )

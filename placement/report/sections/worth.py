@@ -1,9 +1,11 @@
 """Is it worth it? The yearly account of each budget, and how firm the answer is."""
 
+from collections.abc import Iterator
+
 from placement.report.sections.blocks import Section, table
 from placement.report.sections.purchases import brief_rows
-from placement.report.subject import money, size_of
-from placement.results import Tradeoff
+from placement.report.subject import is_purchase, money, plan_position, size_of
+from placement.results import Placement, Tradeoff
 from placement.worth_results import Account, Variation, Worth
 
 _INPUTS = {
@@ -17,12 +19,21 @@ _INPUTS = {
 }
 
 
-def figure(result: Tradeoff) -> tuple[str, str]:
-    """For the first page, of the recommended point."""
+def figures(result: Tradeoff) -> tuple[tuple[str, str], ...]:
+    """For the first page: what its plan adds, or what the best purchase would lose."""
     assert result.worth
-    account = result.worth.accounts[result.points.index(result.best)]
-    back = f"; paid back in {_payback(account)}" if account.payback_years else ""
-    return _whole(account.net_benefit, result), f"net benefit a year{back}"
+    accounts = list(zip(result.points, result.worth.accounts, strict=True))
+    if result.worth.pays:
+        account = result.worth.accounts[result.points.index(result.best)]
+        back = f"; paid back in {_payback(account)}" if account.payback_years else ""
+        return (
+            (_whole(account.net_benefit, result), f"net benefit a year over buying nothing{back}"),
+        )
+    if not (bought := [pair for pair in accounts if is_purchase(result, pair[0])]):
+        return ()
+    point, account = max(bought, key=lambda pair: pair[1].net_benefit)
+    meaning = f"a year would be lost by the best purchase, that of {size_of(result, point)}"
+    return ((_whole(-account.net_benefit, result), meaning),)
 
 
 def sections(result: Tradeoff) -> list[Section]:
@@ -32,9 +43,16 @@ def sections(result: Tradeoff) -> list[Section]:
 
 
 def _accounts(result: Tradeoff, worth: Worth) -> Section:
+    def label(at: int, point: Placement) -> str:
+        if not is_purchase(result, point):
+            return "Buy nothing"
+        if worth.pays and at == worth.best:
+            return f"{size_of(result, point)} (best)"
+        return size_of(result, point) + (" (target)" if at == result.target else "")
+
     rows = [
         {
-            "Budget": size_of(result, point) + " (best)" * (at == worth.best and worth.pays),
+            "Budget": label(at, point),
             "Water saved": f"{round(account.water_value):,}",
             "Surveys": f"{-round(account.survey_cost):,}",
             "Instruments": f"{-round(account.upkeep + account.depreciation):,}",
@@ -43,30 +61,55 @@ def _accounts(result: Tradeoff, worth: Worth) -> Section:
         }
         for at, (point, account) in enumerate(zip(result.points, worth.accounts, strict=True))
     ]
-    work, water = worth.accounts[worth.best].surveys, worth.accounts[worth.best].water_saved_m3
-    note = (
-        f"All sums are {f'in {result.currency} ' * bool(result.currency)}for a year. At "
-        f"{size_of(result, result.points[worth.best])}, an alarm sends "
-        f"a crew along {work.area_km:,.1f} km of pipe on average. That finds "
-        f"{work.pinpointed_share:.0%} of all leaks, those anywhere in their search area, and "
-        f"saves {water:,.0f} m³. The other leaks run as they do today. Surveys include "
-        f"{work.false_alarms_per_year:,.0f} false alarms a year. Instruments are the upkeep of the "
-        "new ones, and their price spread over their life. Budgets with nearly the same benefit "
-        "could change places on other simulated leaks."
-    )
-    if not result.points[0].cost and worth.accounts[0].net_benefit > 0:
-        note += " Payback counts only what a budget adds to the first row."
-    marked = worth.best if worth.pays else None
-    more = {"picture": "benefit", "marked": marked, "brief": brief_rows(result)}
+    note = " ".join([*_footing(result, worth), *_crews_work(result, worth)])
+    more = {"picture": "benefit", "marked": plan_position(result), "brief": brief_rows(result)}
     return table("Is it worth it?", rows, note, **more)
 
 
+def _footing(result: Tradeoff, worth: Worth) -> Iterator[str]:
+    unit = f"in {result.currency} " if result.currency else ""
+    yield f"All sums are {unit}for a year, and are what a budget adds to buying nothing."
+    if (alone := worth.installed_benefit) is None:
+        if result.fixed or result.fixed_flow_sensors:
+            yield "What the installed instruments earn alone is not known, and is not taken off."
+    elif alone > 0:
+        yield (
+            f"The installed instruments earn {_whole(alone, result)} alone, which is in none of "
+            "the sums. Surveys are a gain where the crews have less to do than today."
+        )
+    else:
+        yield "The installed instruments do not pay alone, so buying nothing leaves them idle."
+    yield (
+        "Instruments are the upkeep of the new ones, and their price spread over their life. "
+        "Budgets with nearly the same benefit could change places on other simulated leaks."
+    )
+
+
+def _crews_work(result: Tradeoff, worth: Worth) -> Iterator[str]:
+    account = worth.accounts[result.points.index(result.best)]
+    work = account.surveys
+    if worth.pays and is_purchase(result, result.best):
+        yield (
+            f"With the recommended budget, {size_of(result, result.best)}, an alarm sends a crew "
+            f"along {work.area_km:,.1f} km of pipe on average. That finds "
+            f"{work.pinpointed_share:.0%} of all leaks, those anywhere in their search area, and "
+            f"saves {account.water_saved_m3:z,.0f} m³ more than today. The other leaks run as they "
+            "do today."
+        )
+    yield f"Surveys include {work.false_alarms_per_year:,.0f} false alarms a year."
+
+
 def _firmness(result: Tradeoff, worth: Worth) -> Section:
+    plan = result.points.index(result.best)
+
     def outcome(one: Variation) -> str:
+        best, net = size_of(result, result.points[one.best]), _whole(one.net_benefit, result)
+        if not worth.pays:
+            gain = _whole(one.best_net_benefit, result)
+            return f"{best} would add {gain}" if one.best_net_benefit > 0 else "none pays"
         if one.best_net_benefit <= 0:
-            return f"{_whole(one.net_benefit, result)} (none pays)"
-        better = f" (best: {size_of(result, result.points[one.best])})"
-        return _whole(one.net_benefit, result) + better * (one.best != worth.best)
+            return f"{net} (none pays)"
+        return net if one.best == plan else f"{net} (best: {best})"
 
     rows = []
     for name, (label, form) in _INPUTS.items():
@@ -74,10 +117,12 @@ def _firmness(result: Tradeoff, worth: Worth) -> Section:
         halved, doubled = (outcome(one) for one in worth.variations if one.name == name)
         given = form.format(money=money(value, result.currency, 4), number=f"{value:,.10g}")
         rows.append({"Your figure": label, "As given": given, "Halved": halved, "Doubled": doubled})
-    note = (
-        f"The net benefit a year of the budget of {size_of(result, result.points[worth.best])}, "
-        "with one figure changed at a time. Where another budget would then pay best, it is named."
-    )
+    note = "Whether any budget would pay, and what it would add a year, with one figure changed."
+    if worth.pays:
+        note = (
+            f"The net benefit a year of the recommended budget, {size_of(result, result.best)}, "
+            "with one figure changed at a time. Where another budget would pay best, it is named."
+        )
     return table("If your figures are off", rows, note)
 
 
