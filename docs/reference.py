@@ -117,7 +117,7 @@ def _call(name: str, function) -> str:
     parameters = [
         one.replace(annotation=one.empty)
         for one in inspect.signature(function).parameters.values()
-        if one.name not in ("self", "cls")
+        if one.name not in ("self", "cls") and not one.name.startswith("_")
     ]
     text = f"{name}{inspect.Signature(parameters)}".replace("<by the conditions>", "...")
     return textwrap.fill(text, 100, subsequent_indent="    ")

@@ -1,11 +1,13 @@
 """An open EPANET project. Values are in the file's units; indices start at 0."""
 
+import contextlib
 import ctypes
 import functools
 import os
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +17,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Mask
 from diagnosability.epanet.codes import Count, LinkValue, NodeValue, Option, Time
 from diagnosability.epanet.library import decimal_points, library
-from diagnosability.errors import HydraulicError
+from diagnosability.errors import HydraulicError, InputError
 
 FOOT_M = 0.3048
 _CUBIC_FOOT_M3 = FOOT_M**3
@@ -52,13 +54,27 @@ class Units:
     diameter: float
 
 
+@contextlib.contextmanager
+def temporary_folder() -> Iterator[str]:
+    """A folder for a copy of the model, as EPANET reads only files."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="leakplace-") as folder:
+            yield folder
+    except OSError as error:
+        raise InputError(
+            f"the temporary folder cannot be written ({error.strerror}). Make room on its disk, "
+            "or name another folder in the environment variable TMPDIR."
+        ) from None
+
+
 class Project:
     """One model, read from the text of an .inp file. Use it from one thread at a time."""
 
     def __init__(self, text: bytes) -> None:
         self.handle = ctypes.c_void_p()
         self._solver_open = False
-        with _parser_lock, tempfile.TemporaryDirectory(prefix="leakplace-") as folder:
+        library()  # A failure to load it is no fault of the temporary folder.
+        with _parser_lock, temporary_folder() as folder:
             model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
             model.write_bytes(text)
             # Windows cannot delete a report that is open, so a good file never gets one.

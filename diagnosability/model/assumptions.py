@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from dataclasses import dataclass, replace
+from dataclasses import InitVar, dataclass, replace
 from typing import Any, NamedTuple
 
 from diagnosability.errors import InputError, did_you_mean
@@ -69,7 +69,8 @@ _PRESET: float = _ByConditions()
 class Assumptions:
     """The leak to be found and the noise that hides it. Noise is a standard deviation.
 
-    A value that is not given is filled in from the `conditions` when the object is made.
+    A value that is not given is filled in from the `conditions` when the object is made. Such
+    a value follows the conditions through `dataclasses.replace`, and one that was given stays.
 
     Args:
         leak_size_lps: The nominal leak, as a mean over the day; by default from the network.
@@ -128,16 +129,22 @@ class Assumptions:
     total_demand_wander: float = _PRESET
     neighbourhood_demand_wander: float = _PRESET
     sensor_wander_m: float = _PRESET
+    _filled_in: InitVar[dict[str, float] | None] = None
+    """The values that came from the conditions. `dataclasses.replace` hands them on."""
 
-    def __post_init__(self) -> None:
-        values = vars(self)
+    def __post_init__(self, filled_before: dict[str, float] | None) -> None:
+        values, filled_before = vars(self), filled_before or {}
+        values["_filled_in"] = filled = dict[str, float]()
         values["conditions"] = conditions = str(self.conditions).strip().casefold()
         if conditions not in CONDITIONS:
             hint = did_you_mean(conditions, CONDITIONS)
             raise InputError(f"`conditions` must be field or lab, not {conditions:.60}.{hint}")
         for name, preset in PRESETS.items():
-            if isinstance(values[name], _ByConditions):
-                values[name] = getattr(preset, conditions)
+            # The very same object was handed on, whereas an equal number may have been given.
+            if isinstance(values[name], _ByConditions) or (
+                name in filled_before and values[name] is filled_before[name]
+            ):
+                values[name] = filled[name] = float(getattr(preset, conditions))
             unit = f" {preset.unit or '(a share: 0.1 is 10%)'}"
             values[name] = _number(name, values[name], 0, preset.most, unit)
         if self.leak_size_lps is not None:

@@ -2,12 +2,12 @@
 
 import os
 import sys
-import tempfile
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from diagnosability.epanet.project import temporary_folder
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.files.text import read_text
 from diagnosability.network.examples import EXAMPLES, find_example
@@ -81,7 +81,7 @@ def _load_wntr_model(model: "WaterNetworkModel") -> Network:
 
     name = Path(model.name).stem if model.name else "model"
     faults = FaultLog(f"WNTR model {name}", has_lines=False)
-    with tempfile.TemporaryDirectory(prefix="leakplace-") as folder:
+    with temporary_folder() as folder:
         file = Path(folder, "model.inp")
         try:
             InpFile().write(str(file), model, units=model.options.hydraulic.inpfile_units)

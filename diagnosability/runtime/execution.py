@@ -3,11 +3,13 @@
 import contextlib
 import functools
 import operator
+import pickle
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import cloudpickle
 import joblib
 from threadpoolctl import ThreadpoolController
 
@@ -96,35 +98,62 @@ class Runtime:
         parallel = joblib.Parallel(self.threads, backend="threading", return_as="generator")
         yield from parallel(joblib.delayed(task)() for task in tasks)
 
-    def connect(self) -> Any:
-        """A Dask client of the scheduler, to be used in a `with` block."""
+    @contextlib.contextmanager
+    def connect(self) -> Iterator[Any]:
+        """A Dask client of the scheduler, once that has a worker."""
         try:
             from distributed import Client
         except ImportError:
             raise InputError("`scheduler` needs Dask: install the extra [cluster].") from None
         connect: Any = Client
         try:
-            return connect(self.scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+            client = connect(self.scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f'`scheduler="{self.scheduler}"`: cannot connect ({error}).') from None
+            raise self._cluster_error(f"cannot connect ({error}).") from None
+        with client:
+            if not client.nthreads():
+                # A cluster that grows on demand starts its first worker when a task waits.
+                self.report("Waiting for a worker", 0, 1)
+                self._awaited(client, client.submit(int, pure=False))
+                self.report("Waiting for a worker", 1, 1)
+            yield client
 
     def _on_cluster(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
-        with self.connect() as client, joblib.parallel_config("dask", client=client):
+        with self.connect() as client:
+            from distributed import KilledWorker
+
             # Scattered data dies with its worker; arguments held by the scheduler do not.
-            sealed = (joblib.delayed(_run_sealed)(_Sealed(task)) for task in tasks)
-            yield from joblib.Parallel(-1, batch_size=1, return_as="generator")(sealed)
+            futures = [
+                client.submit(_run_packed, cloudpickle.dumps(one), pure=False) for one in tasks
+            ]
+            try:
+                while futures:
+                    yield self._awaited(client, futures.pop(0))
+            except (KilledWorker, CancelledError, OSError) as error:
+                raise self._cluster_error(f"the cluster was lost ({error}).") from None
+
+    def _awaited(self, client: Any, future: Any) -> Any:
+        """A task's result, however long it takes, for as long as there are workers."""
+        had_workers = future.done() or bool(client.nthreads())
+        while True:
+            try:
+                return future.result(timeout=_CONNECT_TIMEOUT_S)
+            except TimeoutError:
+                has_workers = bool(client.nthreads())
+            if not had_workers and not has_workers:
+                raise self._cluster_error(
+                    f"it has had no worker for {_CONNECT_TIMEOUT_S:g} s. Start one with: "
+                    f"dask worker {self.scheduler}"
+                )
+            had_workers = has_workers
+
+    def _cluster_error(self, cause: str) -> InputError:
+        return InputError(f'`scheduler="{self.scheduler}"`: {cause}')
 
 
-@dataclass(frozen=True)
-class _Sealed:
-    """A task that looks small to joblib's Dask backend, which scatters large arguments."""
-
-    task: Callable[[], Any]
-
-
-def _run_sealed(sealed: _Sealed) -> Any:
+def _run_packed(task: bytes) -> Any:
     with single_threaded_blas():
-        return sealed.task()
+        return pickle.loads(task)()
 
 
 @functools.cache

@@ -18,7 +18,7 @@ from placement.cli.app import with_flags
 from placement.cli.streams import results_console, save_then_print, take, tell_guesses, warn
 from placement.report import inspections as text
 from placement.report.document import REPORT_FILE, json_text
-from placement.report.folder import write_files
+from placement.report.folder import refuse_other_results, write_files
 from placement.results import FORMAT_VERSION, RESULT_FILE, NetworkSummary
 
 
@@ -150,6 +150,7 @@ def _deliver(
     def save() -> str | None:
         if (out := options["out"]) is None:
             return None
+        refuse_other_results(out, fields["command"])
         write_files(out, {RESULT_FILE: document.encode()} | (report(warnings) if report else {}))
         if report:
             return f"Saved in {out}: open {out / REPORT_FILE}"

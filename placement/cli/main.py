@@ -1,6 +1,7 @@
 """The `leakplace` command. It imports a study only to run one, so that help comes at once."""
 
 import atexit
+import errno
 import gc
 import io
 import sys
@@ -237,6 +238,10 @@ def main() -> None:
         app(prog_name="leakplace")
     except InputError as error:
         _fail(str(error))
+    except OSError as error:  # Libraries keep caches of their own, such as compiled code.
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            raise
+        _fail(f"{error.filename or 'a file'} cannot be written ({error.strerror}).")
     except MemoryError:
         _fail("the machine ran out of memory. Lower --jobs, --snapshots or --trials.")
 

@@ -156,7 +156,8 @@ class ConfigFile:
     def _section(self, name: str, values: object) -> Any:
         if not isinstance(values, dict):
             raise self.error(name, f"{name} must be a section, written [{name}].")
-        kinds = get_type_hints(_SECTIONS[name])
+        hints = get_type_hints(_SECTIONS[name])
+        kinds = {one.name: hints[one.name] for one in fields(_SECTIONS[name])}
         for key, value in values.items():
             if key not in kinds:
                 raise self._unknown(key, f"a key of [{name}]", kinds)

@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from diagnosability.errors import InputError
+from placement.results import RESULT_FILE
 
 _MANIFEST = ".leakplace.json"
 """The hashes of the files that we wrote. A file that has changed since is the user's."""
@@ -39,6 +40,19 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
         raise InputError(
             f"`out`: {folder / theirs[0]} was not written by leakplace, or has been edited since, "
             "and would be overwritten. Move it, or choose another folder."
+        )
+
+
+def refuse_other_results(folder: Path, command: str) -> None:
+    """A quick look, such as `check`, must not replace what another command took long to find."""
+    try:
+        earlier = json.loads((folder / RESULT_FILE).read_bytes())["command"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    if earlier != command:
+        raise InputError(
+            f"`out`: {folder} holds the results of {earlier!s:.20}, which those of {command} "
+            "would replace. Choose another folder."
         )
 
 

@@ -10,6 +10,7 @@ import pytest
 
 from placement.cli.app import _MEASURES, app
 from placement.cli.main import main
+from placement.report.folder import write_files
 from tests.commands import leakplace
 
 QUICK = ("place", "Net1", "-m", 2, "--method", "structural", "--no-evaluate", "--json")
@@ -73,3 +74,18 @@ def test_analyze_takes_the_words_that_studies_take():
     found = leakplace("analyze", "Net1", *words).json
     assert sorted(found["flow_sensors"]) == ["110", "9"]
     assert found["structure"]["leaks"] == 8
+
+
+@pytest.mark.parametrize("look", [("check", "Net1"), ("analyze", "Net1", "--sensors", "12")])
+def test_a_quick_look_never_replaces_another_commands_results(tmp_path, look):
+    write_files(tmp_path, {"result.json": b'{"command": "place"}', "sensors.csv": b"12"})
+    refused = leakplace(*look, "--out", tmp_path)
+    assert refused.code == 2
+    assert "holds the results of place" in refused.err
+    assert (tmp_path / "sensors.csv").read_bytes() == b"12"
+    assert [leakplace(*look, "--out", tmp_path / "own").code for _ in range(2)] == [0, 0]
+
+
+def test_a_temporary_folder_that_cannot_be_written_gets_one_error(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    assert "the temporary folder cannot be written" in leakplace("check", "Net1").error

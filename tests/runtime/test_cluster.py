@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 
 import pytest
 from distributed import Client, LocalCluster
@@ -60,3 +61,15 @@ def test_a_scheduler_that_does_not_answer_gets_one_error(monkeypatch):
         address = f"tcp://127.0.0.1:{closed_port.getsockname()[1]}"
         with pytest.raises(InputError, match="cannot connect"):
             study(Runtime(cache=False, scheduler=address))
+
+
+def test_a_scheduler_needs_a_worker_and_one_thread_is_enough(monkeypatch):
+    monkeypatch.setattr("diagnosability.runtime.execution._CONNECT_TIMEOUT_S", 0.5)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **options) as cluster:
+        runtime = Runtime(cache=False, scheduler=cluster.scheduler_address)
+        with pytest.raises(InputError, match="has had no worker"):
+            runtime.simulate([threading.get_ident], "", ())
+        cluster.scale(1)
+        cluster.wait_for_workers(1)
+        assert runtime.simulate([threading.get_ident], "", ()) != [threading.get_ident()]
