@@ -34,6 +34,8 @@ class Surveys:
     area_km: float
     """The mean length of pipe in the search area, when the alarm is raised."""
     false_alarms_per_year: float
+    days_to_alarm: float = 1.0
+    """The mean time from a leak's onset to its alarm."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +70,17 @@ class Variation:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AlarmSetting:
+    """What the study would come to at one false-alarm rate."""
+
+    false_alarm_rate: float
+    """The share of leak-free days that raise the alarm."""
+    point: int
+    """The position of the target's point, or else of the point that then pays best."""
+    net_benefit: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Worth:
     """The money side of a trade-off."""
 
@@ -80,6 +93,9 @@ class Worth:
     installed_benefit: float | None = None
     """What the installed instruments earn alone in a year, if there are any. It is part of no
     account. If it is a loss, buying nothing leaves them idle."""
+    alarm_settings: tuple[AlarmSetting, ...] = ()
+    """The false-alarm rates that were tried, if the user gave none. All of the study's figures
+    are for the one that pays best."""
 
     @property
     def pays(self) -> bool:

@@ -112,14 +112,16 @@ class Judge:
         )
         return Verdict(score, distances, raised, held, area)
 
-    def alarms(self, view: SensorModel) -> Alarms:
+    def alarms(self, view: SensorModel, false_alarm_rate: float | None = None) -> Alarms:
+        """Which trials raise the alarm, at the judge's own false-alarm rate or at another."""
+        rate = false_alarm_rate or self._false_alarm_rate
         leaky, quiet = self.trials.observations(view.sensors), self.trials.leak_free(view.sensors)
         to_total_demand = self.model.to_total_demand(view.sensors)
-        alarm = TwoDayAlarm(view, self._false_alarm_rate, to_total_demand)
+        alarm = TwoDayAlarm(view, rate, to_total_demand)
         raised = alarm.raised(np.r_[leaky.residuals, quiet.residuals])
         found, false = np.split(raised, [len(leaky.leaky)])
         observed = float(false.mean()) if len(false) else None
-        return Alarms(found, DetectionScore(float(found.mean()), self._false_alarm_rate, observed))
+        return Alarms(found, DetectionScore(float(found.mean()), rate, observed))
 
     def _measured(
         self,

@@ -124,6 +124,7 @@ def evaluate(
 @app.command(cls=Strict)
 @taking(group.sites, group.meters, group.economics, group.searching, *_DESIGN)
 def tradeoff(
+    context: typer.Context,
     network: NetworkName,
     max_sensors: Annotated[Whole, option("Try every count up to this.", "N")] = None,
     method: Annotated[str, option(f"{_METHODS}.", "NAME")] = "distance",
@@ -133,7 +134,7 @@ def tradeoff(
 ) -> None:
     """Show what each further sensor, or sum of money, buys."""
     goals = {"max_sensors": max_sensors, "target_distance": target_distance, "nested": nested}
-    _study("tradeoff", network=network, method=method, **goals, **options)
+    _study("tradeoff", network=network, method=method, **goals, **_typed(context, options))
 
 
 @app.command(cls=Strict)
@@ -220,6 +221,15 @@ def _study(command: str, **options: Any) -> None:
     for name in _TABLES & set(options):
         options[name] = _one_or_several(options[name])
     studies.run_command(command, options)
+
+
+def _typed(context: typer.Context, options: dict[str, Any]) -> dict[str, Any]:
+    """Put None for each option that the user left out, so that the study can choose its value."""
+    sources = {name: context.get_parameter_source(name) for name in options}
+    return {
+        name: None if source and source.name == "DEFAULT" else options[name]
+        for name, source in sources.items()
+    }
 
 
 def _one_or_several(files: Any) -> Any:

@@ -231,7 +231,10 @@ def alarming(
     false_alarm_rate: Annotated[
         float,
         option(
-            "Leak-free days that may raise an alarm; in locate, records.", "SHARE", panel=_ASSUMED
+            "Leak-free days that may raise an alarm; in locate, records. "
+            "With a net benefit, the default is the rate that pays best.",
+            "SHARE",
+            panel=_ASSUMED,
         ),
     ] = FALSE_ALARM_RATE,
 ) -> None: ...

@@ -18,6 +18,7 @@ from placement.problem import Selection
 from placement.results import Placement, TrialSummary
 from placement.study import by_district, forecast
 from placement.study.arguments import check_false_alarm_rate
+from placement.study.defaults import FALSE_ALARM_RATE
 from placement.study.workspace import Workspace
 
 Localizers = str | LocalizerFactory | Iterable[str | LocalizerFactory]
@@ -61,8 +62,14 @@ class TrialPlan:
 
 
 def plan_trials(
-    localizers: Localizers, count: int, along_pipes: bool, false_alarm_rate: float, radius: float
+    localizers: Localizers,
+    count: int,
+    along_pipes: bool,
+    false_alarm_rate: float | None,
+    radius: float,
 ) -> TrialPlan:
+    if false_alarm_rate is None:
+        false_alarm_rate = FALSE_ALARM_RATE
     if not 2 <= count <= MAX_TRIALS:
         raise InputError(
             f"`trials` must be from 2 to {MAX_TRIALS:,}, not {count:,}.", argument="trials"
@@ -114,7 +121,7 @@ class Assessor:
         self._judge = Judge(model, trials, plan.false_alarm_rate, plan.radius_m)
         self._leaks = trials.leaks.nearest
         self._attempts: dict[tuple[_Set, str], Attempts] = {}
-        self._alarms: dict[_Set, Alarms] = {}
+        self._alarms: dict[tuple[_Set, float], Alarms] = {}
         # A set's model is large, and is asked for a few times in a row.
         self._view = functools.lru_cache(1)(lambda sensors: model.at(np.array(sensors, dtype=int)))
         self.summary = TrialSummary(plan.count, trials.failed, plan.along_pipes)
@@ -122,6 +129,15 @@ class Assessor:
     def verdict(self, sensors: Indices, localizer: str | None = None) -> Verdict:
         attempts = self._attempts_of(sensors, localizer or self.plan.leader)
         return self._judge.weigh(attempts, self._alarms_of(sensors).raised)
+
+    def verdict_at(self, sensors: Indices, false_alarm_rate: float) -> Verdict:
+        """The leading localizer's verdict if the alarm were set to this rate."""
+        attempts = self._attempts_of(sensors, self.plan.leader)
+        return self._judge.weigh(attempts, self._alarms_of(sensors, false_alarm_rate).raised)
+
+    def set_false_alarm_rate(self, rate: float) -> None:
+        """Score at this rate from now on. The trials and the localizers' answers are kept."""
+        self.plan = replace(self.plan, false_alarm_rate=rate)
 
     def mean_distance(self, sensors: Indices) -> float:
         return float(self._attempts_of(sensors, self.plan.leader).distances.mean())
@@ -147,9 +163,10 @@ class Assessor:
             self._attempts[key] = self._judge.attempts(self._view(key[0]), factory)
         return self._attempts[key]
 
-    def _alarms_of(self, sensors: Indices) -> Alarms:
-        if (key := _as_set(sensors)) not in self._alarms:
-            self._alarms[key] = self._judge.alarms(self._view(key))
+    def _alarms_of(self, sensors: Indices, rate: float | None = None) -> Alarms:
+        rate = rate or self.plan.false_alarm_rate
+        if (key := (_as_set(sensors), rate)) not in self._alarms:
+            self._alarms[key] = self._judge.alarms(self._view(key[0]), rate)
         return self._alarms[key]
 
     def scored(self, placements: Sequence[Placement], first: Placement) -> tuple[Placement, ...]:

@@ -113,6 +113,14 @@ def verdict_on_money(
     return f"Reaching the target has a net benefit of {account(target)}. {largest}"
 
 
+def chosen_alarm(worth: Worth | None) -> str:
+    """A further sentence on the false-alarm rate, where the study chose it."""
+    if worth is None or not worth.alarm_settings:
+        return ""
+    count = round(worth.accounts[0].surveys.false_alarms_per_year, 1)
+    return f"The alarm is set to the rate that pays best, {count:g} false alarms a year. "
+
+
 def inlet_gain(placement: Placement, metered: Placement | None, whose: str = "") -> str:
     """A further sentence on what reading the inlets would gain, where that is known."""
     if metered is None:

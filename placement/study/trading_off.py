@@ -32,7 +32,7 @@ from placement.study.assessment import (
     with_inlets,
 )
 from placement.study.candidates import CandidateSites, SiteOptions, read_sites
-from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
+from placement.study.defaults import RADIUS_M, TRIALS
 from placement.study.history import File, HistoryOptions, Quantity, Table
 from placement.study.inputs import Prices
 from placement.study.methods import Method, Tuning, frontier, known_method, method_name
@@ -48,7 +48,13 @@ from placement.study.setup import (
     open_workspace,
 )
 from placement.study.workspace import Workspace
-from placement.study.worth import Purchase, read_economics, surveys_of, worth_of
+from placement.study.worth import (
+    FALSE_ALARM_RATES,
+    Purchase,
+    read_economics,
+    surveys_of,
+    worth_at_best_rate,
+)
 from placement.worth_results import Economics, Surveys, Worth
 
 _MONEY_STEPS = 12
@@ -78,7 +84,7 @@ def tradeoff(
     localizers: Localizers = "bayes",
     trials: int = TRIALS,
     along_pipes: bool = False,
-    false_alarm_rate: float = FALSE_ALARM_RATE,
+    false_alarm_rate: float | None = None,
     assumptions: Assumptions | None = None,
     seed: int = 0,
     table_format: TableFormat | None = None,
@@ -115,6 +121,7 @@ def tradeoff(
         target_distance: Also find the least spend whose mean distance is at most these metres.
         nested: Make each set hold the one before, for a roll-out in phases.
         time_limit: Seconds for all the searches together.
+        false_alarm_rate: By default that of `place`, or with `water_price` the one that pays best.
         new_flow_sensors: Every point has so many beside its loggers. With no new loggers to
             place, the curve is that of the meters.
         water_price: What a m³ that is not lost is worth. With the six figures below and `costs`,
@@ -176,7 +183,14 @@ def tradeoff(
         workspace.warnings.append(f"At the last point, {shortfall}")
     priced = sites.problem.priced
     knee, target = _knee(points, by_cost=problem.priced), _target(points, target_distance)
-    worth = _worth(workspace, points, problem, assessor, economics, target) if economics else None
+    worth = None
+    if economics:
+        rates = FALSE_ALARM_RATES if false_alarm_rate is None else [false_alarm_rate]
+        worth = _worth(workspace, points, problem, assessor, economics, target, rates)
+    if assessor and assessor.plan != plan:
+        plan = assessor.plan
+        placements = list(assessor.scored(placements, placements[len(steps) - 1]))
+        points = tuple(placements[at] for at in kept)
     advised = points[advised_point(knee, target, worth)]
     shown, metered = workspace.channels(advised), with_inlets(workspace, advised, assessor)
     affordable = replace(problem, budget=problem.cost(shown))
@@ -205,6 +219,8 @@ def tradeoff(
         "currency": currency,
         **(asdict(economics) if economics else {}),
     }
+    if worth and worth.alarm_settings:
+        del options["false_alarm_rate"]  # It was chosen, and a rerun must choose it likewise.
     return Tradeoff(
         points=points,
         priced=priced,
@@ -216,9 +232,10 @@ def tradeoff(
         purchase_order=logger_order,
         flow_purchase_order=meter_order,
         unnested=tuple(placements[len(steps) + at] for at in kept) if nested else (),
-        outlook=forecast.outlook(workspace, shown, false_alarm_rate) if hydraulic else None,
+        outlook=forecast.outlook(workspace, shown, plan.false_alarm_rate) if hydraulic else None,
         trials=assessor.summary if assessor else None,
         summary=sentences.verdict_on_money(points, target, worth, wording)
+        + sentences.chosen_alarm(worth)
         + sentences.tradeoff_advice(
             points, knee, target_distance, target, wording, workspace.assumptions
         )
@@ -241,26 +258,38 @@ def _worth(
     assessor: Assessor | None,
     economics: Economics,
     target: int | None,
+    rates: Sequence[float],
 ) -> Worth | None:
-    """A warning, and no more, where the trials cannot say how much pipe is surveyed."""
+    """Work out the net benefits, and leave the assessor at that of the `rates` which pays best.
 
-    def surveys(sensors: Indices) -> Surveys | None:
+    Where the trials cannot say how much pipe is surveyed, there is a warning and no more.
+    """
+
+    def surveys(sensors: Indices) -> dict[float, Surveys]:
         if assessor is None or not assessor.plan.can_score(workspace, sensors):
-            return None
-        return surveys_of(assessor.verdict(sensors), assessor.plan.false_alarm_rate)
+            return {}
+        found = ((rate, surveys_of(assessor.verdict_at(sensors, rate), rate)) for rate in rates)
+        return {rate: work for rate, work in found if work}
 
-    purchases = []
-    for point in points:
-        if (work := surveys(workspace.channels(point))) is None:
+    purchases: dict[float, list[Purchase]] = {rate: [] for rate in rates}
+    for done, point in enumerate(points, 1):
+        if not (by_rate := surveys(workspace.channels(point))):
             workspace.warnings.append(
                 "There is no net benefit, since it needs simulated leaks and a first localizer "
                 "that gives a search area, such as bayes."
             )
             return None
-        purchases.append(Purchase(point.cost, point.count - len(problem.fixed), work))
+        for rate, work in by_rate.items():
+            purchases[rate].append(Purchase(point.cost, point.count - len(problem.fixed), work))
+        workspace.runtime.report("Net benefits", done, len(points))
     # The installed instruments alone are no point of a curve that must meet a quota.
     installed, leak_lps = surveys(problem.fixed), 1000 * workspace.model.leak_size
-    return worth_of(purchases, leak_lps, economics, installed=installed, target=target)
+    rate, worth = worth_at_best_rate(
+        purchases, leak_lps, economics, installed=installed, target=target
+    )
+    assert assessor
+    assessor.set_false_alarm_rate(rate)
+    return worth
 
 
 def _budgets(

@@ -1,8 +1,8 @@
 """The yearly net benefit and the payback of each point of a trade-off.
 
 A leak that raises the alarm sends a crew to survey the search area. If it lies there, it is found
-after a day of readings and the days of that survey, and no longer after `unnoticed_days`. Every
-other leak runs as it does today. False alarms are surveyed too.
+after the days to its alarm and the days of that survey, and no longer after `unnoticed_days`.
+Every other leak runs as it does today. False alarms are surveyed too.
 
 Every account is what a purchase adds to buying nothing. Buying nothing is today's practice, which
 loses no money: installed instruments are in use if they pay on their own, and are idle otherwise.
@@ -17,11 +17,13 @@ import numpy as np
 
 from diagnosability.errors import InputError
 from diagnosability.evaluation.judge import Verdict
-from placement.worth_results import Account, Economics, Surveys, Variation, Worth
+from placement.worth_results import Account, AlarmSetting, Economics, Surveys, Variation, Worth
 
+FALSE_ALARM_RATES = (0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2)
+"""The shares of leak-free days that are tried where the user gives none."""
 _NAMES = tuple(one.name for one in fields(Economics))
 _MAY_BE_ZERO = ("survey_cost", "upkeep")
-_M3_A_DAY_PER_LPS, _DAYS_A_YEAR, _DAYS_TO_ALARM = 86.4, 365, 1
+_M3_A_DAY_PER_LPS, _DAYS_A_YEAR = 86.4, 365
 _LARGEST = 1e15
 
 
@@ -85,7 +87,49 @@ def surveys_of(verdict: Verdict, false_alarm_rate: float) -> Surveys | None:
         pinpointed_share=float((verdict.held * verdict.raised).mean()),
         area_km=float(areas.mean()) / 1000,
         false_alarms_per_year=_DAYS_A_YEAR * false_alarm_rate,
+        days_to_alarm=days_to_alarm(verdict),
     )
+
+
+def days_to_alarm(verdict: Verdict) -> float:
+    """The mean days from onset to alarm, of the trials that raise one.
+
+    A trial is one day of readings, and is judged at its end. So each alarm comes after one day.
+    """
+    return 1.0
+
+
+def worth_at_best_rate(
+    purchases: Mapping[float, Sequence[Purchase]],
+    leak_lps: float,
+    economics: Economics,
+    *,
+    installed: Mapping[float, Surveys],
+    target: int | None = None,
+) -> tuple[float, Worth]:
+    """The false-alarm rate at which the recommended purchase pays best, and the worth at it.
+
+    Both mappings are by rate, and `installed` is empty if nothing is. Setting the alarm anew costs
+    nothing, so the installed instruments alone are taken at the rate that suits them best. That
+    is also the rate to keep where no purchase pays.
+    """
+    own_rate = max(
+        installed, key=lambda rate: _year(installed[rate], leak_lps, economics).balance, default=0
+    )
+    worths, tried = {}, {}
+    for rate, at_rate in purchases.items():
+        worth = worth_of(
+            at_rate, leak_lps, economics, installed=installed.get(own_rate), target=target
+        )
+        point = worth.best if target is None else target
+        net = worth.accounts[point].net_benefit
+        worths[rate] = worth
+        tried[rate] = AlarmSetting(false_alarm_rate=rate, point=point, net_benefit=net)
+    chosen = max(
+        worths, key=lambda rate: (worths[rate].pays, tried[rate].net_benefit, rate == own_rate)
+    )
+    settings = tuple(tried.values()) if len(tried) > 1 else ()
+    return chosen, replace(worths[chosen], alarm_settings=settings)
 
 
 def worth_of(
@@ -159,7 +203,8 @@ def _accounts(
 
 
 def _year(work: Surveys, leak_lps: float, given: Economics) -> _Year:
-    days_saved = max(given.unnoticed_days - _DAYS_TO_ALARM - work.area_km / given.survey_pace, 0)
+    days_to_find = work.days_to_alarm + work.area_km / given.survey_pace
+    days_saved = max(given.unnoticed_days - days_to_find, 0)
     found = given.leaks_per_year * work.pinpointed_share
     water = found * days_saved * leak_lps * _M3_A_DAY_PER_LPS
     alarms = given.leaks_per_year * work.alarm_share + work.false_alarms_per_year

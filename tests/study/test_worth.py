@@ -1,5 +1,6 @@
 """The net benefit of a trade-off."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from diagnosability.evaluation.judge import Verdict
 from placement import load_result, run, tradeoff
 from placement.report.sections import report_of
 from placement.report.subject import money
-from placement.study.worth import Purchase, surveys_of, worth_of
+from placement.study.worth import Purchase, surveys_of, worth_at_best_rate, worth_of
 from placement.worth_results import Economics, Surveys
 from tests.commands import leakplace
 
@@ -27,9 +28,9 @@ FIGURES = {
 QUICK = {"trials": 20, "assumptions": Assumptions(snapshots=1, leak_size_lps=5), "costs": 1000}
 
 
-def purchase(price, count, alarmed, pinpointed, km):
+def purchase(price, count, alarmed, pinpointed, km, false=12):
     work = Surveys(
-        alarm_share=alarmed, pinpointed_share=pinpointed, area_km=km, false_alarms_per_year=12
+        alarm_share=alarmed, pinpointed_share=pinpointed, area_km=km, false_alarms_per_year=false
     )
     return Purchase(price, count, work)
 
@@ -79,6 +80,44 @@ def test_buying_nothing_is_no_loss_where_the_installed_loggers_would_lose_money(
     assert [one.net_benefit for one in worth.accounts] == pytest.approx([0, 29_088])
 
 
+def test_a_later_alarm_saves_less_water():
+    """After 7 days and not 1, each of 7 leaks loses 6 × 172.8 m³ more, worth 3,628.80 in all."""
+    prompt = purchase(8000, 8, 0.8, 0.7, 2)
+    late = replace(prompt, surveys=replace(prompt.surveys, days_to_alarm=7))
+    (account,) = worth_of([late], 2, Economics(**FIGURES)).accounts
+    assert account.net_benefit == pytest.approx(29_088 - 3_628.8)
+
+
+@pytest.mark.parametrize(("price", "rate", "net"), [(8000, 0.1, 10_032), (80_000, 0.03, 0)])
+def test_the_rate_that_pays_best_is_chosen_and_a_purchase_gets_no_credit_for_that(price, rate, net):
+    """On paper. The installed loggers earn 14,256 with 12 false alarms, as above. With 36 they
+    find a leak more, worth 5,011.20, but 25 more surveys cost 15,000: they keep the 12.
+
+    With 8 more loggers and 12 false alarms, 6 leaks are worth 31,104 and surveys cost 3,800.
+    With 36, 7 leaks are worth 36,288 and surveys cost 8,800: 27,488, which is 184 more.
+    Less 14,256 and the instruments' 3,200, that adds 10,032. At ten times the price it loses.
+    """
+    sets = {
+        0.1: [purchase(0, 0, 0.7, 0.6, 6, false=36), purchase(price, 8, 0.8, 0.7, 2, false=36)],
+        0.03: [purchase(0, 0, 0.6, 0.5, 6), purchase(price, 8, 0.7, 0.6, 2)],
+    }
+    installed = {one: points[0].surveys for one, points in sets.items()}
+    chosen, worth = worth_at_best_rate(sets, 2, Economics(**FIGURES), installed=installed)
+    assert (chosen, worth.accounts[worth.best].net_benefit) == (rate, pytest.approx(net))
+
+
+def test_every_figure_is_for_the_chosen_rate_unless_one_is_given():
+    options = FIGURES | {"survey_cost": 3000, "costs": 10, "trials": 20, "leak-size": 5}
+    words = [word for key, one in options.items() for word in (f"--{key.replace('_', '-')}", one)]
+    command = ["tradeoff", LOOPS, "--max-sensors", 2, "--method", "qr", "--snapshots", 1, *words]
+    chosen = leakplace(*command, "--json").json
+    rate = chosen["points"][0]["detection"]["false_alarm_rate"]
+    assert rate < 0.05 and "the rate that pays best" in chosen["summary"]
+    given = leakplace(*command, "--false-alarm-rate", rate, "--json").json
+    assert (given["points"], given["outlook"]) == (chosen["points"], chosen["outlook"])
+    assert given["worth"] == chosen["worth"] | {"alarm_settings": []}
+
+
 def test_the_installed_loggers_are_taken_off_though_they_are_no_point_of_the_curve():
     options = {"fixed": "C", "method": "qr", **FIGURES, **QUICK}
     plain = tradeoff(LOOPS, 2, **options)
@@ -118,6 +157,7 @@ def test_only_leaks_that_raise_the_alarm_are_surveyed():
     work = surveys_of(Verdict(None, None, raised, held, np.array([1e3, 3e3, 9e3, 9e3])), 0.02)
     assert vars(work) == pytest.approx(
         {"alarm_share": 0.5, "pinpointed_share": 0.25, "area_km": 2, "false_alarms_per_year": 7.3}
+        | {"days_to_alarm": 1}
     )
 
 

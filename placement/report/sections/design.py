@@ -71,7 +71,7 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
 
 def _advice_to_buy_nothing(result: Tradeoff) -> Report:
     """It names no site to go to, and has nothing to sign."""
-    accounts, firmness = worth.sections(result)
+    accounts, *grounds = worth.sections(result)
     return Report(
         kind=_KINDS[result.command],
         subject=subject_line(result),
@@ -84,7 +84,7 @@ def _advice_to_buy_nothing(result: Tradeoff) -> Report:
         basis=_basis(result),
         body=(
             replace(accounts, picture=""),
-            firmness,
+            *grounds,
             purchases.curve(result),
             purchases.sites(result),
         ),
@@ -208,7 +208,9 @@ def _basis(result: SensorResult) -> str:
     alarms = ""
     if detection:
         alarms = (
-            f" False alarms are set to {100 * detection.false_alarm_rate:.3g}% of leak-free days."
+            f" False alarms are set to {100 * detection.false_alarm_rate:.3g}% of leak-free days"
         )
+        is_chosen = isinstance(result, Tradeoff) and result.worth and result.worth.alarm_settings
+        alarms += ", the rate that pays best with your figures." if is_chosen else "."
     rough = roughness(trials.count - trials.failed) if trials else ""
     return f"{source}, under {assumed.conditions} conditions: {world}.{rough}{fitted}{alarms}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from placement.report.sections.blocks import Section, table
+from placement.report.sections.blocks import Section, present, table
 from placement.report.sections.purchases import brief_rows
 from placement.report.subject import is_purchase, money, plan_position, size_of
 from placement.results import Placement, Tradeoff
@@ -37,9 +37,10 @@ def figures(result: Tradeoff) -> tuple[tuple[str, str], ...]:
 
 
 def sections(result: Tradeoff) -> list[Section]:
-    return (
-        [_accounts(result, result.worth), _firmness(result, result.worth)] if result.worth else []
-    )
+    if result.worth is None:
+        return []
+    parts = (_accounts, _firmness, _alarm_settings)
+    return list(present(*(part(result, result.worth) for part in parts)))
 
 
 def _accounts(result: Tradeoff, worth: Worth) -> Section:
@@ -96,7 +97,7 @@ def _crews_work(result: Tradeoff, worth: Worth) -> Iterator[str]:
             f"saves {account.water_saved_m3:z,.0f} m³ more than today. The other leaks run as they "
             "do today."
         )
-    yield f"Surveys include {work.false_alarms_per_year:,.0f} false alarms a year."
+    yield f"Surveys include {round(work.false_alarms_per_year, 1):g} false alarms a year."
 
 
 def _firmness(result: Tradeoff, worth: Worth) -> Section:
@@ -123,7 +124,34 @@ def _firmness(result: Tradeoff, worth: Worth) -> Section:
             f"The net benefit a year of the recommended budget, {size_of(result, result.best)}, "
             "with one figure changed at a time. Where another budget would pay best, it is named."
         )
+    if worth.alarm_settings:
+        note += " The false-alarm rate stays as it was chosen."
     return table("If your figures are off", rows, note)
+
+
+def _alarm_settings(result: Tradeoff, worth: Worth) -> Section:
+    if not worth.alarm_settings or not (detection := result.best.detection):
+        return Section("")
+    rows = [
+        {
+            "False alarms a year": f"{round(365 * one.false_alarm_rate, 1):g} "
+            f"({100 * one.false_alarm_rate:g}% of days)",
+            "Budget": size_of(result, result.points[one.point]),
+            "Net benefit": _whole(one.net_benefit, result),
+        }
+        for one in worth.alarm_settings
+    ]
+    budget = "the one that then pays best" if result.target is None else "that of the target"
+    note = (
+        "A keener alarm catches more leaks, and sends crews out in vain more often. No rate was "
+        "given, so each of these was tried, and this report is for the marked one. The budget is "
+        f"{budget}."
+    )
+    if worth.installed_benefit is not None:
+        note += " Buying nothing has the rate that suits the installed instruments best."
+    rates = [one.false_alarm_rate for one in worth.alarm_settings]
+    marked = rates.index(detection.false_alarm_rate)
+    return table("How keen the alarm should be", rows, note, marked=marked)
 
 
 def _whole(amount: float, result: Tradeoff) -> str:
