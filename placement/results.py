@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
+FARTHEST_SUBSTITUTE_M = 2_000.0
+"""Along the pipes. A site farther off is another plan, and no substitute."""
 IN_MEMORY = "(in memory)"
 """Stands, in a result's settings, for the path of a model or a table that had no file."""
 
@@ -114,15 +116,17 @@ class SensorNote:
     failure_adds_m: float | None = None
     """What its failure adds to the mean distance in the trials."""
     substitute: str | None = None
+    """None where no site near it would do, and for an installed sensor or one without trials."""
     substitute_name: str | None = None
     substitute_away_m: float | None = None
     substitute_adds_m: float | None = None
     """What the move adds to the expected distance."""
+    substitute_cost: float | None = None
 
 
 @dataclass(frozen=True)
 class ExpectedRange:
-    """What an instrument should read over the snapshots of the model's leak-free day."""
+    """What an instrument should read in the model, without a leak."""
 
     sensor: str
     """A logger's junction, or a meter's link."""
@@ -130,6 +134,8 @@ class ExpectedRange:
     """`m` for a logger's pressure; `L/s` for a flow from the link's first node to its second."""
     low: float
     high: float
+    span: Literal["day", "week"] = "day"
+    """The time that the range covers. Only results of earlier versions have a day."""
 
 
 @dataclass(frozen=True)

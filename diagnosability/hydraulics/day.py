@@ -1,7 +1,7 @@
 """The leak-free run of a model through a day, and the conditions that it passes through."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +49,13 @@ def spread_over_day(count: int) -> list[int]:
 
 def run_day(network: Network, times_s: Sequence[int]) -> list[Moment]:
     """Run the model, controls and all, to each of the rising `times_s`, or as far as it gets."""
-    moments: list[Moment] = []
+    solved = zip(run_to(network, times_s), times_s, strict=False)
+    return [_moment(project, time_s) for project, time_s in solved]
+
+
+def run_to(network: Network, times_s: Sequence[int]) -> Iterator[Project]:
+    """The run of `run_day`, halted at each of the times so that its values can be read."""
+    reached = 0
     with Project(network.engine_text) as project:
         usual_step = project.time(Time.HYDRAULIC_STEP)
         project.set_time(Time.DURATION, times_s[-1] + 1)
@@ -60,13 +66,13 @@ def run_day(network: Network, times_s: Sequence[int]) -> list[Moment]:
                 now = project.get_seconds("runH")
             except EpanetError:
                 break
-            while len(moments) < len(times_s) and now >= times_s[len(moments)]:
-                moments.append(_moment(project, times_s[len(moments)]))
-            if len(moments) == len(times_s):
+            while reached < len(times_s) and now >= times_s[reached]:
+                yield project
+                reached += 1
+            if reached == len(times_s):
                 break
-            project.set_time(Time.HYDRAULIC_STEP, min(usual_step, times_s[len(moments)] - now))
+            project.set_time(Time.HYDRAULIC_STEP, min(usual_step, times_s[reached] - now))
             project.call("nextH", ctypes.byref(ctypes.c_long()))
-    return moments
 
 
 def held_moment(network: Network, time_s: int) -> Moment | None:
@@ -76,9 +82,14 @@ def held_moment(network: Network, time_s: int) -> Moment | None:
 
 def held_moments(network: Network, times_s: Sequence[int]) -> list[Moment | None]:
     """The same for several times, with the model read once."""
+    solved = zip(held_at(network, times_s), times_s, strict=True)
+    return [_moment(project, time_s) if project else None for project, time_s in solved]
+
+
+def held_at(network: Network, times_s: Sequence[int]) -> Iterator[Project | None]:
+    """The model solved as for `held_moment` at each time, so that its values can be read."""
     if not times_s:
-        return []
-    moments: list[Moment | None] = []
+        return
     with Project(network.engine_text) as project:
         start = project.time(Time.PATTERN_START)
         for time_s in times_s:
@@ -87,10 +98,15 @@ def held_moments(network: Network, times_s: Sequence[int]) -> list[Moment | None
                 project.restart()
                 project.get_seconds("runH")
             except EpanetError:
-                moments.append(None)
+                yield None
             else:
-                moments.append(_moment(project, time_s))
-    return moments
+                yield project
+
+
+def has_converged(project: Project) -> bool:
+    """Whether the last solve reached the file's own accuracy."""
+    error = project.get_float("getstatistic", Statistic.RELATIVE_ERROR)
+    return error <= project.option(Option.ACCURACY)
 
 
 def link_states(project: Project) -> Indices:
@@ -108,7 +124,6 @@ def link_states(project: Project) -> Indices:
 def _moment(project: Project, time_s: int) -> Moment:
     junctions, units = project.junction_count, project.units
     heads = project.node_values(NodeValue.HEAD) * units.length
-    error = project.get_float("getstatistic", Statistic.RELATIVE_ERROR)
     conditions = Conditions(
         time_s=time_s,
         demands=project.node_values(NodeValue.FULL_DEMAND)[:junctions] * units.flow,
@@ -120,5 +135,5 @@ def _moment(project: Project, time_s: int) -> Moment:
         conditions,
         heads[:junctions],
         outflows=project.node_values(NodeValue.DEMAND)[:junctions] * units.flow,
-        converged=bool(error <= project.option(Option.ACCURACY) and np.isfinite(heads).all()),
+        converged=has_converged(project) and bool(np.isfinite(heads).all()),
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from diagnosability.arrays import Floats
 from diagnosability.network.model import Network
 from placement.report.layout import link_middles
 from placement.report.subject import (
@@ -44,14 +45,22 @@ def tables(result: AnyResult, network: Network | None) -> dict[str, pd.DataFrame
     found |= _of_leaks(result) if isinstance(result, LeakSearch) else _of_placements(result)
     for name in POINT_TABLES:
         if network is not None and name in found:
-            ids = found[name].iloc[:, 0]
-            if name == "flow_sensors":
-                places = link_middles(network, network.links(ids))
-            else:
-                places = network.coordinates[network.junctions(ids)]
-            found[name].insert(1, "x", places[:, 0])
-            found[name].insert(2, "y", places[:, 1])
+            table, are_links = found[name], name == "flow_sensors"
+            places = _places(network, table.iloc[:, 0], are_links)
+            table.insert(1, "x", places[:, 0])
+            table.insert(2, "y", places[:, 1])
+            if "substitute" in table:
+                others = table["substitute"].dropna()
+                places = _places(network, others, are_links)
+                table["substitute_x"] = pd.Series(places[:, 0], others.index)
+                table["substitute_y"] = pd.Series(places[:, 1], others.index)
     return found
+
+
+def _places(network: Network, ids: Iterable[str], are_links: bool) -> Floats:
+    if are_links:
+        return link_middles(network, network.links(ids))
+    return network.coordinates[network.junctions(ids)]
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

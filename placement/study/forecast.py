@@ -1,7 +1,7 @@
 """What the linear model expects of chosen sensors, on samples that no search has seen."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from diagnosability.inference.two_days import TwoDayAlarm
 from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
 from diagnosability.model.leak_model import LeakModel
 from placement.problem import Problem
-from placement.results import Outlook, Placement, Scenario
+from placement.results import FARTHEST_SUBSTITUTE_M, Outlook, Placement, Scenario
 from placement.search.budget import Budget
 from placement.search.distance.objective import ChosenSet, DistanceObjective
 from placement.search.structural.shortfall import watched_zones
@@ -23,6 +23,18 @@ _SAMPLES_A_JUNCTION, _SAMPLES_A_SUBSTITUTE = 32, 1_024
 _NEAR_CANDIDATES = 10
 _SCREENED_SITES, _SHORTLIST = 300, 10
 _GOOD_SUBSTITUTE = 0.02  # It adds at most this share to the expected distance.
+_HARMLESS_MOVE_M = 1.0  # A move may add so much even where the trials show no harm in a failure.
+
+
+@dataclass(frozen=True)
+class Substitute:
+    """Another site for a sensor, should its own be unusable."""
+
+    channel: int
+    away_m: float
+    """Along the pipes."""
+    adds_m: float
+    """What the move adds to the expected miss."""
 
 
 def with_expected_distances(
@@ -77,12 +89,17 @@ def scenarios(workspace: Workspace, sensors: Indices) -> tuple[Scenario, ...]:
 
 
 def substitutes(
-    workspace: Workspace, problem: Problem, sensors: Indices, *, keep_zones: bool
-) -> dict[int, tuple[int, float, float]]:
-    """For each new sensor: the nearest good site of its kind, how far, and what it adds.
+    workspace: Workspace,
+    problem: Problem,
+    sensors: Indices,
+    failures: Mapping[int, float | None],
+    *,
+    keep_zones: bool,
+) -> dict[int, Substitute]:
+    """For each new sensor, the nearest good site of its kind, or else the best near it, if any.
 
-    It fits the budget and the quotas. Where none of the nearest candidates is good,
-    it is the best of them.
+    A substitute fits the budget and the quotas, and is within `FARTHEST_SUBSTITUTE_M`. The move
+    adds at most half of the metres that losing the sensor would, which `failures` has where known.
     """
     model, random = workspace.model, _random(workspace)
     everywhere = np.union1d(np.intersect1d(problem.candidates, model.channels), sensors)
@@ -95,22 +112,26 @@ def substitutes(
         allowed &= is_meter == (sensor >= network.junction_count)
         sites = everywhere[allowed & (everywhere != sensor)]
         away = _metres_apart(model, sensor, sites)
-        if len(nearest := np.argsort(away, kind="stable")[:_NEAR_CANDIDATES]):
+        nearest = np.argsort(away, kind="stable")[:_NEAR_CANDIDATES]
+        if len(nearest := nearest[away[nearest] <= FARTHEST_SUBSTITUTE_M]):
             options[int(sensor)] = sites[nearest], away[nearest]
     sites = np.unique(np.concatenate([sensors, *(near for near, _ in options.values())]))
-    found: dict[int, tuple[int, float, float]] = {}
+    found: dict[int, Substitute] = {}
     with workspace.runtime.pool() as executor:
         objective = DistanceObjective(model, sites, executor)
-        for sensor, (near, away) in options.items():
+        for done, (sensor, (near, away)) in enumerate(options.items(), 1):
+            loss = failures[sensor]
+            most_added = np.inf if loss is None else max(loss / 2, _HARMLESS_MOVE_M)
             so_far = ChosenSet(objective, np.searchsorted(sites, sensors[sensors != sensor]))
             tried = np.searchsorted(sites, np.append(sensor, near))
             risks = so_far.risks_with(tried, objective.draw(_SAMPLES_A_SUBSTITUTE, random)).mean(1)
-            good = risks[1:] <= risks[0] * (1 + _GOOD_SUBSTITUTE)
+            good = risks[1:] - risks[0] <= min(risks[0] * _GOOD_SUBSTITUTE, most_added)
             pick = int(good.argmax() if good.any() else risks[1:].argmin())
             fresh = objective.draw(2 * _SAMPLES_A_SUBSTITUTE, random)
             before, after = so_far.risks_with(tried[[0, pick + 1]], fresh).mean(axis=1)
-            found[sensor] = int(near[pick]), float(away[pick]), float(after - before)
-            workspace.runtime.report("Substitute sites", len(found), len(options))
+            if (adds := float(after - before)) <= most_added:
+                found[sensor] = Substitute(int(near[pick]), float(away[pick]), adds)
+            workspace.runtime.report("Substitute sites", done, len(options))
     return found
 
 

@@ -1,15 +1,17 @@
 """What each chosen logger and meter is worth, and where else it could go."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from diagnosability.arrays import Indices
 from diagnosability.hydraulics.snapshots import Day
+from diagnosability.hydraulics.week import weekly_extremes
+from diagnosability.runtime.cache import stored
 from placement.problem import Problem
 from placement.report.subject import SiteNames
 from placement.results import ExpectedRange, SensorNote
+from placement.study import forecast
 from placement.study.assessment import Assessor
 from placement.study.workspace import Workspace
 
@@ -17,11 +19,23 @@ from placement.study.workspace import Workspace
 def sensor_notes(
     workspace: Workspace,
     priced: Problem,
+    searched: Problem,
     chosen: Indices,
     assessor: Assessor | None,
-    moves: Mapping[int, tuple[int, float, float]],
+    *,
+    keep_zones: bool,
 ) -> tuple[SensorNote, ...]:
-    """One for each of `chosen`. `moves` holds substitutes, how far they are, and what they add."""
+    """One for each of `chosen`. Failures and substitutes need the trials of an `assessor`.
+
+    The costs are those of `priced`. A substitute keeps to the budget and the quotas of `searched`.
+    """
+    failures: dict[int, float | None] = {}
+    moves: dict[int, forecast.Substitute] = {}
+    if assessor:
+        for sensor, adds in zip(chosen, assessor.failures(chosen), strict=True):
+            failures[sensor] = adds
+            workspace.runtime.report("Sensor failures", len(failures), len(chosen))
+        moves = forecast.substitutes(workspace, searched, chosen, failures, keep_zones=keep_zones)
     whole, names = workspace.structure(chosen), SiteNames(workspace.inputs.sites)
 
     def place_of(channel: int) -> tuple[str, str | None]:
@@ -30,7 +44,6 @@ def sensor_notes(
         return name, names.of(name, is_meter=bool(meters))
 
     notes: list[SensorNote] = []
-    failures = assessor.failures(chosen) if assessor else None
     for sensor in chosen:
         rest = chosen[chosen != sensor]
         without, (name, site) = workspace.structure(rest), place_of(sensor)
@@ -41,30 +54,36 @@ def sensor_notes(
             cost=float(priced.costs[sensor]),
             leaks_lost=whole.detectable - without.detectable,
             pairs_lost=whole.isolable_pairs - without.isolable_pairs,
+            failure_adds_m=failures.get(sensor),
         )
-        if failures:
-            note = replace(note, failure_adds_m=next(failures))
-            workspace.runtime.report("Sensor failures", len(notes) + 1, len(chosen))
-        if sensor in moves:
-            channel, away, adds = moves[sensor]
-            name, site = place_of(channel)
-            note = replace(note, substitute=name, substitute_name=site)
-            note = replace(note, substitute_away_m=away, substitute_adds_m=adds)
+        if move := moves.get(sensor):
+            name, site = place_of(move.channel)
+            note = replace(
+                note,
+                substitute=name,
+                substitute_name=site,
+                substitute_away_m=move.away_m,
+                substitute_adds_m=move.adds_m,
+                substitute_cost=float(priced.costs[move.channel]),
+            )
         notes.append(note)
     return tuple(notes)
 
 
 def expected_ranges(workspace: Workspace, sensors: Indices) -> tuple[ExpectedRange, ...]:
-    """From the leak-free day, if the study has solved one."""
+    """Over the model's leak-free week, if the study has solved any hydraulics."""
     if not isinstance(day := vars(workspace).get("day"), Day):
         return ()
     network, sensors = workspace.network, np.sort(sensors)
-    values = np.array([one.values[sensors] for one in day.snapshots])
+    extremes = stored(
+        lambda: weekly_extremes(network, sensors, day.snapshots),
+        ("week", network.fingerprint, sensors, len(day.snapshots)),
+        cache=workspace.runtime.cache,
+    )
     loggers, meters = workspace.ids(sensors)
-    pressures = values[:, : len(loggers)] - network.elevations[sensors[: len(loggers)]]
-    kinds = ((loggers, "m", pressures), (meters, "L/s", 1000 * values[:, len(loggers) :]))
+    pressures, flows = np.split(extremes.T, [len(loggers)])
     return tuple(
-        ExpectedRange(name, unit, round(float(read.min()), 2), round(float(read.max()), 2))
-        for names, unit, table in kinds
-        for name, read in zip(names, table.T, strict=True)
+        ExpectedRange(name, unit, round(float(low), 2), round(float(high), 2), "week")
+        for names, unit, table in ((loggers, "m", pressures), (meters, "L/s", 1000 * flows))
+        for name, (low, high) in zip(names, table, strict=True)
     )

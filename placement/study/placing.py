@@ -185,10 +185,7 @@ def place(
     if hydraulic:
         warn_if_lost_in_noise(workspace, chosen)
     assessor = tested.assessor if tested else None
-    moves = (
-        forecast.substitutes(workspace, problem, chosen, keep_zones=detect_all) if tested else {}
-    )
-    notes = sensor_notes(workspace, sites.problem, chosen, assessor, moves)
+    notes = sensor_notes(workspace, sites.problem, problem, chosen, assessor, keep_zones=detect_all)
     scenarios = forecast.scenarios(workspace, chosen) if tested else ()
     outlook = forecast.outlook(workspace, chosen, false_alarm_rate) if hydraulic else None
     # Last, since the assessor keeps this largest set's model in memory.

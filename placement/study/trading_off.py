@@ -194,12 +194,9 @@ def tradeoff(
     advised = points[advised_point(knee, target, worth)]
     shown, metered = workspace.channels(advised), with_inlets(workspace, advised, assessor)
     affordable = replace(problem, budget=problem.cost(shown))
-    moves = (
-        forecast.substitutes(workspace, affordable, shown, keep_zones=detect_all)
-        if assessor
-        else {}
+    notes = sensor_notes(
+        workspace, sites.problem, affordable, shown, assessor, keep_zones=detect_all
     )
-    notes = sensor_notes(workspace, sites.problem, shown, assessor, moves)
     wording = Wording(priced, currency, SiteNames(inputs.sites))
     loggers_installed, meters_installed = workspace.ids(problem.fixed)
     in_order = (workspace.channels(point).tolist() for point in points * nested)

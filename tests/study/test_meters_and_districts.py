@@ -49,7 +49,8 @@ def test_a_meters_failure_and_the_inlets_gain_are_what_the_same_trials_say(netwo
     ).placements
     assert (len(best.sensors), note.sensor) == (1, best.flow_sensors[0])
     assert reduced.score.versus_first.mean_m == pytest.approx(note.failure_adds_m)
-    assert note.substitute in {*"01234567"} - {*best.flow_sensors}
+    substitutes = {one.substitute for one in study.flow_sensor_notes} - {None}
+    assert substitutes and substitutes <= {*"01234567"} - {*best.flow_sensors}
     assert (study.with_inlets or best).score.mean_distance_m == metered.score.mean_distance_m
     verdict = analyze(network, best.sensors, flow_sensors=best.flow_sensors)
     assert (whole.structure, study.ambiguous_groups) == (

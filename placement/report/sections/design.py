@@ -19,6 +19,7 @@ from placement.report.sections.blocks import (
 )
 from placement.report.sections.conditions import assumptions, calibration
 from placement.report.sections.constraints import constraints
+from placement.report.sections.sheets import sheets
 from placement.report.subject import (
     counted,
     has_plan,
@@ -64,7 +65,7 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
         caption=_caption(result),
         basis=_basis(result),
         signatures=("Prepared by", "Approved by", "Date"),
-        body=present(*body, sites.sheets(result, places)),
+        body=present(*body, sheets(result, places)),
         appendix=present(*appendix(result)),
     )
 
