@@ -325,6 +325,15 @@ class Evaluation(SensorStudy):
     trials: TrialSummary
     districts: tuple[District, ...] = ()
     """Likewise."""
+    priced: bool = False
+    """True when costs are money."""
+    unpriced: tuple[int, ...] = ()
+    """For each set, how many of its instruments have no price, and are left out of its cost."""
+    fixed: tuple[str, ...] = ()
+    fixed_flow_sensors: tuple[str, ...] = ()
+    """The installed loggers and meters that any set holds. They cost nothing."""
+    assumptions_from: str | None = None
+    """The name of the set whose saved study supplied the assumptions that were not given."""
 
 
 @dataclass(frozen=True, kw_only=True)

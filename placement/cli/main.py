@@ -104,21 +104,25 @@ def place(
 
 
 @app.command(cls=Strict)
-@taking(*_DESIGN)
+@taking(group.priced_sets, *_DESIGN)
 def evaluate(
+    context: typer.Context,
     network: NetworkName,
     sensors: Annotated[
-        list[str] | None, option("IDs with commas, or a file. Repeat to compare.", "IDS")
+        list[str] | None,
+        option("IDs with commas, a file, or a saved study. Repeat to compare.", "IDS"),
     ] = None,
     flow_sensors: Annotated[
         list[str] | None,
         option("Meters: links, a file, 'inlets' or 'none'. Once, or once for each set.", "LINKS"),
     ] = None,
+    names: Annotated[list[str] | None, option("Once for each set.", "NAME", "--name")] = None,
     **options: Any,
 ) -> None:
     """Test given sets of sensors, and localizers, on the same simulated leaks."""
     loggers, meters = (dict(enumerate(one, 1)) if one else None for one in (sensors, flow_sensors))
-    _study("evaluate", network=network, sensors=loggers, flow_sensors=meters, **options)
+    sets = {"sensors": loggers, "flow_sensors": meters, "names": names or None}
+    _study("evaluate", network=network, **sets, **_typed(context, options))
 
 
 @app.command(cls=Strict)

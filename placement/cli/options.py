@@ -35,13 +35,33 @@ NetworkName = Annotated[
 Text = str | None
 Number = float | None
 Whole = int | None
+LoggerPrices = Annotated[
+    Text, option("A logger's price: one number, or a table by site.", "PRICE", panel=_SITES)
+]
+Currency = Annotated[
+    Text, option("Labels money: a sign, or a code such as EUR.", "NAME", panel=_SITES)
+]
+
+
+def priced_sets(
+    costs: LoggerPrices = None,
+    flow_sensor_cost: Annotated[
+        Text,
+        option("A meter's: one number, or a table by link or diameter.", "PRICE", panel=_SITES),
+    ] = None,
+    installed: Annotated[
+        Text, option("The sets' loggers that are in place, and so free.", "IDS", panel=_SITES)
+    ] = None,
+    installed_flow_sensors: Annotated[
+        Text, option("The same for their meters.", "LINKS", panel=_SITES)
+    ] = None,
+    currency: Currency = None,
+) -> None: ...
 
 
 def sites(
     budget: Annotated[Number, option("Money for new sensors.", "MONEY", panel=_SITES)] = None,
-    costs: Annotated[
-        Text, option("A logger's price: one number, or a table by site.", "PRICE", panel=_SITES)
-    ] = None,
+    costs: LoggerPrices = None,
     candidates: Annotated[
         Text,
         option(
@@ -54,9 +74,7 @@ def sites(
     fixed: Annotated[
         Text, option("Installed sensors: free, and counted in the total.", "IDS", panel=_SITES)
     ] = None,
-    currency: Annotated[
-        Text, option("Labels money: a sign, or a code such as EUR.", "NAME", panel=_SITES)
-    ] = None,
+    currency: Currency = None,
 ) -> None: ...
 
 

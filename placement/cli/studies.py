@@ -1,7 +1,7 @@
 """Run a study for the command line, then save and print it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,12 @@ from placement.watch_results import Watch
 
 def run_command(command: str, options: dict[str, Any]) -> None:
     output = [options.pop(key) for key in ("as_json", "details", "out", "crs")]
-    runtime, assumptions = take(options, Runtime), take(options, Assumptions)
+    # To `evaluate` go only the assumptions that were typed, as a saved study may supply the rest.
+    typed = {one.name: options.get(one.name) for one in fields(Assumptions)}
+    assumptions: Assumptions | dict[str, Any] = take(options, Assumptions)
+    if command == "evaluate":
+        assumptions = {name: value for name, value in typed.items() if value is not None}
+    runtime = take(options, Runtime)
     table_format = take(options, TableFormat)
     arguments = {key: value for key, value in options.items() if value is not None}
 

@@ -16,7 +16,7 @@ from diagnosability.files.table_format import TableFormat
 from diagnosability.files.text import read_text
 from diagnosability.model.assumptions import WANDERING, Assumptions
 from diagnosability.network.examples import find_example
-from placement.results import IN_MEMORY
+from placement.results import IN_MEMORY, RESULT_FILE
 from placement.worth_results import Economics
 
 FORMAT_VERSION = 3
@@ -29,7 +29,10 @@ _ASSUMED_BY_FORMAT: dict[int, dict[str, Any]] = {
 """What a file assumes unless it says otherwise. The formats differ in nothing else."""
 TABLE_KEYS = ("readings", "reference", "flows", "demands", "history", "loggers", "events", "state")
 _SET_KEYS = ("sensors", "flow_sensors")
-_LIST_KEYS = ("candidates", "exclude", "fixed", "leaks", "flow_candidates", "temporary", *_SET_KEYS)
+_LIST_KEYS = (
+    *("candidates", "exclude", "fixed", "leaks", "flow_candidates", "temporary", *_SET_KEYS),
+    *("installed", "installed_flow_sensors"),
+)
 _VALUE_KEYS = ("costs", "flow_sensor_cost", "leak_weights", "districts")
 _WORDS = ("demand", "equal", "length", "auto", "tags")
 _TABLE_SUFFIXES = (
@@ -73,6 +76,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("costs", "flow_sensor_cost"), _PRICES),
     **{one.name: _NUMBER for one in fields(Economics)},
     "currency": _TEXT,
+    "names": (str | list[str], "a list of names"),
     "leak_weights": _VALUES,
     "loggers": _TEXT,
     "state": _TEXT,
@@ -139,6 +143,12 @@ class ConfigFile:
             else:
                 self._check(key, value, *kinds[key])
         return {key: _resolved(key, value, self.path.parent) for key, value in given.items()}
+
+    @property
+    def states_assumptions(self) -> bool:
+        """Whether it has any of its own, as a file of an earlier format does by that format."""
+        is_earlier = int(self.values["format_version"]) < FORMAT_VERSION
+        return is_earlier or "assumptions" in self.values or "conditions" in self.values
 
     def _with_conditions(self, assumed: object) -> object:
         """Complete [assumptions] with the conditions above it, and with what the format assumes."""
@@ -229,6 +239,8 @@ def _resolved(key: str, value: Any, folder: Path) -> Any:
     exists = os.path.isfile(path)  # noqa: PTH113 - nor does this, however long the name
     if key == "network":
         return value if find_example(value) and not exists else path
+    if key == "sensors" and os.path.isfile(path / RESULT_FILE):  # noqa: PTH113
+        return path
     if key in _LIST_KEYS:
         return path if exists or path.suffix.lower() in _TABLE_SUFFIXES else value
     is_values = key in _VALUE_KEYS and value.casefold() not in _WORDS and not is_number(value)

@@ -26,7 +26,7 @@ from placement.report.subject import (
     site_names,
     size_of,
 )
-from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Tradeoff
+from placement.results import AnyResult, Evaluation, LeakSearch, Placement, SensorResult, Tradeoff
 
 _PALE_BLUE, _VIOLET, _ORANGE = "#c9e4f5", "#7b4fb8", "#f3b34c"
 _DISTRICT_COLOURS = (
@@ -54,6 +54,10 @@ def further_maps(result: AnyResult, main: Map) -> dict[str, Map]:
         return found
     if isinstance(result, Tradeoff):
         found["budgets"] = budgets_map(result, main)
+    if isinstance(result, Evaluation) and len(result.placements) > 1:
+        for number, one in enumerate(result.placements[:MOST_SHEETS], 1):
+            marks = [drawing.sources(), *_instruments(drawing, result, one)]
+            found[f"set-{number}"] = drawing.map([drawing.pipes()], marks)
     if result.district_junctions:
         found["districts"] = _of_districts(drawing, result)
     if result.outlook and result.ambiguous_groups:
@@ -86,7 +90,8 @@ def _instruments(
             marks = drawing.installed(ids, _labels(result, ids, is_meter), is_meter)
             if word == "New":
                 marks = replace(marks, radius=8, fill=BLUE, edge=WHITE)
-            if result.command in ("place", "tradeoff"):
+            is_plain = word == "New" and isinstance(result, Evaluation)
+            if not is_plain and not isinstance(result, LeakSearch):
                 marks = replace(marks, name=f"{word} {marks.name.lower()}")
             found.append(replace(marks, labelled=labelled))
     return found

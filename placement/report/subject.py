@@ -17,7 +17,7 @@ from placement.results import (
 )
 
 MOST_SHEETS = 60
-"""With more instruments, their sheets have no map."""
+"""With more instruments, their sheets have no map. Nor have sets beyond so many."""
 
 
 class SiteNames:
@@ -112,9 +112,9 @@ def installed_sensors(result: AnyResult, *, meters: bool = False) -> tuple[str, 
     if isinstance(result, Study):
         notes = result.flow_sensor_notes if meters else result.sensor_notes
         return tuple(note.sensor for note in notes if note.fixed)
-    if isinstance(result, Tradeoff):
-        return result.fixed_flow_sensors if meters else result.fixed
-    return shown_sensors(result, meters=meters) if isinstance(result, LeakSearch) else ()
+    if isinstance(result, LeakSearch):
+        return shown_sensors(result, meters=meters)
+    return result.fixed_flow_sensors if meters else result.fixed
 
 
 def sensor_notes(result: SensorResult, *, meters: bool = False) -> dict[str, SensorNote]:
@@ -154,6 +154,15 @@ def money(amount: float, currency: str | None = None, most_decimals: int = 2) ->
     if currency and unicodedata.category(currency[-1]) == "Sc":
         return f"{sign}{currency}{digits}"
     return f"{sign}{digits} {currency or ''}".rstrip()
+
+
+def cost_of(result: SensorResult, placement: Placement) -> str:
+    """The price of a set's new instruments, with a count of any that have none."""
+    amount = money(placement.cost, result.currency)
+    if not isinstance(result, Evaluation):
+        return amount
+    lacking = result.unpriced[result.placements.index(placement)]
+    return f"{amount} + {lacking:,} unpriced" if lacking else amount
 
 
 def size_of(result: Tradeoff, point: Placement) -> str:

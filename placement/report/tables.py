@@ -58,9 +58,11 @@ def tables(result: AnyResult, network: Network | None) -> dict[str, pd.DataFrame
 
 
 def _places(network: Network, ids: Iterable[str], are_links: bool) -> Floats:
+    """A row for each ID, which may come more than once."""
+    rows, once = pd.factorize(pd.Series(ids, dtype=object))
     if are_links:
-        return link_middles(network, network.links(ids))
-    return network.coordinates[network.junctions(ids)]
+        return link_middles(network, network.links(once))[rows]
+    return network.coordinates[network.junctions(once)][rows]
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

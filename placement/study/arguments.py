@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, ParamSpec, TypeVar, get_args
+from typing import Any, ParamSpec, TypeVar, get_args, get_origin
 
 import numpy as np
 
@@ -69,6 +69,7 @@ def checked_currency(currency: str | None) -> str | None:
 def _plain(name: str, value: Any, annotation: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     kind, *others = get_args(annotation) or [annotation]
+    others = [get_origin(one) or one for one in others]
     if str in others:  # A price may also be a table, which its reader checks.
         return value
     if kind in _CHECKED and not isinstance(value, (kind, *others, *[int] * (kind is float))):

@@ -1,24 +1,22 @@
 """Test given sets of sensors on the same simulated leaks."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, cast
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from diagnosability.arrays import Indices
 from diagnosability.errors import InputError, some_of
 from diagnosability.files.table_format import TableFormat
-from diagnosability.limits import MAX_SENSORS, SITE_TOLERANCE_M
+from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.districts import DistrictSource
-from diagnosability.network.lists import Ids, Values, is_records
+from diagnosability.network.lists import Ids, Values
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.problem import Selection
 from placement.report.subject import numbered
 from placement.results import Evaluation, NetworkSource, Placement
 from placement.study import forecast, sentences
-from placement.study.arguments import checked, gather
+from placement.study.arguments import checked, checked_currency, gather
 from placement.study.assessment import (
     Assessor,
     Localizers,
@@ -27,9 +25,23 @@ from placement.study.assessment import (
     warn_if_lost_in_noise,
     with_inlets,
 )
-from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
+from placement.study.defaults import RADIUS_M, TRIALS
+from placement.study.given_sets import (
+    PriceOptions,
+    Sets,
+    Source,
+    read_prices,
+    read_sets,
+    sources_of,
+)
 from placement.study.history import File, HistoryOptions, Quantity, Table
-from placement.study.inputs import Inputs
+from placement.study.inputs import Prices
+from placement.study.saved_sets import (
+    SavedStudy,
+    assumptions_in_force,
+    differences,
+    inherited_arguments,
+)
 from placement.study.setup import (
     FileOptions,
     ScopeOptions,
@@ -37,10 +49,16 @@ from placement.study.setup import (
     make_room,
     open_files,
     open_workspace,
+    read_inputs,
 )
 from placement.study.workspace import Workspace
 
-Sets = Ids | Iterable[Ids] | Mapping[Any, Ids]
+_DEFAULTS = {
+    "leak_weights": "equal",
+    "along_pipes": False,
+    "radius": RADIUS_M,
+    "site_tolerance": SITE_TOLERANCE_M,
+}
 
 
 @single_threaded_blas()
@@ -51,15 +69,15 @@ def evaluate(
     *,
     localizers: Localizers = "bayes",
     leaks: Ids | None = None,
-    leak_weights: Values = "equal",
+    leak_weights: Values | None = None,
     trials: int = TRIALS,
-    along_pipes: bool = False,
-    false_alarm_rate: float = FALSE_ALARM_RATE,
-    assumptions: Assumptions | None = None,
+    along_pipes: bool | None = None,
+    false_alarm_rate: float | None = None,
+    assumptions: Assumptions | Mapping[str, Any] | None = None,
     seed: int = 0,
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
-    radius: float = RADIUS_M,
+    radius: float | None = None,
     history: "Table | None" = None,
     loggers: File | None = None,
     quantity: Quantity = "pressure",
@@ -70,78 +88,92 @@ def evaluate(
     district: str | Sequence[str] | None = None,
     per_district: int | None = None,
     crs: str | None = None,
-    site_tolerance: float = SITE_TOLERANCE_M,
+    site_tolerance: float | None = None,
     flow_unit: str | None = None,
+    names: str | Sequence[str] | None = None,
+    costs: Prices | None = None,
+    flow_sensor_cost: Prices | None = None,
+    currency: str | None = None,
+    installed: Ids | None = None,
+    installed_flow_sensors: Ids | None = None,
 ) -> Evaluation:
     """Score one set of sensors, or several, with each localizer on the same trials.
 
-    Several sets come as a list, or as a mapping whose keys become their `method`.
-    Later sets are compared with the first, trial by trial. `flow_sensors` are the meters of
-    all sets, or a list with those of each. The other arguments are `place`'s.
+    Args:
+        sensors: One set, or several as a list, or as a mapping whose keys become their `method`.
+            Later sets are compared with the first, trial by trial. A set may be a study: its
+            result, or the folder that it was saved in. It brings its meters, and the first study
+            supplies the assumptions, leaks, districts and prices that are not given.
+        flow_sensors: The meters of all sets, or a list with those of each.
+        assumptions: All of them, or a mapping with only those to change.
+        names: One for each set.
+        installed: Those of the sets' loggers that are in place already, and so cost nothing.
+        installed_flow_sensors: The same for their meters.
+
+    The other arguments are `place`'s. One that is None, and that no study supplies, has its
+    default there.
     """
     arguments = dict(locals())
-    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate, radius)
+    arguments["network"] = loaded = read_inputs(network, table_format).network
+    sources = sources_of(sensors, loaded)
+    studies = [one for one in sources if isinstance(one, SavedStudy)]
+    arguments["assumptions"] = assumptions_in_force(studies, assumptions)
+    inherited = inherited_arguments(studies, arguments)
+    defaults = {name: value for name, value in _DEFAULTS.items() if arguments[name] is None}
+    try:
+        return _evaluate(sources, arguments | defaults | inherited)
+    except InputError as error:
+        if error.argument not in inherited:
+            raise
+        raise InputError(f"From the saved study: {error}", argument="sensors") from None
+
+
+def _evaluate(sources: Sequence[Source], arguments: Mapping[str, Any]) -> Evaluation:
+    """`arguments` are those of `evaluate`, with all that saved studies and defaults supply."""
+    of_trials = ("localizers", "trials", "along_pipes", "false_alarm_rate", "radius")
+    plan = plan_trials(*(arguments[name] for name in of_trials))
+    currency, pricing = checked_currency(arguments["currency"]), gather(PriceOptions, arguments)
     inputs = open_files(gather(FileOptions, arguments))
-    loggers_of, meters_of = _read_sets(inputs, sensors, flow_sensors)
-    count = inputs.network.junction_count
-    sets = [np.r_[one, count + links] for one, links in zip(loggers_of, meters_of, strict=True)]
-    if not sets or not all(1 <= len(one) <= MAX_SENSORS for one in sets):
-        raise InputError(
-            f"`sensors` must name from 1 to {MAX_SENSORS:,} junctions, or `flow_sensors` a link.",
-            argument="sensors",
-        )
-    workspace = open_workspace(
-        inputs, meters_of[0], gather(ScopeOptions, arguments), gather(HistoryOptions, arguments)
+    given = read_sets(
+        inputs, arguments["sensors"], sources, arguments["flow_sensors"], arguments["names"]
     )
-    links = np.unique(np.concatenate(meters_of))
-    make_room(workspace, links, sensors=max(map(len, sets)), trials=trials)
-    each_one = np.ones(count + len(inputs.network.link_ids))
-    given = [
-        describe(workspace, name, Selection(one), each_one)
-        for name, one in zip(_names(sensors, len(sets)), sets, strict=True)
+    sets = [np.r_[one.loggers, inputs.network.junction_count + one.meters] for one in given]
+    prices, installed = read_prices(inputs, pricing, np.unique(np.concatenate(sets)))
+    workspace = open_workspace(
+        inputs, given[0].meters, gather(ScopeOptions, arguments), gather(HistoryOptions, arguments)
+    )
+    links = np.unique(np.concatenate([one.meters for one in given]))
+    make_room(workspace, links, sensors=max(map(len, sets)), trials=plan.count)
+    described = [
+        describe(workspace, one.name, Selection(channels), np.nan_to_num(prices))
+        for one, channels in zip(given, sets, strict=True)
     ]
-    given = forecast.with_expected_distances(workspace, given)
+    described = forecast.with_expected_distances(workspace, described)
     assessor = Assessor(workspace, plan, sets)
-    placements = assessor.scored(given, given[0])
+    placements = assessor.scored(described, described[0])
+    labels = [name for name, _ in numbered(placements)]
+    saved = [(name, one.study) for name, one in zip(labels, given, strict=True) if one.study]
+    workspace.warnings.extend(differences(saved, inputs.network))
     warn_if_lost_in_noise(workspace, max(sets, key=len))
     _warn_of_quotas(workspace, placements)
     metered = None if len(links) else with_inlets(workspace, placements[0], assessor)
+    fixed, fixed_meters = workspace.ids(installed)
     return Evaluation(
         placements=placements,
-        outlook=forecast.outlook(workspace, sets[0], false_alarm_rate),
+        outlook=forecast.outlook(workspace, sets[0], plan.false_alarm_rate),
         trials=assessor.summary,
         summary=sentences.comparison(placements, workspace.assumptions)
         + sentences.inlet_gain(placements[0], metered, " to the first set" * (len(sets) > 1)),
         districts=placements[0].districts,
         with_inlets=metered,
-        **design_fields("evaluate", workspace, plan.settings, sets[0]),
+        priced=pricing.is_priced,
+        unpriced=tuple(int(np.isnan(prices[one]).sum()) for one in sets),
+        currency=currency,
+        fixed=fixed,
+        fixed_flow_sensors=fixed_meters,
+        assumptions_from=saved[0][0] if saved else None,
+        **design_fields("evaluate", workspace, {**plan.settings, "currency": currency}, sets[0]),
     ).on(inputs.network)
-
-
-def _read_sets(
-    inputs: Inputs, sensors: Sets, flow_sensors: Sets | None
-) -> tuple[list[Indices], list[Indices]]:
-    """Each set's junctions, and each set's links. One list of either kind serves all sets."""
-    loggers = [inputs.junctions(one, "sensors") for one in _sets(sensors)]
-    meters = [inputs.meters(one) for one in _sets(() if flow_sensors is None else flow_sensors)]
-    if len(loggers) != len(meters) and 1 not in (len(loggers), len(meters)):
-        raise InputError(
-            f"There are {len(loggers)} sets of `sensors` and {len(meters)} of `flow_sensors`. "
-            "Give the meters once for all sets, or once for each; none stands for no meter.",
-            argument="flow_sensors",
-        )
-    lists, names = [setting for _, setting in loggers], _names(sensors, len(loggers))
-    named = dict(zip(names, lists, strict=True))
-    inputs.settings["sensors"] = named if len(named) == len(lists) and names != ["given"] else lists
-    if flow_sensors is not None:
-        inputs.settings["flow_sensors"] = [setting for _, setting in meters]
-    count = len(meters) if len(loggers) == 1 else len(loggers)
-    return [one for one, _ in loggers * count][:count], [one for one, _ in meters * count][:count]
-
-
-def _names(sensors: Sets, count: int) -> list[str]:
-    keys = list(sensors) if isinstance(sensors, Mapping) and len(sensors) == count else [0] * count
-    return [key if isinstance(key, str) else "given" for key in keys]
 
 
 def _warn_of_quotas(workspace: Workspace, placements: Sequence[Placement]) -> None:
@@ -151,19 +183,3 @@ def _warn_of_quotas(workspace: Workspace, placements: Sequence[Placement]) -> No
             workspace.warnings.append(
                 f"`per_district` is {least}, but {name} has fewer sensors in {some_of(short)}."
             )
-
-
-def _sets(sensors: Sets) -> list[Ids]:
-    """A list of plain IDs is one set; a list that holds a list or a path is several."""
-    if isinstance(sensors, str | os.PathLike) or not isinstance(sensors, Iterable):
-        return [sensors]
-    if is_records(sensors):
-        return [cast(Ids, sensors)]
-    if isinstance(sensors, Mapping):
-        return list(sensors.values())
-    items: list[Ids] = list(sensors)
-    if any(
-        isinstance(item, Iterable | os.PathLike) and not isinstance(item, str) for item in items
-    ):
-        return items
-    return [[str(item) for item in items]]

@@ -1,7 +1,7 @@
 """Read what a user gives a study: lists of junctions and links, prices, weights and districts."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -98,6 +98,13 @@ class Inputs:
             )
         return links, setting
 
+    def named(self, positions: Indices, sites: Sequence[Site], key: str) -> Setting:
+        """Keep sites that are known already, for the junctions of `sensors` or else for links."""
+        found = IdList(positions, sites=tuple(sites))
+        if key == "sensors":
+            return self._kept(found, key, "junction", self.network.node_ids)
+        return self._kept(found, key, "link", self.network.link_ids)
+
     def logger_prices(self, given: Prices) -> Floats:
         """One a junction; NaN where there is none."""
         return self._prices(given, "costs", self.network.junction_ids)
@@ -192,9 +199,13 @@ class Inputs:
         names, named = [ids[position] for position in in_order], _ids(found.sites)
         if not named:
             return names
-        rest = [{noun: name} for name in names if name not in named]
-        sites = (replace(site, x=None) if rest else site for site in found.sites)
-        return [*map(_row, sites), *rest]  # One table holds either points or IDs.
+        # One table holds either points or IDs.
+        by_id = len(named) < len(names) or any(site.x is None for site in found.sites)
+        rows: dict[str | None, list[dict[str, Any]]] = {}
+        for site in found.sites:
+            row = _row(replace(site, x=None) if by_id else site)
+            rows.setdefault(site.junction or site.link, []).append(row)
+        return [row for name in names for row in rows.get(name, [{noun: name}])]
 
 
 def _by_id(ids: tuple[str, ...], values: Floats) -> dict[str, float]:

@@ -83,6 +83,8 @@ def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise config.error(name, f"`{command}` needs the key {name}.")
+    if command == "evaluate" and not config.states_assumptions:
+        del arguments["assumptions"]  # A saved study among the sets may then supply them.
     out, crs = arguments.pop("out", None), arguments.pop("crs", None)
     return ConfiguredStudy(config, command, arguments, out, crs)
 

@@ -7,6 +7,7 @@ import sys
 from typing import get_args
 
 import pytest
+import typer
 
 from placement.cli.app import _MEASURES, app
 from placement.cli.main import main
@@ -27,6 +28,8 @@ def test_an_option_that_is_one_number_takes_a_decimal_comma():
 def test_every_option_that_is_one_number_is_known_as_one():
     for command in app.registered_commands:
         for name, parameter in inspect.signature(command.callback).parameters.items():
+            if parameter.annotation is typer.Context:
+                continue
             kind, option = get_args(parameter.annotation)
             assert kind not in (float, float | None) or option.metavar in _MEASURES, name
 

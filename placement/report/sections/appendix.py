@@ -21,7 +21,7 @@ from placement.report.sections.blocks import (
     table,
 )
 from placement.report.sections.conditions import assumptions, calibration
-from placement.report.subject import money, named_placements, shown_placement
+from placement.report.subject import cost_of, named_placements, shown_placement
 from placement.results import Evaluation, Placement, SensorResult, Study, Tradeoff
 
 _GROUPS_SHOWN, _BRIEF_ROWS = 3, 10
@@ -43,7 +43,7 @@ def appendix(result: SensorResult) -> Iterator[Section]:
 def comparison(result: Study | Evaluation, title: str) -> Section:
     """The sets side by side, by the leading localizer."""
     named, rows = named_placements(result), []
-    priced = isinstance(result, Study) and result.priced
+    priced = result.priced
     counts_differ = len({(len(one.sensors), one.count) for _, one in named}) > 1
     shows_meters = (counts_differ or priced) and any(one.flow_sensors for _, one in named)
     for name, one in named:
@@ -53,7 +53,7 @@ def comparison(result: Study | Evaluation, title: str) -> Section:
                 "Set": name,
                 "Loggers": f"{len(one.sensors):,}" if counts_differ or priced else None,
                 "Meters": f"{len(one.flow_sensors):,}" if shows_meters else None,
-                "Cost": money(one.cost, result.currency) if priced else None,
+                "Cost": cost_of(result, one) if priced else None,
                 "Alarm raised": f"{one.detection.rate:.0%}" if one.detection else None,
                 "Mean miss": mean_miss(one.score) if one.score else None,
                 "Against first": f"{gap.mean_m:+z,.0f} ±{gap.ci_m[1] - gap.mean_m:,.0f} m"

@@ -17,6 +17,8 @@ _SITES_NAMED = 4
 _LISTS = {
     "fixed": ("logger", "Installed, and kept at no cost: {}."),
     "flow_sensors": ("flow meter", "Installed, and read at no cost: {}."),
+    "installed": ("logger", "Installed, and so free in any set: {}."),
+    "installed_flow_sensors": ("flow meter", "Installed, and so free in any set: {}."),
     "candidates": ("site", "New loggers may go only to {}."),
     "flow_candidates": ("link", "New meters may go only on {}."),
     "exclude": ("site", "Excluded: {}."),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from diagnosability.errors import some_of
 from placement.report.places import Places
 from placement.report.sections import purchases, sites, worth
 from placement.report.sections.appendix import appendix, comparison
@@ -21,11 +22,12 @@ from placement.report.sections.conditions import assumptions, calibration
 from placement.report.sections.constraints import constraints
 from placement.report.sections.sheets import sheets
 from placement.report.subject import (
+    MOST_SHEETS,
+    cost_of,
     counted,
     has_plan,
     installed_sensors,
     instruments,
-    money,
     named_placements,
     nothing_pays,
     shown_placement,
@@ -49,6 +51,7 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
         count = len(result.placements)
         sets = replace(comparison(result, "The sets compared"), brief=first_rows(count, 12))
         (opening if count <= _MOST_SETS_IN_FRONT else body).append(sets)
+        body += _maps_of_sets(result)
     if isinstance(result, Tradeoff):
         body += [purchases.curve(result), *worth.sections(result), purchases.sites(result)]
     body += [sites.districts(result), sites.blind(result), purchases.next_purchase(result)]
@@ -93,6 +96,25 @@ def _advice_to_buy_nothing(result: Tradeoff) -> Report:
     )
 
 
+def _maps_of_sets(result: Evaluation) -> list[Section]:
+    """A map and the whole list of sites for each set."""
+    sections = []
+    for number, (name, one) in enumerate(named_placements(result)[:MOST_SHEETS], 1):
+        text = instruments(len(one.sensors), len(one.flow_sensors))
+        if result.priced:
+            text += f", for {cost_of(result, one)}"
+        places = _places_of(result, one)
+        text += f": {some_of(places, len(places))}."
+        sections.append(Section(f"The sites of {name}", text=(text,), picture=f"set-{number}"))
+    return sections
+
+
+def _places_of(result: Evaluation, placement: Placement) -> list[str]:
+    names = site_names(result)
+    meters = names.labels(placement.flow_sensors, is_meter=True)
+    return [*names.labels(placement.sensors), *(f"meter {link}" for link in meters)]
+
+
 def _new(result: SensorResult, meters: bool) -> list[str]:
     installed = installed_sensors(result, meters=meters)
     return [one for one in shown_sensors(result, meters=meters) if one not in installed]
@@ -118,12 +140,10 @@ def _miss(placement: Placement) -> float:
 def _orders(result: SensorResult) -> tuple[Order, ...]:
     names, orders = site_names(result), []
     if isinstance(result, Evaluation) and len(result.placements) > 1:
-        for name, one in named_placements(result)[:_MOST_SETS_IN_FRONT]:
-            meters_on = (f"meter {link}" for link in names.labels(one.flow_sensors, is_meter=True))
-            orders.append(
-                (name, listing([*names.labels(one.sensors), *meters_on], _SITES_OF_A_SET))
-            )
-        return tuple(orders)
+        in_front = named_placements(result)[:_MOST_SETS_IN_FRONT]
+        return tuple(
+            (name, listing(_places_of(result, one), _SITES_OF_A_SET)) for name, one in in_front
+        )
     state = "" if isinstance(result, Evaluation) else "new "
     for is_new in (True, False):
         for meters, what in ((False, "loggers at"), (True, "meters on")):
@@ -140,7 +160,8 @@ def _reason(result: SensorResult) -> str:
         return purchases.reason(result)
     if not isinstance(result, Evaluation) or len(result.placements) == 1:
         return ""
-    return f"The map and all that follows it are for {named_placements(result)[0][0]}."
+    first = named_placements(result)[0][0]
+    return f"The map on this page, the blind spots and the site sheets are for {first}."
 
 
 def _contest(result: Evaluation) -> str:
@@ -156,8 +177,8 @@ def _contest(result: Evaluation) -> str:
 
 def _figures(result: SensorResult) -> tuple[tuple[str, str], ...]:
     chosen, found = shown_placement(result), []
-    if not isinstance(result, Evaluation) and result.priced and not nothing_pays(result):
-        found.append((money(chosen.cost, result.currency), "to buy the new instruments"))
+    if result.priced and not nothing_pays(result):
+        found.append((cost_of(result, chosen), "to buy the new instruments"))
     if score := chosen.score:
         near = f"found within {score.radius_m:,.10g} m"
         near = "placed within 300 m" if score.found_within_radius is None else near
@@ -206,6 +227,10 @@ def _basis(result: SensorResult) -> str:
         "lab": "a nearly perfect model and little noise, which flatters the result",
     }[assumed.conditions]
     fitted = " The noise was fitted to your loggers' history." * bool(result.calibration)
+    if isinstance(result, Evaluation) and result.assumptions_from:
+        fitted += (
+            f" Assumptions that were not given are those saved with {result.assumptions_from}."
+        )
     alarms = ""
     if detection:
         alarms = (

@@ -64,12 +64,11 @@ def _sheet(result: SensorResult, places: Places | None, name: str, is_meter: boo
     site = site_names(result).site(name, is_meter=is_meter)
     note = sensor_notes(result, meters=is_meter).get(name)
     is_new = name not in installed_sensors(result, meters=is_meter)
-    is_given = isinstance(result, Evaluation)
-    what = f"{'' if is_given else 'new ' if is_new else 'installed '}"
+    what = "installed " if not is_new else "" if isinstance(result, Evaluation) else "new "
     what += "flow meter" if is_meter else "pressure logger"
     ranges = (one for one in result.expected_ranges if (one.unit != "m") == is_meter)
     expected = next((one for one in ranges if one.sensor == name), None)
-    is_priced = not isinstance(result, Evaluation) and result.priced and is_new
+    is_priced = result.priced and is_new
     away = f", {site.distance_m:,.1f} m away" if site and site.distance_m is not None else ""
     row: dict[str, str | None] = {
         "Site": site.name if site else name,
