@@ -17,6 +17,7 @@ from diagnosability.files.accounts import Account
 from diagnosability.locating.location import Location
 from diagnosability.model.assumptions import Assumptions, Calibration
 from diagnosability.network.loading import load_network
+from diagnosability.network.map_systems import check_system
 from diagnosability.network.model import Network
 from diagnosability.network.named import NetworkSource as NetworkSource
 from diagnosability.network.site_map import Site
@@ -248,6 +249,7 @@ class Result:
         """
         from placement.report.bundle import save_study
 
+        check_system(self._network(), crs)
         crs = crs or self.settings.get("crs")
         return save_study(cast("AnyResult", self), self._network(), Path(folder), crs)
 

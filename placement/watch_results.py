@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 
+from diagnosability.network.map_systems import check_system
 from diagnosability.watching.entries import Change, Finding, Instrument, Notice, WatchedLeak
 from placement.results import Result
 
@@ -73,6 +74,7 @@ class Watch(Result):
         from placement.report.watch_files import check_watch_folder, save_watch
 
         check_watch_folder(Path(folder), "out")
+        check_system(self._network(), crs)
         result = replace(self, settings=self.settings | {"crs": crs}) if crs else self
         return save_watch(result, self._network(), Path(folder))
 

@@ -1,8 +1,10 @@
 """The account that each input gives of itself: which column served as what, and what did not."""
 
+import re
 from dataclasses import dataclass, field
 
-from diagnosability.errors import did_you_mean
+from diagnosability.errors import did_you_mean, some_of
+from diagnosability.files.cells import shortened
 from diagnosability.files.table_format import TableFormat, stated_options
 
 
@@ -36,7 +38,8 @@ class Account:
     @property
     def guesses(self) -> list[str]:
         return [
-            f"{self.file}: column '{one.heading}' was read as {one.role}, as {one.guess}."
+            f"{self.file}: column '{shortened(one.heading)}' was read as {one.role}, as "
+            f"{one.guess}. If that is wrong, say what it is with `column`."
             for one in self.columns
             if one.guess
         ]
@@ -56,7 +59,16 @@ class AccountedFormat(TableFormat):
         """The last account of each input, as some are read more than once."""
         return tuple({(one.file, one.read_as): one for one in self.accounts}.values())
 
-    def idle_columns(self) -> list[str]:
+    def doubts(self) -> list[str]:
+        """The warnings that only all the inputs together give cause for."""
+        zones = {one.timezone: one.file for one in self.accounts if one.timezone}
+        if len(zones) < 2 or self.timezone:
+            return self._idle_columns()
+        stated = some_of([f"{file} is in {zone}" for zone, file in zones.items()])
+        note = f"{stated}. Unless summer time explains that, name the zone with `timezone`."
+        return [*self._idle_columns(), note]
+
+    def _idle_columns(self) -> list[str]:
         """Warn of each entry of `column` whose heading no table had, or had no use for."""
         used = {one.heading.casefold() for account in self.accounts for one in account.columns}
         unused = [heading for account in self.accounts for heading in account.unused]
@@ -69,6 +81,13 @@ class AccountedFormat(TableFormat):
         ]
 
 
-def keep_account(table_format: TableFormat, account: Account) -> None:
+def keep_account(table_format: TableFormat, account: Account) -> list[str]:
+    """Return a warning for each guess in it."""
     if isinstance(table_format, AccountedFormat):
         table_format.accounts.append(account)
+    return account.guesses
+
+
+def file_name(source: str) -> str:
+    """A table's name in messages, without the folders above it."""
+    return re.split(r"[/\\]", source.rstrip("/\\"))[-1]

@@ -2,21 +2,19 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from diagnosability.errors import InputError, some_of
+from diagnosability.errors import InputError
+from diagnosability.files.accounts import UsedColumn
 from diagnosability.files.cells import Origin, shortened, words_of
+from diagnosability.files.columns import Columns, which_column
 from diagnosability.files.grid import Grid, split_at_spaces
-from diagnosability.files.id_headings import (
-    names_measure,
-    names_model_ids,
-    names_own_numbers,
-    naming_rank,
-)
+from diagnosability.files.headings import Fit, fit, names_measure, names_own_numbers
 from diagnosability.files.ids import Catalogue, IdFinder, names_ids
 from diagnosability.files.numbers import Column, is_gap, is_number
+from diagnosability.files.table_format import TableFormat
 
 SUMMARY_WORDS = frozenset({"total", "totals", "sum", "summe", "gesamt", "totale", "average"})
 _NO_ID = re.compile(
@@ -24,6 +22,8 @@ _NO_ID = re.compile(
     r"|keiner?|ninguno|aucun|nessuno|not (?:in model|modell?ed|applicable|available)",
     re.IGNORECASE,
 )
+_NO_NAMES = ("node", "link", "district")
+_WEAK_NAMES = {"id", "site", "sensor", "logger", "meter", "tag", "no", "number"}
 _SAMPLE_ROWS = 200
 _LIKE_A_TYPO = 0.8
 
@@ -32,12 +32,23 @@ _LIKE_A_TYPO = 0.8
 class IdTable:
     """The cells that should be IDs, and what stands in the same rows."""
 
-    origin: Origin
     ids: Column
-    others: list[Column]
+    columns: Columns
     names: Sequence[str]
     """The user's own name for each row's site, such as a hydrant's number; '' for none."""
     warnings: list[str]
+    left_out: int = 0
+    crs: str = ""
+    """The system in which its points were taken, if it has any."""
+
+    @property
+    def origin(self) -> Origin:
+        return self.columns.origin
+
+    def account(self, read_as: str) -> list[str]:
+        """Keep the table's account, and return all its warnings."""
+        guesses = self.columns.account(read_as, len(self.ids.cells), self.left_out, self.crs)
+        return [*self.warnings, *guesses]
 
 
 @dataclass(frozen=True)
@@ -47,27 +58,35 @@ class _Layout:
     """Empty when the file has none."""
     rows: list[int]
     warnings: list[str]
+    guess: str = ""
+    """Why the IDs are taken from this column, where its heading leaves a doubt."""
 
 
-def find_ids(grid: Grid, catalogue: Catalogue) -> IdTable:
-    """Take the IDs from a column of a table, or from every cell of a plain list."""
+def find_ids(grid: Grid, catalogue: Catalogue, table_format: TableFormat, named: bool) -> IdTable:
+    """Take the IDs from a column of a table, or from every cell of a plain list.
+
+    With `named`, the user's own names for the sites are sought too.
+    """
     finder = catalogue.finder
     grid = _without_comments(grid, finder)
-    layout = _find_layout(grid, catalogue)
+    layout = _find_layout(grid, catalogue, table_format)
     body = [(row, cell) for row in layout.rows for cell in grid.rows[row] if cell]
     known = sum(bool(finder.matches(cell)) or is_no_id(cell, finder) for _, cell in body)
     is_list = sum(map(bool, layout.header)) < 2 and (len(layout.rows) == 1 or 2 * known > len(body))
+    is_list &= not table_format.roles_of(str(layout.column + 1))
     warnings, names = layout.warnings, {}
     if is_list:
+        columns = Columns(grid.origin, [], table_format, [UsedColumn("all", catalogue.role)])
         body = [(row, cell) for row, cell in body if finder.matches(cell) or not names_ids(cell)]
         if len(body) > len(layout.rows) > 1 and any(is_number(cell) for _, cell in body):
             _refuse_running_column(grid, catalogue, layout)
             warnings.append(f"{grid.origin.name}: with no header, every cell was read as an ID.")
     else:
-        _refuse_rival_column(grid, catalogue, layout)
-        ids, others = _columns(grid, layout)
+        ids, columns = _columns(grid, layout, catalogue, table_format)
+        if not layout.header:
+            _refuse_rival_column(ids, columns, catalogue)
         body = list(zip(layout.rows, ids.cells, strict=True))
-        names = dict(zip(layout.rows, site_names(others, len(body))[1], strict=True))
+        names = dict(zip(layout.rows, site_names(columns, len(body), named), strict=True))
     if blank := [row for row, cell in body if is_no_id(cell, finder)]:
         warnings.append(f"{grid.at(blank[0])}: rows without an ID were left out.")
     entries = [
@@ -77,19 +96,19 @@ def find_ids(grid: Grid, catalogue: Catalogue) -> IdTable:
         for name in _parts(cell, finder)
     ]
     ids = Column("", [name for _, name in entries], [grid.lines[row] for row, _ in entries])
-    return IdTable(grid.origin, ids, [], [names.get(row, "") for row, _ in entries], warnings)
+    return IdTable(ids, columns, [names.get(row, "") for row, _ in entries], warnings, len(blank))
 
 
-def find_table(grid: Grid, catalogue: Catalogue) -> IdTable:
+def find_table(grid: Grid, catalogue: Catalogue, table_format: TableFormat, named: bool) -> IdTable:
     """Take a column of IDs and the columns beside it, or a row of IDs above a row of values."""
     finder = catalogue.finder
     grid = _upright(split_at_spaces(_without_comments(grid, finder)), finder)
-    layout = _find_layout(grid, catalogue)
+    layout = _find_layout(grid, catalogue, table_format)
     if layout.header:
         refuse_long_rows(grid, layout.header, layout.rows)
-    ids, others = _columns(grid, layout)
-    naming, names = site_names(others, len(layout.rows))
+    ids, columns = _columns(grid, layout, catalogue, table_format)
     # A value beside an empty ID is a slip, unless the row is a named site that the model lacks.
+    names = site_names(columns, len(layout.rows), True)
     blank = {
         row
         for row, cell, name in zip(layout.rows, ids.cells, names, strict=True)
@@ -97,10 +116,10 @@ def find_table(grid: Grid, catalogue: Catalogue) -> IdTable:
     }
     if blank:
         layout.warnings.append(f"{grid.at(min(blank))}: rows without an ID were left out.")
-        ids, others = _columns(grid, replace(layout, rows=sorted({*layout.rows} - blank)))
-        naming, names = site_names(others, len(ids.cells))
-    others = [column for column in others if column is not naming] or others
-    return IdTable(grid.origin, ids, others, names, layout.warnings)
+    layout = replace(layout, rows=[row for row in layout.rows if row not in blank])
+    ids, columns = _columns(grid, layout, catalogue, table_format)
+    names = site_names(columns, len(layout.rows), named)
+    return IdTable(ids, columns, names, layout.warnings, len(blank))
 
 
 def refuse_long_rows(grid: Grid, header: Sequence[str], rows: Sequence[int]) -> None:
@@ -112,29 +131,18 @@ def refuse_long_rows(grid: Grid, header: Sequence[str], rows: Sequence[int]) -> 
             )
 
 
-def value_column(table: IdTable, value_words: Sequence[str]) -> Column:
-    """The column of numbers beside the IDs: the only one, or the one so headed."""
-    numeric = [column for column in table.others if any(map(is_number, column.cells))]
-    if not numeric:
-        raise InputError(f"{table.origin.name}: there is no column of numbers beside the IDs.")
-    return headed_column(table.origin, numeric, value_words)
+def value_column(columns: Columns, role: str) -> Column:
+    """Take the column of costs or of weights, in a table that must have one."""
+    column = columns.headed(role) or columns.guessed(
+        role, holds_numbers, "no other column of numbers could be that", any_heading=True
+    )
+    if column is None or not holds_numbers(column):
+        raise InputError(f"{columns.origin.name}: there is no column of numbers beside the IDs.")
+    return column
 
 
-def headed_column(origin: Origin, columns: Sequence[Column], words: Sequence[str]) -> Column:
-    """The only one of these columns, or the only one with one of `words` in its heading."""
-    named = [column for column in columns if is_headed(column.name, words)]
-    choices = named or [column for column in columns if column.name] or columns
-    if len(choices) > 1:
-        raise InputError(
-            f"{origin.name}: the values can be in columns "
-            f"{some_of([shortened(column.name) for column in choices])}. "
-            f"Give just one of them the heading '{words[0]}'."
-        )
-    return choices[0]
-
-
-def is_headed(heading: str, words: Collection[str]) -> bool:
-    return any(word in words for word in words_of(heading))
+def holds_numbers(column: Column) -> bool:
+    return any(map(is_number, column.cells))
 
 
 def is_no_id(cell: str, finder: IdFinder) -> bool:
@@ -142,32 +150,37 @@ def is_no_id(cell: str, finder: IdFinder) -> bool:
     return (is_gap(cell) or bool(_NO_ID.fullmatch(cell))) and not (cell and finder.matches(cell))
 
 
-def site_names(columns: Sequence[Column], rows: int) -> tuple[Column | None, Sequence[str]]:
-    """The column that best names each row's site, if there is one, and the names."""
+def site_names(columns: Columns, rows: int, is_wanted: bool) -> Sequence[str]:
+    """Take the column that names each row's site, if there is one. Most names must differ."""
 
-    def merit(column: Column) -> tuple[bool, int]:
-        filled = [cell for cell in column.cells if not is_gap(cell)]
-        return 2 * len({*filled}) > rows, naming_rank(column.name)
+    def may_name(column: Column) -> bool:
+        others = (fit(column.name, role, columns.table_format) for role in _NO_NAMES)
+        distinct = {cell for cell in column.cells if not is_gap(cell)}
+        return 2 * len(distinct) > rows and not any(others) and not names_measure(column.name)
 
-    best = max((one for one in columns if naming_rank(one.name)), key=merit, default=None)
-    if best is None or not merit(best)[0]:
-        return None, [""] * rows
-    return best, ["" if is_gap(cell) else str(cell) for cell in best.cells]
+    def merit(column: Column) -> bool:
+        """'Hydrant' and 'Name' say more than 'ID' and 'Logger'."""
+        return not {*words_of(column.name)} <= _WEAK_NAMES
+
+    for level in (Fit.STATED, Fit.EXACT, Fit.LOOSE) if is_wanted else ():
+        found = [
+            one for one in columns.fitting("name", level) if level == Fit.STATED or may_name(one)
+        ]
+        if found:
+            best = max(found, key=merit)
+            is_sure = level != Fit.LOOSE and [merit(one) for one in found].count(merit(best)) == 1
+            columns.take(best, "name", "" if is_sure else "its values differ from row to row")
+            return ["" if is_gap(cell) else str(cell) for cell in best.cells]
+    return [""] * rows
 
 
-def _columns(grid: Grid, layout: _Layout) -> tuple[Column, list[Column]]:
+def _columns(
+    grid: Grid, layout: _Layout, catalogue: Catalogue, table_format: TableFormat
+) -> tuple[Column, Columns]:
     """That of the IDs, and the others."""
-    width = max([layout.column + 1, *(len(grid.rows[row]) for row in layout.rows)])
-    lines = [grid.lines[row] for row in layout.rows]
-    columns = [
-        Column(
-            layout.header[index] if index < len(layout.header) else str(index + 1),
-            [grid.cell(row, index) for row in layout.rows],
-            lines,
-        )
-        for index in range(width)
-    ]
-    return columns.pop(layout.column), columns
+    header = [*layout.header, *[""] * (layout.column + 1 - len(layout.header))]
+    columns = Columns.of(grid, header, layout.rows, table_format)
+    return columns.take(columns.free[layout.column], catalogue.role, layout.guess), columns
 
 
 def _without_comments(grid: Grid, finder: IdFinder) -> Grid:
@@ -204,14 +217,15 @@ def _parts(cell: str, finder: IdFinder) -> Iterator[str]:
         yield cell
 
 
-def _find_layout(grid: Grid, catalogue: Catalogue) -> _Layout:
+def _find_layout(grid: Grid, catalogue: Catalogue, table_format: TableFormat) -> _Layout:
+    """Find the header by the IDs below it, and then the column of IDs by the header."""
     finder, sample = catalogue.finder, range(min(len(grid.rows), _SAMPLE_ROWS))
     hits = [_rows_with_ids(grid, finder, c) for c in range(max(len(grid.rows[r]) for r in sample))]
     headed = [
         (len(below), -row, -column)
         for row in sample
         for column, cell in enumerate(grid.rows[row])
-        if (names_ids(cell) or names_model_ids(cell, catalogue.noun))
+        if (names_ids(cell) or fit(cell, catalogue.role, table_format))
         and not finder.matches(cell)
         and (row + 1 < len(grid.rows) or not any(hits))
         for below in [[hit for hit in hits[column] if hit > row]]
@@ -233,54 +247,65 @@ def _find_layout(grid: Grid, catalogue: Catalogue) -> _Layout:
     if rows and len(header) > 1 and _is_units_row(grid.rows[rows[0]], column):
         del rows[0]
     if sum(map(bool, header)) < 2:
-        return _Layout(column, [], rows, warnings)
-    return _with_surest_column(grid, catalogue, _Layout(column, header, rows, warnings))
+        stated = (
+            at for at in range(len(hits)) if catalogue.role in table_format.roles_of(f"{at + 1}")
+        )
+        return _Layout(next(stated, column), [], rows, warnings)
+    layout = _Layout(column, header, rows, warnings)
+    return _with_surest_column(grid, catalogue, layout, table_format)
 
 
-def _with_surest_column(grid: Grid, catalogue: Catalogue, layout: _Layout) -> _Layout:
+def _with_surest_column(
+    grid: Grid, catalogue: Catalogue, layout: _Layout, table_format: TableFormat
+) -> _Layout:
     """Where IDs are numbers, any numbering can pass for them, so the headings must decide."""
-    finder, header, noun = catalogue.finder, layout.header, catalogue.noun
+    finder, header, role = catalogue.finder, layout.header, catalogue.role
     sample = layout.rows[:_SAMPLE_ROWS]
     cells = [
         [cell for row in sample if not is_no_id(cell := grid.cell(row, at), finder)]
         for at in range(len(header))
     ]
     hits = [sum(bool(finder.matches(next(_parts(c, finder)))) for c in one) for one in cells]
-    fitting = [at for at, one in enumerate(cells) if 2 * hits[at] > len(one)]
-    column = layout.column
-    if column >= len(header) or not hits[column]:
-        return layout
-    is_numeric = all(map(is_number, cells[column]))
-    own = [at for at, one in enumerate(header) if names_model_ids(one, noun) and cells[at]]
-    if own := [at for at in own if at in fitting] or own * is_numeric:
-        if len({tuple(cells[at]) for at in own}) > 1:
-            raise _which_column(grid, catalogue, [header[at] for at in own])
-        return replace(layout, column=own[0])
-    if not is_numeric:
-        return layout
-    is_counted = names_own_numbers(header[column])
-    is_doubtful = is_counted or _is_running(cells[column])
-    rivals = [
+    fits = [fit(heading, role, table_format) for heading in header]
+    are_numbers = [all(map(is_number, one)) for one in cells]
+    fitting = [
         at
-        for at in fitting
-        if cells[at] != cells[column]
-        and len({*cells[at]}) == len(cells[at])
-        and not names_measure(header[at])
-        and (names_ids(header[at]) or is_doubtful)
+        for at, heading in enumerate(header)
+        if 2 * hits[at] > len(cells[at])
+        and not table_format.roles_of(heading)
+        and not (are_numbers[at] and names_measure(heading))
     ]
-    if rivals:
-        raise _which_column(grid, catalogue, [header[at] for at in sorted([column, *rivals])])
+    in_words = [at for at in fitting if not are_numbers[at]]
+    exact = [at for at in range(len(header)) if fits[at] == Fit.EXACT and cells[at]]
+    sure = (
+        [at for at in range(len(header)) if fits[at] == Fit.STATED]
+        or [at for at in exact if at in fitting]
+        or ([] if in_words else exact)
+    )
+    fitting = in_words or fitting
+    chosen = (
+        sure
+        or [at for at in fitting if fits[at] == Fit.LOOSE]
+        or [at for at in fitting if names_ids(header[at])]
+        or fitting
+    )
+    if not chosen:
+        return layout
+    column, heading = chosen[0], header[chosen[0]]
+    is_doubtful = not sure and are_numbers[column] and fits[column] != Fit.LOOSE
+    is_counted = is_doubtful and names_own_numbers(heading)
+    is_running = is_doubtful and _is_running(cells[column])
+    rivals = fitting if is_counted or is_running else chosen
+    if len({tuple(cells[at]) for at in rivals}) > 1:
+        raise which_column(grid.origin, role, [header[at] for at in rivals])
     if is_counted:
         raise InputError(
-            f"{grid.origin.name}: the numbers in column '{shortened(header[column])}' may be your "
-            f"own, and not the model's. Give the column of {noun}s the heading '{noun}'."
+            f"{grid.origin.name}: the numbers in column '{shortened(heading)}' may be your own, "
+            f'and not the model\'s. Name the right column with `column="{role}=..."`.'
         )
-    if is_doubtful and int(cells[column][0]) <= 2 and len(layout.rows) < catalogue.count:
-        layout.warnings.append(
-            f"{grid.origin.name}: column '{shortened(header[column])}' looks like a running "
-            f"number, and was read as {noun}s. If it holds them, give it the heading '{noun}'."
-        )
-    return layout
+    is_plain = len(fitting) == 1 and (bool(in_words) or (names_ids(heading) and not is_running))
+    guess = "" if sure or is_plain else f"its values are {catalogue.noun}s of the model"
+    return replace(layout, column=column, guess=guess)
 
 
 def _is_running(cells: Sequence[str]) -> bool:
@@ -288,13 +313,6 @@ def _is_running(cells: Sequence[str]) -> bool:
         return False
     is_counting = all(int(after) - int(before) == 1 for before, after in pairwise(cells))
     return is_counting and (len(cells) > 2 or int(cells[0]) <= 2)
-
-
-def _which_column(grid: Grid, catalogue: Catalogue, names: Sequence[str]) -> InputError:
-    return InputError(
-        f"{grid.origin.name}: the IDs can be in columns {some_of([*map(shortened, names)])}. "
-        f"Give just the right one the heading '{catalogue.noun}'."
-    )
 
 
 def _rows_with_ids(grid: Grid, finder: IdFinder, column: int) -> list[int]:
@@ -332,19 +350,18 @@ def _is_units_row(cells: list[str], column: int) -> bool:
     return (label in ("", "-") or label[0] in "([") and not has_digits
 
 
-def _refuse_rival_column(grid: Grid, catalogue: Catalogue, layout: _Layout) -> None:
-    """Where IDs are numbers, a column of ranks or costs can pass for them."""
-    heading = layout.header[layout.column] if layout.column < len(layout.header) else ""
-    if names_ids(heading) or names_model_ids(heading, catalogue.noun):
-        return
-    width = max(map(len, grid.rows[:_SAMPLE_ROWS]))
-    counts = [len(_rows_with_ids(grid, catalogue.finder, column)) for column in range(width)]
-    rivals = [str(c + 1) for c, count in enumerate(counts) if count == max(counts) > 0]
-    if len(rivals) > 1:
-        raise _which_column(grid, catalogue, rivals)
+def _refuse_rival_column(ids: Column, columns: Columns, catalogue: Catalogue) -> None:
+    """Without a header, a column of ranks or costs can pass for IDs that are numbers."""
+
+    def count(column: Column) -> int:
+        return sum(bool(catalogue.finder.matches(cell)) for cell in column.cells[:_SAMPLE_ROWS])
+
+    rivals = [one.name for one in columns.free if count(one) >= count(ids) > 0]
+    if rivals and not columns.table_format.roles_of(ids.name):
+        raise which_column(columns.origin, catalogue.role, sorted([ids.name, *rivals]))
 
 
 def _refuse_running_column(grid: Grid, catalogue: Catalogue, layout: _Layout) -> None:
     """A table without a header whose rows are numbered is no plain list."""
     if len(layout.rows) > 2 and _is_running([grid.cell(row, 0) for row in layout.rows]):
-        raise _which_column(grid, catalogue, ["1", "2"])
+        raise which_column(grid.origin, catalogue.role, ["1", "2"])

@@ -73,6 +73,11 @@ class Catalogue:
     finder: IdFinder
     count: int
 
+    @property
+    def role(self) -> str:
+        """What `column` calls a column of these IDs."""
+        return "node" if self.noun == "junction" else self.noun
+
     def position(self, name: str, where: str = "") -> int:
         """Find the one ID that `name` stands for. `where` starts the error message."""
         found = self.finder.matches(name)

@@ -1,5 +1,6 @@
-"""Refuse a text file that is past a limit, before it is held in memory."""
+"""Refuse a file that is past a limit, or that refers to others, before it is read."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from diagnosability import limits
 from diagnosability.errors import InputError
 
 _WIDEST_CHARACTER_BYTES = 4
+_NAMES_A_FILE = re.compile(r"\binit *=|(?:grids|file) *=(?!@null)|parameterfile|_grids", re.I)
 
 
 def refuse_long_lines(path: Path) -> None:
@@ -57,3 +59,19 @@ def _line_ends(block: bytes) -> int:
 
 def too_many(where: str, things: str, limit: int) -> InputError:
     return InputError(f"{where}: there are more {things} than the limit, {limit:,}.")
+
+
+def too_large_a_layer(path: Path) -> InputError:
+    return InputError(
+        f"{path}: the layer is larger than the limit, {limits.MAX_LAYER_BYTES // 1024**2} MB "
+        "unpacked. Export only the features in the network's area."
+    )
+
+
+def refuse_system_with_files(source: str, definition: str) -> None:
+    """The definition of a coordinate system can send PROJ to a file or to an address."""
+    if _NAMES_A_FILE.search(definition):
+        raise InputError(
+            f"{source}: its coordinate system refers to another file, which is not opened. "
+            "Export the layer in a system that has an EPSG code."
+        )

@@ -18,6 +18,7 @@ from diagnosability.files.grid import Grid, split_at_spaces
 from diagnosability.files.numbers import Column, StoredNumbers, is_gap, is_number
 from diagnosability.files.size import too_many
 from diagnosability.files.stamps import is_stamp
+from diagnosability.files.table_format import TableFormat
 
 _Piece: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Source: TypeAlias = _Piece | Sequence[_Piece]
@@ -67,6 +68,23 @@ def read_table(source: Grid | pd.DataFrame, is_name: Callable[[str], bool]) -> T
     is_spaced = grid.origin.delimiter == " "
     said = [source.rows[row] if is_spaced else grid.rows[row] for row in remarks]
     return Table(grid.origin, columns, subheadings, warnings, said)
+
+
+def stated_columns(table: Table, role: str, table_format: TableFormat) -> list[int]:
+    """The columns that the user says have this role."""
+    names = (column.name for column in table.columns)
+    return [at for at, name in enumerate(names) if role in table_format.roles_of(name)]
+
+
+def without_columns(table: Table, dropped: Sequence[int]) -> Table:
+    kept = [at for at in range(len(table.columns)) if at not in dropped]
+    if not kept:
+        raise InputError(f"{table.origin.name}: `column` leaves none of its columns in use.")
+    columns, subheadings = (
+        [table.columns[at] for at in kept],
+        [table.subheadings[at] for at in kept],
+    )
+    return replace(table, columns=columns, subheadings=subheadings)
 
 
 def _with_whole_headings(

@@ -1,8 +1,8 @@
 """What a table cannot always say about itself."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Literal
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, Self
 
 from diagnosability.errors import InputError, did_you_mean
 
@@ -44,6 +44,13 @@ class TableFormat:
         """The entries of `column`, each as a role and a heading."""
         parts = (entry.partition("=") for entry in self.column or ())
         return [(role, heading) for role, _, heading in parts]
+
+    def roles_of(self, heading: str) -> list[str]:
+        """What the user says that the column with this heading is."""
+        return [role for role, stated in self.roles if stated.casefold() == heading.casefold()]
+
+    def stating(self, role: str, heading: str) -> Self:
+        return replace(self, column=[*(self.column or ()), f"{role}={heading}"])
 
 
 def stated_options(table_format: TableFormat) -> dict[str, Any]:

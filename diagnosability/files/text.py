@@ -53,7 +53,9 @@ def read_text(path: Path, encoding: str | None = None) -> Text:
     legacy code page, which can only be guessed, comes with a warning.
     """
     refuse_long_lines(path)
-    data = _read_bytes(path)
+    most = limits.MAX_FILE_BYTES
+    too_large = InputError(f"{path}: the file is larger than the limit, {most:,} bytes.")
+    data = read_bytes(path, most, too_large)
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{path}: this is {kind}, not a text file.")
@@ -67,16 +69,16 @@ def read_text(path: Path, encoding: str | None = None) -> Text:
     return Text(_split_lines(path, content), used, warnings + control_warnings)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int, too_large: InputError) -> bytes:
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
             raise InputError(f"{path}: this is a folder, not a file.")
-        if status.st_size <= limits.MAX_FILE_BYTES:
+        if status.st_size <= most:
             with path.open("rb") as file:
                 # A pipe states no size, so it is read up to the limit.
-                data = file.read(status.st_size or limits.MAX_FILE_BYTES + 1)
-            if len(data) <= limits.MAX_FILE_BYTES:
+                data = file.read(status.st_size or most + 1)
+            if len(data) <= most:
                 return data
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.") from None
@@ -86,7 +88,7 @@ def _read_bytes(path: Path) -> bytes:
         ) from None
     except OSError as error:
         raise InputError(f"{path}: the file cannot be read ({error.strerror}).") from None
-    raise InputError(f"{path}: the file is larger than the limit, {limits.MAX_FILE_BYTES:,} bytes.")
+    raise too_large
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -53,6 +53,14 @@ class TimeAxis:
     """Whether days were added to times of day that start again."""
 
 
+def zone_marks(axis: TimeAxis) -> Floats:
+    """For each hour whose zone is stated: its instant, and the seconds that it is ahead of UTC."""
+    if axis.offsets is None or not (stated := ~np.isnan(axis.offsets)).any():
+        return np.empty((0, 2))
+    hours = (axis.values - axis.offsets)[stated] // HOUR_S * HOUR_S
+    return np.unique(np.column_stack([hours, axis.offsets[stated]]), axis=0)
+
+
 def read_stamps(origin: Origin, column: Column, table_format: TableFormat) -> TimeAxis:
     """Read a column of dates, times of day, or both."""
     dates, clocks = zip(*map(split_stamp, column.cells), strict=True)

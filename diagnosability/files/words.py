@@ -26,6 +26,17 @@ class Words:
     def occur_in(self, text: str) -> bool:
         return self._pattern.search(_plain(text)) is not None
 
+    def after_each(self, text: str) -> list[str]:
+        """For each of these words in the text, all that follows it, as it is written."""
+        ends = [0, *(word.end() for word in re.finditer(r"[^\W_]+", text))]
+        pairs = zip([0, *ends], ends, ends[1:], strict=False)  # Some have two parts: 'time zone'.
+        return [
+            text[end:]
+            for earlier, start, end in pairs
+            if self.occur_in(text[start:end])
+            or (self.occur_in(text[earlier:end]) and not self.occur_in(text[earlier:start]))
+        ]
+
     def removed_from(self, text: str) -> str:
         """Return the other words of the text, without case or accents."""
         return " ".join(self._pattern.sub("", _plain(text)).split())

@@ -17,7 +17,10 @@ _SHORTEST_SEASON_S = 20 * 24 * _HOUR_S
 _OFFSET = re.compile(
     r"(?:(?<![a-z])(?:utc|gmt) ?|^|(?<=[\s:=(]))([-+−]) ?(\d\d?)(?::?([0-5]\d))?(?![\d.,/-])", re.I
 )
-_UNIVERSAL = re.compile(r"(?<![a-z])(?:utc|gmt|zulu|universal time|greenwich)(?![a-z])|\sZ$", re.I)
+_UNIVERSAL = re.compile(
+    r"(?:utc|gmt|zulu|(?:coordinated )?universal time|greenwich mean)(?![a-z])|Z$", re.I
+)
+_LEAD_IN = re.compile(r"(?:[\W_]|(?:are|is|in|en|em|as|all|given|shown|stamps?|sind)\b)*", re.I)
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,11 @@ class StatedZone:
 
 
 def zone_in(text: str, is_declared: bool = False) -> StatedZone | None:
-    """Find a zone in a heading or a remark. A bare '+02:00' counts if it `is_declared` as one."""
+    """Find a zone in a heading or a remark: Europe/Madrid or UTC+2, wherever it stands.
+
+    WEST and GMT may be parts of a site's name, so they count only at the start of the text.
+    There a bare '+02:00' counts too, if the text `is_declared` to be a zone.
+    """
     text = re.sub(r"(?<=[a-z])(?=UTC|GMT|Utc)", " ", text)
     for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+", text):
         try:
@@ -39,10 +46,20 @@ def zone_in(text: str, is_declared: bool = False) -> StatedZone | None:
         hours = (int(match[2]) + int(match[3] or 0) / 60) * (1 if match[1] == "+" else -1)
         names_cities = re.match(r"\) \w", text[match.end() :]) is not None
         return StatedZone(_fixed(hours), names_cities) if abs(hours) <= 14 else None
-    if _UNIVERSAL.search(text):
+    lead_in = _LEAD_IN.match(text)
+    rest = text[lead_in.end() if lead_in else 0 :]
+    if _UNIVERSAL.match(rest):
         return StatedZone(dt.UTC)
-    names = [name for name in re.findall(r"\b[A-Z]{3,4}\b", text) if name in ZONE_HOURS]
-    return StatedZone(_fixed(ZONE_HOURS[names[0]]), True) if names else None
+    name = re.match(r"[A-Z]{3,4}\b(?! [A-Z]{2})", rest)
+    return StatedZone(_fixed(ZONE_HOURS[name[0]]), True) if name and name[0] in ZONE_HOURS else None
+
+
+def zone_of_heading(heading: str) -> StatedZone | None:
+    """The zone that ends the heading of a column of times, or stands in its brackets."""
+    endings = re.findall(
+        r"(?:[(\[]|[\s_,]|(?<=[a-z])(?=[A-Z]))(?=([^\s_]+$|[^()\[\]]+[)\]]))", heading
+    )
+    return next(filter(None, map(zone_in, [heading, *endings])), None)
 
 
 def offsets_in(stated: StatedZone, wall: Floats, timezone: str | None) -> Floats:
@@ -62,7 +79,7 @@ def to_local(
     table: str, wall: Floats, offsets: Floats, timezone: str | None, warnings: list[str]
 ) -> Floats:
     """Move the times whose offset from UTC is known, and not NaN, to the network's `timezone`."""
-    stated = ~np.isnan(offsets)
+    stated, given = ~np.isnan(offsets), offsets
     if not stated.any():
         return wall
     instants, offsets, local = (wall - offsets)[stated], offsets[stated], wall.copy()
@@ -70,22 +87,33 @@ def to_local(
         moved = pd.to_datetime(instants, unit="s", utc=True).tz_convert(named_zone(timezone))
         local[stated] = moved.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
         return local
-    order = np.argsort(instants, kind="stable")
-    changes = instants[order][1:][np.diff(offsets[order]) != 0]
-    if np.ptp(offsets) > _HOUR_S or (np.diff(changes) < _SHORTEST_SEASON_S).any():
-        distinct, counts = np.unique(offsets, return_counts=True)
-        usual = distinct[counts.argmax()]
-        local[stated] = instants + usual
+    if usual := usual_zone(instants, offsets):
         warnings.append(
-            f"{table}: the times are in several zones, and were all moved to "
-            f"UTC{usual / _HOUR_S:+g}. Name the network's zone with `timezone`."
+            f"{table}: the times are in several zones, and were all moved to {usual}. "
+            "Name the network's zone with `timezone`."
         )
-    elif not offsets.any():
+        return to_local(table, wall, given, usual, warnings)
+    if not offsets.any():
         warnings.append(
             f"{table}: the times are in UTC, and were taken as the local clock. "
             "If the network is in another zone, name it with `timezone`."
         )
     return local
+
+
+def usual_zone(instants: Floats, offsets: Floats) -> str | None:
+    """The commonest of these offsets from UTC, if they differ otherwise than by summer time."""
+    order = np.argsort(instants, kind="stable")
+    changes = instants[order][1:][np.diff(offsets[order]) != 0]
+    if np.ptp(offsets) <= _HOUR_S and not (np.diff(changes) < _SHORTEST_SEASON_S).any():
+        return None
+    distinct, counts = np.unique(offsets, return_counts=True)
+    return offset_name(distinct[counts.argmax()])
+
+
+def offset_name(offset_s: float) -> str:
+    hours, minutes = divmod(round(abs(offset_s) / 60), 60)
+    return f"UTC{'-' if offset_s < 0 else '+'}{hours}" + f":{minutes:02}" * bool(minutes)
 
 
 def named_zone(name: str) -> dt.tzinfo:

@@ -111,10 +111,17 @@ class Locator:
         network = self.network
         if sources.flows is None and (meter_names(self.inflow) or meter_names(self.outflow)):
             raise InputError("`inflow` and `outflow` name columns of `flows`, which is missing.")
-        read = partial(read_readings, network, quantity=self.quantity, unit=self.unit)
+        read = partial(
+            read_readings,
+            quantity=self.quantity,
+            unit=self.unit,
+            flow_unit=self.flow_unit,
+            tags=self.tags,
+            table_format=self.table_format,
+        )
         given = [
-            read(one, flow_unit=self.flow_unit, tags=self.tags, table_format=self.table_format)
-            for one in (sources.readings, sources.reference)
+            read(network, one, read_as=role)
+            for role, one in (("readings", sources.readings), ("reference", sources.reference))
             if one is not None
         ]
         warnings += [*self.tags.warnings, *(said for table in given for said in table.warnings)]

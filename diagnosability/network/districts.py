@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -10,12 +10,13 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from diagnosability.arrays import Floats, Indices, Mask
+from diagnosability.arrays import Indices
 from diagnosability.epanet.codes import LinkKind
 from diagnosability.errors import InputError, some_of
-from diagnosability.files.cells import cell_text, shortened
-from diagnosability.files.id_headings import DISTRICT_WORDS
-from diagnosability.files.id_tables import IdTable, headed_column, is_headed, site_names
+from diagnosability.files.cells import cell_text, shortened, words_of
+from diagnosability.files.columns import Columns
+from diagnosability.files.headings import Fit
+from diagnosability.files.id_tables import site_names
 from diagnosability.files.ids import Catalogue, IdFinder, folded
 from diagnosability.files.map_layers import Layer
 from diagnosability.files.numbers import Column, is_gap
@@ -69,11 +70,16 @@ def read_districts(
             {"junction": one, "district": name} for name, ids in given.items() for one in ids
         ]
     source = read_source(given, "districts", table_format)
-    if isinstance(source, Layer) and any(source.polygons):
-        return _named(network, *_from_polygons(source, site_map))
-    rows = table_rows(source, network.junction_catalogue, site_map, table_format)
+    if isinstance(source, Layer) and source.areas:
+        return _named(network, *_from_polygons(source, site_map, table_format))
+    rows = table_rows(source, network.junction_catalogue, site_map, table_format, named=False)
     table, found = rows.table, dict[int, str]()
-    for row, name in enumerate(_district_column(table).cells):
+    column = _headed_district(table.columns) or table.columns.guessed(
+        "district", _is_filled, "no other column could be that", any_heading=True
+    )
+    if column is None:
+        raise InputError(f"{table.origin.name}: there is no column of districts beside the IDs.")
+    for row, name in enumerate(column.cells):
         if not is_gap(name):
             junction = rows.position(row, network.junction_catalogue)
             if _key(found.setdefault(junction, name)) != _key(name):
@@ -83,7 +89,7 @@ def read_districts(
                 )
     if not found:
         raise InputError(f"{table.origin.name}: no junction is given a district.")
-    return _named(network, found, table.warnings)
+    return _named(network, found, table.account("districts"))
 
 
 def enclosed_districts(network: Network, metered_links: Indices) -> Districts:
@@ -146,39 +152,29 @@ def _from_tags(network: Network) -> dict[int, str]:
     return found
 
 
-def _district_column(table: IdTable) -> Column:
-    filled = [column for column in table.others if not all(map(is_gap, column.cells))]
-    if not filled:
-        raise InputError(f"{table.origin.name}: there is no column of districts beside the IDs.")
-    return _best_name(table, filled)
+def _is_filled(column: Column) -> bool:
+    return not all(map(is_gap, column.cells))
 
 
-def _best_name(table: IdTable, columns: list[Column]) -> Column:
-    """Of 'DMA code' and 'DMA name' either will do, since they part the rows alike."""
-    headed = [column for column in columns if is_headed(column.name, DISTRICT_WORDS)]
-    rows = set(zip(*(column.cells for column in headed), strict=True))
-    if headed and all(len({*column.cells}) == len(rows) for column in headed):
-        return next((one for one in headed if is_headed(one.name, ("name",))), headed[0])
-    return headed_column(table.origin, columns, DISTRICT_WORDS)
+def _headed_district(columns: Columns) -> Column | None:
+    """Of 'DMA code' and 'DMA name' the name will do, if they part the rows alike."""
+    exact = list(filter(_is_filled, columns.fitting("district", Fit.EXACT)))
+    rows = set(zip(*(column.cells for column in exact), strict=True))
+    are_alike = all(len({*column.cells}) == len(rows) for column in exact)
+    if exact and are_alike and not columns.fitting("district", Fit.STATED):
+        return columns.take(max(exact, key=lambda one: "name" in words_of(one.name)), "district")
+    return columns.headed("district")
 
 
-def _from_polygons(layer: Layer, site_map: SiteMap) -> tuple[dict[int, str], list[str]]:
-    network, grid = site_map.network, layer.grid
-    names, source = _polygon_names(layer), grid.origin.name
-    rings = [ring for areas in layer.polygons for area in areas for ring in area]
-    corners = np.concatenate(rings)
-    cuts = np.cumsum([len(ring) for ring in rings])[:-1]
-    places = network.coordinates[: network.junction_count]
-    inside = max(
-        (
-            _inside(layer.polygons, iter(np.split(reading, cuts)), places)
-            for reading in site_map.readings_of(corners, layer.crs, source)
-        ),
-        key=np.sum,
-    )
-    if not inside.any():
-        raise site_map.elsewhere(corners, layer.crs, source, "polygons")
-    warnings, found, disputed = list(grid.warnings), dict[int, str](), []
+def _from_polygons(
+    layer: Layer, site_map: SiteMap, table_format: TableFormat
+) -> tuple[dict[int, str], list[str]]:
+    network, grid, source = site_map.network, layer.grid, layer.grid.origin.name
+    columns = Columns.of(grid, grid.rows[0], range(1, len(grid.rows)), table_format)
+    names = _polygon_names(columns, grid.lines[1:])
+    inside, crs = site_map.enclosed(layer, network.coordinates[: network.junction_count])
+    warnings = [*grid.warnings, *columns.account("districts", len(names), crs=crs)]
+    found, disputed = dict[int, str](), []
     # A district drawn inside another one is cut out of it.
     for feature in np.argsort(inside.sum(axis=1), kind="stable"):
         for junction in np.flatnonzero(inside[feature]).tolist():
@@ -194,28 +190,15 @@ def _from_polygons(layer: Layer, site_map: SiteMap) -> tuple[dict[int, str], lis
     return found, warnings
 
 
-def _polygon_names(layer: Layer) -> list[str]:
-    grid, lines = layer.grid, layer.grid.lines[1:]
-    columns = [
-        Column(name, [cells[at] for cells in grid.rows[1:]], lines)
-        for at, name in enumerate(grid.rows[0])
-    ]
-    headed = [column for column in columns if is_headed(column.name, DISTRICT_WORDS)]
-    headed.sort(key=lambda one: (len({*one.cells}), is_headed(one.name, ("name",))), reverse=True)
-    names = headed[0].cells if headed else site_names(columns, len(lines))[1]
-    return [str(name) or f"polygon {line}" for name, line in zip(names, lines, strict=True)]
-
-
-def _inside(
-    features: Iterable[list[list[Floats]]], rings: Iterator[Floats], places: Floats
-) -> Mask:
-    """Features × places. `rings` yields each ring of the features in the model's coordinates."""
-    from matplotlib.path import Path
-
-    found = []
-    for areas in features:
-        found.append(np.zeros(len(places), dtype=bool))
-        for area in areas:
-            outer, *holes = (Path(next(rings)).contains_points(places) for _ in area)
-            found[-1] |= outer & ~np.any(holes, axis=0)
-    return np.array(found)
+def _polygon_names(columns: Columns, numbers: list[int]) -> list[str]:
+    """Where several columns name districts, as a DMA and its zone, the finest names the polygon."""
+    exact = columns.fitting("district", Fit.EXACT)
+    if len(exact) > 1 and not columns.fitting("district", Fit.STATED):
+        finest = max(exact, key=lambda one: (len({*one.cells}), "name" in words_of(one.name)))
+        column: Column | None = columns.take(finest, "district", "it tells most polygons apart")
+    else:
+        column = columns.headed("district")
+    if column is None and not columns.fitting("name", Fit.EXACT):
+        column = columns.guessed("district", _is_filled, "no other column names the polygons")
+    names = column.cells if column else site_names(columns, len(numbers), True)
+    return [str(name) or f"polygon {number}" for name, number in zip(names, numbers, strict=True)]

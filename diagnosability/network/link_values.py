@@ -7,15 +7,15 @@ import numpy as np
 from diagnosability.arrays import Floats
 from diagnosability.errors import InputError
 from diagnosability.files.cells import words_of
+from diagnosability.files.columns import Columns
 from diagnosability.files.grid import Grid, split_at_spaces
-from diagnosability.files.id_headings import names_measure, names_model_ids, names_own_numbers
-from diagnosability.files.id_tables import IdTable, is_headed, refuse_long_rows
-from diagnosability.files.map_layers import Layer, find_points
+from diagnosability.files.headings import Fit, fit, names_measure, names_own_numbers
+from diagnosability.files.id_tables import IdTable, holds_numbers, refuse_long_rows, value_column
+from diagnosability.files.map_layers import Layer
 from diagnosability.files.numbers import Column, is_number
+from diagnosability.files.points import find_points
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.lists import (
-    COST_WORDS,
-    WEIGHT_WORDS,
     ValueList,
     Values,
     read_source,
@@ -25,13 +25,9 @@ from diagnosability.network.lists import (
 )
 from diagnosability.network.model import Network
 from diagnosability.network.site_map import SiteMap
+from diagnosability.network.site_rows import SiteRows
 
-_DIAMETER_WORDS = (
-    *("diameter", "diam", "dia", "dn", "bore", "size", "diametro", "diametre", "durchmesser"),
-    "nennweite",
-)
 _DIAMETER_UNITS_M = {"mm": 0.001, "cm": 0.01, "m": 1.0, "inch": 0.0254, "inches": 0.0254}
-_DATE_WORDS = ("year", "date", "time", "ano", "fecha", "jahr", "datum", "annee", "anno", "data")
 _HEADER_ROWS = 20
 _NOMINAL_SIZE = 1.05  # A pipe of 6 inches, 152 mm, takes a meter of 150 mm.
 
@@ -54,25 +50,18 @@ def read_leak_weights(given: Values, table_format: TableFormat, site_map: SiteMa
     network, source = site_map.network, read_source(given, "leak_weights", table_format)
     by_pipe, doubts = _is_by_link(source, network, table_format)
     catalogue = network.link_catalogue if by_pipe else network.junction_catalogue
-    rows = table_rows(source, catalogue, site_map, table_format)
+    rows = table_rows(source, catalogue, site_map, table_format, named=False)
     if not by_pipe:
-        found = values_by_id(rows, catalogue, WEIGHT_WORDS, table_format)
+        found = values_by_id(rows, catalogue, "weight", "leak_weights")
         return LeakWeights(found.values, (*doubts, *found.warnings))
     table = rows.table
-    numeric = [
-        column
-        for column in table.others
-        if is_headed(column.name, WEIGHT_WORDS)
-        or (any(map(is_number, column.cells)) and not _describes_the_pipe(column.name))
-    ]
-    if numeric:
-        weights, warnings = row_values(replace(table, others=numeric), WEIGHT_WORDS, table_format)
+    if column := _weights_of_pipes(rows):
+        weights, notes = row_values(table, column)
     else:
         weights = np.ones(len(table.names))
-        warnings = [
-            *table.warnings,
-            f"{table.origin.name}: it has no weights, so each row counts 1.",
-        ]
+        notes = [f"{table.origin.name}: it has no weights, so each row counts 1."]
+        notes += table.columns.passed_over("weight", [*filter(holds_numbers, table.columns.free)])
+    warnings = [*table.account("leak_weights"), *notes]
     of_pipes = np.full(catalogue.count, np.nan)
     for row in np.flatnonzero(~np.isnan(weights)).tolist():
         link = rows.position(row, catalogue)
@@ -92,17 +81,18 @@ def read_meter_prices(given: Values, table_format: TableFormat, site_map: SiteMa
     By diameter, a link takes the smallest size that is listed and fits it.
     """
     network, source = site_map.network, read_source(given, "flow_sensor_cost", table_format)
-    sizes = _by_diameter(source.grid) if isinstance(source, Layer) else None
+    sizes = _by_diameter(source.grid, table_format) if isinstance(source, Layer) else None
     if sizes is None or _has_points(source, table_format):
-        rows = table_rows(source, network.link_catalogue, site_map, table_format)
-        return values_by_id(rows, network.link_catalogue, COST_WORDS, table_format)
-    prices, warnings = row_values(sizes, COST_WORDS, table_format)
+        rows = table_rows(source, network.link_catalogue, site_map, table_format, named=True)
+        return values_by_id(rows, network.link_catalogue, "cost", "flow_sensor_cost")
+    prices, notes = row_values(sizes, value_column(sizes.columns, "cost"))
+    warnings = [*sizes.account("flow_sensor_cost"), *notes]
     words = words_of(heading := sizes.ids.name)
     is_inches = '"' in heading or words[-1] == "in"
     unit_m = 0.0254 if is_inches else _DIAMETER_UNITS_M.get(words[-1], 0.001)
     cells = [cell.upper().removeprefix("DN").strip() for cell in sizes.ids.cells]
     column = replace(sizes.ids, cells=cells)
-    diameters = unit_m * row_values(replace(sizes, others=[column]), (), table_format)[0]
+    diameters = unit_m * row_values(sizes, column)[0]
     listed = np.flatnonzero(~np.isnan(diameters + prices))
     listed = listed[np.lexsort((prices[listed], diameters[listed]))]
     fitting = np.searchsorted(diameters[listed] * _NOMINAL_SIZE, bores(network))
@@ -123,14 +113,23 @@ def bores(network: Network) -> Floats:
     )
 
 
-def _describes_the_pipe(heading: str) -> bool:
-    is_count = is_headed(heading, ("count", "cost"))
-    is_label = is_headed(heading, (*_DATE_WORDS, "id")) or names_own_numbers(heading)
-    return is_label or (names_measure(heading) and not is_count)
+def _weights_of_pipes(rows: SiteRows) -> Column | None:
+    """A register of bursts has many numbers and no weights, so a guess needs a table of pipes."""
+    columns, ids = rows.table.columns, rows.table.ids.cells
+
+    def agrees(column: Column) -> bool:
+        is_label = names_own_numbers(column.name) or names_measure(column.name)
+        is_hinted = bool(fit(column.name, "weight", columns.table_format))
+        return holds_numbers(column) and (is_hinted or not is_label)
+
+    if (found := columns.headed("weight")) or rows.are_points or len({*ids}) < len(ids):
+        return found
+    evidence = "it gives each pipe one number"
+    return columns.guessed("weight", agrees, evidence, any_heading=len(columns.free) == 1)
 
 
 def _has_points(source: Layer | IdTable, table_format: TableFormat) -> bool:
-    return isinstance(source, Layer) and find_points(source.grid, table_format.decimal) is not None
+    return isinstance(source, Layer) and bool(find_points(source, table_format))
 
 
 def _is_by_link(
@@ -141,17 +140,20 @@ def _is_by_link(
         grid = split_at_spaces(source.grid)
         origin, cells = grid.origin, [cell for row in grid.rows for cell in row]
         cells = [cell for cell in cells if not is_number(cell)] + [row[0] for row in grid.rows]
-        for row in grid.rows[:_HEADER_ROWS]:
-            kinds = [
-                noun
-                for cell in row
-                for noun in ("junction", "link")
-                if names_model_ids(cell, noun) and not any(map(str.isdigit, cell))
-            ]
-            if kinds and sum(map(bool, row)) > (max(map(len, grid.rows)) > 1):
-                return kinds[0] == "link", []
-        if _has_points(source, table_format):
+        is_table = max(map(len, grid.rows)) > 1
+        fits = [
+            (fit(cell, role, table_format), role == "link")
+            for row in grid.rows[:_HEADER_ROWS]
+            for cell in row
+            for role in ("node", "link")
+            if sum(map(bool, row)) > is_table and not any(map(str.isdigit, cell))
+            if not names_measure(cell) or table_format.roles_of(cell)
+        ]
+        best, is_link = max(fits, key=lambda pair: pair[0], default=(Fit.NONE, False))
+        if best < Fit.EXACT and _has_points(source, table_format):
             return True, []
+        if best:
+            return is_link, []
     else:
         origin, cells = source.origin, list(source.ids.cells)
     nodes, links = (
@@ -165,24 +167,30 @@ def _is_by_link(
     return links > nodes, [doubt] * (links == nodes > 0 and isinstance(source, Layer))
 
 
-def _by_diameter(grid: Grid) -> IdTable | None:
+def _by_diameter(grid: Grid, table_format: TableFormat) -> IdTable | None:
     """A table with a column of diameters, which takes the place of IDs, and none of links."""
     grid = split_at_spaces(grid)
     for top, header in enumerate(grid.rows[:_HEADER_ROWS]):
-        sized = [at for at, cell in enumerate(header) if is_headed(cell, _DIAMETER_WORDS)]
+        sized, linked = (
+            max(fit(cell, role, table_format) for cell in header) for role in ("diameter", "link")
+        )
         if not sized or sum(map(bool, header)) < 2:
             continue
-        if any(names_model_ids(cell, "link") or is_headed(cell, ("id",)) for cell in header):
+        has_ids = linked >= Fit.EXACT or any(words_of(cell) == ["id"] for cell in header)
+        if has_ids and sized != Fit.STATED:
             return None
         rows = range(top + 1, len(grid.rows))
         refuse_long_rows(grid, header, rows)
         if rows and not any(map(str.isdigit, "".join(grid.rows[rows[0]]))):  # A row of units.
-            header = [f"{name} {grid.cell(rows[0], at)}" for at, name in enumerate(header)]
+            units = (grid.cell(rows[0], at) for at in range(len(header)))
+            header = [
+                f"{name} ({unit})" if unit else name
+                for name, unit in zip(header, units, strict=True)
+            ]
             rows = rows[1:]
-        columns = [
-            Column(name, [grid.cell(row, at) for row in rows], grid.lines[rows.start :])
-            for at, name in enumerate(header)
-        ]
-        sizes = columns.pop(sized[0])
-        return IdTable(grid.origin, sizes, columns, [""] * len(rows), list(grid.warnings))
+        columns = Columns.of(grid, header, rows, table_format)
+        sizes = columns.headed("diameter") or columns.guessed(
+            "diameter", lambda _: True, "the table names no links"
+        )
+        return sizes and IdTable(sizes, columns, [""] * len(rows), list(grid.warnings))
     return None

@@ -13,6 +13,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError, some_of
 from diagnosability.files.cells import Origin, cell_text, shortened
+from diagnosability.files.columns import Columns
 from diagnosability.files.id_tables import IdTable, find_ids, find_table, value_column
 from diagnosability.files.ids import Catalogue, IdFinder
 from diagnosability.files.map_layers import Layer, read_layer, records_layer
@@ -28,15 +29,7 @@ Ids: TypeAlias = str | os.PathLike[str] | Iterable[str] | Records
 """IDs separated by commas, the path of a file of IDs or of points, or these themselves."""
 
 _LIKE_A_PATH = re.compile(
-    r"[/\\]|\.(?:csv|txt|tsv|xlsx?|xlsm|dat|lst|(?:geo)?json|shp|gpkg)$", re.IGNORECASE
-)
-COST_WORDS = (
-    *("cost", "costs", "price", "coste", "costo", "custo", "cout", "kosten", "preis", "precio"),
-    *("prix", "value"),
-)
-WEIGHT_WORDS = (
-    *("weight", "weights", "priority", "risk", "likelihood", "probability", "peso", "value"),
-    *("bursts", "breaks", "failures", "leaks", "repairs", "consequence", "roturas", "schaden"),
+    r"[/\\]|\.(?:csv|txt|tsv|xlsx?|xlsm|dat|lst|(?:geo)?json|shp|zip|gpkg|km[lz])$", re.IGNORECASE
 )
 
 
@@ -121,15 +114,14 @@ def read_junction_values(
 ) -> ValueList:
     """Read a finite, non-negative number for some of the junctions, such as a cost or a weight."""
     junctions, source = network.junction_catalogue, read_source(given, argument, table_format)
-    rows = table_rows(source, junctions, site_map or SiteMap(network), table_format)
-    words = WEIGHT_WORDS if "weight" in argument else COST_WORDS
-    return values_by_id(rows, junctions, words, table_format)
+    rows = table_rows(source, junctions, site_map or SiteMap(network), table_format, named=True)
+    return values_by_id(rows, junctions, "weight" if "weight" in argument else "cost", argument)
 
 
 def read_source(given: Values, argument: str, table_format: TableFormat) -> Layer | IdTable:
     """A file's rows before anything is made of them, or a mapping as two columns."""
     if isinstance(given, str | os.PathLike):
-        return read_layer(Path(given), table_format)
+        return read_layer(Path(given), table_format, wants_areas=argument == "districts")
     if is_records(given):
         return records_layer(f"`{argument}`", given)
     if isinstance(given, Sequence) or not hasattr(given, "items") or hasattr(given, "columns"):
@@ -140,8 +132,11 @@ def read_source(given: Values, argument: str, table_format: TableFormat) -> Laye
     pairs = [(cell_text(name), cell_text(value)) for name, value in given.items()]
     entries = range(1, len(pairs) + 1)
     ids = Column("", [name for name, _ in pairs], entries)
-    values = Column("value", [value for _, value in pairs], entries)
-    return IdTable(Origin(f"`{argument}`", "entry"), ids, [values], [""] * len(pairs), [])
+    values = Column("2", [value for _, value in pairs], entries)
+    # A mapping has no headings to account for, and none for `column` to name.
+    plain = TableFormat(decimal=table_format.decimal)
+    columns = Columns(Origin(f"`{argument}`", "entry"), [values], plain)
+    return IdTable(ids, columns, [""] * len(pairs), [])
 
 
 def is_records(given: object) -> TypeGuard[Records]:
@@ -151,24 +146,26 @@ def is_records(given: object) -> TypeGuard[Records]:
 
 
 def table_rows(
-    source: Layer | IdTable, catalogue: Catalogue, site_map: SiteMap, table_format: TableFormat
+    source: Layer | IdTable,
+    catalogue: Catalogue,
+    site_map: SiteMap,
+    table_format: TableFormat,
+    *,
+    named: bool,
 ) -> SiteRows:
+    """With `named`, the rows are sites that may have names of the user's own."""
     if isinstance(source, IdTable):
         return SiteRows(source, [None] * len(source.names))
-    return read_rows(source, catalogue, site_map, table_format.decimal, find_table)
+    return read_rows(source, catalogue, site_map, table_format, find_table, named)
 
 
-def row_values(
-    table: IdTable, words: Sequence[str], table_format: TableFormat
-) -> tuple[Floats, list[str]]:
+def row_values(table: IdTable, amounts: Column) -> tuple[Floats, list[str]]:
     """Each row's number, which is 0 or more, or NaN where it is left blank; and warnings."""
     origin = table.origin
-    is_mapping = len(table.others) == 1 and origin.row_word == "entry"
-    amounts = table.others[0] if is_mapping else value_column(table, words)
     for cell, line in zip(amounts.cells, amounts.lines, strict=True):
         if not is_number_or_blank(cell):
             raise InputError(f"{origin.at(line)}: {shortened(cell)} is not a finite number.")
-    (numbers,), notes = read_numbers(origin, [amounts], table_format.decimal)
+    (numbers,), notes = read_numbers(origin, [amounts], table.columns.table_format.decimal)
     names = [own or name for own, name in zip(table.names, table.ids.cells, strict=True)]
     for name, cell, number, line in zip(names, amounts.cells, numbers, amounts.lines, strict=True):
         if not is_gap(cell) and not number >= 0:
@@ -179,15 +176,16 @@ def row_values(
         name for name, cell in zip(names, amounts.cells, strict=True) if name and is_gap(cell)
     ]:
         notes.append(f"{origin.name}: there is no value beside {some_of(blank)}.")
-    return numbers, [*table.warnings, *notes]
+    return numbers, notes
 
 
-def values_by_id(
-    rows: SiteRows, catalogue: Catalogue, words: Sequence[str], table_format: TableFormat
-) -> ValueList:
+def values_by_id(rows: SiteRows, catalogue: Catalogue, role: str, argument: str) -> ValueList:
     """An ID may stand twice only with the same value, or for two sites."""
-    origin, ids = rows.table.origin, rows.table.ids
-    numbers, warnings = row_values(rows.table, words, table_format)
+    table, origin, ids = rows.table, rows.table.origin, rows.table.ids
+    is_mapping = [one.name for one in table.columns.free] == ["2"] and origin.row_word == "entry"
+    amounts = table.columns.free[0] if is_mapping else value_column(table.columns, role)
+    numbers, notes = row_values(table, amounts)
+    warnings = [*table.account(argument), *notes]
     values, sites = np.full(catalogue.count, np.nan), []
     for row, (name, number) in enumerate(zip(ids.cells, numbers.tolist(), strict=True)):
         if not name and math.isnan(number):
@@ -221,8 +219,8 @@ def _read_list(
     if isinstance(given, os.PathLike) or is_records(given):
         layer = read_source(given, argument, table_format)
         assert isinstance(layer, Layer)
-        rows = read_rows(layer, catalogue, site_map, table_format.decimal, find_ids)
-        origin, ids, warnings = rows.table.origin, rows.table.ids, rows.table.warnings
+        rows = read_rows(layer, catalogue, site_map, table_format, find_ids, named=True)
+        origin, ids, warnings = rows.table.origin, rows.table.ids, rows.table.account(argument)
         if not ids.cells:
             raise InputError(f"{origin.name}: the file lists no {catalogue.noun}.")
         entries = [

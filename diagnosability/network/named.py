@@ -13,6 +13,7 @@ from diagnosability.errors import reading_argument
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.lists import IdList, Ids, read_junctions, read_links
 from diagnosability.network.loading import load_network
+from diagnosability.network.map_systems import check_system
 from diagnosability.network.model import Network
 from diagnosability.network.site_map import SiteMap
 
@@ -46,6 +47,7 @@ class NamedSites:
     ) -> None:
         self._format = table_format or TableFormat()
         self.network = load_network(network, encoding=self._format.encoding)
+        check_system(self.network, crs)
         self._map = SiteMap(self.network, crs)
 
     def junctions(self, given: Ids | None, argument: str) -> Indices:

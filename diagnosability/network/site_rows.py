@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError
 from diagnosability.files.cells import shortened
 from diagnosability.files.grid import Grid
-from diagnosability.files.id_headings import names_measure, names_model_ids
+from diagnosability.files.headings import Fit
 from diagnosability.files.id_tables import IdTable, is_no_id, site_names
 from diagnosability.files.ids import Catalogue
-from diagnosability.files.map_layers import Layer, Points, find_points
+from diagnosability.files.map_layers import Layer
 from diagnosability.files.numbers import Column, is_number
-from diagnosability.network.site_map import Site, SiteMap
+from diagnosability.files.points import Points, find_points
+from diagnosability.files.table_format import TableFormat
+from diagnosability.network.site_map import SAME_PLACE_M, Site, SiteMap
 
-_SAME_PLACE_M = 1.0
+_AGREEING_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -44,72 +46,129 @@ def read_rows(
     layer: Layer,
     catalogue: Catalogue,
     site_map: SiteMap,
-    decimal: str | None,
-    by_id: Callable[[Grid, Catalogue], IdTable],
+    table_format: TableFormat,
+    by_id: Callable[[Grid, Catalogue, TableFormat, bool], IdTable],
+    named: bool,
 ) -> SiteRows:
-    """A table that holds both the model's IDs and points is read `by_id`."""
-    points = find_points(layer.grid, decimal)
-    found = _by_point(points, layer.crs, catalogue, site_map) if points else None
+    """A table without points, or with a column that is sure to hold IDs, is read `by_id`.
+
+    With `named`, the rows are sites that may have names of the user's own.
+    """
+    found: SiteRows | Column | None = None
+    if readings := find_points(layer, table_format):
+        found = _headed_ids(readings[0], catalogue)
+        found = found or _by_point(readings, layer.crs, catalogue, site_map, named)
     if not isinstance(found, SiteRows):
-        rows = layer.grid.rows
         if found is not None:
-            rows = [[catalogue.noun if c == found.name else c for c in row] for row in rows]
-        table = by_id(replace(layer.grid, rows=rows), catalogue)
+            table_format = table_format.stating(catalogue.role, found.name)
+        table = by_id(layer.grid, catalogue, table_format, named)
         found = SiteRows(table, [Site(name) if name else None for name in table.names])
     found.table.warnings[:0] = layer.grid.warnings
     return found
 
 
+def _headed_ids(points: Points, catalogue: Catalogue) -> Column | None:
+    """Coordinates that the user states beat a heading, and a heading beats other coordinates."""
+    columns = points.columns
+    if stated := columns.fitting(catalogue.role, Fit.STATED):
+        return stated[0]
+    if any(columns.table_format.roles_of(axis.heading) for axis in columns.used):
+        return None
+    exact = columns.fitting(catalogue.role, Fit.EXACT)
+    with_ids = [one for one in exact if any(map(catalogue.finder.matches, one.cells))]
+    return columns.take_only(catalogue.role, with_ids)
+
+
 def _by_point(
-    points: Points, declared: str | None, catalogue: Catalogue, site_map: SiteMap
-) -> SiteRows | Column | None:
-    """None where a column gives the model's IDs, or that column, if only the points show it."""
-    noun, finder = catalogue.noun, catalogue.finder
-    like_ids = []
-    for column in points.others:
-        cells = [cell for cell in column.cells if not is_no_id(cell, finder)]
-        known = sum(bool(finder.matches(cell)) for cell in cells)
-        is_numeric = all(map(is_number, cells))
-        if known and names_model_ids(column.name, noun):
-            return None
-        if 2 * known > len(cells) and not names_measure(column.name):
-            if not is_numeric or not site_map.is_drawn:
-                return None
-            like_ids.append(column)
-    naming, given = site_names(points.others, len(points.xy))
-    names = [name or f"point {number}" for number, name in enumerate(given, 1)]
-    labels = [
-        shortened(name) or f"{points.origin.row_word} {line}"
-        for name, line in zip(given, points.lines, strict=True)
-    ]
+    readings: list[Points],
+    declared: str | None,
+    catalogue: Catalogue,
+    site_map: SiteMap,
+    named: bool,
+) -> SiteRows | Column:
+    """The rows by their points, or the column of IDs that the points bear out."""
+    source = readings[0].columns.origin.name
+    like_ids = [one for one in readings[0].columns.free if _is_like_ids(one, catalogue)]
     try:
-        xy = site_map.located(points.xy, declared, points.origin.name, labels)
+        points = _best_fitting(readings, declared, site_map)
+        xy, crs = site_map.located(points.xy, declared, source, _labels(points))
     except InputError as error:
+        in_words = [one for one in like_ids if not all(map(is_number, one.cells))]
+        if len(in_words) == 1:  # Words do not equal the model's IDs by chance.
+            return in_words[0]
         hints = (
-            f" If column '{shortened(column.name)}' holds {noun}s, give it the heading '{noun}'."
+            f' If the {catalogue.noun}s are in a column, say so, as in `column="{catalogue.role}='
+            f'{shortened(column.name)}"`.'
             for column in like_ids
         )
         raise InputError(f"{error}{next(hints, '')}") from None
-    if noun == "link":
-        nearest, metres = site_map.nearest_links(xy, np.flatnonzero(site_map.network.usable_links))
+    if catalogue.noun == "link":
+        places, metres = site_map.nearest_links(xy, np.flatnonzero(site_map.network.usable_links))
     else:
-        nearest, metres = site_map.nearest_junctions(xy)
+        places, metres = site_map.own_junctions(xy)
+    like_ids = [one for one in points.columns.free if _is_like_ids(one, catalogue)]
     for column in like_ids:
-        if _lie_at(xy, column, catalogue, site_map):
+        if _points_agree(column, places, metres, xy, catalogue, site_map):
             return column
-    ids = Column("", [finder.ids[position] for position in nearest], points.lines)
-    others = [column for column in points.others if column is not naming]
+    given = site_names(points.columns, len(xy), named)
+    names = [name or f"point {number}" for number, name in enumerate(given, 1)]
+    doubted = [
+        one
+        for one in like_ids
+        if not all(map(is_number, one.cells))
+        or any(one is loose for loose in points.columns.fitting(catalogue.role, Fit.LOOSE))
+    ]
+    warnings = [*points.warnings, *points.columns.passed_over(catalogue.role, doubted)]
+    ids = Column("", [catalogue.finder.ids[place] for place in places], points.lines)
     sites: list[Site | None] = [
         Site(name, distance_m=round(gap, 1), x=x, y=y)
         for name, gap, (x, y) in zip(names, metres.tolist(), xy.tolist(), strict=True)
     ]
-    return SiteRows(IdTable(points.origin, ids, others, names, points.warnings), sites, True)
+    table = IdTable(ids, points.columns, names, warnings, points.left_out, crs)
+    return SiteRows(table, sites, are_points=True)
 
 
-def _lie_at(xy: Floats, ids: Column, catalogue: Catalogue, site_map: SiteMap) -> bool:
-    """Whether each point is the very place of the junction in its row."""
-    found = [catalogue.finder.matches(cell) for cell in ids.cells]
-    if catalogue.noun == "link" or not all(found):
-        return False
-    own = site_map.network.coordinates[[one[0] for one in found]]
-    return bool((site_map.metres_between(xy, own) <= _SAME_PLACE_M).all())
+def _best_fitting(readings: list[Points], declared: str | None, site_map: SiteMap) -> Points:
+    """Of several pairs of coordinates, the first that lies on the network; else the nearest."""
+    if len(readings) == 1:
+        return readings[0]
+    source = readings[0].columns.origin.name
+    gaps = [site_map.usual_gap(one.xy, declared, source) for one in readings]
+    points = readings[int(np.argmin(np.maximum(gaps, site_map.tolerance_m)))]
+    used = points.columns.used
+    used[:] = [replace(axis, guess="of several pairs this one fits the model") for axis in used]
+    return points
+
+
+def _labels(points: Points) -> list[str]:
+    """What an error calls each row."""
+    names = site_names(replace(points.columns, used=[]), len(points.xy), True)
+    word = points.columns.origin.row_word
+    pairs = zip(names, points.lines, strict=True)
+    return [shortened(name) or f"{word} {line}" for name, line in pairs]
+
+
+def _is_like_ids(column: Column, catalogue: Catalogue) -> bool:
+    cells = [cell for cell in column.cells if not is_no_id(cell, catalogue.finder)]
+    return 2 * sum(bool(catalogue.finder.matches(cell)) for cell in cells) > len(cells)
+
+
+def _points_agree(
+    ids: Column,
+    places: Indices,
+    metres: Floats,
+    xy: Floats,
+    catalogue: Catalogue,
+    site_map: SiteMap,
+) -> bool:
+    """Whether the rows name the places of their points. Numbers must lie at them exactly."""
+    named = np.array([next(iter(catalogue.finder.matches(cell)), -1) for cell in ids.cells])
+    if catalogue.noun == "link":
+        is_at, agrees = (named == places) & (metres <= SAME_PLACE_M), named == places
+    else:
+        away = site_map.metres_between(xy, site_map.network.coordinates[named])
+        is_at = (named >= 0) & (away <= SAME_PLACE_M)
+        agrees = is_at | (named == places)
+    if all(map(is_number, ids.cells)):
+        return bool(is_at.all())
+    return bool(agrees.mean() >= _AGREEING_SHARE)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from diagnosability.files.cells import words_of
 from diagnosability.files.numbers import is_gap
-from diagnosability.files.table import Kind, Table
+from diagnosability.files.table import Kind, Table, stated_columns
+from diagnosability.files.table_format import TableFormat
 from diagnosability.readings import vocabulary as words
 from diagnosability.readings.flags import announces_flags, holds_flags, subject_of
 from diagnosability.readings.traces import Wanted
@@ -23,7 +24,12 @@ class Annotation:
 
 
 def find_annotations(
-    table: Table, kinds: list[Kind], rest: list[int], wanted: Wanted, of_states: set[int]
+    table: Table,
+    kinds: list[Kind],
+    rest: list[int],
+    wanted: Wanted,
+    of_states: set[int],
+    form: TableFormat,
 ) -> list[Annotation]:
     """Find them among the `rest` of the columns.
 
@@ -32,7 +38,10 @@ def find_annotations(
     `of_states` hold links' states, even if they are headed as flags are.
     """
     roles = {index: _gives_units(table, index, kinds[index], wanted) for index in rest}
-    roles |= dict.fromkeys(of_states)
+    stated = dict.fromkeys(stated_columns(table, "unit", form), True)
+    stated |= dict.fromkeys(stated_columns(table, "quality", form), False)
+    others = [index for index in rest if form.roles_of(table.columns[index].name)]
+    roles |= dict.fromkeys([*of_states, *others]) | stated
     values = [index for index in rest if roles[index] is None and kinds[index] != "text"]
     marks = {index: role for index, role in roles.items() if role is not None}
     names = {i: subject_of(split_unit(table.columns[i].name)[0]) for i in values if marks}
@@ -47,7 +56,7 @@ def find_annotations(
     for index, gives_units in marks.items():
         peers = [i for i in marks if marks[i] == gives_units and not named.get(i)]
         targets = named.get(index) or _neighbours(index, peers, values)
-        subject = subjects[index]
+        subject = "" if index in stated else subjects[index]
         if words.PLANT.occur_in(subject) and not named.get(index):
             continue
         is_about_values = any(k.occur_in(subject) for k in (words.PRESSURE, words.FLOW, words.SITE))

@@ -13,7 +13,12 @@ from diagnosability.readings.meanings import USUAL_FLOW_UNIT, units_in_force
 from diagnosability.readings.sensor_health import dead_sensors, frozen_stretches
 from diagnosability.readings.series import Series, as_one
 from diagnosability.readings.tags import Logger
-from diagnosability.readings.totals import is_running_total, rates_of_total, rates_of_volumes
+from diagnosability.readings.totals import (
+    count_exchanges,
+    is_running_total,
+    rates_of_total,
+    rates_of_volumes,
+)
 from diagnosability.readings.traces import Record, Trace, Wanted
 from diagnosability.readings.units import Unit, is_flow_unit, to_cubic_metres_per_second
 
@@ -35,6 +40,11 @@ def with_flows(record: Record, wanted: Wanted, unit: str | None, argument: str) 
     return replace(record, traces=[flows.get(t, t) for t in record.traces], warnings=warnings)
 
 
+def unit_of(trace: Trace, given: str | None) -> str:
+    """The unit in which a meter's trace is read."""
+    return trace.meaning.unit or given or USUAL_FLOW_UNIT
+
+
 def _flow(record: Record, trace: Trace, unit: Unit, notes: dict[str, list[str]]) -> Floats:
     name, is_volume = shortened(trace.name), unit.kind == "volume"
     is_total = is_running_total(trace.times, trace.values, is_volume)
@@ -51,6 +61,9 @@ def _flow(record: Record, trace: Trace, unit: Unit, notes: dict[str, list[str]])
     if is_total:
         note = f"these only rise or start again, so they were read as running totals in {counted}"
         notes.setdefault(note, []).append(name)
+        if exchanges := count_exchanges(trace.times, trace.values):
+            note = "where the total leaps, as when a meter is exchanged, there is a gap"
+            notes.setdefault(note, []).append(f"{name} ({exchanges:,})")
         return rates_of_total(trace.times, trace.values) * unit.volume
     notes.setdefault(f"read as the volume of each interval, in {counted}", []).append(name)
     return rates_of_volumes(trace.times, trace.values) * unit.volume

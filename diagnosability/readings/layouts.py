@@ -11,7 +11,9 @@ import pandas as pd
 from diagnosability import limits
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.errors import InputError, some_of
+from diagnosability.files.accounts import Account, UsedColumn, file_name
 from diagnosability.files.cells import shortened
+from diagnosability.files.columns import which_column
 from diagnosability.files.ids import names_ids
 from diagnosability.files.numbers import (
     Column,
@@ -21,9 +23,16 @@ from diagnosability.files.numbers import (
     read_numbers,
 )
 from diagnosability.files.size import too_many
-from diagnosability.files.table import Kind, Table, kind_of_column, split_suffix
+from diagnosability.files.table import (
+    Kind,
+    Table,
+    kind_of_column,
+    split_suffix,
+    stated_columns,
+    without_columns,
+)
 from diagnosability.files.table_format import TableFormat
-from diagnosability.files.times import DAY_S, TimeAxis
+from diagnosability.files.times import DAY_S, TimeAxis, zone_marks
 from diagnosability.readings import vocabulary as words
 from diagnosability.readings.annotations import Annotation, find_annotations
 from diagnosability.readings.dropouts import dropouts
@@ -58,8 +67,10 @@ def read_layout(
     table: Table, titles: Sequence[str], wanted: Wanted, table_format: TableFormat
 ) -> Record:
     """`titles` are the names of the table's sheet and file, which may be that of its logger."""
+    headings = [column.name for column in table.columns if column.name]
+    table = without_columns(table, stated_columns(table, "unused", table_format))
     kinds = [kind_of_column(column) for column in table.columns]
-    axis, timing = find_time(table, kinds, wanted.is_name, table_format)
+    axis, timing, served = find_time(table, kinds, wanted.is_name, table_format)
     rest = [index for index in range(len(kinds)) if index not in timing]
     marks = any(
         has_decimal_marks(c) for c, k in zip(table.columns, kinds, strict=True) if k == "number"
@@ -69,15 +80,20 @@ def read_layout(
     for index in {state.column for state in states}:
         kinds[index] = kind_of_column(table.columns[index])
     of_states = {state.column for state in states if kinds[state.column] == "empty"}
-    annotations = find_annotations(table, kinds, rest, wanted, of_states)
+    annotations = find_annotations(table, kinds, rest, wanted, of_states, table_format)
     rest = sorted(set(rest) - {annotation.index for annotation in annotations} - of_states)
     if not states:
-        key = _find_names(table, kinds, rest, axis, wanted)
+        stated = iter(stated_columns(table, "tag", table_format))
+        key = next(stated, _find_names(table, kinds, rest, axis, wanted))
     if key is None:
         loggers, skipped = _wide(table, kinds, rest, wanted)
     else:
         numeric = [index for index in rest if index != key and kinds[index] == "number"]
-        loggers, skipped = _long(table, numeric, key, wanted)
+        loggers, skipped = _long(table, numeric, key, wanted, table_format)
+        heading = table.columns[key].name
+        is_sure = kinds[key] == "text" or _heads_names(heading) or table_format.roles_of(heading)
+        guess = "" if is_sure else "its values name loggers"
+        served.append(UsedColumn(heading, "tag", guess=guess))
         if axis.kind == "rows":
             axis = replace(axis, values=_occurrence(table.columns[key].cells))
         if axis.passes_midnight:
@@ -86,9 +102,16 @@ def read_layout(
     numeric = [index for index in rest if kinds[index] == "number" and index != key]
     is_single = numeric and not loggers and not states and (key is None or len(skipped) == 1)
     if is_single and (name := logger_named_by(table, titles, wanted, warnings)):
-        column = _value_column(table, numeric, wanted.is_flow(name))
+        column = _value_column(table, numeric, wanted.is_flow(name), table_format)
         loggers, skipped = [_Logger(name, column, slice(None))], []
     read = frozenset(logger.column for logger in loggers)
+    for logger in {one.column: one for one in loggers if key is not None or is_single}.values():
+        served.append(_served_as_value(table.columns[logger.column].name, numeric, table_format))
+    served += [
+        UsedColumn(table.columns[one.index].name, "unit" if one.gives_units else "quality")
+        for one in annotations
+        if one.targets & read
+    ]
     for index in rest if loggers else ():
         if kinds[index] == "text" and index != key and index not in read:
             cells = np.array(table.columns[index].cells, dtype=object)[loggers[0].rows].tolist()
@@ -97,7 +120,24 @@ def read_layout(
     traces += [
         _state_trace(whole, state, annotations, axis, table_format, warnings) for state in states
     ]
-    return Record(table.origin.name, axis.kind, traces, skipped, warnings, axis.date_order, marks)
+    in_use = {one.heading for one in served} | {trace.name for trace in traces}
+    account = Account(
+        file=file_name(table.origin.name),
+        read_as="",
+        rows=len(axis.values),
+        columns=tuple(served),
+        unused=tuple(name for name in dict.fromkeys([*headings, *skipped]) if name not in in_use),
+    )
+    record = Record(table.origin.name, axis.kind, traces, skipped, warnings, axis.date_order, marks)
+    return replace(record, account=account, zone_marks=zone_marks(axis))
+
+
+def _served_as_value(heading: str, numeric: list[int], table_format: TableFormat) -> UsedColumn:
+    rest = split_unit(heading)[0]
+    for kind in (words.VALUE, words.PRESSURE, words.FLOW):
+        rest = kind.removed_from(rest)
+    is_guess = len(numeric) > 1 and rest and not table_format.roles_of(heading)
+    return UsedColumn(heading, "value", guess="its heading suits best" if is_guess else "")
 
 
 def side_by_side(table: Table, wanted: Wanted) -> list[tuple[Table, list[str]]]:
@@ -141,7 +181,7 @@ def _find_names(
     for index in rest:
         is_headed = names_ids(columns[index].name)
         may_name = is_headed or kinds[index] == "text"
-        may_name |= not words.SITE.removed_from(columns[index].name) and bool(columns[index].name)
+        may_name |= _heads_names(columns[index].name)
         if not set(numeric) - {index} or not (may_name or times_repeat):
             continue
         names = list(dict.fromkeys(filter(None, columns[index].cells)))
@@ -154,8 +194,18 @@ def _find_names(
             continue
         is_label = is_headed and (len(names) > 1 or len(numeric) == 1) and kinds[index] == "text"
         if known or is_label or (times_repeat and len(names) > 1):
-            merits[index] = (known, is_headed, len(names))
+            merits[index] = (
+                bool(known) and _heads_names(columns[index].name),
+                known,
+                is_headed,
+                len(names),
+            )
     return max(merits, key=merits.__getitem__, default=None)
+
+
+def _heads_names(heading: str) -> bool:
+    """As 'Node' and 'Logger ID' do, and 'Fire station' does not."""
+    return bool(heading) and not words.SITE.removed_from(heading)
 
 
 def _wide(
@@ -172,7 +222,7 @@ def _wide(
 
 
 def _long(
-    table: Table, numeric: list[int], key: int, wanted: Wanted
+    table: Table, numeric: list[int], key: int, wanted: Wanted, table_format: TableFormat
 ) -> tuple[list[_Logger], list[str]]:
     names = table.columns[key]
     cells = list(names.cells)
@@ -187,7 +237,10 @@ def _long(
         raise InputError(f"{where}: {shortened(name)} has no numbers in this table.")
     if len(kept) > limits.MAX_COLUMNS:
         raise too_many(table.origin.name, "names", limits.MAX_COLUMNS)
-    columns = {kind: _value_column(table, numeric, kind) for kind in set(map(wanted.is_flow, kept))}
+    columns = {
+        kind: _value_column(table, numeric, kind, table_format)
+        for kind in set(map(wanted.is_flow, kept))
+    }
     loggers = [_Logger(name, columns[wanted.is_flow(name)], at) for name, at in kept.items()]
     return loggers, [name for name in rows if name not in kept]
 
@@ -199,7 +252,9 @@ def _rows_by_name(cells: list[str]) -> dict[str, Indices]:
     return dict(zip(numbers, parts, strict=True))
 
 
-def _value_column(table: Table, numeric: list[int], is_flow: bool | None) -> int:
+def _value_column(
+    table: Table, numeric: list[int], is_flow: bool | None, table_format: TableFormat
+) -> int:
     """Among a logger's channels, choose the one that is headed as what is wanted."""
 
     def merit(index: int) -> int:
@@ -210,16 +265,14 @@ def _value_column(table: Table, numeric: list[int], is_flow: bool | None) -> int
             return -1
         if unit or says_flow or words.PRESSURE.occur_in(heading):
             return 2 if is_flow in (None, says_flow) else -1
-        return words.VALUE.occur_in(heading)
+        # A plain 'Value' is exact, and so beats 'Design pressure' beside it.
+        return words.VALUE.occur_in(heading) * (1 if words.VALUE.removed_from(heading) else 3)
 
+    numeric = stated_columns(table, "value", table_format) or numeric
     best = max(map(merit, numeric))
     choices = [index for index in numeric if merit(index) == best]
     if len(choices) > 1:
-        headings = some_of([shortened(table.columns[index].name) for index in choices])
-        raise InputError(
-            f"{table.origin.name}: the values can be in columns {headings}. "
-            "Keep just one of them, under the heading 'value'."
-        )
+        raise which_column(table.origin, "value", [table.columns[at].name for at in choices])
     return choices[0]
 
 

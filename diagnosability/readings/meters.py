@@ -7,12 +7,13 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError, some_of
+from diagnosability.files.accounts import UsedColumn
 from diagnosability.files.cells import shortened
 from diagnosability.files.ids import IdFinder
 from diagnosability.files.table import Source
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.model import Network
-from diagnosability.readings.flows import with_flows
+from diagnosability.readings.flows import unit_of, with_flows
 from diagnosability.readings.loggers import Readings
 from diagnosability.readings.records import read_record
 from diagnosability.readings.series import Series, as_one, tabulate
@@ -67,9 +68,17 @@ def read_demands(
     """Return the metered junctions, and their demands in m³/s."""
     wanted = wanted_demands(network)
     matches = functools.partial(_junctions_named, IdFinder(network.junction_ids))
-    series = tabulate(
-        with_flows(read_record(source, table_format, wanted), wanted, unit, "flow_unit")
+    record = read_record(source, table_format, wanted)
+    uses = (
+        UsedColumn(
+            trace.name,
+            f"demand at {network.node_ids[matches(trace.name)[0]]}",
+            unit_of(trace, unit),
+        )
+        for trace in record.traces
     )
+    record.accounted("demands", uses, table_format)
+    series = tabulate(with_flows(record, wanted, unit, "flow_unit"))
     unknown = [shortened(name) for name in series.skipped]
     if not series.columns:
         raise InputError(

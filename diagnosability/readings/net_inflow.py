@@ -9,12 +9,13 @@ import numpy as np
 
 from diagnosability.arrays import Floats
 from diagnosability.errors import InputError, did_you_mean, some_of
+from diagnosability.files.accounts import UsedColumn
 from diagnosability.files.cells import shortened
 from diagnosability.files.ids import IdFinder
 from diagnosability.files.table import Source
 from diagnosability.files.table_format import TableFormat
 from diagnosability.readings.clocks import held
-from diagnosability.readings.flows import with_flows
+from diagnosability.readings.flows import unit_of, with_flows
 from diagnosability.readings.meanings import Meaning
 from diagnosability.readings.records import read_record
 from diagnosability.readings.sensor_health import frozen_stretches
@@ -67,6 +68,12 @@ def read_meters(
             "with its unit, as in 'time (h)'."
         )
     record = replace(record, traces=[trace for group in groups for trace in group])
+    uses = (
+        UsedColumn(trace.name, "inflow" if name in inlets else "outflow", unit_of(trace, unit))
+        for name, group in zip(names, groups, strict=True)
+        for trace in group
+    )
+    record.accounted("flows", uses, table_format)
     series = tabulate(with_flows(record, wanted, unit, argument), interpolate=False)
     warnings, columns = list(series.warnings), iter(series.values.T)
     flows = [

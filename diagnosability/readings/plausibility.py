@@ -127,6 +127,16 @@ def _seem_absolute(excesses: Floats) -> Mask:
     return np.zeros(len(excesses), dtype=bool)
 
 
+def modelled_head(network: Network, node: int) -> float:
+    """A source's mean head over the model's day; its elevation if the model cannot be solved."""
+    try:
+        day = [one for one in _sample_day(network) if one.converged]
+    except EpanetError:
+        day = []
+    heads = [one.conditions.source_heads[node - network.junction_count] for one in day]
+    return float(np.mean(heads or network.elevations[node]))
+
+
 def _modelled_pressures(network: Network, sensors: Indices) -> Floats | None:
     """The lowest and highest pressures of the model's day; None where they are no yardstick."""
     try:

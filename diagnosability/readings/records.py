@@ -1,7 +1,7 @@
 """Read a record from all its pieces: files, folders, and the sheets of workbooks."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from diagnosability import limits
 from diagnosability.errors import InputError, some_of
+from diagnosability.files.accounts import Account, file_name
 from diagnosability.files.cells import shortened
 from diagnosability.files.grid import Grid, read_grids, split_at_spaces
 from diagnosability.files.numbers import is_number
@@ -18,6 +19,7 @@ from diagnosability.files.sources import Pieces, find_pieces
 from diagnosability.files.stamps import is_stamp
 from diagnosability.files.table import Source, read_table
 from diagnosability.files.table_format import TableFormat
+from diagnosability.files.zones import offset_name, usual_zone
 from diagnosability.readings.layouts import read_layout, side_by_side
 from diagnosability.readings.state_columns import status_named
 from diagnosability.readings.traces import Record, Trace, Wanted, explain_clashes, in_order
@@ -63,13 +65,41 @@ def read_record(source: Source | Record, table_format: TableFormat, wanted: Want
         name = pieces.name if len(read) > 1 else ranked[0].name
         return replace(ranked[0], name=name, skipped=list(skipped))
     name = pieces.name if len(kept) > 1 else kept[0].record.name
+    marks = np.concatenate([one.record.zone_marks for one in kept])
+    if not table_format.timezone and (usual := zone_of_pieces([one.record for one in kept])):
+        moved = read_record(source, replace(table_format, timezone=usual), wanted)
+        note = (
+            f"{name}: the files state different zones, and all were moved to {usual}. "
+            "Name the network's zone with `timezone`."
+        )
+        return replace(
+            moved, warnings=[note, *(w for w in moved.warnings if "`timezone` had" not in w)]
+        )
     warnings = [*pieces.warnings, *_fewer([w for one in kept for w in one.record.warnings])]
     left_out = [one.record.name for one in read if one not in kept] + [name for name, _ in faults]
-    warnings += _account(pieces.name, kept, left_out)
+    warnings += _notes_on_pieces(pieces.name, kept, left_out)
     warnings += _idle_options(name, kept, table_format)
     traces = _joined([one.record for one in kept], warnings)
     skipped = dict.fromkeys(name for one in kept for name in one.record.skipped)
-    return Record(name, kept[0].record.kind, traces, list(skipped), warnings)
+    accounts = [one.record.account for one in kept if one.record.account]
+    zones = " and ".join(map(offset_name, np.unique(marks[:, 1])))
+    moved_to = f", moved to {table_format.timezone}" * bool(table_format.timezone)
+    account = Account(
+        file=file_name(name),
+        read_as="",
+        rows=sum(one.rows for one in accounts),
+        columns=tuple(dict.fromkeys(column for one in accounts for column in one.columns)),
+        unused=tuple(dict.fromkeys(heading for one in accounts for heading in one.unused)),
+        timezone=zones + moved_to if zones else None,
+    )
+    record = Record(name, kept[0].record.kind, traces, list(skipped), warnings + account.guesses)
+    return replace(record, account=account, zone_marks=marks)
+
+
+def zone_of_pieces(records: Sequence[Record]) -> str | None:
+    """The commonest zone of pieces that keep different clocks; None if they keep one."""
+    marks = [record.zone_marks for record in records if len(record.zone_marks)]
+    return usual_zone(*np.concatenate(marks).T) if len(marks) > 1 else None
 
 
 def _pieces(pieces: Pieces, table_format: TableFormat) -> Iterator[_Piece | tuple[str, InputError]]:
@@ -198,7 +228,7 @@ def _repeats(record: Record, other: Record) -> bool:
     return False
 
 
-def _account(name: str, kept: list[_Read], left_out: list[str]) -> list[str]:
+def _notes_on_pieces(name: str, kept: list[_Read], left_out: list[str]) -> list[str]:
     """Say which sheets and files were not used, and where one logger spans several sheets."""
     notes = []
     if left_out:

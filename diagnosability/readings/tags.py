@@ -9,8 +9,10 @@ from pathlib import Path
 from diagnosability.epanet.codes import LinkKind
 from diagnosability.errors import InputError, did_you_mean, some_of
 from diagnosability.files.cells import shortened, words_of
+from diagnosability.files.columns import Columns
 from diagnosability.files.grid import Grid, read_grid
-from diagnosability.files.ids import IdFinder
+from diagnosability.files.headings import Fit, fit, names_measure
+from diagnosability.files.ids import IdFinder, names_ids
 from diagnosability.files.numbers import Column, is_gap, is_number_or_blank, read_numbers
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.model import Network
@@ -30,18 +32,7 @@ PRESSURE_VALVES = (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV)
 _AT_NODES = ("pressure", "head", "level")
 _STATES = ("status", "speed", "setting")
 _MEASURES = (*_AT_NODES, "flow", *_STATES)
-_HEADINGS = {
-    "tag": {"tag", "tags", "tagname", "logger", "sensor", "name"},
-    "node": {"node", "nodeid", "junction", "tank"},
-    "link": {"link", "linkid", "pipe"},
-    "elevation": {"elevation", "elev"},
-    "offset": {"offset"},
-}
-# These must be the whole heading, because 'Offset unit' or 'Unit name' is something else.
-_WHOLE_HEADINGS = {
-    "measures": {"measures", "measure", "quantity"},
-    "unit": {"unit", "units", "uom", "engineering unit", "engineering units"},
-}
+_ROLES = ("node", "link", "measures", "unit", "elevation", "offset", "tag")
 _MOST_TITLE_ROWS = 10
 
 
@@ -118,7 +109,7 @@ class Tags:
         if logger.measures == "status" and own and in_heading and not is_bare_tag:
             raise logger.contradicted(table, heading, stated.unit)
         if listed is None:
-            return stated
+            return self._without_lookalike(heading, stated, logger)
         if is_bare_tag and in_heading:
             own = None
         if stated.doubt == "%":
@@ -126,6 +117,15 @@ class Tags:
         if own and (own.kind != listed.kind or not math.isclose(own.size, listed.size)):
             raise logger.contradicted(table, heading, stated.unit)
         return Meaning(logger.unit, is_absolute=stated.is_absolute, is_listed=True)
+
+    def _without_lookalike(self, heading: str, stated: Meaning, logger: Logger) -> Meaning:
+        """In a heading that is a tag, such as 'PT-1 (North)' or 'INLET_FT', no unit is in doubt."""
+        if not self._finder.matches(heading):
+            return stated
+        if stated.doubt and stated.doubt in heading and not logger.is_state:
+            return replace(stated, doubt="")
+        is_alien = logger.is_meter and is_pressure_unit(stated.unit)
+        return Meaning() if is_alien and heading.endswith(stated.unit) else stated
 
     def as_links(self, network: Network, names: list[str]) -> list[str]:
         """These meters' names, with each that is a meter's tag replaced by its link's ID."""
@@ -149,13 +149,13 @@ def read_tags(
             f"`loggers` must be a file, not {type(path).__name__}.", argument="loggers"
         )
     grid = read_grid(Path(path), table_format)
-    header, columns = _header(grid)
+    finders = {"node": IdFinder(network.node_ids), "link": IdFinder(network.link_ids)}
+    header = _header(grid, table_format)
     rows, warnings = range(header + 1, len(grid.rows)), list(grid.warnings)
-    cells = {
-        name: [grid.cell(row, columns[name]) if name in columns else "" for row in rows]
-        for name in (*_HEADINGS, *_WHOLE_HEADINGS)
-    }
-    headings = dict.fromkeys(_HEADINGS, "") | {n: grid.cell(header, c) for n, c in columns.items()}
+    columns = Columns.of(grid, grid.rows[header], rows, table_format)
+    taken = _take_columns(columns, finders, warnings)
+    cells = {role: list(one.cells) if one else [""] * len(rows) for role, one in taken.items()}
+    headings = {role: one.name if one else "" for role, one in taken.items()}
     elevations, offsets = (
         _numbers(grid, headings[name], cells[name], rows, table_format, warnings)
         for name in ("elevation", "offset")
@@ -163,7 +163,6 @@ def read_tags(
     height_unit, offset_unit = (split_unit(headings[name])[1] for name in ("elevation", "offset"))
     if height_unit and not is_pressure_unit(height_unit):
         raise InputError(f"{grid.origin.name}: {headings['elevation']} is not in a unit of length.")
-    finders = {"node": IdFinder(network.node_ids), "link": IdFinder(network.link_ids)}
     loggers: dict[str, Logger] = {}
     for at, (row, tag) in enumerate(zip(rows, cells["tag"], strict=True)):
         named = [
@@ -193,7 +192,34 @@ def read_tags(
             raise InputError(f"{grid.at(row)}: {shortened(tag)} is given otherwise further up.")
     if not loggers:
         raise InputError(f"{grid.origin.name}: the table lists no logger.")
-    return Tags(loggers, tuple(warnings))
+    return Tags(loggers, (*warnings, *columns.account("loggers", len(loggers))))
+
+
+def _take_columns(
+    columns: Columns, finders: dict[str, IdFinder], warnings: list[str]
+) -> dict[str, Column | None]:
+    """Nothing can bear out an elevation or an offset, so their headings must be exact."""
+    taken = {role: columns.headed(role) for role in _ROLES}
+    for role, finder in finders.items():
+
+        def are_ids(column: Column, finder: IdFinder = finder) -> bool:
+            cells = [cell for cell in column.cells if not is_gap(cell)]
+            known = sum(bool(finder.matches(cell)) for cell in cells)
+            placed = (taken[other] for other in finders)
+            rows = zip(column.cells, *(one.cells for one in placed if one), strict=True)
+            is_needed = all(sum(not is_gap(cell) for cell in row) < 2 for row in rows)
+            return 2 * known > len(cells) and is_needed and not names_measure(column.name)
+
+        taken[role] = taken[role] or columns.guessed(role, are_ids, f"its values are {role}s")
+    for role in ("elevation", "offset"):
+        loose = [] if taken[role] else columns.fitting(role, Fit.LOOSE)
+        warnings += columns.passed_over(role, loose)
+    if not taken["tag"]:
+        loose = [one for one in columns.fitting("tag", Fit.LOOSE) if not names_measure(one.name)]
+        plain = [one for one in loose if names_ids(one.name) and len(words_of(one.name)) == 1]
+        guess = "" if len(plain) == 1 else "no heading suits better"
+        taken["tag"] = columns.take_only("tag", plain or loose[:1], guess)
+    return taken
 
 
 def _described(network: Network, logger: Logger, measures: str, unit: str) -> Logger:
@@ -260,24 +286,18 @@ def _unit_fault(logger: Logger) -> str:
     return "" if fits else f"{unit} is no unit for this {measures}. {advice}"
 
 
-def _header(grid: Grid) -> tuple[int, dict[str, int]]:
+def _header(grid: Grid, table_format: TableFormat) -> int:
     for row, cells in enumerate(grid.rows[:_MOST_TITLE_ROWS]):
-        columns: dict[str, int] = {}
-        for at, cell in enumerate(cells):
-            for name, headings in _WHOLE_HEADINGS.items():
-                if " ".join(words_of(cell)) in headings:
-                    columns.setdefault(name, at)
-        # 'Logger elevation' is an elevation and 'node name' a node, so the tag is taken last.
-        for name in reversed(_HEADINGS):
-            free = (at for at in range(len(cells)) if at not in columns.values())
-            fitting = [at for at in free if _HEADINGS[name] & set(words_of(cells[at]))]
-            if fitting:
-                columns[name] = min(fitting, key=lambda at: words_of(cells[at]) != [name])
-        if "tag" in columns and {"node", "link"} & set(columns):
-            return row, columns
+        tags, nodes, links = (
+            {at for at, cell in enumerate(cells) if fit(cell, role, table_format)}
+            for role in ("tag", "node", "link")
+        )
+        if tags and (nodes or links) and len(tags | nodes | links) > 1:
+            return row
     found = some_of([shortened(cell) for cell in grid.rows[0]]) if grid.rows else "nothing"
     raise InputError(
-        f"{grid.origin.name}: it needs the headings tag, and node or link, but starts with {found}."
+        f"{grid.origin.name}: it needs the headings tag, and node or link, but starts with "
+        f'{found}. Other headings can be named, as in `column="tag=..."`.'
     )
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from diagnosability.errors import InputError, did_you_mean, some_of
+from diagnosability.files.accounts import UsedColumn
 from diagnosability.files.cells import shortened, words_of
 from diagnosability.files.numbers import Column, to_number
-from diagnosability.files.stamps import is_stamp, read_clock, split_stamp
-from diagnosability.files.table import Kind, Table
+from diagnosability.files.stamps import is_stamp, read_clock, read_date, split_stamp
+from diagnosability.files.table import Kind, Table, stated_columns
 from diagnosability.files.table_format import TableFormat
 from diagnosability.files.times import (
     HOUR_S,
@@ -21,10 +22,18 @@ from diagnosability.files.times import (
     read_counted_time,
     read_stamps,
 )
-from diagnosability.files.zones import StatedZone, named_zone, offsets_in, to_local, zone_in
+from diagnosability.files.zones import (
+    StatedZone,
+    named_zone,
+    offsets_in,
+    to_local,
+    zone_in,
+    zone_of_heading,
+)
 from diagnosability.readings import vocabulary as words
 
 _CALENDAR_FIELDS = ("year", "month", "day", "hour", "minute", "second")
+_LAST_DUMMY_DAY = 10_957  # 2000-01-01. Databases put such a date before a bare time of day.
 
 
 @dataclass(frozen=True)
@@ -38,11 +47,15 @@ class _Dating:
 
 def find_time(
     table: Table, kinds: list[Kind], is_name: Callable[[str], bool], table_format: TableFormat
-) -> tuple[TimeAxis, set[int]]:
-    """Return the local time of each row, and the columns that say nothing else."""
+) -> tuple[TimeAxis, set[int], list[UsedColumn]]:
+    """Return the local time of each row, all columns of times or zones, and those that served."""
     axis, used, timing = _find_axis(table, kinds, is_name, table_format)
-    zoned = [i for i, column in enumerate(table.columns) if words.ZONE.occur_in(column.name)]
-    zoned = [index for index in zoned if index not in used]
+    served = [_served_as_time(table.columns[at], kinds[at], table_format) for at in used]
+    zoned = stated_columns(table, "zone", table_format) or [
+        index
+        for index, column in enumerate(table.columns)
+        if words.ZONE.occur_in(column.name) and index not in used
+    ]
     timezone, warnings = table_format.timezone, list(axis.warnings)
     offsets = np.full(len(axis.values), np.nan) if axis.offsets is None else axis.offsets
     if axis.kind == "dated" and np.isnan(offsets).all():
@@ -53,6 +66,7 @@ def find_time(
                     offsets[cells == text] = offsets_in(
                         stated, axis.values[cells == text], timezone
                     )
+                    served.append(UsedColumn(table.columns[index].name, "zone"))
         if np.isnan(offsets).all() and (stated := _stated_zone(table, used, warnings)):
             offsets = offsets_in(stated, axis.values, timezone)
     if timezone and named_zone(timezone) and np.isnan(offsets).all():
@@ -61,13 +75,23 @@ def find_time(
             "own. If they are in UTC, say so in their heading: 'time (UTC)'."
         )
     local = to_local(table.origin.name, axis.values, offsets, timezone, warnings)
-    return replace(axis, values=local, warnings=warnings), {*timing, *zoned}
+    axis = replace(axis, values=local, warnings=warnings, offsets=offsets)
+    return axis, {*timing, *zoned}, served
+
+
+def _served_as_time(column: Column, kind: Kind, table_format: TableFormat) -> UsedColumn:
+    """Stamps speak for themselves, but numbers under 'Response time' could be anything."""
+    others = {*words.TIME.removed_from(column.name).split()} - {*SECONDS_IN, *STEP_WORDS, "in"}
+    is_stated = table_format.time_column or table_format.roles_of(column.name)
+    is_guess = kind == "number" and others - {*_CALENDAR_FIELDS, "unnamed", "0"} and not is_stated
+    guess = "no other column can be that" if is_guess and not _counts_dates(column) else ""
+    return UsedColumn(column.name, "time", guess=guess)
 
 
 def _stated_zone(table: Table, used: tuple[int, ...], warnings: list[str]) -> StatedZone | None:
     """The zone in the time's own heading, or else in a remark that is not about another time."""
     for index in used:
-        if stated := zone_in(table.columns[index].name):
+        if stated := zone_of_heading(table.columns[index].name):
             return stated
     if any("local" in words_of(table.columns[index].name) for index in used):
         return None
@@ -76,8 +100,11 @@ def _stated_zone(table: Table, used: tuple[int, ...], warnings: list[str]) -> St
     others = [text for text in remarks if not words.HANDLED.occur_in(text) or "time" in text]
     undated = [text for text in others if not re.search(r"(?<![-+\d])\d+:\d\d", text)]
     for text in declared or undated:
-        if stated := zone_in(text, is_declared=bool(declared)):
-            return stated
+        # A zone's bare name must follow the word that announces it, or be all that a remark says.
+        parts = (words.ZONE if declared else words.TIME).after_each(text)
+        for part in [*parts, text if text.strip("# ") in ("UTC", "GMT") else f"note {text}"]:
+            if stated := zone_in(part, is_declared=bool(declared)):
+                return stated
     if declared and "local" not in words_of(declared[0]):
         warnings.append(
             f"{table.origin.name}: the time zone in '{shortened(declared[0])}' is not known, so "
@@ -101,7 +128,8 @@ def _find_axis(
     calendar = {columns[index].name.casefold(): index for index in numeric}
     datings, notes = _datings(columns, stamped, counted), list[str]()
     timing = {*stamped, *counted}
-    if (asked := _asked_column(table, table_format.time_column, datings, notes)) is not None:
+    asked = _asked_column(table, table_format.time_column, datings, notes)
+    if (asked := next(iter(stated_columns(table, "time", table_format)), asked)) is not None:
         own = _Dating(columns[asked], (asked,), kinds[asked] == "number")
         datings = [next((one for one in datings if asked in one.indices), own)]
     if datings:
@@ -146,6 +174,8 @@ def _asked_column(
 
 def _datings(columns: list[Column], stamped: list[int], counted: list[int]) -> list[_Dating]:
     dated = [i for i in stamped if any(split_stamp(cell)[0] for cell in _few(columns[i]))]
+    days = [columns[index] for index in dated if not _has_clock(columns[index])]
+    dated = [index for index in dated if not _has_dummy_date(columns[index], days)]
     numbered = [index for index in counted if _counts_dates(columns[index])]
     clocks = [index for index in stamped if index not in dated]
     hours = [i for i in counted if i not in numbered and _is_time_of_day(columns[i])]
@@ -156,7 +186,8 @@ def _datings(columns: list[Column], stamped: list[int], counted: list[int]) -> l
             datings.append(_Dating(column, (index,)))
             continue
         partner = min(clocks or hours, key=lambda other: abs(other - index - 0.5))
-        times = columns[partner].cells if clocks else _as_clocks(columns[partner])
+        times = [split_stamp(cell)[1] for cell in columns[partner].cells]
+        times = times if clocks else _as_clocks(columns[partner])
         pairs = zip(column.cells, times, strict=True)
         cells = [f"{split_stamp(date)[0]} {time}" if date and time else "" for date, time in pairs]
         name = f"{column.name} {columns[partner].name}"
@@ -164,6 +195,15 @@ def _datings(columns: list[Column], stamped: list[int], counted: list[int]) -> l
     if dated or len(numbered) > 1:
         return datings + [_Dating(columns[index], (index,), True) for index in numbered]
     return [_Dating(columns[index], (index,)) for index in clocks]
+
+
+def _has_dummy_date(column: Column, days: list[Column]) -> bool:
+    """Whether times of day all bear one date, which a column of the real `days` belies."""
+    dates = {read_date(split_stamp(cell)[0]) for cell in _few(column)}
+    if len(dates) > 1 or not days or not _has_clock(column) or not (date := dates.pop()):
+        return False
+    is_called_date = any(not words.TIME.removed_from(one.name) for one in days)
+    return is_called_date or (date.dmy or date.mdy or 0) <= _LAST_DUMMY_DAY
 
 
 def _time_of_measurement(table: Table, datings: list[_Dating], notes: list[str]) -> _Dating:

@@ -1,5 +1,7 @@
 """Turn a meter's volumes into flows: those of each interval, or a counter that may start again."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,8 @@ from diagnosability.files.times import DAY_S, HOUR_S
 
 _FEWEST_RISES = 10
 _LONGEST_RISE_OF_A_FLOW_S = 20 * HOUR_S
+_LEAP = 20
+"""No burst multiplies the peak flow by this, and then ends within one interval."""
 
 
 def is_running_total(times: Floats, values: Floats, is_volume: bool) -> bool:
@@ -18,10 +22,12 @@ def is_running_total(times: Floats, values: Floats, is_volume: bool) -> bool:
     times, values = _counted(times, values)
     changes = np.diff(values)
     rises = changes[changes > 0]
-    if len(rises) < (3 if is_volume else max(_FEWEST_RISES, len(changes) // 4)):
+    if len(rises) < (3 if is_volume else _FEWEST_RISES):
         return False
     restarts = _restarts(values)
-    falls = int((changes < 0).sum() - restarts.sum())
+    falls = int(((changes < 0) & ~restarts).sum())
+    if not is_volume and len(rises) < len(changes) // 4 and 10 * (changes < 0).sum() > len(rises):
+        return False
     # A pump that starts and stops also falls to nothing, but gets to its top in one step.
     builds_up = not restarts.any() or np.median(values[:-1][restarts]) > 2 * np.quantile(rises, 0.9)
     if not builds_up or len(rises) < 2 * restarts.sum():
@@ -39,11 +45,16 @@ def rates_of_total(times: Floats, values: Floats) -> Floats:
     is_by_clock = len(np.unique((moments[1:][restarts] % DAY_S / HOUR_S).round() % 24)) <= 2
     is_whole = is_by_clock & (restarts.sum() > 1) & (counts[1:] > 0)
     gains = np.where(restarts, np.where(is_whole, counts[1:], np.nan), gains)
+    gains[_exchanges(counts)] = np.nan
     # The mean over a long gap is not the flow at its end, and a restart may hide in it.
     gains[steps > 1.5 * np.quantile(steps, 0.9)] = np.nan
     rates = np.full(len(values), np.nan)
-    rates[np.searchsorted(times, moments[1:])] = gains / steps
+    rates[np.searchsorted(times, moments[1:])] = _rates(gains, steps)
     return rates
+
+
+def count_exchanges(times: Floats, values: Floats) -> int:
+    return int(_exchanges(_counted(times, values)[1]).sum())
 
 
 def rates_of_volumes(times: Floats, volumes: Floats) -> Floats:
@@ -51,8 +62,35 @@ def rates_of_volumes(times: Floats, volumes: Floats) -> Floats:
     known = ~np.isnan(volumes)
     steps = pd.Series(np.diff(times[known])).rolling(9, 1, center=True).median().to_numpy()
     rates = volumes.copy()
-    rates[known] /= np.r_[steps[0], steps]
+    rates[known] = _rates(volumes[known], np.r_[steps[0], steps])
     return rates
+
+
+def _rates(gains: Floats, steps: Floats) -> Floats:
+    """A count that has not moved is water not yet counted, if it then moves by its least step.
+
+    So it is if the count then leaps to catch up. Otherwise the flow had stopped, as a pump's does.
+    """
+    rates, moves = gains / steps, np.flatnonzero(gains)
+    if not len(rises := gains[gains > 0]):
+        return rates
+    in_steps = gains / rises.min()
+    is_coarse = np.nanmax(np.abs(in_steps - in_steps.round())) < 0.01
+    is_late = (is_coarse & (in_steps.round() == 1)) | (gains > 3 * np.quantile(rises, 0.9))
+    for last, row in pairwise([-1, *moves.tolist()]):
+        if is_late[row] and row > last + 1:
+            rates[last + 1 : row + 1] = gains[row] / steps[last + 1 : row + 1].sum()
+    return rates
+
+
+def _exchanges(counts: Floats) -> Mask:
+    """The intervals in which a total falls or leaps by more than any flow explains."""
+    changes = np.diff(counts)
+    peak = np.quantile(changes[changes > 0], 0.9) if (changes > 0).any() else np.inf
+    before, after = np.r_[np.inf, changes[:-1]], np.r_[changes[1:], 0]
+    is_alone = (changes > _LEAP * np.abs(after)) & (before != 0)
+    leaps = (changes > _LEAP * peak) & is_alone & (np.r_[0, changes[:-1]] < changes / _LEAP)
+    return np.asarray(leaps | ((changes < -peak) & ~_restarts(counts)))
 
 
 def _counted(times: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """Each logger's readings on its own clock, before they are put into one table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import InputError
+from diagnosability.files.accounts import Account, UsedColumn, keep_account
+from diagnosability.files.table_format import TableFormat
 from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.readings.meanings import Meaning
 from diagnosability.readings.tags import Logger, Tags
@@ -55,6 +57,16 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     date_order: Literal["dmy", "mdy"] | None = None
     has_decimal_marks: bool = False
+    account: Account | None = None
+    """Of its files, with the columns that are no traces. Its reader knows what those stand for."""
+    zone_marks: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """For each hour whose zone is stated: its instant, and the seconds that it is ahead of UTC."""
+
+    def accounted(self, read_as: str, traces: Iterable[UsedColumn], form: TableFormat) -> None:
+        """Keep the account, with what each trace was read as."""
+        if self.account:
+            columns = tuple(dict.fromkeys([*self.account.columns, *traces]))
+            keep_account(form, replace(self.account, read_as=read_as, columns=columns))
 
 
 def with_listed_units(record: Record, tags: Tags) -> Record:

@@ -38,6 +38,8 @@ class Unit:
     """The m³ that a meter's counter would count in: a litre for L/s."""
     is_absolute: bool = False
     """Whether a pressure is counted from a vacuum, and not from the atmosphere."""
+    is_head: bool = False
+    """Whether it is a height above the country's datum, as mAOD is."""
 
 
 def _key(unit: str) -> str:
@@ -54,7 +56,7 @@ def _spellings(sizes: dict[float, str]) -> dict[str, float]:
 _PRESSURES = _spellings(
     {
         METRES_IN["m"]: "m metre metres meter meters metri metros mh2o mwc mws mwk mvp mca mcda "
-        "mce mwg mhd mhead maod masl mss м мводст 米",
+        "mce mwg mhd mhead м мводст 米",
         METRES_IN["bar"]: "bar bars bares бар 巴",
         METRES_IN["kPa"]: "kpa kilopascal kilopascals kn/m2 кпа 千帕",
         METRES_IN["psi"]: "psi lb/in2 lbf/in2",
@@ -73,6 +75,10 @@ _PRESSURES = _spellings(
 )
 _PRESSURE_DATUM = re.compile(
     r"(.+?),?(?:(abs(?:olut[eao]?)?|ass|абс)|gauge|rel(?:ative?)?|изб)|(.*(?:bar|psi|pa))(?:(a)|[gu])"
+)
+_ABOVE_DATUM = re.compile(
+    r"(m|metres|meters|ft|feet)\+?(?:above)?(?:a?od|a?sl|a?msl|(?:mean)?sealevel|datum|ahd|rl|nap|taw"
+    r"|ngf|u?nh?n|um|ua|snm|slm|npm|oh|ss|navd(?:88)?|ngvd(?:29)?)"
 )
 _VOLUMES = _spellings(
     {
@@ -131,6 +137,8 @@ def parse_unit(text: str) -> Unit | None:
     key = _key(text) if len(text) <= _LONGEST_UNIT else ""
     if key in _PRESSURES:
         return Unit("pressure", _PRESSURES[key])
+    if match := _ABOVE_DATUM.fullmatch(key):
+        return Unit("pressure", _PRESSURES[match[1]], is_head=True)
     if key in _NAMED_FLOWS:
         return _NAMED_FLOWS[key]
     if key in _VOLUMES:
@@ -206,6 +214,7 @@ def split_unit(heading: str) -> tuple[str, str]:
         found = parse_unit(unit)
         # 'Meter M3' and 'Zone L' are names.
         is_name = found and found.kind == "volume" and (unit.isupper() or len(unit) == 1)
+        is_name = is_name or (found and found.is_head and unit.isalpha() and unit.istitle())
         if found and match.start() and not is_name and (match[0] != "-" or "/" in unit):
             return (_LEAD_IN.sub("", text[: match.start()]) + after).strip(), unit
     return heading, ""

@@ -10,14 +10,16 @@ import numpy as np
 from diagnosability.epanet.codes import LinkKind
 from diagnosability.errors import InputError, did_you_mean, some_of
 from diagnosability.files.cells import shortened, words_of
+from diagnosability.files.columns import Columns
 from diagnosability.files.grid import Grid, read_grid
 from diagnosability.files.ids import Catalogue
 from diagnosability.files.numbers import Column, is_gap, is_number, read_numbers
 from diagnosability.files.sources import find_pieces
 from diagnosability.files.stamps import split_stamp
 from diagnosability.files.table import Source, split_suffix
+from diagnosability.files.table_format import TableFormat
 from diagnosability.files.times import DAY_S, HOUR_S, read_stamps
-from diagnosability.files.zones import offsets_in, to_local, zone_in
+from diagnosability.files.zones import offsets_in, to_local, zone_of_heading
 from diagnosability.locating.locating import Locator
 from diagnosability.readings.meanings import Meaning, units_in_force
 from diagnosability.readings.units import is_flow_unit, split_brackets, split_unit
@@ -73,9 +75,15 @@ def read_log(source: Source | None, locator: Locator, warnings: list[str]) -> li
 
 def _read_file(grid: Grid, locator: Locator, warnings: list[str]) -> list[Work]:
     warnings += grid.warnings
-    header, columns = _header(grid)
+    header, columns = _header(grid, locator.table_format)
     headings = {name: grid.cell(header, at) for name, at in columns.items()}
     rows = _filled_rows(grid, header, columns)
+    table = Columns.of(
+        grid, grid.rows[header], range(header + 1, len(grid.rows)), locator.table_format
+    )
+    for name, column in [(name, table.free[at]) for name, at in columns.items()]:
+        table.take(column, name)
+    table.account("events", len(rows), len(grid.rows) - header - 1 - len(rows))
     if not rows:
         return []
     starts, ends = _times(grid, rows, headings.get("time", ""), locator, warnings)
@@ -98,19 +106,22 @@ def _read_file(grid: Grid, locator: Locator, warnings: list[str]) -> list[Work]:
     return log
 
 
-def _header(grid: Grid) -> tuple[int, dict[str, int]]:
+def _header(grid: Grid, table_format: TableFormat) -> tuple[int, dict[str, int]]:
     """The row of the headings, and the column of each that we know. Others are the user's own."""
     names = {spelling: name for name, spellings in _HEADINGS.items() for spelling in spellings}
     for row, cells in enumerate(grid.rows[:_MOST_TITLE_ROWS]):
         plain = [" ".join(words_of(split_brackets(split_unit(cell)[0])[0])) for cell in cells]
-        known = [(names[word], at) for at, word in enumerate(plain) if word in names]
-        columns = dict(known)
+        roles = [table_format.roles_of(cell) for cell in cells]
+        stated = {name: at for at, own in enumerate(roles) for name in own if name in _HEADINGS}
+        exact = ((names.get(word), at) for at, word in enumerate(plain) if not roles[at])
+        known = [(name, at) for name, at in exact if name and name not in stated]
+        columns = dict(known) | stated
         if "event" in columns and {"time", "date"} & set(columns):
             for name, at in known:
                 if columns[name] != at:
                     raise InputError(
                         f"{grid.at(row)}: {cells[at]} and {cells[columns[name]]} both head the "
-                        f"column {name}. Rename one of them."
+                        f'column {name}. Say which is meant, as in `column="{name}={cells[at]}"`.'
                     )
             return row, columns
     found = some_of([shortened(cell) for cell in grid.rows[0]], 8)
@@ -164,7 +175,7 @@ def _times(
     axis = read_stamps(grid.origin, Column(heading, cells, lines), form)
     warnings += axis.warnings
     offsets = np.full(len(cells), np.nan) if axis.offsets is None else axis.offsets
-    if zone := zone_in(heading):
+    if zone := zone_of_heading(heading):
         offsets = np.where(np.isnan(offsets), offsets_in(zone, axis.values, form.timezone), offsets)
     times = to_local(grid.origin.name, axis.values, offsets, form.timezone, warnings).tolist()
     ends = [math.inf] * len(rows)

@@ -17,7 +17,7 @@ from diagnosability.files.sources import find_pieces
 from diagnosability.files.table import Source
 from diagnosability.files.times import DAY_S
 from diagnosability.locating.locating import Locator
-from diagnosability.readings.records import read_record
+from diagnosability.readings.records import read_record, zone_of_pieces
 from diagnosability.readings.traces import Record, Trace
 from diagnosability.readings.units import split_unit
 from diagnosability.watching.archive import Archive
@@ -58,6 +58,7 @@ class Inbox:
     def take(self, source: Source, archive: Archive) -> None:
         """The oldest file comes first, so that a later one corrects it."""
         new = self._new_pieces(source, archive.role)
+        clocks = []
         for at, (piece, stamp) in enumerate(new):
             self._locator.runtime.report("Reading new files", at, len(new))
             try:
@@ -69,6 +70,12 @@ class Inbox:
             for instrument, trace in zip(instruments, record.traces, strict=True):
                 archive.add(instrument, trace)
             self._stamps += [stamp] if stamp else []
+            clocks.append(replace(record, traces=[]))
+        if not self._locator.table_format.timezone and zone_of_pieces(clocks):
+            self.warnings.append(
+                f"{archive.name}: the new files state different zones, and each was taken as the "
+                "local clock. Name the network's zone with `timezone`."
+            )
 
     def remember_files(self) -> None:
         """For a run that has worked through all its readings. Any other reads its files again."""

@@ -19,7 +19,7 @@ from diagnosability.files.table import Source
 from diagnosability.files.times import DAY_S
 from diagnosability.localizers.registry import find_localizer
 from diagnosability.locating.locating import Locator, Sources
-from diagnosability.readings.loggers import wanted_loggers
+from diagnosability.readings.logger_names import wanted_loggers
 from diagnosability.readings.meters import wanted_demands
 from diagnosability.readings.net_inflow import wanted_meters
 from diagnosability.readings.traces import Record

@@ -15,7 +15,7 @@ from diagnosability.network.loading import load_network
 from diagnosability.network.named import means_demand, named_links
 from diagnosability.network.site_map import SiteMap
 from placement.cli.app import with_flags
-from placement.cli.streams import results_console, save_then_print, take, tell_guesses, warn
+from placement.cli.streams import results_console, save_then_print, take, warn
 from placement.report import inspections as text
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.folder import refuse_other_results, write_files
@@ -24,20 +24,34 @@ from placement.results import FORMAT_VERSION, RESULT_FILE, NetworkSummary
 
 def check(source: str, readings: Path | list[Path] | None, options: dict[str, Any]) -> None:
     from diagnosability.hydraulics import health
+    from placement.report.sections.inputs import what_was_read
+    from placement.report.terminal import show_section
+    from placement.study.checking_tables import Tables, read_tables
 
     table_format = _table_format(options)
     network = load_network(source, encoding=table_format.encoding)
     how = {name: options[name] for name in ("loggers", "quantity", "unit", "flow_unit")}
-    if readings is None and (idle := [name for name in how if how[name] not in (None, "pressure")]):
+    idle = [name for name in ("quantity", "unit") if how[name] not in (None, "pressure")]
+    if readings is None and idle:
         raise InputError(f"`{idle[0]}` is for `readings`, which is missing.")
+    of_tables, sites = read_tables(network, take(options, Tables), table_format)
     found = health.check(network)
     document: dict[str, Any] = {
         "command": "check",
         "network": asdict(NetworkSummary.of(network)),
         **asdict(found),
+        "sites": [asdict(site) for site in sites],
+        "warnings": list(dict.fromkeys([*found.warnings, *of_tables])),
     }
+
+    def show_model(console: Console) -> None:
+        is_all = readings is None and not of_tables
+        text.show_health(network, found, console, is_all)
+        if accounts := what_was_read(table_format.kept()):
+            show_section(accounts, console)
+
     if readings is None:
-        _deliver(document, lambda console: text.show_health(network, found, console), options)
+        _deliver(document, show_model, options)
         return
     from diagnosability.commissioning.checking import check_readings
     from placement.report import commissioning
@@ -50,11 +64,11 @@ def check(source: str, readings: Path | list[Path] | None, options: dict[str, An
         ),
     )
     document["readings"] = asdict(compared)
-    document["warnings"] = list(dict.fromkeys([*found.warnings, *compared.warnings]))
+    document["warnings"] = list(dict.fromkeys([*document["warnings"], *compared.warnings]))
     del document["readings"]["warnings"]
 
     def show(console: Console) -> None:
-        text.show_health(network, found, console, is_all=False)
+        show_model(console)
         commissioning.show(compared, console)
 
     def files(warnings: list[str]) -> dict[str, bytes]:
@@ -140,11 +154,10 @@ def _deliver(
 ) -> None:
     """`report` is given the warnings, and makes the page and any other files to save."""
     form: AccountedFormat = options["table_format"]
-    said = (*form.idle_columns(), *fields["warnings"])
+    said = (*form.doubts(), *fields["warnings"])
     warnings = [with_flags(warning, fields["command"]) for warning in said]
     fields = {**fields, "inputs": [asdict(account) for account in form.kept()]}
     document = json_text({"format_version": FORMAT_VERSION, **fields, "warnings": warnings})
-    tell_guesses(form.kept())
     warn(warnings)
 
     def save() -> str | None:

@@ -51,7 +51,7 @@ def leakplace(
 
 
 @app.command(cls=Strict)
-@taking(*_FILES, *_RECORDS, group.output)
+@taking(group.checked_tables, *_FILES, *_RECORDS, group.output)
 def check(
     network: NetworkName,
     readings: Annotated[
@@ -59,7 +59,7 @@ def check(
     ] = None,
     **options: Any,
 ) -> None:
-    """Read a model, solve a day, and explain what is wrong with it or with its loggers."""
+    """Read a model, solve a day, and say what is wrong with it, its loggers or your tables."""
     from placement.cli import inspections
 
     inspections.check(network, _one_or_several(readings), options)

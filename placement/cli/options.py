@@ -32,6 +32,7 @@ NetworkName = Annotated[
         metavar="NETWORK", help="An EPANET .inp file, or an example: L-Town, Hanoi, Net3, ky4..."
     ),
 ]
+_READ = "Tables and layers, to see how they are read"
 Text = str | None
 Number = float | None
 Whole = int | None
@@ -325,6 +326,29 @@ def sought(
     outflow: Annotated[Text, option("Columns of --flows that leave.", "COLUMNS")] = None,
     demands: Annotated[list[Path] | None, option("Metered demands by junction.", "FILE")] = None,
     temporary: Annotated[Text, option("Loggers put in after the leak began.", "IDS")] = None,
+) -> None: ...
+
+
+def checked_tables(
+    candidates: Annotated[Text, option("Any list of loggers' sites.", "FILE", panel=_READ)] = None,
+    costs: Annotated[Text, option("Their prices.", "FILE", panel=_READ)] = None,
+    flow_candidates: Annotated[
+        Text, option("Any list of meters' sites.", "FILE", panel=_READ)
+    ] = None,
+    flow_sensor_cost: Annotated[Text, option("Their prices.", "FILE", panel=_READ)] = None,
+    leak_weights: Annotated[Text, option("Weights, or past bursts.", "FILE", panel=_READ)] = None,
+    districts: Annotated[Text, option("A table, or polygons.", "FILE", panel=_READ)] = None,
+    crs: Annotated[
+        Text, option("Of the model's coordinates.", "CODE", "--crs", panel=_READ)
+    ] = None,
+    site_tolerance: Annotated[
+        float, option("How far a point may lie from a pipe.", "METRES", panel=_READ)
+    ] = SITE_TOLERANCE_M,
+    flows: Annotated[list[Path] | None, option("A district's meters.", "FILE", panel=_READ)] = None,
+    inflow: Annotated[str, option("Columns of --flows that enter.", "COLUMNS", panel=_READ)] = "",
+    outflow: Annotated[str, option("Columns of --flows that leave.", "COLUMNS", panel=_READ)] = "",
+    demands: Annotated[list[Path] | None, option("Metered demands.", "FILE", panel=_READ)] = None,
+    events: Annotated[list[Path] | None, option("The crew's log.", "FILE", panel=_READ)] = None,
 ) -> None: ...
 
 

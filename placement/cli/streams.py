@@ -13,7 +13,6 @@ from rich import progress as bars
 from rich.console import Console
 
 from diagnosability.errors import InputError
-from diagnosability.files.accounts import Account
 from diagnosability.runtime.execution import Progress
 
 Settings = TypeVar("Settings")
@@ -65,13 +64,6 @@ def _silence(stream: TextIO) -> None:
     """Python flushes the stream once more as it exits, and would report that failure too."""
     with contextlib.suppress(OSError), Path(os.devnull).open("wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
-
-
-def tell_guesses(accounts: Iterable[Account]) -> None:
-    """A line for each column that neither the user nor an exact heading explained."""
-    for account in accounts:
-        for guess in account.guesses:
-            note(f"note: {guess}")
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -14,7 +14,6 @@ from placement.cli.streams import (
     results_console,
     save_then_print,
     take,
-    tell_guesses,
     warn,
 )
 from placement.grid_results import Benchmark
@@ -75,7 +74,6 @@ def _deliver(
     with progress_display() as progress:
         result = study(replace(runtime, progress=progress))
     result = result.reworded(lambda text: with_flags(text, command))
-    tell_guesses(result.inputs)
     if isinstance(result, Watch):
         _deliver_watch(result, as_json, details, out)
         return

@@ -34,11 +34,13 @@ def gpx_bytes(result: LeakSearch, places: Places) -> bytes | None:
         for order, pipe in enumerate(leak.search_pipes, 1):
             chance = "" if pipe.probability is None else f", {pipe.probability:.1%}"
             name = f"{whose}{order}. {pipe.pipe} ({pipe.length_m:,.0f} m{chance})"
+            (link,) = network.links([pipe.pipe])
+            start, end = network.coordinates[network.link_nodes[link]]
             if (middle := places.point(pipe.pipe, is_link=True)) is not None:
                 waypoint(middle, name)
-                (link,) = network.links([pipe.pipe])
-                start, end = network.coordinates[network.link_nodes[link]]
                 tracks.append((name, np.vstack([start, *network.vertices.get(link, ()), end])))
+            elif places.is_drawn and np.isfinite(known := np.fmax(start, end)).all():
+                waypoint(known, f"{name}, at one end")
     for name, course in tracks:  # The format wants them after all waypoints.
         segment = SubElement(_named(SubElement(root, "trk"), name), "trkseg")
         for point in places.converted(course):

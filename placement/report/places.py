@@ -8,8 +8,8 @@ import numpy as np
 
 from diagnosability.arrays import Floats
 from diagnosability.errors import InputError
+from diagnosability.network.map_systems import map_system
 from diagnosability.network.model import Network
-from diagnosability.network.site_map import map_system
 from placement.report.layout import link_middles, placed_nodes
 
 if TYPE_CHECKING:

@@ -59,6 +59,7 @@ def design_assumptions(
         table_format=form,
         tags=tags,
         flow_unit=options.flow_unit,
+        read_as="history",
     )
     inputs.warnings += [*tags.warnings, *readings.warnings]
     fitted, inputs.calibration = calibrate(network, readings, assumptions, runtime, inputs.warnings)

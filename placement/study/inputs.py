@@ -1,6 +1,7 @@
 """Read what a user gives a study: lists of junctions and links, prices, weights and districts."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from diagnosability.errors import InputError, reading_argument, some_of
 from diagnosability.files.accounts import AccountedFormat
 from diagnosability.files.cells import Origin, cell_text
 from diagnosability.files.numbers import Column, is_number, read_numbers
+from diagnosability.files.table_format import TableFormat
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.model.assumptions import Calibration
 from diagnosability.network.districts import Districts, DistrictSource, read_districts
@@ -21,6 +23,8 @@ from diagnosability.network.link_values import read_leak_weights, read_meter_pri
 from diagnosability.network.lists import (
     IdList,
     Ids,
+    ValueList,
+    is_records,
     read_junction_values,
     read_junctions,
     read_links,
@@ -69,7 +73,7 @@ class Inputs:
 
     def junctions(self, given: Ids, key: str) -> tuple[Indices, Setting]:
         with reading_argument(key):
-            found = read_junctions(self.network, given, key, self.table_format, self.site_map)
+            found = read_junctions(self.network, given, key, self._format(given), self.site_map)
         return found.positions, self._kept(found, key, "junction", self.network.node_ids)
 
     def listed(self, given: Ids | None, key: str) -> Indices | None:
@@ -84,7 +88,7 @@ class Inputs:
 
     def links(self, given: Ids, key: str) -> tuple[Indices, Setting]:
         with reading_argument(key):
-            found = read_links(self.network, given, key, self.table_format, self.site_map)
+            found = read_links(self.network, given, key, self._format(given), self.site_map)
         return np.sort(found.positions), self._kept(found, key, "link", self.network.link_ids)
 
     def meters(self, given: Ids) -> tuple[Indices, Setting]:
@@ -115,7 +119,7 @@ class Inputs:
 
     def districts(self, given: DistrictSource, metered_links: Indices) -> Districts:
         with reading_argument("districts"):
-            found = read_districts(given, metered_links, self.table_format, self.site_map)
+            found = read_districts(given, metered_links, self._format(given), self.site_map)
         self.warnings += found.warnings
         members = {name: list(self.network.ids(one)) for name, one in found.members().items()}
         is_rule = is_word(given, "auto", "tags")
@@ -136,7 +140,7 @@ class Inputs:
             weights = network.pipe_length_at[positions] if by_length else np.ones(len(positions))
         else:
             with reading_argument("leak_weights"):
-                found = read_leak_weights(leak_weights, self.table_format, self.site_map)
+                found = read_leak_weights(leak_weights, self._format(leak_weights), self.site_map)
             self.warnings += found.warnings
             self.settings["leak_weights"] = _by_id(network.junction_ids, found.values)
             if found.of_pipes is not None:
@@ -166,10 +170,12 @@ class Inputs:
         assert not isinstance(given, float)
         with reading_argument(key):
             found = (
-                read_junction_values(self.network, given, key, self.table_format, self.site_map)
+                read_junction_values(self.network, given, key, self._format(given), self.site_map)
                 if key == "costs"
-                else read_meter_prices(given, self.table_format, self.site_map)
+                else read_meter_prices(given, self._format(given), self.site_map)
             )
+        listed = "candidates" if key == "costs" else "flow_candidates"
+        found = _at_candidates(found, [one for one in self._sites if one.argument == listed], ids)
         self.warnings += found.warnings
         self._sites += [replace(site, argument=key) for site, _ in found.sites]
         self.settings[key] = by_id = _by_id(ids, found.values)
@@ -180,6 +186,10 @@ class Inputs:
                 *({noun: one, "cost": price} for one, price in by_id.items() if one not in named),
             ]
         return found.values
+
+    def _format(self, given: object) -> TableFormat:
+        """Rows in a configuration have our own keys, of which `column` does not speak."""
+        return replace(self.table_format, column=None) if is_records(given) else self.table_format
 
     def _amount(self, given: object, key: str) -> float:
         column = Column("", [cell_text(given)], [1])
@@ -206,6 +216,31 @@ class Inputs:
             row = _row(replace(site, x=None) if by_id else site)
             rows.setdefault(site.junction or site.link, []).append(row)
         return [row for name in names for row in rows.get(name, [{noun: name}])]
+
+
+def _at_candidates(prices: ValueList, candidates: Sequence[Site], ids: Sequence[str]) -> ValueList:
+    """Where the candidates are some of the priced sites, the others' prices do not count."""
+
+    def labels(site: Site) -> set[object]:
+        point = None if site.x is None else (round(site.x, 6), round(site.y or 0, 6))
+        name = None if re.fullmatch(r"point \d+", site.name) else site.name.casefold()
+        return {(site.junction or site.link, one) for one in (name, point) if one}
+
+    allowed = {label for site in candidates for label in labels(site)}
+    if not any(allowed & labels(site) for site, _ in prices.sites):
+        return prices
+    settled = _ids(candidates) & _ids(site for site, _ in prices.sites)
+    kept = [
+        (site, price)
+        for site, price in prices.sites
+        if allowed & labels(site) or (site.junction or site.link) not in settled
+    ]
+    position = {name: at for at, name in enumerate(ids)}
+    values = np.where([name in settled for name in ids], np.nan, prices.values)
+    for site, price in kept:
+        at = position[site.junction or site.link or ""]
+        values[at] = np.fmin(values[at], price)
+    return replace(prices, values=values, sites=tuple(kept))
 
 
 def _by_id(ids: tuple[str, ...], values: Floats) -> dict[str, float]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from diagnosability.errors import InputError, did_you_mean
-from diagnosability.network.site_map import map_system
+from diagnosability.network.map_systems import map_system
 from diagnosability.runtime.execution import Runtime
 from placement.config.reading import ConfigFile, read_config
 from placement.grid_results import Benchmark

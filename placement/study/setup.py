@@ -15,7 +15,7 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.districts import NO_DISTRICT, DistrictSource
 from diagnosability.network.lists import Ids, Values
 from diagnosability.network.loading import load_network
-from diagnosability.network.site_map import map_system
+from diagnosability.network.map_systems import check_system
 from diagnosability.runtime.execution import Runtime
 from diagnosability.structure.groups import UNDETECTABLE, ambiguous_groups
 from placement.results import IN_MEMORY, NetworkSource, NetworkSummary
@@ -64,10 +64,9 @@ def open_files(options: FileOptions) -> Inputs:
             f"`site_tolerance` must be above 0 metres, not {tolerance:g}.",
             argument="site_tolerance",
         )
-    if crs is not None:
-        map_system(crs)
     stated = {"crs": crs, "site_tolerance": None if tolerance == SITE_TOLERANCE_M else tolerance}
     inputs = read_inputs(options.network, options.table_format)
+    check_system(inputs.network, crs)
     return replace(inputs, crs=crs, site_tolerance=tolerance, settings=stated)
 
 
@@ -148,7 +147,7 @@ def common_fields(
     }
     return {
         "network": NetworkSummary.of(network),
-        "warnings": tuple(dict.fromkeys([*inputs.table_format.idle_columns(), *warnings])),
+        "warnings": tuple(dict.fromkeys([*inputs.table_format.doubts(), *warnings])),
         "inputs": inputs.table_format.kept(),
         "settings": _stated(settings),
         "assumptions": turned_out,

@@ -95,7 +95,7 @@ def test_a_number_that_fits_two_ids_is_refused(network):
         ("Milll\nJ-2\n", "line 1: .* Did you mean Mill"),
         ("J-1,J-77", "line 1: Net1 has no junction J-77"),
         ("id\nLake", "line 2: Lake is a reservoir or a tank"),
-        ("a,b\n3,12\n12,3", "IDs can be in columns 1, 2"),
+        ("a,b\n3,12\n12,3", "node can be in columns a, b"),
         ("sensor,x,y\n", "lists no junction"),
         ("# nothing", "only comments"),
         ("\n \n", "empty"),
@@ -184,7 +184,7 @@ def test_faulty_values_are_refused(network, file, rows, message):
 
 
 def test_values_need_one_clear_column(network, file):
-    with pytest.raises(InputError, match=r"columns a, b\. .* 'cost'"):
+    with pytest.raises(InputError, match=r"columns a, b\. .*cost=a"):
         valued(network, file("node,a,b\nJ-1,1,2"))
     with pytest.raises(InputError, match="`costs`: no junction is given a value"):
         valued(network, {})

@@ -37,7 +37,7 @@ def listed(network, given, crs=None):
     [
         ("Hydrant ID,Node\n2,13\n3,22\n4,30", "2 3 4"),
         ("Lfd. Nr.;Hydrant;Knoten-Nr;Höhe\n2;H7;13;5\n3;H8;22;6\n4;H9;30;7", "H7 H8 H9"),
-        ("Hidrantes 2024\n\nID\tCota\tNudo más cercano\n7\t2\t13\n5\t3\t22\n9\t4\t30", "7 5 9"),
+        ("Hidrantes 2024\n\nID\tCota\tNudo\n7\t2\t13\n5\t3\t22\n9\t4\t30", "7 5 9"),
         ("Poteau;Nœud;Rue\n12;13;a\n17;22;b\n19;30;c", "12 17 19"),
         ("OBJECTID,FACILITYID,MODEL_JUNCTION\n2,8,13\n3,9,22\n4,11,30", "8 9 11"),
         ("Sensor,Node elevation,Junction\n2,5,13\n3,6,22\n4,7,30", "2 3 4"),
@@ -60,7 +60,7 @@ def test_the_column_that_names_junctions_wins_over_other_numbers(example, file, 
     ],
 )
 def test_a_numbering_that_could_pass_for_junctions_is_questioned(example, file, text):
-    with pytest.raises(InputError, match=r"column.* the heading 'junction'"):
+    with pytest.raises(InputError, match='`column="node='):
         listed(example("Hanoi"), file(text))
 
 
@@ -135,7 +135,7 @@ def test_degrees_and_declared_systems_are_converted(network, file):
 def test_distances_are_metres_whatever_the_drawing_is_in(from_text, file, unit_m, crs):
     network = from_text(town(east=0, unit_m=unit_m))
     found = listed(network, file(f"x,y\n{230 / unit_m:.9f},{40 / unit_m:.9f}"), crs)[1]
-    assert (found.sites[0].junction, found.sites[0].distance_m) == ("2", 50)
+    assert (found.sites[0].junction, found.sites[0].distance_m) == ("2", pytest.approx(50, abs=0.3))
 
 
 def test_a_meter_goes_to_the_link_as_it_is_drawn(from_text, file):

@@ -433,6 +433,6 @@ def test_absolute_pressure_that_is_not_stated_is_questioned(example, save, press
 def test_input_past_a_limit_is_refused_unread(save, monkeypatch, limit, row, words):
     monkeypatch.setattr(limits, "MAX_LINE_CHARACTERS", 100)
     monkeypatch.setattr(limits, limit, 50)
-    monkeypatch.delattr("diagnosability.files.text._read_bytes")
+    monkeypatch.delattr("diagnosability.files.text.read_bytes")
     with pytest.raises(InputError, match=words):
         inflow(save(row * 1000))

@@ -208,7 +208,7 @@ def test_what_is_mended_is_reported(read, text, warning):
         (column("time", "13/01/2024", "01/14/2024"), "line 3: 01/14/2024 starts with the month"),
         (column("time", "24-03-14", "24-03-15"), "may start with the year"),
         (column("time", A, A, A, A), "line 3: this time has come before"),
-        (f"t,id,x,y\n{A},a,1,2\n{A},b,1,2", "values can be in columns x, y"),
+        (f"t,id,x,y\n{A},a,1,2\n{A},b,1,2", "value can be in columns x, y"),
         (f"t,id,value\n{A},a,1\n{A},b,1\n{A},,2", "line 4: the cell in column id is empty"),
         (f"t,id,value,unit\n{A},a,1,m\n{B},a,1,bar\n{A},b,1,m", "line 3: a is in bar here"),
         (f"t,a\n{A},1 bar\n{B},2 psi", "line 3: 2 psi in column a"),

@@ -6,30 +6,49 @@ from collections.abc import Iterator
 import numpy as np
 
 from diagnosability import limits
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Mask
 from diagnosability.network.inp.draft import Draft
 from diagnosability.network.inp.names import Names
 from diagnosability.network.inp.values import parse_number
 
+_PLACEHOLDER_WIDTHS, _STRAY_WIDTHS = 2, 400
+"""How far outside the town a point lies that has x equal to y, as 0 0 has; and any other."""
 
-def read_coordinates(draft: Draft) -> Floats:
-    """Return one (x, y) a node, NaN where there is none."""
+
+def read_drawing(draft: Draft) -> tuple[Floats, dict[int, Floats]]:
+    """Return one (x, y) a node, NaN where there is none; and the bends of the links."""
     coordinates = np.full((len(draft.nodes.rows), 2), np.nan)
     points = dict(_points(draft, "COORDINATES", draft.nodes))
     # Programs that must give every node a place put all at the origin when they know of none.
     if any(point != (0, 0) for point in points.values()):
         coordinates[list(points)] = list(points.values())
-    return coordinates
-
-
-def read_vertices(draft: Draft) -> dict[int, Floats]:
+    known = coordinates[np.isfinite(coordinates).all(axis=1)]
+    for node in np.flatnonzero(_are_placeholders(coordinates, known)):
+        heading = "these nodes have coordinates far outside the town, and count as having none"
+        draft.faults.warn_listing(heading, draft.nodes.rows[node], draft.nodes.rows[node].words[0])
+        coordinates[node] = np.nan
+    listed = list(_points(draft, "VERTICES", draft.links))
+    are_stray = _are_placeholders(np.reshape([point for _, point in listed], (-1, 2)), known)
     bends = defaultdict(list)
-    for link, point in _points(draft, "VERTICES", draft.links):
-        bends[link].append(point)
+    for (link, point), is_stray in zip(listed, are_stray, strict=True):
+        if not is_stray:
+            bends[link].append(point)
     vertices: dict[int, Floats] = {link: np.array(points) for link, points in bends.items()}
-    for points in vertices.values():
-        points.flags.writeable = False
-    return vertices
+    for course in vertices.values():
+        course.flags.writeable = False
+    return coordinates, vertices
+
+
+def _are_placeholders(points: Floats, nodes: Floats) -> Mask:
+    town = np.unique(nodes[nodes[:, 0] != nodes[:, 1]], axis=0)
+    if len(town) < 3:
+        return np.zeros(len(points), dtype=bool)
+    centre = np.median(town, axis=0)
+    radii, away = np.hypot(*(town - centre).T), np.hypot(*(points - centre).T)
+    width = 2 * np.median(radii)
+    whole = 2 * radii[radii <= _STRAY_WIDTHS * width].max()
+    is_code = (points[:, 0] == points[:, 1]) & (away > _PLACEHOLDER_WIDTHS * whole)
+    return np.asarray(is_code | (away > _STRAY_WIDTHS * width))
 
 
 def _points(draft: Draft, section: str, names: Names) -> Iterator[tuple[int, tuple[float, float]]]:

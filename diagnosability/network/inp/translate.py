@@ -11,7 +11,7 @@ from diagnosability.epanet.project import EpanetError, Project
 from diagnosability.errors import InputError
 from diagnosability.network.inp.controls import read_controls
 from diagnosability.network.inp.draft import Draft
-from diagnosability.network.inp.drawing import read_coordinates, read_vertices
+from diagnosability.network.inp.drawing import read_drawing
 from diagnosability.network.inp.faults import FaultLog
 from diagnosability.network.inp.links import read_links
 from diagnosability.network.inp.nodes import read_nodes
@@ -71,7 +71,7 @@ def _network(name: str, draft: Draft, project: Project, text: bytes) -> Network:
         node_kinds[node] = project.get_int("getnodetype", node + 1)
     kind_by_type = {"CV": LinkKind.CHECK_VALVE_PIPE, **LinkKind.__members__}
     link_kinds = np.array([kind_by_type[kind] for kind in draft.link_types], dtype=np.int64)
-    coordinates, vertices = read_coordinates(draft), read_vertices(draft)
+    coordinates, vertices = read_drawing(draft)
     is_stopped = project.is_pump & (project.link_values(LinkValue.INITIAL_SETTING) == 0)
     return Network(
         name=name,
