@@ -65,7 +65,7 @@ _ROLES = {
     "cost": _role(
         "cost costs price coste costo custo cout kosten preis precio prix",
         "unit per each in logger sensor meter site install installation eur euro euros usd gbp chf",
-        "value",
+        "value eur usd gbp",
     ),
     "weight": _role(
         "weight weights peso gewicht poids risk likelihood probability consequence bursts breaks "

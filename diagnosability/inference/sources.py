@@ -224,8 +224,8 @@ def _together(periods: Periods, changes: pd.DataFrame) -> tuple[Floats, Floats]:
         weights = np.minimum(1, 1.5 * np.median(squares) / (squares + 1e-12)) ** 2
     variances, ways = np.linalg.eigh(covariance)
     pattern = units[:, None] * (ways * np.sqrt(variances.clip(0)))[:, ::-1][:, :rank]
-    by_hour = pd.Series(squares / np.median(squares)).groupby(changes.index % 24).median()
-    by_hour = by_hour.reindex(range(24), fill_value=1).to_numpy()
+    medians = pd.Series(squares / np.median(squares)).groupby(changes.index % 24).median()
+    by_hour = medians.reindex(range(24), fill_value=1).to_numpy()
     # An hour's noise shows in the change into it and in the change out of it.
     of_hours = (by_hour + np.roll(by_hour, -1)) / 2
     unrest = np.sqrt(periods.means(of_hours[(record.times // HOUR_S % 24).astype(int)]))

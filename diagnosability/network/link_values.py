@@ -192,5 +192,5 @@ def _by_diameter(grid: Grid, table_format: TableFormat) -> IdTable | None:
         sizes = columns.headed("diameter") or columns.guessed(
             "diameter", lambda _: True, "the table names no links"
         )
-        return sizes and IdTable(sizes, columns, [""] * len(rows), list(grid.warnings))
+        return IdTable(sizes, columns, [""] * len(rows), list(grid.warnings)) if sizes else None
     return None

@@ -107,12 +107,12 @@ def unit_m(network: Network, crs: str | None) -> Floats:
         here, *ends = converted(points, system, map_system(DEGREES)).tolist()
         globe = map_system(DEGREES).get_geod()
         assert globe is not None
-        metres = np.array([globe.inv(*here, *end)[2] for end in ends]) / step
+        metres: Floats = np.array([globe.inv(*here, *end)[2] for end in ends]) / step
         if (metres > 0).all():
             return metres
     usual = _length_ratios(network, np.ones(2))[1]
     if usual > _METRES_A_DEGREE / 4 and may_be_degrees(network.coordinates):
-        return _METRES_A_DEGREE * np.array([np.cos(np.radians(centre[0, 1])), 1])
+        return np.array([_METRES_A_DEGREE * np.cos(np.radians(centre[0, 1])), _METRES_A_DEGREE])
     return np.full(2, next((unit for unit in _USUAL_UNITS_M if 0.8 < usual / unit < 1.25), usual))
 
 

@@ -126,7 +126,7 @@ class SiteMap:
             starts, ends, links = starts[kept], ends[kept], links[kept]
         pieces = shapely.linestrings(np.stack([starts, ends], axis=1) * self.unit_m)
         points = shapely.points(_finite(xy) * self.unit_m)
-        (_, nearest), metres = shapely.STRtree(pieces).query_nearest(
+        (_, nearest), metres = shapely.STRtree(np.asarray(pieces)).query_nearest(
             points, return_distance=True, all_matches=False
         )
         return links[nearest], metres

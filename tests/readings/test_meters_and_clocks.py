@@ -140,7 +140,7 @@ def test_a_height_above_a_datum_is_a_head(example, save, heading, unit, size):
         ("kPa", 820, 38.0, "in m"),
         ("bar", 8.2, 38.0, "in m"),
         ("bar", 8.2, 38 / 0.3048, "in ft"),
-        ("kPa", 820, 38 + 850 * 0.3048, "in m"),
+        ("bar", 8.2, 38 + 850 * 0.3048, "in m"),
         ("bar", 8.2, 38 / 10.19716, "in bar"),
     ],
 )

@@ -107,7 +107,7 @@ def benchmark(
     outcomes = fill(grid, runtime or Runtime())
     result = _result(grid, outcomes, next(iter(methods)), _settings(grid, options, given))
     form = next(iter(setups.values())).workspace.inputs.table_format
-    return replace(result, inputs=form.kept(), warnings=(*form.idle_columns(), *result.warnings))
+    return replace(result, inputs=form.kept(), warnings=(*form.doubts(), *result.warnings))
 
 
 def _setup(
