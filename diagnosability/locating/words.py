@@ -1,5 +1,7 @@
 """All that the engine found beside leaks, and how far its answer can be trusted, in plain words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from diagnosability.alignment.town import held_nodes
@@ -23,8 +25,11 @@ class Words:
 
     def doubts(self) -> list[str]:
         """What a reader must know before acting on the answer."""
-        doubts = self._misfit_of_model()
-        for event in sorted(self._found.events, key=lambda event: -abs(event.signal)):
+        doubts, events = self._misfit_of_model(), self._found.events
+        if not events and self._found.doubtful.is_clear:
+            # A leak that shows clearly fails the threshold only because it fits badly.
+            events = [replace(self._found.doubtful, kind=Kind.UNEXPLAINED)]
+        for event in sorted(events, key=lambda event: -abs(event.signal)):
             if not self._goes_on(event):
                 continue
             if event.kind is Kind.UNEXPLAINED and event.excess > POOR_FIT**2:

@@ -166,7 +166,7 @@ def test_the_command_does_not_call_the_model_faultless_and_saves_what_it_found(t
     first = json.loads((tmp_path / "o/result.json").read_text())["readings"]["instruments"][0]
     assert first["difference"] == pytest.approx(58, abs=1) and "--loggers" in first["advice"]
     assert list(pd.read_csv(tmp_path / "o/instruments.csv")["tag"]) == ["B", "A"]
-    assert "--loggers is for --readings" in leakplace("check", "Net1", "--loggers", loggers).error
+    assert "Net1 has no node A" in leakplace("check", "Net1", "--loggers", loggers).error
 
 
 def test_the_model_of_bristol_does_not_fit_its_loggers(shared):

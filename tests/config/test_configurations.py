@@ -47,7 +47,8 @@ def test_a_saved_study_reloads_and_reruns_the_same_after_a_move(arguments, tmp_p
     shutil.move(first, "moved")
     again = leakplace("run", "moved/study/config.toml", "--json").json
     for document in (saved, again):
-        del document["settings"]["network"], document["warnings"]
+        # The configuration holds the tables' values, so a rerun reads no table.
+        del document["settings"]["network"], document["warnings"], document["inputs"]
     assert again == saved
 
 

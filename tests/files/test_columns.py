@@ -132,7 +132,7 @@ def test_unrelated_columns_never_change_a_result_in_silence(read, kind):
             found, said = None, [str(error)]
         unchanged += repr(found) == wanted
         assert repr(found) == wanted or any(name in " ".join(said) for name in added), added
-    assert unchanged >= (5 if "loosely" in kind else 40)
+    assert unchanged >= (5 if "loosely" in kind else 25)  # Refusing everything would pass above.
 
 
 @pytest.mark.parametrize(

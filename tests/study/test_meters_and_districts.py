@@ -149,7 +149,7 @@ def test_sites_keep_their_names_in_every_output_and_in_a_rerun():
     assert inlet["geometry"]["coordinates"] == pytest.approx([3 - 100 / 111_275, 0], abs=1e-6)
     again = leakplace("run", "study/config.toml", "--json").json
     for document in (saved, again):
-        del document["settings"]["network"], document["warnings"]
+        del document["settings"]["network"], document["warnings"], document["inputs"]
     assert again == saved
     lists = ("--sensors", "study/sensors.csv", "--flow-sensors", "study/flow_sensors.csv")
     read = leakplace(
