@@ -221,16 +221,15 @@ def _median_magnitude(values: Sequence[float | None], style: str) -> str:
 
 
 def _table(
-    towns: Sequence[tuple[str, bool]],
-    leak_days: Sequence[int],
+    towns: Sequence[tuple[str, bool, Sequence[int]]],
     seeds: range,
     folder: Path,
     data: Path | None,
     workers: int,
 ) -> str:
-    """Each of `towns` pairs a network with whether its states are given."""
+    """Each of `towns` is a network, whether its states are given, and its days of leak."""
     rows, refused = [], 0
-    for name, states in towns:
+    for name, states, leak_days in towns:
         setup = SETUPS[name]
         title = f"{setup.title}, {len(setup.loggers)}, {setup.leak_lps:g} L/s"
         leak_free = locate_row(Row(name, None, states), seeds, folder, data, workers)
@@ -252,11 +251,12 @@ def _table(
 
 
 def run(quick: bool, data: Path | None) -> str:
-    towns = [*((name, True) for name in SETUPS), ("ctown", False)]
-    towns = [(name, states) for name, states in towns if data or find_example(name)]
-    leak_days, seeds, workers = [1, LEAK_DAYS], SCORING_SEEDS, WORKERS
+    towns = [(name, True, [1, LEAK_DAYS]) for name in ("L-Town", "ctown")]
+    towns += [(name, name != "ctown", [LEAK_DAYS]) for name in ("Net3", "ky6", "ctown")]
+    towns = [town for town in towns if data or find_example(town[0])]
+    seeds, workers = SCORING_SEEDS, WORKERS
     if quick:
-        towns, leak_days, seeds, workers = [("Net3", True)], [1], range(1000, 1001), 1
+        towns, seeds, workers = [("Net3", True, [1])], range(1000, 1001), 1
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(os.environ.get(FOLDER_VARIABLE) or scratch)
-        return _table(towns, leak_days, seeds, folder, data, workers)
+        return _table(towns, seeds, folder, data, workers)

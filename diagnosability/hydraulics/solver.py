@@ -81,6 +81,7 @@ class SnapshotSolver:
         self._roughness = project.link_values(LinkValue.ROUGHNESS)[self._pipes]
         self._diameters = project.link_values(LinkValue.DIAMETER)[self._pipes]
         self._is_reservoir = network.node_kinds == NodeKind.RESERVOIR
+        self._is_pressure_valve = np.isin(network.link_kinds, (LinkKind.PRV, LinkKind.PSV))
         self._shut_pipes: Indices = np.empty(0, dtype=np.int64)
         is_pump = network.link_kinds == LinkKind.PUMP
         self._operated = (project.link_values(LinkValue.IN_CONTROL) > 0) | is_pump
@@ -96,7 +97,6 @@ class SnapshotSolver:
         project.set_option(Option.FLOW_CHANGE, 0)
         self._snapshot: Snapshot | None = None
         self._moved_heads: tuple[Indices, Indices, Floats] | None = None
-        self._supplied: dict[bytes, Mask] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -219,16 +219,10 @@ class SnapshotSolver:
     def _supplied_under(self, conditions: Conditions) -> Mask:
         regulating = self._regulating(conditions)
         blocked = self._shut(conditions) | self._set_to_nothing(conditions)
-        key = np.packbits(np.r_[blocked, regulating, conditions.demands < 0]).tobytes()
-        if key not in self._supplied:
-            self._supplied[key] = supplied_junctions(
-                self._network, blocked, regulating, conditions.demands
-            )
-        return self._supplied[key]
+        return supplied_junctions(self._network, blocked, regulating, conditions.demands)
 
     def _regulating(self, conditions: Conditions) -> Mask:
-        is_valve = np.isin(self._network.link_kinds, (LinkKind.PRV, LinkKind.PSV))
-        return np.asarray(is_valve & (conditions.link_settings != 0))
+        return np.asarray(self._is_pressure_valve & (conditions.link_settings != 0))
 
     def _shut(self, conditions: Conditions) -> Mask:
         """Links that an operator, a control or a tank at its limit keeps closed."""

@@ -10,6 +10,7 @@ References:
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import logsumexp
@@ -37,12 +38,19 @@ class Sample:
         places, odds = _evenly(family.odds, _PLACES)
         self._onsets, chances = _evenly(chances, _ONSETS)
         self._patterns, self._sizes = family.patterns[..., places], family.sizes
+        self._end = len(family.patterns)
         self._energies = energies[np.ix_(self._onsets, places)][..., None]
         self._priors = np.outer(chances, odds)[..., None]
 
     def weigh(self, weighted: Floats) -> tuple[Floats, Floats]:
         """For each record, the logarithm of the Bayes factor, and the mean of (sᵀPy)² / sᵀPs."""
-        products = step_products(self._patterns, weighted)[self._onsets]
+        count, places = self._patterns.shape[1:]
+        table, weighted = (
+            self._patterns.reshape(-1, places),
+            weighted.reshape(count * self._end, -1),
+        )
+        spans = (slice(count * a, count * b) for a, b in pairwise([*self._onsets, self._end]))
+        products = from_each_on(np.array([table[one].T @ weighted[one] for one in spans]))
         logs = log_evidence(products, self._energies, self._sizes)[0]
         squares = (self._priors * products**2 / self._energies).sum(axis=(0, 1))
         return np.asarray(logsumexp(logs, axis=(0, 1), b=self._priors)), squares

@@ -38,11 +38,13 @@ def shares(courses: Floats, times: Floats) -> Floats:
 def onset_chances(times: Floats, is_reference: Mask | None = None) -> Floats:
     """The prior chance that an event first shows in each of the periods that begin at these times.
 
-    It goes by the time since the period before. All time before the record counts as only half a
-    day, since nothing but the model can show a leak that was always there. A reference is believed
-    to be leak-free, so its periods count for less.
+    An event is as likely to be hours old as days, or weeks, since old ones tend to have been dealt
+    with. So a period's chance is the time since the one before, over its age plus a day. All time
+    before the record counts as only half a day, since nothing but the model can show a leak that
+    was always there. A reference is believed to be leak-free, so its periods count for less.
     """
-    chances = np.diff(times, prepend=times[0] - DAY_S / 2)
+    last = times[-1] if is_reference is None else times[~is_reference].max(initial=times[0])
+    chances = np.diff(times, prepend=times[0] - DAY_S / 2) / (np.abs(last - times) + DAY_S)
     if is_reference is not None:
         chances[is_reference] *= _IN_REFERENCE
     return np.asarray(chances / chances.sum())

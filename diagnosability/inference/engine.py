@@ -115,7 +115,7 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
     """
     solved = solve_record(town, question.assumptions)
     for number in range(_MOST_ROUNDS):
-        found = _round(solved, question, start)
+        found = _round(solved, question, start, is_first=number == 0)
         fitted = found.fitted
         has_moved = _has_moved(solved.town, fitted) or (not start and fitted.fit.narrowing.any())
         is_settled = start is not None and _is_foreseen(found.start(), start)
@@ -127,10 +127,10 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
     return found
 
 
-def _round(solved: Solved, question: Question, start: Start | None) -> Explanation:
+def _round(solved: Solved, question: Question, start: Start | None, is_first: bool) -> Explanation:
     """The noise is learned beside the likeliest events, lest it swallow them.
 
-    With no `start` those are not known yet, so the noise is learned only roughly.
+    In the first round, new ones are not known yet, so the noise is learned only roughly.
     """
     assumptions, known = question.assumptions, start or Start()
     periods = tabulate(solved, assumptions.leak_exponent, _marks(known.weighty))
@@ -139,7 +139,8 @@ def _round(solved: Solved, question: Question, start: Start | None) -> Explanati
     if start is None:
         learned = _learn(noise, families, Learned(), [], most_steps=2).without_exceptions()
     else:
-        learned = _learn(noise, families, Learned(start.strengths), start.weighty)
+        steps = 1 if is_first else _MOST_LEARNING_STEPS
+        learned = _learn(noise, families, Learned(start.strengths), start.weighty, steps)
     trusts_model = noise.against_assumed(learned, lasting=True) < _FAR_OFF
     regression, rate = noise.regression(learned), question.false_alarm_rate
     search = Search(periods, families, regression, rate, trusts_model, known.threshold)
@@ -158,7 +159,7 @@ def _learn(
     families: dict[Kind, Family],
     learned: Learned,
     events: list[Event],
-    most_steps: int = _MOST_LEARNING_STEPS,
+    most_steps: int,
 ) -> Learned:
     """The noise that is left beside these events."""
     each = [columns_of(event, families, noise.periods) for event in events]
@@ -207,9 +208,13 @@ def _fitted(last: Explanation) -> Town:
 
 
 def _marks(events: list[Event]) -> list[float]:
-    """The times at which something began or ended at once."""
-    starts = [event.course.start for event in events if not event.course.rise]
-    return starts + [event.course.end for event in events if np.isfinite(event.course.end)]
+    """The times at which something began or ended at once.
+
+    A sudden onset in the middle of a long period looks like a quick rise, so that counts too.
+    """
+    courses = [event.course for event in events]
+    starts = [one.start + one.rise / 2 for one in courses if one.rise <= 2 * DAY_S]
+    return starts + [one.end for one in courses if np.isfinite(one.end)]
 
 
 def _has_moved(solved: Town, fitted: Town) -> bool:

@@ -12,6 +12,10 @@ import numpy as np
 from diagnosability.arrays import Floats
 from diagnosability.inference.filter import DayFilter, inverse_root
 
+# A column of X that adds under this share to the variance in its own direction is left out. Most
+# are such, as they stand for routines that the town does not have.
+_TRIFLE = 0.05
+
 
 class Regression:
     """Tables have a row for each value of the record.
@@ -23,10 +27,13 @@ class Regression:
 
     def __init__(self, days: DayFilter, lasting: Floats) -> None:
         self.days, whitened = days, days.whiten(lasting)
-        self._inverse_root = inverse_root(np.eye(lasting.shape[1]) + whitened.T @ whitened)
+        energies = np.einsum("vc,vc->c", whitened, whitened)
+        whitened = np.compress(matters := energies > _TRIFLE, whitened, axis=1)
+        self._inverse_root = inverse_root(np.eye(whitened.shape[1]) + whitened.T @ whitened)
         self._basis = whitened @ self._inverse_root.T
         self.explained = days.transposed(self._basis)
-        self.known = 1 - (self._inverse_root**2).sum(axis=0)
+        self.known = energies / (1 + energies)
+        self.known[matters] = 1 - (self._inverse_root**2).sum(axis=0)
 
     def weighted(self, table: Floats) -> Floats:
         """P times the table."""

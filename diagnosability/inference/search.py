@@ -103,6 +103,11 @@ class Search:
             events = [event for event in events if event not in related]
             events = self._reviewed([*events, new], related)
             doubtful = self.likeliest(events)
+        else:
+            # Where many instruments are at fault, they must not use up a leak's turn.
+            if most_new and doubtful.kind is Kind.LEAK and self._passes(doubtful):
+                events = [*events, doubtful]
+                doubtful = self.likeliest(events)
         events = self._merged(events)
         # The threshold holds only if the record strays no further than the model of its noise.
         clear = [event for event in events if event.is_clear]

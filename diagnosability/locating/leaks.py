@@ -84,5 +84,8 @@ def _sure_onset(found: Explanation, leak: Event) -> float:
     logs, priors = search.weigh_courses(leak, table, chances, others)
     start, rise, power, _ = table.T
     onsets = start + rise * 0.1 ** (1 / power)
+    # A period's mean shows only that the leak began in its first half.
+    period = np.searchsorted(found.periods.times, onsets, side="right") - 1
+    onsets = np.where(period > 0, np.maximum(onsets, found.periods.middles[period]), onsets)
     sure = np.quantile(onsets, 0.95, weights=softmax(logs + priors), method="inverted_cdf")
     return float(times[min(np.searchsorted(times, sure), len(times) - 1)])

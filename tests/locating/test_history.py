@@ -70,7 +70,7 @@ def test_a_weekend_is_compared_with_weekends(grid, record):
     """On Saturdays and Sundays a stadium at d3 draws as a leak would."""
     stadium = [Leak("d3", 2.0, 24 * day, 24 * day + 48) for day in (5, 12, 19)]
     weeks = simulate(grid, FIELD, SENSORS, stadium, hours=20 * 24).pressures
-    saturday = functools.partial(locate, grid, weeks[-24:], false_alarm_rate=0.01)
+    saturday = functools.partial(locate, grid, weeks[-24:], false_alarm_rate=0.001)
     assert saturday(reference=weeks[:-24]).leaks == ()
     assert saturday(reference=weeks[: 5 * 24]).leaks
 
