@@ -13,8 +13,9 @@ from diagnosability.evaluation.trials import run_trials
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.network.examples import find_example
+from placement.options import ChoiceOptions, completed
 from placement.search.sites import by_kind, metered_links
-from placement.study.candidates import SiteOptions, read_sites
+from placement.study.candidates import read_sites
 from placement.study.methods import Tuning, search
 from placement.study.pipeline import plain_workspace
 from placement.study.setup import FileOptions
@@ -54,7 +55,9 @@ def rows(
     """The searches are `place`'s. They share one model, and their sets one run of trials."""
     files = FileOptions(network, None, None, SITE_TOLERANCE_M)
     workspace = plain_workspace(files, None, None, "equal", assumptions)
-    options = (SiteOptions(None, None, None, 1, None, price, None, None) for price in prices)
+    options = (
+        completed(ChoiceOptions, {"costs": 1, "flow_sensor_cost": price}) for price in prices
+    )
     problems = [read_sites(workspace, one, by_money=True).budgeted(money) for one in options]
     workspace.metered_links = metered_links(network, problems[0])
     junctions, links = by_kind(network, problems[0].candidates)

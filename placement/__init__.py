@@ -8,33 +8,29 @@ if TYPE_CHECKING:
     from placement.grid_results import Benchmark
     from placement.results import Evaluation, LeakSearch, Placement, Study, Tradeoff
     from placement.saved_results import load_result
-    from placement.study.evaluating import evaluate
     from placement.study.grid.benchmarking import benchmark
     from placement.study.labelled_trials import LabelledTrials, labelled_trials
     from placement.study.locating import locate
     from placement.study.pipeline import branch_and_bound, cluster_candidates
     from placement.study.pipeline_plots import plot_clusters, plot_decomposition
-    from placement.study.placing import place
     from placement.study.running import run
-    from placement.study.trading_off import tradeoff
     from placement.study.watching import watch
+    from placement.study.workbench import Workbench, evaluate, place, tradeoff
     from placement.watch_results import Watch
 else:
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
-            "study.evaluating": "evaluate",
             "study.grid.benchmarking": "benchmark",
             "grid_results": "Benchmark",
             "study.locating": "locate",
-            "study.placing": "place",
+            "study.workbench": "Workbench evaluate place tradeoff",
             "study.pipeline": "branch_and_bound cluster_candidates",
             "study.pipeline_plots": "plot_clusters plot_decomposition",
             "study.labelled_trials": "LabelledTrials labelled_trials",
             "results": "Evaluation LeakSearch Placement Study Tradeoff",
             "saved_results": "load_result",
             "study.running": "run",
-            "study.trading_off": "tradeoff",
             "study.watching": "watch",
             "watch_results": "Watch",
         },
@@ -49,6 +45,7 @@ __all__ = [
     "Study",
     "Tradeoff",
     "Watch",
+    "Workbench",
     "benchmark",
     "branch_and_bound",
     "cluster_candidates",

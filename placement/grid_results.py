@@ -58,6 +58,14 @@ class Estimate:
     """For the method: from the seeds' means, so it allows for the search's luck too."""
 
 
+@dataclass(frozen=True)
+class Gain:
+    """A paired difference in the share found, over the trials of all seeds."""
+
+    share: float
+    ci: tuple[float, float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
     """The rows that differ only in their seed, together. Differences are paired trial by trial."""
@@ -71,11 +79,15 @@ class Comparison:
     found_within_radius: float
     versus_first_method: Estimate | None
     versus_first_localizer: Estimate | None
+    found_versus_first_method: Gain | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Contest:
-    """Which method, or which localizer, has the shortest mean miss on one network."""
+    """Which method, or which localizer, finds the most leaks on one network.
+
+    With matched days, it is which has the shortest mean miss.
+    """
 
     network: str
     among: Literal["method", "localizer"]
@@ -85,10 +97,14 @@ class Contest:
     """The one that the leader is least sure to beat."""
     lead: Estimate | None
     """The rival's miss less the leader's, over the counts that both have; None without any."""
+    found_lead: Gain | None = None
+    """The leader's share found less the rival's, where that decides."""
 
     @property
     def winner(self) -> str | None:
         """The leader, if it beats every other by more than the paired interval."""
+        if self.found_lead:
+            return self.leader if self.found_lead.ci[0] > 0 else None
         return self.leader if self.lead and self.lead.ci_m[0] > 0 else None
 
 

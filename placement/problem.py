@@ -82,6 +82,15 @@ class Problem:
         return self.budget * (1 + _ROUNDING)
 
 
+@dataclass(frozen=True)
+class Goal:
+    """A leak is found if it raises the alarm, and the answer lies within `radius_m` of it."""
+
+    radius_m: float
+    needed_signal: float
+    """How many times its noise a leak must show to raise the alarm."""
+
+
 @dataclass(frozen=True, eq=False)
 class Selection:
     """The sensors that a search chose, the fixed ones among them."""

@@ -76,6 +76,8 @@ class Placement:
     detection: DetectionScore | None = None
     expected_distance_m: float | None = None
     """The linear model's estimate for `bayes`, on samples that no search used."""
+    expected_found: float | None = None
+    """The same for the share found within the radius. There is none for matched days."""
     search: dict[str, bool | int | float | str] = field(default_factory=dict)
     """The search's own figures."""
     districts: tuple[District, ...] = ()
@@ -155,6 +157,27 @@ class Scenario:
 
     name: str
     expected_distance_m: float
+    expected_found: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rehearsal:
+    """Simulated leaks, added to the user's own record and sought by the engine."""
+
+    sensors: tuple[str, ...]
+    flow_sensors: tuple[str, ...]
+    """The instruments that have readings."""
+    days_learned: int
+    days_tested: int
+    """The leaks began in these last days, from which nothing was learned."""
+    within_days: int
+    """Fewer than the study's, if the record is too short for those."""
+    score: Score
+    has_alarm: bool
+    """Whether the tested days raise an alarm as they are."""
+    noise_factor: float
+    """On the fitted noise, so that these instruments show a leak as clearly in the trials as
+    they did here. Figures that come from the trials rest on that noise."""
 
 
 @dataclass(frozen=True)
@@ -184,6 +207,8 @@ class TrialSummary:
     failed: int
     """Those that EPANET could not solve. They are in no score."""
     along_pipes: bool
+    rehearsed: bool = False
+    """True if the leaks were added to the user's own record, and not to simulated towns."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -277,6 +302,7 @@ class SensorStudy(Result):
     """What `place`, `evaluate` and `tradeoff` all hold, of the set that their map shows."""
 
     calibration: Calibration | None = None
+    rehearsal: Rehearsal | None = None
     undetectable: tuple[str, ...] | None = None
     """Leaks that the structure hides from the set. None only in results of version 0.1."""
     ambiguous_groups: tuple[tuple[str, ...], ...] | None = None
@@ -350,8 +376,9 @@ class Tradeoff(SensorStudy):
     knee: int
     """The position in `points` past which more money buys less than it does on average."""
     target_distance_m: float | None = None
+    target_found: float | None = None
     target: int | None = None
-    """The position of the cheapest point that reaches the target; None if none does."""
+    """The position of the cheapest point that reaches the targets; None if none does."""
     purchase_order: tuple[str, ...] = ()
     """When nested: the new sensors in the order to buy them."""
     unnested: tuple[Placement, ...] = ()

@@ -74,7 +74,8 @@ def _complete_assumptions(document: dict[str, Any]) -> None:
     """Write out what earlier versions assumed without saying so.
 
     Version 0.1 named no conditions, and knew only those that are now called lab. Nothing wandered
-    in a result that lacks the fields for it. A benchmark has assumptions for each of its networks.
+    in a result that lacks the fields for it, and one without `within_days` had matched days. A
+    benchmark has assumptions for each of its networks.
     """
     networks = document.get("networks")
     holders = [
@@ -87,3 +88,6 @@ def _complete_assumptions(document: dict[str, Any]) -> None:
             assumed.setdefault("conditions", "lab")
             for name in WANDERING:
                 assumed.setdefault(name, 0.0)
+            if "within_days" not in assumed:
+                assumed |= {"within_days": 1, "matched_days": True}
+                assumed.setdefault("reference_days", 1)

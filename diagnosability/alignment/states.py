@@ -10,7 +10,7 @@ import numpy as np
 
 from diagnosability.alignment.scatter import centred, misfits, row_scatter
 from diagnosability.alignment.town import Standing, Town
-from diagnosability.arrays import Floats, Indices
+from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.files.times import HOUR_S
 from diagnosability.hydraulics.many_states import States
 from diagnosability.model.assumptions import Assumptions
@@ -28,6 +28,10 @@ class Solved:
     states: States
     doubts: Floats
     """Rows × switches × instruments: what each other state would add, times √(its odds)."""
+
+    def rows(self, which: Mask) -> "Solved":
+        standing = Standing(self.standing.operations[which], self.standing.at_limit[which])
+        return Solved(self.town.rows(which), standing, self.states.rows(which), self.doubts[which])
 
 
 def solve_record(town: Town, assumptions: Assumptions, last: Standing | None = None) -> Solved:

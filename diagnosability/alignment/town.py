@@ -78,6 +78,17 @@ class Town:
         narrowing, shares, totals = (np.zeros(size) for size in sizes)
         return cls(plan, record, Fit(narrowing, shares, totals), leak_size, runtime)
 
+    def rows(self, which: Mask) -> "Town":
+        """The same town, with only some rows of its record."""
+        return self.carried_to(self.record.rows(which))
+
+    def carried_to(self, record: Record) -> "Town":
+        """The same town beside another record. A new row gets the fit of those nearest in time."""
+        by_row = partial(np.interp, record.times, self.record.times)
+        leaks = [(junction, by_row(flows)) for junction, flows in self.fit.leaks]
+        fit = replace(self.fit, totals=by_row(self.fit.totals), leaks=leaks)
+        return replace(self, record=record, fit=fit)
+
     @property
     def is_logger(self) -> Mask:
         return np.asarray(self.record.weights[:, : self.plan.network.junction_count].any(axis=1))

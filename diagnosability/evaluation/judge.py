@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from diagnosability.arrays import Floats, Indices, Mask
-from diagnosability.evaluation.scores import DetectionScore, Difference, Score
+from diagnosability.evaluation.alarm import TrialAlarm
+from diagnosability.evaluation.scores import DayScore, DetectionScore, Difference, Score
 from diagnosability.evaluation.trials import Trials, TrueLeaks
-from diagnosability.inference.two_days import TwoDayAlarm
 from diagnosability.limits import NEAR_M
 from diagnosability.localizers.checked import CheckedLocalizer
 from diagnosability.localizers.confusion import Confusion
@@ -34,9 +34,15 @@ class Verdict:
     areas_m: Floats
     """The length of pipe in each search area, or NaN likewise."""
 
+    @property
+    def found(self) -> Floats:
+        """1 for each trial that raised the alarm and was placed within the radius, else 0."""
+        return (self.raised & (self.distances <= self.score.radius_m)).astype(float)
+
     def against(self, first: "Verdict") -> Score:
-        mean, interval = mean_and_interval(self.distances - first.distances)
-        return replace(self.score, versus_first=Difference(mean, interval))
+        gaps = (self.distances - first.distances, self.found - first.found)
+        misses, found = map(mean_and_interval, gaps)
+        return replace(self.score, versus_first=Difference(*misses, *found))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +74,17 @@ class Judge:
         radius_m: float = NEAR_M,
     ) -> None:
         self.model, self.trials = model, trials
-        self._false_alarm_rate, self._radius_m = false_alarm_rate, radius_m
+        self.false_alarm_rate, self.radius_m = false_alarm_rate, radius_m
         self._ends = np.unique(trials.leaks.ends)
         fits = len(self._ends) * model.network.junction_count <= _MOST_KEPT_DISTANCES
         self._from_ends = model.leaks.distances.between(self._ends) if fits else None
         self._leak_of = np.full(model.network.junction_count, -1)
         self._leak_of[model.leaks.junctions] = np.arange(len(model.leaks.junctions))
+
+    @property
+    def leak_positions(self) -> Indices:
+        """Of each trial's leak, among those of the model."""
+        return np.asarray(self._leak_of[self.trials.leaks.nearest])
 
     def verdict(self, view: SensorModel, factory: LocalizerFactory) -> Verdict:
         return self.weigh(self.attempts(view, factory), self.alarms(view).raised)
@@ -88,39 +99,22 @@ class Judge:
         """The distances alone. The view may hold fewer leaks than the model."""
 
         def of_block(leaks: TrueLeaks, found: Findings) -> Floats:
-            return self._misses(leaks, view.leaks.junctions[found.best])
+            return self.distances_to(leaks, view.leaks.junctions[found.best])
 
         return self._measured(view, CheckedLocalizer(factory, view), of_block)
 
     def weigh(self, attempts: Attempts, raised: Mask) -> Verdict:
-        distances, held, area = attempts.distances, attempts.held, attempts.areas_m
-        mean, (low, high) = mean_and_interval(distances)
-        score = Score(
-            mean_distance_m=mean,
-            mean_distance_ci_m=(max(low, 0.0), high),
-            median_distance_m=float(np.median(distances)),
-            within_300m=float(np.mean(distances <= NEAR_M)),
-            exact_hits=float(attempts.exact.mean()),
-            trials=len(distances),
-            found_within_300m=float(np.mean(raised & (distances <= NEAR_M))),
-            radius_m=self._radius_m,
-            found_within_radius=float(np.mean(raised & (distances <= self._radius_m))),
-            search_area_coverage=_if_finite(held.mean()),
-            search_area_pipe_m=_if_finite(area.mean()),
-            size_error=_if_finite(float(np.median(attempts.size_errors))),
-            confusion=attempts.confusion,
-        )
-        return Verdict(score, distances, raised, held, area)
+        return verdict_of(attempts, raised, self.radius_m, self.model.assumptions.within_days)
 
     def alarms(self, view: SensorModel, false_alarm_rate: float | None = None) -> Alarms:
         """Which trials raise the alarm, at the judge's own false-alarm rate or at another."""
-        rate = false_alarm_rate or self._false_alarm_rate
+        rate = false_alarm_rate or self.false_alarm_rate
         leaky, quiet = self.trials.observations(view.sensors), self.trials.leak_free(view.sensors)
         to_total_demand = self.model.to_total_demand(view.sensors)
-        alarm = TwoDayAlarm(view, rate, to_total_demand)
-        raised = alarm.raised(np.r_[leaky.residuals, quiet.residuals])
-        found, false = np.split(raised, [len(leaky.leaky)])
-        observed = float(false.mean()) if len(false) else None
+        alarm = TrialAlarm(view, rate, to_total_demand)
+        margins = alarm.margins(np.r_[leaky.residuals, quiet.residuals])
+        found, of_quiet = margins[: len(leaky.leaky)] > 0, margins[len(leaky.leaky) :]
+        observed = alarm.false_alarms(of_quiet) if len(of_quiet) else None
         return Alarms(found, DetectionScore(float(found.mean()), rate, observed))
 
     def _measured(
@@ -144,7 +138,7 @@ class Judge:
         junctions = self.model.leaks.junctions
         guesses, cases = junctions[found.best], np.arange(len(leaks.sizes))
         measures = np.full((5, len(cases)), np.nan)
-        measures[0] = self._misses(leaks, guesses)
+        measures[0] = self.distances_to(leaks, guesses)
         measures[1] = guesses == leaks.nearest
         if found.candidates is not None:
             measures[2] = found.candidates[cases, self._leak_of[leaks.nearest]]
@@ -153,12 +147,42 @@ class Judge:
             measures[4] = np.nan_to_num(np.abs(found.sizes / leaks.sizes - 1), nan=1.0)
         return measures
 
-    def _misses(self, leaks: TrueLeaks, guesses: Indices) -> Floats:
+    def distances_to(self, leaks: TrueLeaks, guesses: Indices) -> Floats:
+        """Along the pipes, from each of some trials' leaks to its junction among `guesses`."""
         if self._from_ends is None:
             apart = np.take_along_axis(self.model.leaks.distances.between(guesses), leaks.ends, 1)
         else:
             apart = self._from_ends[np.searchsorted(self._ends, leaks.ends), guesses[:, None]]
         return np.asarray((apart + leaks.to_ends).min(axis=1))
+
+
+def verdict_of(attempts: Attempts, raised: Mask, radius_m: float, within_days: int) -> Verdict:
+    distances, held, area = attempts.distances, attempts.held, attempts.areas_m
+    mean, (low, high) = mean_and_interval(distances)
+    last = DayScore(
+        day=int(within_days),
+        alarm_share=float(raised.mean()),
+        found_within_300m=float(np.mean(raised & (distances <= NEAR_M))),
+        found_within_radius=float(np.mean(raised & (distances <= radius_m))),
+    )
+    score = Score(
+        mean_distance_m=mean,
+        mean_distance_ci_m=(max(low, 0.0), high),
+        median_distance_m=float(np.median(distances)),
+        within_300m=float(np.mean(distances <= NEAR_M)),
+        exact_hits=float(attempts.exact.mean()),
+        trials=len(distances),
+        found_within_300m=last.found_within_300m,
+        radius_m=radius_m,
+        found_within_radius=last.found_within_radius,
+        search_area_coverage=_if_finite(held.mean()),
+        search_area_pipe_m=_if_finite(area.mean()),
+        size_error=_if_finite(float(np.median(attempts.size_errors))),
+        confusion=attempts.confusion,
+        survey_pipe_m=_if_finite(area[raised].mean()) if raised.any() else None,
+        by_day=(last,),
+    )
+    return Verdict(score, distances, raised, held, area)
 
 
 def mean_and_interval(values: Floats) -> tuple[float, tuple[float, float]]:

@@ -1,4 +1,7 @@
-"""Simulated leak trials: a leak-free day and a leaky one, solved in full under fresh noise."""
+"""Simulated leak trials: a leak-free day and a leaky one, solved in full under fresh noise.
+
+In a town that runs on, the two stand for a whole record: see `model/equivalent_day.py`.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -14,10 +17,13 @@ from diagnosability.hydraulics.towns import TownSolver
 from diagnosability.localizers.protocol import Observations
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.noise import Noise
+from diagnosability.model.sensor_model import LeakSites
 from diagnosability.model.simulated_days import SimulatedDays
+from diagnosability.network.model import Network
 
 _TRIALS_A_TASK = 32  # Their days fill the solver's lanes.
-_MOST_STORED = 16_000_000
+MOST_STORED = 16_000_000
+"""Channels × trials × snapshots, up to which a study keeps the trials of every channel."""
 # Separate streams keep trials independent of the searches, whatever the seed.
 _LEAK_STREAM, _NOISE_STREAM, _SENSOR_STREAM = 101, 102, 104
 
@@ -71,16 +77,70 @@ class Trials:
         return Observations(leaky=days[self.twins[:, 0], 0], reference=days[self.twins[:, 1], 0])
 
 
+@dataclass(frozen=True, eq=False)
+class SolvedTrials:
+    """The trials' true values in the `stored` channels, before any instrument has read them."""
+
+    model: LeakModel
+    seed: int
+    leaks: TrueLeaks
+    stored: Indices
+    scales: Floats
+    tables: list[Floats]
+    """For some trials each, as `_simulate` gives them."""
+
+    def read(self, sensors: Indices) -> Trials:
+        model, watched, count = self.model, np.unique(sensors), len(self.leaks.sizes)
+        network, snapshots = model.network, model.snapshots
+        columns = np.searchsorted(self.stored, watched)
+        table = np.concatenate([table[..., columns] for table in self.tables]).astype(float)
+        converged = np.isfinite(table).all(axis=(1, 2, 3))
+        if converged.sum() < count / 2:
+            raise HydraulicError(
+                f"{network.path or network.name}: EPANET did not converge in {(~converged).sum()} "
+                f"of {count} leak trials. Try a smaller `leak_size_lps`, less noise, or "
+                "`evaluate=False`."
+            )
+        readings = table + np.array([one.values[watched] for one in snapshots])
+        by_day = readings.reshape(-1, len(snapshots), len(watched))
+        days = SimulatedDays(network, snapshots, 1, len(by_day))
+        days.scales = np.tile(self.scales, count)
+        for column, channel in enumerate(watched.tolist()):
+            true = by_day[..., column]
+            by_day[..., column] = model.noise.read(days, channel, true, [self.seed, _SENSOR_STREAM])
+        kept = np.flatnonzero(converged)
+        firsts = np.flatnonzero(np.diff(kept // 2) == 0)
+        return Trials(
+            self.leaks[kept],
+            watched,
+            by_day.reshape(readings.shape)[kept],
+            twins=np.column_stack([firsts, firsts + 1]),
+            failed=count - len(kept),
+        )
+
+
 def run_trials(
     model: LeakModel, sensors: Indices, count: int, seed: int, *, along_pipes: bool = False
 ) -> Trials:
     """Simulate `count` trials. They depend on the seed, but not on which `sensors` are read."""
+    stored = stored_channels(model, sensors, count)
+    return solve_trials(model, stored, count, seed, along_pipes=along_pipes).read(sensors)
+
+
+def stored_channels(
+    model: LeakModel, sensors: Indices, count: int, most: int = MOST_STORED
+) -> Indices:
+    """Keeping every channel, where that is small, lets the same trials serve any other set."""
+    is_small = len(model.channels) * count * len(model.snapshots) <= most
+    return model.channels if is_small else np.unique(sensors)
+
+
+def solve_trials(
+    model: LeakModel, stored: Indices, count: int, seed: int, *, along_pipes: bool = False
+) -> SolvedTrials:
     network, snapshots = model.network, model.snapshots
-    watched = np.unique(sensors)
-    # Keeping every channel, where that is small, lets the cache serve any other placement.
-    is_small = len(model.channels) * count * len(snapshots) <= _MOST_STORED
-    stored = model.channels if is_small else watched
-    leaks = _draw_leaks(model, count, np.random.default_rng([seed, _LEAK_STREAM]), along_pipes)
+    sizes = (model.leak_size, model.assumptions.size_spread)
+    leaks = draw_leaks(network, model.leaks, sizes, count, seed, along_pipes)
     flows = np.stack([model.leak_law.flows(one)[leaks.ends] for one in snapshots], axis=1)
     flows = flows * (leaks.shares * leaks.sizes[:, None])[:, None]
     in_reference = model.assumptions.reference_days
@@ -105,38 +165,21 @@ def run_trials(
         )
         if all(len(table) for table in tables):
             break
-    columns = np.searchsorted(stored, watched)
-    table = np.concatenate([table[..., columns] for table in tables]).astype(float)
-    converged = np.isfinite(table).all(axis=(1, 2, 3))
-    if converged.sum() < count / 2:
-        raise HydraulicError(
-            f"{network.path or network.name}: EPANET did not converge in {(~converged).sum()} of "
-            f"{count} leak trials. Try a smaller `leak_size_lps`, less noise, or `evaluate=False`."
-        )
-    readings = table + np.array([one.values[watched] for one in snapshots])
-    by_day = readings.reshape(-1, len(snapshots), len(watched))
-    days = SimulatedDays(network, snapshots, 1, len(by_day))
-    days.scales = np.tile(scales, count)
-    for column, channel in enumerate(watched.tolist()):
-        true = by_day[..., column]
-        by_day[..., column] = model.noise.read(days, channel, true, [seed, _SENSOR_STREAM])
-    kept = np.flatnonzero(converged)
-    firsts = np.flatnonzero(np.diff(kept // 2) == 0)
-    return Trials(
-        leaks[kept],
-        watched,
-        by_day.reshape(readings.shape)[kept],
-        twins=np.column_stack([firsts, firsts + 1]),
-        failed=count - len(kept),
-    )
+    return SolvedTrials(model, seed, leaks, stored, scales, tables)
 
 
-def _draw_leaks(
-    model: LeakModel, count: int, random: np.random.Generator, along_pipes: bool
+def draw_leaks(
+    network: Network,
+    sites: LeakSites,
+    size_and_spread: tuple[float, float],
+    count: int,
+    seed: int,
+    along_pipes: bool,
 ) -> TrueLeaks:
-    network, sites, spread = model.network, model.leaks, model.assumptions.size_spread
+    """Sizes are uniform about the nominal m³/s, within a share of it."""
+    (size, spread), random = size_and_spread, np.random.default_rng([seed, _LEAK_STREAM])
     junctions = random.choice(sites.junctions, count, p=sites.weights)
-    sizes = model.leak_size * random.uniform(1 - spread, 1 + spread, count)
+    sizes = size * random.uniform(1 - spread, 1 + spread, count)
     ends, to_ends = np.column_stack([junctions, junctions]), np.zeros((count, 2))
     if along_pipes:
         between_junctions = (network.link_nodes < network.junction_count).all(axis=1)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,8 +30,9 @@ def names_ids(heading: str) -> bool:
 class IdFinder:
     """Looks names up exactly, then without case, then as numbers: 7 finds 007, 12.0 finds 12."""
 
-    def __init__(self, ids: Sequence[str]) -> None:
-        self.ids = ids
+    def __init__(self, ids: Sequence[str], aliases: Mapping[str, list[int]] | None = None) -> None:
+        """`aliases` are further names, `folded`, which count where no ID fits."""
+        self.ids, self._aliases = ids, aliases or {}
         self._exact = {name: position for position, name in enumerate(ids)}
 
     def matches(self, cell: str) -> list[int]:
@@ -47,7 +48,11 @@ class IdFinder:
         numbers = {_number(spellings[-1], mark) for mark in ".,"} - {None}
         if "," not in cell and (with_point := _number(spellings[-1], ".")) is not None:
             numbers = {with_point}
-        return sorted(position for n in numbers for position in self._by_number.get(n, ()))
+        by_number = sorted(position for n in numbers for position in self._by_number.get(n, ()))
+        return by_number or self._aliases.get(folded(spellings[-1]), [])
+
+    def is_alias(self, name: str) -> bool:
+        return folded(name) in self._aliases
 
     @cached_property
     def _by_folded(self) -> dict[str, list[int]]:

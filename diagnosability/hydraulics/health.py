@@ -10,7 +10,13 @@ from diagnosability.arrays import Mask
 from diagnosability.epanet.codes import LinkKind, LinkState, NodeKind
 from diagnosability.errors import HydraulicError, some_of
 from diagnosability.hydraulics.day import DAY_S, held_moment, held_moments, spread_over_day
-from diagnosability.hydraulics.snapshots import HIGHEST_PRESSURE_M, clock, pressures, take_snapshots
+from diagnosability.hydraulics.snapshots import (
+    HIGHEST_PRESSURE_M,
+    clock,
+    days_of_week,
+    pressures,
+    take_snapshots,
+)
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.hydraulics.supply import zones_without
 from diagnosability.limits import SNAPSHOTS_A_DAY
@@ -77,6 +83,8 @@ def check(network: NetworkSource) -> Health:
     else:
         can_simulate = True
         warnings += [*day.warnings, *hydraulic_warnings(network, day.snapshots)]
+        if days_of_week(network) == 1:
+            warnings += unsettled_tanks(network, day.snapshots)
         warnings += _hidden_zones(network, day.snapshots)
     kinds = network.link_kinds
     return Health(
@@ -117,7 +125,6 @@ def hydraulic_warnings(network: Network, snapshots: Sequence[Snapshot]) -> list[
             f"Pressure is absurdly high at {_named(network, high)}, up to {found.max():,.0f} m. "
             "Check elevations, heads and units: results near there may not hold."
         )
-    warnings += [*_unsettled_tanks(network, snapshots), *unlike_days(network)]
     if not any(snapshot.conditions.demands.any() for snapshot in snapshots):
         warnings.append(
             "No junction has any demand, so there is no demand noise, and leaks show "
@@ -128,7 +135,7 @@ def hydraulic_warnings(network: Network, snapshots: Sequence[Snapshot]) -> list[
 
 @functools.lru_cache(maxsize=1)
 def unlike_days(network: Network) -> tuple[str, ...]:
-    """A design uses only a model's first day, so say if its own second day is quite another."""
+    """Matched days are the model's first, so say if its own second day is quite another."""
     times = spread_over_day(SNAPSHOTS_A_DAY) if network.duration_s > DAY_S else []
     moments = held_moments(network, [time + later for time in times for later in (0, DAY_S)])
     days = zip(moments[::2], moments[1::2], strict=True)
@@ -138,12 +145,13 @@ def unlike_days(network: Network) -> tuple[str, ...]:
         return ()
     return (
         f"The model's demands differ by {share:.0%} between its first day and its second, and only "
-        "the first is used in a design. `locate` follows the whole patterns, so it may find other "
-        "shares of leaks than a design promises.",
+        "the first is used with matched days. `locate` follows the whole patterns, so it may find "
+        "other shares of leaks than this design promises.",
     )
 
 
-def _unsettled_tanks(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:
+def unsettled_tanks(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:
+    """Of snapshots that all come from the model's first day."""
     heads = np.array([snapshot.conditions.source_heads for snapshot in snapshots])
     moved, tanks = (
         np.abs(heads[-1] - heads[0]),

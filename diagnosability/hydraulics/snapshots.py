@@ -9,7 +9,15 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.epanet.codes import LinkState
 from diagnosability.errors import HydraulicError, some_of
-from diagnosability.hydraulics.day import Conditions, Moment, held_moment, run_day, spread_over_day
+from diagnosability.hydraulics.day import (
+    DAY_S,
+    Conditions,
+    Moment,
+    held_moment,
+    run_day,
+    spread_over_day,
+)
+from diagnosability.hydraulics.patterns import read_patterns
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
 from diagnosability.network.model import Network, sourceless_junctions
 
@@ -29,15 +37,22 @@ class Day:
     warnings: tuple[str, ...] = ()
 
 
-def take_snapshots(network: Network, count: int) -> Day:
+def days_of_week(network: Network) -> int:
+    """How many different days the model has, by its duration or its patterns; a week at most."""
+    longest_s = max(network.duration_s, read_patterns(network).period_s)
+    return min(max(longest_s // DAY_S, 1), 7)
+
+
+def take_snapshots(network: Network, count: int, days: int = 1) -> Day:
     """Solve `count` moments spread over a day, following the model's own run while it lasts.
 
+    The moments come from the first so many `days` in turn, so that together they stand for those.
     Past the model's duration, and wherever its run breaks down, tanks and pumps are as they start.
     """
     if network.junction_count == len(network.node_ids):
         raise _unsolvable(network, "the model has no reservoir or tank")
-    times = spread_over_day(count)
-    in_run = [time for time in times if time <= network.duration_s]
+    times = [time + at % days * DAY_S for at, time in enumerate(spread_over_day(count))]
+    in_run = sorted(time for time in times if time <= network.duration_s)
     run = dict(zip(in_run, run_day(network, in_run), strict=False))
     snapshots: list[Snapshot] = []
     held, lost = [], []
@@ -54,7 +69,8 @@ def take_snapshots(network: Network, count: int) -> Day:
                 fault = fault or f"at {clock(time)} {found}"
                 lost.append(clock(time))
             else:
-                snapshots.append(found)
+                conditions = replace(found.conditions, time_s=time % DAY_S)
+                snapshots.append(replace(found, conditions=conditions))
                 if moment and (gaps := _mismatch(solver, found, moment)).any():
                     mismatches[clock(time)] = gaps
     if len(lost) > count / 2:

@@ -14,10 +14,10 @@ from diagnosability.network.model import Network
 from diagnosability.runtime.cache import stored
 
 
-def stored_snapshots(network: Network, count: int, cache: bool) -> Day:
+def stored_snapshots(network: Network, count: int, cache: bool, days: int = 1) -> Day:
     """As `take_snapshots`, and solved once for all runs that use the cache."""
-    depends_on = ("day", network.fingerprint, count)
-    records = stored(lambda: _packed(take_snapshots(network, count)), depends_on, cache=cache)
+    depends_on = ("day", network.fingerprint, count, days)
+    records = stored(lambda: _packed(take_snapshots(network, count, days)), depends_on, cache=cache)
     snapshots = (
         Snapshot(Conditions(**_values(one, Conditions)), **_values(one, Snapshot))
         for one in records

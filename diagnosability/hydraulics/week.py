@@ -21,18 +21,20 @@ def weekly_extremes(network: Network, channels: Indices, snapshots: Sequence[Sna
     """Two rows, the lowest and the highest reading, with a column for each channel.
 
     A junction's channel reads its pressure in metres. A link's reads its flow in m³/s, from its
-    first node to its second. The first day's `snapshots` always count. Other moments are left out
+    first node to its second. The `snapshots` always count. Other moments are left out
     where EPANET does not converge, and so are the impossible pressures of cut-off junctions.
     """
     is_junction = channels < network.junction_count
     ground = np.zeros(len(channels))
     ground[is_junction] = network.elevations[channels[is_junction]]
-    solved = [_values(one)[channels] for one in _week(network) if has_converged(one)]
-    readings = np.reshape(solved, (len(solved), len(channels))) - ground
-    is_impossible = (readings < LOWEST_PRESSURE_M) | (readings > HIGHEST_PRESSURE_M)
-    readings[is_junction & is_impossible] = np.nan
-    readings = np.vstack([readings, *(one.values[channels] - ground for one in snapshots)])
-    return np.array([np.nanmin(readings, axis=0), np.nanmax(readings, axis=0)])
+    solved = np.array([one.values[channels] - ground for one in snapshots])
+    lowest, highest = solved.min(axis=0), solved.max(axis=0)
+    for project in filter(has_converged, _week(network)):
+        readings = _values(project)[channels] - ground
+        is_impossible = (readings < LOWEST_PRESSURE_M) | (readings > HIGHEST_PRESSURE_M)
+        readings[is_junction & is_impossible] = np.nan
+        lowest, highest = np.fmin(lowest, readings), np.fmax(highest, readings)
+    return np.array([lowest, highest])
 
 
 def _week(network: Network) -> Iterator[Project]:

@@ -115,7 +115,9 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
     """
     solved = solve_record(town, question.assumptions)
     for number in range(_MOST_ROUNDS):
-        found = _round(solved, question, start, is_first=number == 0)
+        # New events are not known in the first round, so the noise must not be learned far.
+        steps = _MOST_LEARNING_STEPS if number else 1 if start else 2
+        found = one_round(solved, question, start, steps)
         fitted = found.fitted
         has_moved = _has_moved(solved.town, fitted) or (not start and fitted.fit.narrowing.any())
         is_settled = start is not None and _is_foreseen(found.start(), start)
@@ -127,20 +129,17 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
     return found
 
 
-def _round(solved: Solved, question: Question, start: Start | None, is_first: bool) -> Explanation:
-    """The noise is learned beside the likeliest events, lest it swallow them.
-
-    In the first round, new ones are not known yet, so the noise is learned only roughly.
-    """
+def one_round(
+    solved: Solved, question: Question, start: Start | None, learning_steps: int
+) -> Explanation:
+    """The noise is learned beside the likeliest events, lest it swallow them."""
     assumptions, known = question.assumptions, start or Start()
     periods = tabulate(solved, assumptions.leak_exponent, _marks(known.weighty))
     noise = RecordNoise(periods, sources_of(periods, assumptions, question.keeps_to_assumed))
     families = families_of(periods, question.weights, question.sizes)
+    learned = _learn(noise, families, Learned(known.strengths), known.weighty, learning_steps)
     if start is None:
-        learned = _learn(noise, families, Learned(), [], most_steps=2).without_exceptions()
-    else:
-        steps = 1 if is_first else _MOST_LEARNING_STEPS
-        learned = _learn(noise, families, Learned(start.strengths), start.weighty, steps)
+        learned = learned.without_exceptions()
     trusts_model = noise.against_assumed(learned, lasting=True) < _FAR_OFF
     regression, rate = noise.regression(learned), question.false_alarm_rate
     search = Search(periods, families, regression, rate, trusts_model, known.threshold)

@@ -26,7 +26,8 @@ ANY_SIZE = (0.0, np.inf)
 _GROUPS_NEARBY = 60  # How far the answer on a large network looks from the best group's centre.
 # Nobody tells a crew the leak's size, so part of the prior lies on a ladder of other sizes.
 _OTHER_SIZES, _OTHER_SPREAD, _OTHER_SHARE = 2.0 ** np.arange(-4, 6), 0.35, 0.35
-_MISSED_M = 1_000.0  # What an answer costs beyond its distance, when too far to count as found.
+MISSED_M = 1_000.0
+"""What an answer costs beyond its distance, when it is too far to count as found."""
 
 
 class BayesLocalizer:
@@ -58,6 +59,10 @@ class BayesLocalizer:
             candidates=likeliest(posterior, SEARCH_AREA_PROBABILITY),
             sizes=(posterior * sizes).sum(axis=1),
         )
+
+    def answers(self, observations: Observations) -> Indices:
+        """The `best` of `locate` alone, which is quicker."""
+        return self._nearest_on_average(self.posterior(observations)[0])
 
     def posterior(self, observations: Observations) -> tuple[Floats, Floats]:
         """Cases × leaks: each one's probability, and its expected m³/s if it is the leak."""
@@ -115,7 +120,7 @@ def _losses(leaks: LeakSites) -> Floats:
 
 def miss_losses(distances: Floats) -> Floats:
     """What it costs to send a crew so far from the leak."""
-    return np.asarray(distances + np.float32(_MISSED_M) * (distances > NEAR_M))
+    return np.asarray(distances + np.float32(MISSED_M) * (distances > NEAR_M))
 
 
 def size_prior(model: SensorModel, sizes: tuple[float, float] | None = None) -> Prior:

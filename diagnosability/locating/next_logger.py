@@ -11,7 +11,6 @@ from scipy.special import softmax
 
 from diagnosability.alignment.periods import Periods, tabulate
 from diagnosability.alignment.states import Solved
-from diagnosability.alignment.town import Fit, Standing
 from diagnosability.arrays import Floats, Indices
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.engine import Explanation
@@ -73,9 +72,9 @@ def next_logger(
 
 def _last_day_with(solved: Solved, sites: Indices, assumptions: Assumptions) -> Periods:
     """The record's last day, as if loggers had also been read at these junctions."""
-    town, record = solved.town, solved.town.record
-    rows = np.flatnonzero(np.abs(record.span[1] - record.times - DAY_S / 2 + 1) <= DAY_S / 2)
-    day, more = record.rows(rows), ((0, 0), (0, len(sites)))
+    record = solved.town.record
+    solved = solved.rows(np.abs(record.span[1] - record.times - DAY_S / 2 + 1) <= DAY_S / 2)
+    town, day, more = solved.town, solved.town.record, ((0, 0), (0, len(sites)))
     weights = (sites[:, None] == np.arange(day.weights.shape[1])).astype(float)
     day = replace(
         day,
@@ -84,10 +83,8 @@ def _last_day_with(solved: Solved, sites: Indices, assumptions: Assumptions) -> 
         channels=np.r_[day.channels, sites],
         weights=np.vstack([day.weights, weights]),
     )
-    fit = Fit(town.fit.narrowing, town.fit.shares, town.fit.totals[rows])
-    standing = Standing(solved.standing.operations[rows], solved.standing.at_limit[rows])
-    doubts = np.pad(solved.doubts[rows], ((0, 0), *more))
-    wider = Solved(replace(town, record=day, fit=fit), standing, solved.states.rows(rows), doubts)
+    town = replace(town, record=day, fit=replace(town.fit, leaks=[]))
+    wider = replace(solved, town=town, doubts=np.pad(solved.doubts, ((0, 0), *more)))
     return tabulate(wider, assumptions.leak_exponent)
 
 

@@ -12,11 +12,9 @@ from diagnosability.localizers.protocol import Findings, LocalizerFactory, Obser
 from diagnosability.locating.contrast import Contrast
 from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS, Assumptions
 from diagnosability.model.covariance import Covariance, Term
-from diagnosability.model.leak_model import MOST_GROUPS
-from diagnosability.model.sensor_model import LeakSites, SensorModel
+from diagnosability.model.leak_model import leak_sites
+from diagnosability.model.sensor_model import SensorModel
 from diagnosability.model.simulated_days import matrix_root
-from diagnosability.network.distances import PipeDistances
-from diagnosability.network.groups import group_junctions
 
 
 @runtime_checkable
@@ -47,13 +45,12 @@ def published_findings(
     middles = (np.unique(parts[contrast.during]) + 0.5) * DAY_S / assumptions.snapshots
     hours = town.plan.hour_at(middles - town.plan.start_clock_s)
     size_lps = float(np.clip(1000 * size, LEAST_LEAK_LPS, MOST_LEAK_LPS))
-    groups = group_junctions(network, junctions, MOST_GROUPS)
     model = SensorModel(
         network,
         replace(assumptions, leak_size_lps=size_lps, snapshots=shape[0]),
         size,
         tuple(town.plan.hours[hour] for hour in hours),
-        LeakSites(junctions, weights / weights.sum(), groups, PipeDistances(network, town.runtime)),
+        leak_sites(network, junctions, weights, town.runtime),
         channels[kept],
         size * contrast.signatures(sums, junctions).reshape(*shape, -1),
         noise.blocks,

@@ -62,7 +62,14 @@ class _ByConditions(float):
         return "<by the conditions>"
 
 
-_PRESET: float = _ByConditions()
+class _PresetDays(int):
+    """Python keeps one object for each small number, so a preset needs its own to be known by."""
+
+
+_PRESET: Any = _ByConditions()
+_DAYS = {"reference_days": {"field": 28, "lab": 1}, "within_days": {"field": 7, "lab": 1}}
+BY_CONDITIONS = (*PRESETS, *_DAYS, "matched_days")
+"""The fields of `Assumptions` that the conditions fill in."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class Assumptions:
         demand_noise: Relative noise of each junction's demand.
         total_demand_noise: Relative noise of a whole day's demand.
         roughness_error: Relative error of each pipe's roughness, the same on every day.
-        snapshots: Readings of each sensor, spread evenly over a day.
+        snapshots: The states in which a design solves the network, spread evenly over a day.
         conditions: `field`, a town that differs from a fairly well kept model in the usual ways;
             or `lab`, with only a little noise in readings, demands and roughness.
         diameter_error: Relative error of each pipe's diameter, the same on every day.
@@ -96,11 +103,18 @@ class Assumptions:
         leak_exponent: A leak grows with the leak-free pressure to this power.
         source_head_noise_m: How far each reservoir's head wanders, over hours, unread.
         valve_head_noise_m: The same for the head that each pressure-regulating valve holds.
-        reference_days: The leak-free days that a design counts on comparing with.
+        reference_days: The leak-free days that a design counts on having before a leak; 28 under
+            `field`, and 1 under `lab`.
         total_demand_wander: How far the total demand wanders over weeks, relative to its mean.
             It has a correlation of 0.9 from one day to the next, as the next two have.
         neighbourhood_demand_wander: The same for the demand of each of ten neighbourhoods.
         sensor_wander_m: How far the zero of each pressure logger and tank gauge wanders.
+        within_days: A design counts a leak as found if it is so this long after it began; 7 under
+            `field`, and 1 under `lab`.
+        matched_days: Whether a design's trials compare the model's first day, leaking from
+            midnight and read at the snapshots only, with the same day without a leak. That is so
+            under `lab`, unless `within_days` is more than 1. Otherwise the town runs on: it is
+            read hourly, and a leak begins at any hour of the model's week.
     """
 
     leak_size_lps: float | None = None
@@ -125,36 +139,52 @@ class Assumptions:
     leak_exponent: float = _PRESET
     source_head_noise_m: float = _PRESET
     valve_head_noise_m: float = _PRESET
-    reference_days: int = 1
+    reference_days: int = _PRESET
     total_demand_wander: float = _PRESET
     neighbourhood_demand_wander: float = _PRESET
     sensor_wander_m: float = _PRESET
-    _filled_in: InitVar[dict[str, float] | None] = None
+    within_days: int = _PRESET
+    matched_days: bool = _PRESET
+    _filled_in: InitVar[dict[str, Any] | None] = None
     """The values that came from the conditions. `dataclasses.replace` hands them on."""
 
-    def __post_init__(self, filled_before: dict[str, float] | None) -> None:
+    def __post_init__(self, filled_before: dict[str, Any] | None) -> None:
         values, filled_before = vars(self), filled_before or {}
-        values["_filled_in"] = filled = dict[str, float]()
+        values["_filled_in"] = filled = dict[str, Any]()
         values["conditions"] = conditions = str(self.conditions).strip().casefold()
         if conditions not in CONDITIONS:
             hint = did_you_mean(conditions, CONDITIONS)
             raise InputError(f"`conditions` must be field or lab, not {conditions:.60}.{hint}")
-        for name, preset in PRESETS.items():
+
+        def fill_in(name: str, value: float) -> None:
             # The very same object was handed on, whereas an equal number may have been given.
             if isinstance(values[name], _ByConditions) or (
                 name in filled_before and values[name] is filled_before[name]
             ):
-                values[name] = filled[name] = float(getattr(preset, conditions))
+                values[name] = filled[name] = value
+
+        for name, preset in PRESETS.items():
+            fill_in(name, float(getattr(preset, conditions)))
             unit = f" {preset.unit or '(a share: 0.1 is 10%)'}"
             values[name] = _number(name, values[name], 0, preset.most, unit)
         if self.leak_size_lps is not None:
             values["leak_size_lps"] = _number(
                 "leak_size_lps", self.leak_size_lps, LEAST_LEAK_LPS, MOST_LEAK_LPS, " L/s"
             )
-        for name, most in (("snapshots", MAX_SNAPSHOTS), ("reference_days", MAX_REFERENCE_DAYS)):
+        for name, by_conditions in _DAYS.items():
+            fill_in(name, _PresetDays(by_conditions[conditions]))
+        for name in ("snapshots", *_DAYS):
+            most = MAX_SNAPSHOTS if name == "snapshots" else MAX_REFERENCE_DAYS
             if not isinstance(values[name], numbers.Integral):
                 raise InputError(f"`{name}` must be a whole number, not {values[name]!r:.60}.")
-            values[name] = int(_number(name, values[name], 1, most))
+            if name not in filled:
+                values[name] = int(_number(name, values[name], 1, most))
+        fill_in("matched_days", conditions == "lab")
+        if not isinstance(self.matched_days, bool):
+            raise InputError(
+                f"`matched_days` must be true or false, not {self.matched_days!r:.60}."
+            )
+        values["matched_days"] = self.matched_days and self.within_days == 1
 
     @property
     def reading_noise_m(self) -> float:

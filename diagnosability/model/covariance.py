@@ -1,5 +1,6 @@
 """The covariance of residuals, jointly over snapshots and channels."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -24,10 +25,12 @@ class Term:
     """Snapshots × channels × causes; without the last axis where each channel errs on its own."""
     by_town: bool = False
     """Whether the causes are sampled towns, so that any real day meets just one of them."""
+    source: str = ""
+    """The field of `Assumptions` that its size goes with, if any."""
 
     def at(self, snapshots: Indices) -> "Term":
         correlation = self.correlation[np.ix_(snapshots, snapshots)]
-        return Term(correlation, self.factors[snapshots], self.by_town)
+        return replace(self, correlation=correlation, factors=self.factors[snapshots])
 
     def times(self, factor: float) -> "Term":
         """With so many times the variance."""
@@ -46,6 +49,11 @@ class Covariance:
     def of(self, channels: Indices) -> "Covariance":
         """`channels` count within those that it has."""
         return Covariance(tuple(replace(t, factors=t.factors[:, channels]) for t in self.terms))
+
+    def scaled(self, factors: Mapping[str, float], otherwise: float) -> "Covariance":
+        """With each source's variance times its factor. A trace of it stays, to keep the shapes."""
+        each = (max(factors.get(term.source, otherwise), 1e-12) for term in self.terms)
+        return Covariance(tuple(map(Term.times, self.terms, each)))
 
     @cached_property
     def blocks(self) -> Floats:

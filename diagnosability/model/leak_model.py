@@ -185,14 +185,21 @@ class LeakModel:
         """The terms of the covariance of one day's readings, apart from errors that always last."""
         sampled, columns = self.sampled, np.searchsorted(self.channels, states[0].channels)
         nearest = nearest_states([state.snapshot for state in states], sampled.states)
-        passing = linear_terms(self.noise.passing, states, correlations)
+        sources = [*self.noise.passing, *self.noise.wandering, *self.noise.instrumental]
+        terms = [
+            replace(term, source=self.noise.name_of(source))
+            for source, term in zip(
+                sources, linear_terms(sources, states, correlations), strict=True
+            )
+        ]
+        passing, others = terms[: len(sampled.noise)], terms[len(sampled.noise) :]
         return [
             *(term.times(sampled.gain**2) for term in passing),
             *(
-                Term(term.correlation, rest[:, columns][nearest] * sampled.scale, by_town=True)
+                replace(term, factors=rest[:, columns][nearest] * sampled.scale, by_town=True)
                 for term, rest in zip(passing, sampled.noise, strict=True)
             ),
-            *linear_terms([*self.noise.wandering, *self.noise.instrumental], states, correlations),
+            *others,
         ]
 
     def signatures(
@@ -254,6 +261,19 @@ def nominal_size_lps(
     return float(stored(lambda: np.array(size()), inputs, cache=runtime.cache))
 
 
+def leak_sites(
+    network: Network,
+    junctions: Indices,
+    weights: Floats,
+    runtime: Runtime,
+    groups: Groups | None = None,
+    most_groups: int = MOST_GROUPS,
+) -> LeakSites:
+    """The junctions that may leak, in `groups` if those are known already."""
+    groups = groups or group_junctions(network, junctions, most_groups)
+    return LeakSites(junctions, weights / weights.sum(), groups, PipeDistances(network, runtime))
+
+
 def build_leak_model(
     network: Network,
     assumptions: Assumptions | None = None,
@@ -278,12 +298,8 @@ def build_leak_model(
     weights = wet * (1.0 if weights is None else weights)
     if not weights.any():
         raise HydraulicError(f"{network.name}: no water reaches any junction that may leak.")
-    leak_sites = LeakSites(
-        leaks,
-        weights / weights.sum(),
-        sites if np.array_equal(leaks, junctions) else group_junctions(network, leaks, most_groups),
-        PipeDistances(network, runtime),
-    )
+    groups = sites if np.array_equal(leaks, junctions) else None
+    places = leak_sites(network, leaks, weights, runtime, groups, most_groups)
     links = junctions[:0] if metered_links is None else np.unique(metered_links)
     meters, noise = FlowMeter(network).channels(links), Noise(laws, assumptions, day)
     size, read = size_lps / 1000, np.r_[sites.centres, meters]
@@ -294,11 +310,11 @@ def build_leak_model(
         size,
         day,
         LeakLaw(network, assumptions.leak_exponent, day),
-        leak_sites,
+        places,
         sites,
         meters,
-        *solve_signatures(laws, states, size, leak_sites.anchors, read, runtime),
+        *solve_signatures(laws, states, size, places.anchors, read, runtime),
         noise,
-        sample_errors(laws, day, noise, assumptions, leak_sites, np.r_[junctions, meters], runtime),
+        sample_errors(laws, day, noise, assumptions, places, np.r_[junctions, meters], runtime),
         runtime,
     )

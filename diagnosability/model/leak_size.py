@@ -27,11 +27,12 @@ def default_leak_size(laws: LinkLaws, snapshots: Sequence[Snapshot], conditions:
     """The round size, in L/s, at which ten spread sensors see the median leak at 8 times the noise.
 
     It uses the conditions' own noise, so that a study of better or worse sensors keeps its leak.
-    What wanders over weeks is left out, so that it does not change the leak either. The size
+    It compares two matched days, so that the days allowed do not change the leak either. The size
     stays below what a typical pipe carries, and below what would empty a fifth of the junctions.
     """
     network = laws.network
-    noise = Noise(laws, without_wander(Assumptions(conditions=conditions)), snapshots)
+    one_day = Assumptions(conditions=conditions, matched_days=True, within_days=1, reference_days=1)
+    noise = Noise(laws, without_wander(one_day), snapshots)
     junctions = np.arange(network.junction_count)
     probes = group_junctions(network, junctions, PROBES).centres
     sample = np.unique(np.linspace(0, len(junctions) - 1, 128).astype(int))

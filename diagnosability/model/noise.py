@@ -1,10 +1,8 @@
 """The one noise model: the sources in force, drawn for trials and summed into covariances."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -12,14 +10,10 @@ from diagnosability.arrays import Floats
 from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.solver import Snapshot
-from diagnosability.model.assumptions import (
-    PRESETS,
-    WANDER_CORRELATION,
-    Assumptions,
-    without_wander,
-)
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.channels import FlowMeter, Instrument, PressureLogger
 from diagnosability.model.covariance import Term
+from diagnosability.model.equivalent_day import equivalent_day
 from diagnosability.model.noise_sources import (
     InstrumentError,
     JunctionDemands,
@@ -46,8 +40,7 @@ Correlations = Callable[[Persistence], Floats]
 class Noise:
     """The sources that these assumptions call for, about a model's leak-free `day`.
 
-    What wanders over weeks joins the sources that last a day: see `with_wander_as_daily_noise`.
-    Code that follows the wander through time itself must pass assumptions `without_wander`.
+    Their sizes are those of the `equivalent_day`, which stands for a whole record.
 
     Attributes:
         lasting: Errors of the model. They cancel between two days in the same states.
@@ -57,11 +50,14 @@ class Noise:
     """
 
     def __init__(self, laws: LinkLaws, assumptions: Assumptions, day: Sequence[Snapshot]) -> None:
-        network, given = laws.network, with_wander_as_daily_noise(assumptions)
+        network, given = laws.network, equivalent_day(assumptions)
         logger, meter = PressureLogger(network, given.sensor_resolution_m), FlowMeter(network)
+        self._names: list[tuple[NoiseSource, str]] = []
 
         def in_force(**makers: Callable[[float], NoiseSource]) -> list[NoiseSource]:
-            return [make(size) for name, make in makers.items() if (size := vars(given)[name])]
+            made = [(make(size), key) for key, make in makers.items() if (size := vars(given)[key])]
+            self._names += made
+            return [source for source, _ in made]
 
         self.lasting = in_force(
             roughness_error=PipeError,
@@ -94,6 +90,13 @@ class Noise:
             # Even a study without noise must allow for the solver, or its covariance is singular.
             *(InstrumentError(one, A_READING, one.resolvable) for one in self._instruments),
         ]
+        of_meters = "flow_noise" if given.flow_noise else "flow_noise_lps"
+        names = ("sensor_noise_m", "sensor_drift_m", of_meters, "flow_drift")
+        self._names += zip(self.instrumental, names, strict=False)
+
+    def name_of(self, source: NoiseSource) -> str:
+        """The field of `Assumptions` that its size goes with, if any."""
+        return next((name for one, name in self._names if one is source), "")
 
     def draw(self, days: SimulatedDays, random: np.random.Generator) -> None:
         """Give these days their towns, their demands and their heads."""
@@ -109,34 +112,6 @@ class Noise:
             if source.instrument is instrument:
                 source.draw(days, random)
         return instrument.shown(days.channels, days.readings)[..., 0]
-
-
-def with_wander_as_daily_noise(assumptions: Assumptions) -> Assumptions:
-    """Replace each wandering source by the day-long noise that disturbs a design study as much.
-
-    A study compares one day with the mean of the N `reference_days` just before it. For a source
-    of deviation s, with a correlation of r from one day to the next, that difference has variance
-
-        s² (1 + Σᵢ Σⱼ r^|i - j| / N² - 2 Σᵢ rⁱ / N),    where i and j run from 1 to N.
-
-    Independent days of deviation d give d² (1 + 1 / N). The d that makes these equal is added in
-    quadrature to the day-long source of the same kind. For N = 1 it is s √(1 - r).
-    """
-    days, ages = assumptions.reference_days, np.arange(1, assumptions.reference_days + 1)
-    within_reference = np.mean(WANDER_CORRELATION ** np.abs(ages[:, None] - ages))
-    with_reference = np.mean(WANDER_CORRELATION**ages)
-    share = math.sqrt((1 + within_reference - 2 * with_reference) / (1 + 1 / days))
-    added = {
-        "total_demand_noise": share * assumptions.total_demand_wander,
-        "neighbourhood_demand_noise": share * assumptions.neighbourhood_demand_wander,
-        # Drift is stated between two days, so it has twice the variance of one.
-        "sensor_drift_m": math.sqrt(2) * share * assumptions.sensor_wander_m,
-    }
-    daily: dict[str, Any] = {
-        name: min(math.hypot(getattr(assumptions, name), deviation), PRESETS[name].most)
-        for name, deviation in added.items()
-    }
-    return replace(without_wander(assumptions), **daily)
 
 
 def linear_terms(

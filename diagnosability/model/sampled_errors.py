@@ -19,7 +19,8 @@ from diagnosability.hydraulics.snapshots import distinct_states, state_key
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.hydraulics.towns import TownSolver
 from diagnosability.model.assumptions import Assumptions
-from diagnosability.model.noise import Noise, with_wander_as_daily_noise
+from diagnosability.model.equivalent_day import equivalent_day
+from diagnosability.model.noise import Noise
 from diagnosability.model.sensor_model import LeakSites
 from diagnosability.model.simulated_days import SimulatedDays
 from diagnosability.runtime.execution import Runtime
@@ -76,7 +77,7 @@ def sample_errors(
     inputs = (
         laws.network.fingerprint,
         *map(state_key, day),
-        replace(with_wander_as_daily_noise(assumptions), reference_days=1),
+        replace(equivalent_day(assumptions), reference_days=1),
         junctions,
         channels,
     )

@@ -15,7 +15,7 @@ from diagnosability.errors import InputError, some_of
 from diagnosability.files.cells import Origin, cell_text, shortened
 from diagnosability.files.columns import Columns
 from diagnosability.files.id_tables import IdTable, find_ids, find_table, value_column
-from diagnosability.files.ids import Catalogue, IdFinder
+from diagnosability.files.ids import Catalogue, IdFinder, folded
 from diagnosability.files.map_layers import Layer, read_layer, records_layer
 from diagnosability.files.numbers import Column, is_gap, is_number_or_blank, read_numbers
 from diagnosability.files.table_format import AUTOMATIC, TableFormat
@@ -50,6 +50,8 @@ class IdList:
     warnings: tuple[str, ...] = ()
     sites: tuple[Site, ...] = ()
     """The user's own places. Of several at one junction or link, the nearest comes first."""
+    links_inside: Indices | None = None
+    """If it was given as areas: the links in them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,8 +212,9 @@ def values_by_id(rows: SiteRows, catalogue: Catalogue, role: str, argument: str)
 def _read_list(
     catalogue: Catalogue, given: Ids, argument: str, table_format: TableFormat, site_map: SiteMap
 ) -> IdList:
+    named = site_map.with_names(catalogue) if site_map.known else catalogue
     if isinstance(given, str):
-        given = _names_or_path(given, catalogue.finder)
+        given = _names_or_path(given, named.finder)
     if not isinstance(given, Iterable | os.PathLike):
         raise InputError(f"`{argument}` must be IDs or a file of them, not {type(given).__name__}.")
     entries: list[tuple[str, str, Site | None]]
@@ -219,12 +222,22 @@ def _read_list(
     if isinstance(given, os.PathLike) or is_records(given):
         layer = read_source(given, argument, table_format)
         assert isinstance(layer, Layer)
-        rows = read_rows(layer, catalogue, site_map, table_format, find_ids, named=True)
+        if layer.areas:
+            return _in_areas(layer, catalogue, argument, table_format, site_map)
+        try:
+            rows = read_rows(layer, catalogue, site_map, table_format, find_ids, named=True)
+            for row in range(len(rows.sites)):
+                rows.position(row, catalogue)
+        except InputError:
+            # Beside IDs or points, a column of names is only that. Alone, it stands for the sites.
+            if named is catalogue:
+                raise
+            rows = read_rows(layer, named, site_map, table_format, find_ids, named=True)
         origin, ids, warnings = rows.table.origin, rows.table.ids, rows.table.account(argument)
         if not ids.cells:
             raise InputError(f"{origin.name}: the file lists no {catalogue.noun}.")
         entries = [
-            (name, origin.at(ids.lines[row]), rows.site(row, catalogue))
+            (name, origin.at(ids.lines[row]), rows.site(row, named))
             for row, name in enumerate(ids.cells)
         ]
     else:
@@ -232,11 +245,16 @@ def _read_list(
     positions: dict[int, None] = {}
     repeats: dict[str, str] = {}
     for name, where, _ in entries:
-        position = catalogue.position(name, where)
+        position = named.position(name, where)
         if position in positions:
             repeats.setdefault(name, where)
         positions[position] = None
-    sites = sorted((site for *_, site in entries if site), key=lambda site: site.distance_m or 0)
+    known = site_map.by_name(catalogue)
+    own = (
+        site if catalogue.finder.matches(name) else known.get(folded(name), [site])[0]
+        for name, _, site in entries
+    )
+    sites = sorted(filter(None, own), key=lambda site: site.distance_m or 0)
     if repeats:
         cause = f"several sites share a {catalogue.noun}" if sites else "listed more than once"
         where = next(iter(repeats.values()))
@@ -244,10 +262,22 @@ def _read_list(
     return IdList(np.array(list(positions), dtype=np.int64), tuple(warnings), tuple(sites))
 
 
+def _in_areas(
+    layer: Layer, catalogue: Catalogue, argument: str, table_format: TableFormat, site_map: SiteMap
+) -> IdList:
+    grid, (junctions, links, crs) = layer.grid, site_map.within(layer)
+    positions = links if catalogue.noun == "link" else junctions
+    columns = Columns.of(grid, grid.rows[0], range(1, len(grid.rows)), table_format)
+    warnings = [*grid.warnings, *columns.account(argument, len(layer.areas), crs=crs)]
+    if not len(positions):
+        warnings.append(f"{grid.origin.name}: no {catalogue.noun} lies in its areas.")
+    return IdList(positions, tuple(warnings), links_inside=links)
+
+
 def _names_or_path(text: str, finder: IdFinder) -> list[str] | Path:
     """Split typed IDs. They win over a file that happens to have the same name."""
     text = text.strip()
-    if finder.matches(text) and "," not in text:
+    if finder.matches(text) and ("," not in text or finder.is_alias(text)):
         return [text]
     names = [
         name

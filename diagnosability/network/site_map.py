@@ -1,12 +1,13 @@
 """Put real places, such as hydrants, on the model's map, and find the junction or link of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.errors import InputError, some_of
+from diagnosability.files.ids import Catalogue, IdFinder, folded
 from diagnosability.files.map_layers import Layer
 from diagnosability.files.size import refuse_system_with_files
 from diagnosability.limits import SITE_TOLERANCE_M
@@ -42,6 +43,24 @@ class SiteMap:
     crs: str | None = None
     tolerance_m: float = SITE_TOLERANCE_M
     """A point farther than this from every pipe is refused."""
+    known: list[Site] = field(default_factory=list)
+    """The user's sites that have been read so far. Later lists may call them by their names."""
+
+    def by_name(self, catalogue: Catalogue) -> dict[str, list[Site]]:
+        """The known sites of this kind, by the `folded` names that a report prints for them."""
+        found: dict[str, list[Site]] = {}
+        for site in self.known:
+            if place := site.link if catalogue.noun == "link" else site.junction:
+                for name in (site.name, f"{site.name} ({place})"):
+                    found.setdefault(folded(name), []).append(site)
+        return found
+
+    def with_names(self, catalogue: Catalogue) -> Catalogue:
+        aliases = {
+            name: sorted({catalogue.position(one.link or one.junction or "") for one in sites})
+            for name, sites in self.by_name(catalogue).items()
+        }
+        return replace(catalogue, finder=IdFinder(catalogue.finder.ids, aliases))
 
     @cached_property
     def unit_m(self) -> Floats:
@@ -90,6 +109,23 @@ class SiteMap:
         if not counts[crs] and self._gap(readings[crs]) > self.tolerance_m:
             raise self._elsewhere(corners, layer.crs, source, "polygons")
         return inside(readings[crs], places), crs
+
+    def within(self, layer: Layer) -> tuple[Indices, Indices, str]:
+        """The junctions in the layer's polygons, the links that enter them, and its system.
+
+        A junction also counts if a known site that stands for it lies inside.
+        """
+        network, (starts, ends, links) = self.network, systems.drawn_pieces(self.network)
+        points = [one for one in self.known if one.junction and one.x is not None]
+        junctions = np.r_[
+            np.arange(network.junction_count),
+            [network.junction_catalogue.position(one.junction or "") for one in points],
+        ].astype(np.int64)
+        of_points = np.array([(one.x, one.y) for one in points], dtype=float).reshape(-1, 2)
+        places = [network.coordinates[: network.junction_count], of_points]
+        inside, crs = self.enclosed(layer, np.vstack([*places, starts, (starts + ends) / 2, ends]))
+        at_junctions, on_links = np.split(inside.any(axis=0), [len(junctions)])
+        return np.unique(junctions[at_junctions]), np.unique(np.tile(links, 3)[on_links]), crs
 
     def usual_gap(self, xy: Floats, declared: str | None, source: str) -> float:
         """The median metres from the points to a pipe, in the system that suits them best."""

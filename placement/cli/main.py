@@ -14,16 +14,27 @@ from diagnosability.errors import InputError
 from placement.cli import grid_options as grid
 from placement.cli import options as group
 from placement.cli.app import Strict, app
-from placement.cli.options import NetworkName, Number, Text, Whole, option, taking
-from placement.study.defaults import FALSE_ALARMS_PER_YEAR
+from placement.cli.options import NetworkName, Text, Whole, declared, option, taking
+from placement.options import (
+    FALSE_ALARM_RATE,
+    FALSE_ALARMS_PER_YEAR,
+    EvaluateOptions,
+    LeakOptions,
+    MapOptions,
+    PlaceOptions,
+    RecordOptions,
+    RunOptions,
+    TestOptions,
+    TradeoffOptions,
+)
 
-_METHODS = "distance, structural, clustered, coverage, kmeans, kmedoids, qr or random"
 _FILES = (group.text_files, group.table_files)
-_ASSUMED = (group.leak_sites, group.assumed, group.presets)
-_STUDY = (*_ASSUMED, group.alarming, *_FILES, group.seeded, group.running)
-_RECORDS = (group.logger_files, group.dated_files)
+_ASSUMED = (group.assumed, group.presets)
+_STUDY = (*_ASSUMED, *_FILES, group.running)
+_RECORDS = (declared(RecordOptions), group.dated_files)
+_LEAKS, _CRS = declared(LeakOptions), declared(MapOptions, "crs")
 _SAVED = (group.output, group.presenting)
-_DESIGN = (group.areas, group.testing, *_STUDY, group.recorded, *_RECORDS, *_SAVED)
+_DESIGN = (*_STUDY, group.dated_files, *_SAVED)
 _TABLES = {"history", "readings", "reference", "events", "flows", "demands"}
 _PIECES = "A file or a folder; repeat for several."
 _OBJECTS_A_SWEEP = 50_000
@@ -84,27 +95,18 @@ def analyze(
 
 
 @app.command(cls=Strict)
-@taking(group.sites, group.meters, group.searching, *_DESIGN)
+@taking(declared(PlaceOptions), *_DESIGN)
 def place(
     network: NetworkName,
     sensors: Annotated[Whole, option("Pressure loggers in all.", "N", "-m", "--sensors")] = None,
-    method: Annotated[
-        Text, option(f"{_METHODS}. Default: compare the first three.", "NAME")
-    ] = None,
-    share: Annotated[
-        Number,
-        option(
-            "coverage: the cheapest set to detect this share.", "SHARE", "--share", panel="Search"
-        ),
-    ] = None,
     **options: Any,
 ) -> None:
     """Choose sensors for a count or a budget, and test them on simulated leaks."""
-    _study("place", network=network, sensors=sensors, method=method, share=share, **options)
+    _study("place", network=network, sensors=sensors, **options)
 
 
 @app.command(cls=Strict)
-@taking(group.priced_sets, *_DESIGN)
+@taking(declared(EvaluateOptions), *_DESIGN)
 def evaluate(
     context: typer.Context,
     network: NetworkName,
@@ -112,37 +114,29 @@ def evaluate(
         list[str] | None,
         option("IDs with commas, a file, or a saved study. Repeat to compare.", "IDS"),
     ] = None,
-    flow_sensors: Annotated[
-        list[str] | None,
-        option("Meters: links, a file, 'inlets' or 'none'. Once, or once for each set.", "LINKS"),
-    ] = None,
-    names: Annotated[list[str] | None, option("Once for each set.", "NAME", "--name")] = None,
     **options: Any,
 ) -> None:
     """Test given sets of sensors, and localizers, on the same simulated leaks."""
-    loggers, meters = (dict(enumerate(one, 1)) if one else None for one in (sensors, flow_sensors))
-    sets = {"sensors": loggers, "flow_sensors": meters, "names": names or None}
-    _study("evaluate", network=network, **sets, **_typed(context, options))
+    loggers, meters = (
+        dict(enumerate(one, 1)) if one else None for one in (sensors, options["flow_sensors"])
+    )
+    given = _typed(context, options) | {"sensors": loggers, "flow_sensors": meters}
+    _study("evaluate", network=network, **given)
 
 
 @app.command(cls=Strict)
-@taking(group.sites, group.meters, group.economics, group.searching, *_DESIGN)
+@taking(declared(TradeoffOptions), *_DESIGN)
 def tradeoff(
-    context: typer.Context,
     network: NetworkName,
     max_sensors: Annotated[Whole, option("Try every count up to this.", "N")] = None,
-    method: Annotated[str, option(f"{_METHODS}.", "NAME")] = "distance",
-    target_distance: Annotated[Number, option("Find the least spend for this.", "METRES")] = None,
-    nested: Annotated[bool, option("Give a purchase order for phases.", None, "--nested")] = False,
     **options: Any,
 ) -> None:
     """Show what each further sensor, or sum of money, buys."""
-    goals = {"max_sensors": max_sensors, "target_distance": target_distance, "nested": nested}
-    _study("tradeoff", network=network, method=method, **goals, **_typed(context, options))
+    _study("tradeoff", network=network, max_sensors=max_sensors, **options)
 
 
 @app.command(cls=Strict)
-@taking(grid.axes, grid.sites, group.testing, *_STUDY, group.output)
+@taking(grid.axes, grid.sites, declared(TestOptions), *_STUDY, group.output)
 def benchmark(
     network: Annotated[
         list[str], typer.Argument(metavar="NETWORK...", help="EPANET .inp files, or examples.")
@@ -173,7 +167,7 @@ def detect(
 
 
 @app.command(cls=Strict)
-@taking(group.sought, *_STUDY, *_RECORDS, *_SAVED)
+@taking(group.sought, _LEAKS, *_STUDY, declared(RunOptions), *_RECORDS, _CRS, *_SAVED)
 def locate(
     network: NetworkName,
     readings: Annotated[
@@ -183,15 +177,19 @@ def locate(
     bare: Annotated[
         bool, option("Run the localizer as published, with no alarm.", None, "--bare")
     ] = False,
+    false_alarm_rate: Annotated[
+        float, option("Leak-free records that may give a leak.", "SHARE")
+    ] = FALSE_ALARM_RATE,
     **options: Any,
 ) -> None:
     """Find the places, sizes and times of leaks from logger readings."""
     del options["seed"]  # Accepted like everywhere else, though no answer here is drawn by lot.
-    _study("locate", network=network, readings=readings, track=track, bare=bare, **options)
+    own = {"track": track, "bare": bare, "false_alarm_rate": false_alarm_rate}
+    _study("locate", network=network, readings=readings, **own, **options)
 
 
 @app.command(cls=Strict)
-@taking(group.sought, *_ASSUMED, *_FILES, group.running, *_RECORDS, *_SAVED)
+@taking(group.sought, _LEAKS, *_STUDY, *_RECORDS, _CRS, *_SAVED)
 def watch(
     network: NetworkName,
     readings: Annotated[list[Path], option("Where the logger files arrive.", "FOLDER")],
@@ -208,7 +206,7 @@ def watch(
 
 
 @app.command(cls=Strict)
-@taking(group.running, *_SAVED)
+@taking(group.running, _CRS, *_SAVED)
 def run(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A study's TOML file.")],
     **options: Any,

@@ -3,21 +3,18 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
 import typer
 
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.localizers.registry import LOCALIZERS
 from diagnosability.model.assumptions import PRESETS, Assumptions, Preset
-from placement.study.defaults import FALSE_ALARM_RATE, MIN_VELOCITY_MPS, RADIUS_M, TRIALS
+from placement.options import SETS, Option, heading_of, options_of
 
 Command = Callable[..., None]
 
 _USUAL = Assumptions()
-_SITES, _LEAKS, _SEARCH, _TRIALS = "Sites and money", "Leaks", "Search", "Trials"
-_METERS, _DISTRICTS = "Flow meters", "Districts"
-_WORTH = "Is it worth it? (give all seven, and --costs)"
 _ASSUMED, _FILES, _RUNNING, _OUTPUT = "Assumptions", "Reading files", "Running", "Output"
 
 
@@ -36,167 +33,34 @@ _READ = "Tables and layers, to see how they are read"
 Text = str | None
 Number = float | None
 Whole = int | None
-LoggerPrices = Annotated[
-    Text, option("A logger's price: one number, or a table by site.", "PRICE", panel=_SITES)
-]
-Currency = Annotated[
-    Text, option("Labels money: a sign, or a code such as EUR.", "NAME", panel=_SITES)
-]
 
 
-def priced_sets(
-    costs: LoggerPrices = None,
-    flow_sensor_cost: Annotated[
-        Text,
-        option("A meter's: one number, or a table by link or diameter.", "PRICE", panel=_SITES),
-    ] = None,
-    installed: Annotated[
-        Text, option("The sets' loggers that are in place, and so free.", "IDS", panel=_SITES)
-    ] = None,
-    installed_flow_sensors: Annotated[
-        Text, option("The same for their meters.", "LINKS", panel=_SITES)
-    ] = None,
-    currency: Currency = None,
-) -> None: ...
+def declared(group: type, *only: str) -> Command:
+    """The flags of a group of `placement.options`, or of some of its options."""
+
+    def flags() -> None: ...
+
+    options = {name: one for name, one in options_of(group).items() if name in only or not only}
+    vars(flags)["__signature__"] = inspect.Signature(
+        [_flag(name, one) for name, one in options.items() if one.kind]
+    )
+    return flags
 
 
-def sites(
-    budget: Annotated[Number, option("Money for new sensors.", "MONEY", panel=_SITES)] = None,
-    costs: LoggerPrices = None,
-    candidates: Annotated[
-        Text,
-        option(
-            "Where sensors may go: IDs with commas, a file of IDs or points, or 'demand'.",
-            "IDS",
-            panel=_SITES,
-        ),
-    ] = None,
-    exclude: Annotated[Text, option("Where they may not.", "IDS", panel=_SITES)] = None,
-    fixed: Annotated[
-        Text, option("Installed sensors: free, and counted in the total.", "IDS", panel=_SITES)
-    ] = None,
-    currency: Currency = None,
-) -> None: ...
-
-
-def economics(
-    water_price: Annotated[
-        Number, option("Of a m3 that is not lost.", "MONEY", panel=_WORTH)
-    ] = None,
-    leaks_per_year: Annotated[
-        Number, option("New leaks of about --leak-size.", "NUMBER", panel=_WORTH)
-    ] = None,
-    survey_cost: Annotated[
-        Number, option("Of surveying a km of pipe.", "MONEY", panel=_WORTH)
-    ] = None,
-    survey_pace: Annotated[Number, option("Km surveyed in a day.", "NUMBER", panel=_WORTH)] = None,
-    unnoticed_days: Annotated[
-        Number, option("How long a leak runs today until it is found.", "NUMBER", panel=_WORTH)
-    ] = None,
-    instrument_life: Annotated[Number, option("In years.", "NUMBER", panel=_WORTH)] = None,
-    upkeep: Annotated[
-        Number, option("Of one new instrument, a year.", "MONEY", "--upkeep", panel=_WORTH)
-    ] = None,
-) -> None: ...
-
-
-def meters(
-    flow_sensors: Annotated[
-        Text, option("Installed meters: links, a file, or 'inlets'.", "LINKS", panel=_METERS)
-    ] = None,
-    new_flow_sensors: Annotated[
-        Whole, option("Meters to choose beside the loggers.", "N", panel=_METERS)
-    ] = None,
-    flow_sensor_cost: Annotated[
-        Text,
-        option(
-            "One number, or a table by link or diameter. --budget then chooses the mix.",
-            "PRICE",
-            panel=_METERS,
-        ),
-    ] = None,
-    flow_candidates: Annotated[
-        Text, option("Where new meters may go. Default: any link.", "LINKS", panel=_METERS)
-    ] = None,
-    min_velocity: Annotated[
-        Number,
-        option(
-            f"Slower links take no new meter. Default: {MIN_VELOCITY_MPS:g}.", "M/S", panel=_METERS
-        ),
-    ] = None,
-) -> None: ...
-
-
-def areas(
-    districts: Annotated[
-        Text,
-        option(
-            "A table of junction and district, GeoJSON polygons, 'tags' or 'auto'.",
-            "FILE",
-            panel=_DISTRICTS,
-        ),
-    ] = None,
-    per_district: Annotated[
-        Whole, option("The fewest loggers in each.", "N", panel=_DISTRICTS)
-    ] = None,
-    district: Annotated[
-        Text, option("Confine leaks and new sensors to this one.", "NAME", panel=_DISTRICTS)
-    ] = None,
-    site_tolerance: Annotated[
-        float, option("Refuse points farther from every pipe.", "METRES", panel=_FILES)
-    ] = SITE_TOLERANCE_M,
-) -> None: ...
-
-
-def leak_sites(
-    leaks: Annotated[
-        Text, option("Junctions that may leak. Default: all.", "IDS", panel=_LEAKS)
-    ] = None,
-    leak_weights: Annotated[
-        str,
-        option(
-            "How likely each is: equal, length, or a table by junction or pipe.",
-            "PRIOR",
-            panel=_LEAKS,
-        ),
-    ] = "equal",
-) -> None: ...
-
-
-def searching(
-    detect_all: Annotated[
-        bool,
-        option("Keep every leak structurally detectable.", None, "--detect-all", panel=_SEARCH),
-    ] = False,
-    clusters: Annotated[Whole, option("clustered: k-means clusters.", "N", panel=_SEARCH)] = None,
-    redundancy: Annotated[
-        Whole, option("coverage: sensors that must see a leak. Default: 1.", "N", panel=_SEARCH)
-    ] = None,
-    time_limit: Annotated[
-        Number, option("Stop a search with its best so far.", "SECONDS", panel=_SEARCH)
-    ] = None,
-    evaluate: Annotated[bool, option("Test on simulated leaks.", panel=_TRIALS)] = True,
-) -> None: ...
-
-
-def testing(
-    localizers: Annotated[
-        list[str] | None,
-        option(
-            f"{', '.join(LOCALIZERS)}. Repeat to compare; the first leads. Default: bayes.",
-            "NAME",
-            "--localizer",
-            panel=_TRIALS,
-        ),
-    ] = None,
-    trials: Annotated[int, option("Leaks to simulate.", "N", panel=_TRIALS)] = TRIALS,
-    along_pipes: Annotated[
-        bool, option("Leak along pipes, not at junctions.", None, "--along-pipes", panel=_TRIALS)
-    ] = False,
-    radius: Annotated[
-        float, option("An answer this near counts as found.", "METRES", panel=_TRIALS)
-    ] = RADIUS_M,
-) -> None: ...
+def _flag(name: str, one: Option) -> inspect.Parameter:
+    assert one.kind
+    flag = one.flag or "--" + name.replace("_", "-")
+    if one.default is True:
+        flag += f"/--no-{name}"
+    is_list = get_origin(one.kind.typed) is list
+    text = f"{one.help} Repeat for several." if is_list and one.kind is not SETS else one.help
+    annotation = Annotated[
+        one.kind.typed | None, option(text, one.metavar, flag, panel=heading_of(one))
+    ]
+    default = None if is_list else one.default
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
 
 
 _MEANINGS = {
@@ -241,21 +105,8 @@ def assumed(
         option("Nominal leak. Default: from the network.", "L/S", "--leak-size", panel=_ASSUMED),
     ] = None,
     snapshots: Annotated[
-        int, option("Readings over a day.", "N", panel=_ASSUMED)
+        int, option("States that a design solves, over a day.", "N", panel=_ASSUMED)
     ] = _USUAL.snapshots,
-) -> None: ...
-
-
-def alarming(
-    false_alarm_rate: Annotated[
-        float,
-        option(
-            "Leak-free days that may raise an alarm; in locate, records. "
-            "With a net benefit, the default is the rate that pays best.",
-            "SHARE",
-            panel=_ASSUMED,
-        ),
-    ] = FALSE_ALARM_RATE,
 ) -> None: ...
 
 
@@ -276,39 +127,6 @@ def _preset_option(name: str, preset: Preset) -> inspect.Parameter:
 vars(presets)["__signature__"] = inspect.Signature(
     [_preset_option(name, preset) for name, preset in PRESETS.items()]
 )
-
-
-def recorded(
-    history: Annotated[
-        list[Path] | None,
-        option(
-            "Installed loggers' records, to fit the noise to. Repeat for several.",
-            "FILE",
-            panel=_ASSUMED,
-        ),
-    ] = None,
-    reference_days: Annotated[
-        int, option("Leak-free days that a suspect one is compared with.", "N", panel=_ASSUMED)
-    ] = _USUAL.reference_days,
-) -> None: ...
-
-
-def logger_files(
-    loggers: Annotated[
-        Path | None,
-        option("A table of tag, node or link, and what it measures.", "FILE", panel=_FILES),
-    ] = None,
-    quantity: Annotated[str, option("pressure or head.", "KIND", panel=_FILES)] = "pressure",
-    unit: Annotated[
-        Text,
-        option(
-            "m, bar, kPa, psi or ft. Default: as stated, else m.", "UNIT", "--unit", panel=_FILES
-        ),
-    ] = None,
-    flow_unit: Annotated[
-        Text, option("Of flows and demands. Default: as stated, else m3/h.", "UNIT", panel=_FILES)
-    ] = None,
-) -> None: ...
 
 
 def sought(
@@ -388,11 +206,6 @@ def dated_files(
 ) -> None: ...
 
 
-def seeded(
-    seed: Annotated[int, option("The same seed gives the same result.", "N", panel=_RUNNING)] = 0,
-) -> None: ...
-
-
 def running(
     jobs: Annotated[Whole, option("Cores to use. Default: all.", "N", panel=_RUNNING)] = None,
     cache: Annotated[bool, option("Reuse signatures and trials.", panel=_RUNNING)] = True,
@@ -414,10 +227,6 @@ def presenting(
     details: Annotated[
         bool, option("Print every table, not just the decision.", None, "--details", panel=_OUTPUT)
     ] = False,
-    crs: Annotated[
-        Text,
-        option("Of the model's coordinates, such as EPSG:27700.", "CODE", "--crs", panel=_OUTPUT),
-    ] = None,
 ) -> None: ...
 
 

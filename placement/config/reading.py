@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Collection
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Literal, get_type_hints
+from typing import Any, get_type_hints
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -16,24 +16,37 @@ from diagnosability.files.table_format import TableFormat
 from diagnosability.files.text import read_text
 from diagnosability.model.assumptions import WANDERING, Assumptions
 from diagnosability.network.examples import find_example
+from placement.options import (
+    DISTRICTS,
+    FILES,
+    FLAG,
+    IDS,
+    NAMES,
+    NUMBER,
+    PRICES,
+    SETS,
+    TEXT,
+    VALUES,
+    WHOLE,
+    EvaluateOptions,
+    Kind,
+    PlaceOptions,
+    TradeoffOptions,
+    options_of,
+)
 from placement.results import IN_MEMORY, RESULT_FILE
-from placement.worth_results import Economics
 
 FORMAT_VERSION = 3
-_NO_WANDER = dict.fromkeys(WANDERING, 0.0)
+_MATCHED = {"within_days": 1, "reference_days": 1, "matched_days": True}
+_EARLIER: dict[str, Any] = dict.fromkeys(WANDERING, 0.0) | _MATCHED
 _ASSUMED_BY_FORMAT: dict[int, dict[str, Any]] = {
-    1: {"conditions": "lab", **_NO_WANDER},
-    2: {"conditions": "field", **_NO_WANDER},
+    1: {"conditions": "lab", **_EARLIER},
+    2: {"conditions": "field", **_EARLIER},
     3: {"conditions": "field"},
 }
 """What a file assumes unless it says otherwise. The formats differ in nothing else."""
 TABLE_KEYS = ("readings", "reference", "flows", "demands", "history", "loggers", "events", "state")
 _SET_KEYS = ("sensors", "flow_sensors")
-_LIST_KEYS = (
-    *("candidates", "exclude", "fixed", "leaks", "flow_candidates", "temporary", *_SET_KEYS),
-    *("installed", "installed_flow_sensors"),
-)
-_VALUE_KEYS = ("costs", "flow_sensor_cost", "leak_weights", "districts")
 _WORDS = ("demand", "equal", "length", "auto", "tags")
 _TABLE_SUFFIXES = (
     ".csv",
@@ -48,46 +61,28 @@ _TABLE_SUFFIXES = (
     ".kml",
     ".kmz",
 )
-_Rows = list[dict[str, str | int | float]]
-_Ids = str | list[str | int] | _Rows
-_Values = str | dict[str, float] | _Rows
-_IDS = (_Ids, "a list of IDs in quotes, or a file's name")
-_VALUES = (_Values, "a word or a file's name in quotes, or a table of numbers by ID")
-_PRICES = (float | _Values, "a number, a file's name in quotes, or a table of numbers by ID")
-_DISTRICTS = (
-    str | dict[str, list[str | int]] | dict[str, str | int],
-    '"auto", "tags", a file\'s name in quotes, or a table with the junctions of each district',
-)
-_TEXT, _WHOLE = (str, "text in quotes"), (int, "a whole number")
-_NUMBER, _FLAG = (float, "a number"), (bool, "true or false")
+_TEXT, _WHOLE, _NUMBER, _FLAG = ((one.stored, one.words) for one in (TEXT, WHOLE, NUMBER, FLAG))
 _COLUMNS = (str | list[str] | dict[str, str], 'a list such as ["weight=RISK"]')
-_KINDS: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("network", "method", "localizer", "unit", "flow_unit", "out", "crs"), _TEXT),
-    **dict.fromkeys(TABLE_KEYS, (str | list[str], "a file's name in quotes, or a list of them")),
-    **dict.fromkeys(("new_flow_sensors", "per_district"), _WHOLE),
-    **dict.fromkeys(("min_velocity", "site_tolerance"), _NUMBER),
-    **dict.fromkeys(
-        ("max_sensors", "clusters", "redundancy", "trials", "seed", "reference_days"), _WHOLE
-    ),
-    **dict.fromkeys(("budget", "share", "time_limit", "target_distance", "radius"), _NUMBER),
-    **dict.fromkeys(("detect_all", "evaluate", "along_pipes", "nested", "track", "bare"), _FLAG),
-    **dict.fromkeys(_LIST_KEYS, _IDS),
-    **dict.fromkeys(("localizers", "inflow", "outflow"), (str | list[str], "a list of names")),
-    **dict.fromkeys(("costs", "flow_sensor_cost"), _PRICES),
-    **{one.name: _NUMBER for one in fields(Economics)},
-    "currency": _TEXT,
-    "names": (str | list[str], "a list of names"),
-    "leak_weights": _VALUES,
-    "loggers": _TEXT,
-    "state": _TEXT,
-    "page": _FLAG,
-    "false_alarms_per_year": _NUMBER,
-    "districts": _DISTRICTS,
-    "district": (str | list[str], "a name in quotes, or a list of them"),
-    "false_alarm_rate": _NUMBER,
-    "quantity": (Literal["pressure", "head"], '"pressure" or "head"'),
+# The other keys are the declared options of the design studies.
+_OWN_KINDS = {
+    **dict.fromkeys(("network", "localizer", "out", "state"), TEXT),
+    **dict.fromkeys(("readings", "reference", "flows", "demands", "events"), FILES),
+    **dict.fromkeys(("sensors", "max_sensors"), WHOLE),
+    **dict.fromkeys(("track", "bare", "page"), FLAG),
+    **dict.fromkeys(("inflow", "outflow"), NAMES),
+    "temporary": IDS,
 }
-_SETS = (_Ids | list[_Ids] | dict[str, _Ids], "a list of IDs, or a list or table of such lists")
+
+
+def _kinds(*groups: type) -> dict[str, Kind]:
+    declared = {name: one.kind for group in groups for name, one in options_of(group).items()}
+    return _OWN_KINDS | {name: kind for name, kind in declared.items() if kind}
+
+
+_KINDS = _kinds(EvaluateOptions, TradeoffOptions, PlaceOptions)
+_OF_EVALUATE = _kinds(EvaluateOptions) | {"sensors": SETS}
+_LIST_KEYS = (*(key for key, kind in _KINDS.items() if kind is IDS), "sensors")
+_VALUE_KEYS = [key for key, kind in _KINDS.items() if kind in (PRICES, VALUES, DISTRICTS)]
 _OF_A_GRID = {
     "network": (str | list[str], "a file's or an example's name in quotes, or a list of them"),
     "method": (
@@ -125,9 +120,8 @@ class ConfigFile:
             if k not in ("format_version", "command", "made_with", "conditions")
         }
         given["assumptions"] = self._with_conditions(given.get("assumptions", {}))
-        kinds = _KINDS | (
-            dict.fromkeys(_SET_KEYS, _SETS) if command == "evaluate" else {"sensors": _WHOLE}
-        )
+        own = _OF_EVALUATE if command == "evaluate" else _KINDS
+        kinds = {key: (kind.stored, kind.words) for key, kind in own.items()}
         kinds |= _OF_A_GRID if command == "benchmark" else {}
         recorded = self.values.get("made_with")
         for key in recorded if isinstance(recorded, dict) else ():
@@ -172,7 +166,7 @@ class ConfigFile:
             if key not in kinds:
                 raise self._unknown(key, f"a key of [{name}]", kinds)
             is_text = name == "table_format" or kinds[key] is str
-            wanted = _TEXT if is_text else _WHOLE if kinds[key] is int else _NUMBER
+            wanted = _TEXT if is_text else {int: _WHOLE, bool: _FLAG}.get(kinds[key], _NUMBER)
             self._check(key, value, *(_COLUMNS if key == "column" else wanted))
             try:
                 _SECTIONS[name](**{key: value})

@@ -12,8 +12,14 @@ from matplotlib.ticker import MaxNLocator
 
 from diagnosability.detection.events import Detection
 from placement.report.chart_parts import TIGHT_LEGEND, blank_chart, in_days, styled, time_axis
-from placement.report.scenes import BLUE, GREY, INK, RED, TRACE_COLOURS, WHITE
-from placement.report.subject import has_timeline, named_placements, plan_position
+from placement.report.scenes import BLUE, GREY, INK, RAMP, RED, TRACE_COLOURS, WHITE
+from placement.report.subject import (
+    has_course,
+    has_timeline,
+    named_placements,
+    plan_position,
+    shown_placement,
+)
 from placement.results import AnyResult, LeakSearch, Placement, SensorResult, Tradeoff
 
 if TYPE_CHECKING:
@@ -28,11 +34,14 @@ _HATCHES = ("", "//", "..", "xx")
 def charts_of(result: AnyResult) -> dict[str, Figure]:
     if isinstance(result, LeakSearch):
         return {"timeline": _timeline(result)} if has_timeline(result) else {}
+    charts = {"days": _course(result)} if has_course(result) else {}
     if isinstance(result, Tradeoff):
-        return {"tradeoff": _curve(result)} | (
-            {"benefit": _benefit(result)} if result.worth else {}
-        )
-    return {"comparison": _bars(result)} if result.trials else {}
+        charts["tradeoff"] = _curve(result)
+        if result.worth:
+            charts["benefit"] = _benefit(result)
+    elif result.trials:
+        charts["comparison"] = _bars(result)
+    return charts
 
 
 def inflow_chart(inflow: "Series", found: Detection) -> Figure:
@@ -95,6 +104,28 @@ def _timeline(result: LeakSearch) -> Figure:
     return figure
 
 
+def _course(result: SensorResult) -> Figure:
+    """The share found against the days since the onset, with a line for each size of leak."""
+    score, nominal = shown_placement(result).score, result.assumptions.leak_size_lps or 0
+    assert score
+    figure, axes = blank_chart(3.4)
+    sizes = {nominal: score.by_day} | {one.size_lps: one.by_day for one in score.by_size}
+    for size, colour, marker in zip(sorted(sizes)[::-1], RAMP[:0:-1], _MARKERS, strict=False):
+        days = [one.day for one in sizes[size]]
+        shares = [100 * one.found_within_radius for one in sizes[size]]
+        colour, width = (BLUE, 2.5) if size == nominal else (colour, 1.3)
+        axes.plot(days, shares, color=colour, marker=marker, ms=4, lw=width, label=f"{size:g} L/s")
+    axes.set(xlabel="Days since the leak began", ylabel=_found_label(result), ylim=(0, 100))
+    axes.set_xlim(left=0)
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 7, 10]))
+    figure.legend(loc="outside upper right", ncols=4, frameon=False, **TIGHT_LEGEND)
+    return figure
+
+
+def _found_label(result: SensorResult) -> str:
+    return f"Found within {result.settings['radius']:,.10g} m (%)"
+
+
 def _curve(result: Tradeoff) -> Figure:
     figure, axes = blank_chart(3.6)
     first = result.points[0]
@@ -104,20 +135,26 @@ def _curve(result: Tradeoff) -> Figure:
         lines.append(("not bought in phases", result.unnested, localizers[0]))
     styles = zip(cycle(TRACE_COLOURS), cycle(_MARKERS), cycle(_DASHES))
     for (name, points, localizer), (colour, marker, dashes) in zip(lines, styles, strict=False):
-        spends, (values, reaches) = _spends(result, points), _values(points, localizer)
+        spends, (values, reaches) = _spends(result, points), _values(result, points, localizer)
         is_lead = not axes.lines
         label = "bought in phases" if is_lead and result.unnested and len(lines) == 2 else name
         axes.plot(spends, values, color=colour, marker=marker, ls=dashes, ms=4, label=label)
         axes.lines[-1].set_zorder(3 + is_lead)
         axes.fill_between(spends, values - reaches, values + reaches, fc=colour, alpha=0.13)
     has_metres = first.expected_distance_m is not None
-    if has_metres and result.target_distance_m is not None:
-        axes.axhline(result.target_distance_m, color=INK, linestyle=":", lw=1, label="target")
+    is_timed = has_metres and not result.assumptions.matched_days
+    target = result.target_found and 100 * result.target_found
+    if has_metres and (target := target if is_timed else result.target_distance_m):
+        axes.axhline(target, color=INK, linestyle=":", lw=1, label="target")
     if (at := plan_position(result)) is not None:
-        point = _spends(result, result.points)[at], _values(result.points, localizers[0])[0][at]
+        point = (
+            _spends(result, result.points)[at],
+            _values(result, result.points, localizers[0])[0][at],
+        )
         axes.plot(*point, "o", label="recommended", **_RING)
     estimate = "Estimated miss (m)" if has_metres else "Pairs of leaks told apart (%)"
-    axes.set(ylabel=_MEAN_MISS if first.evaluation else estimate, ylim=(0, None))
+    label = _MEAN_MISS if first.evaluation else estimate
+    axes.set(ylabel=_found_label(result) if is_timed else label, ylim=(0, None))
     _spend_axis(axes, result)
     axes.legend(frameon=False, **TIGHT_LEGEND)
     return figure
@@ -146,7 +183,7 @@ def _bars(result: SensorResult) -> Figure:
     styles = zip(placements[0].evaluation, cycle(TRACE_COLOURS), cycle(_HATCHES))
     for at, (localizer, colour, hatch) in enumerate(styles):
         rows = np.arange(len(names)) + (at - (count - 1) / 2) * 0.75 / count
-        values, reaches = _values(placements, localizer)
+        values, reaches = _values(result, placements, localizer)
         look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": WHITE}
         drawn = axes.barh(rows, values, 0.75 / count, xerr=reaches, label=localizer, **look)
         axes.bar_label(drawn, fmt="{:,.0f}", padding=4)
@@ -154,13 +191,23 @@ def _bars(result: SensorResult) -> Figure:
     axes.invert_yaxis()
     axes.margins(x=0.1)
     axes.grid(False, axis="y")
-    axes.set_xlabel(f"{_MEAN_MISS}, with 95% intervals")
+    measure = _MEAN_MISS if result.assumptions.matched_days else _found_label(result)
+    axes.set_xlabel(f"{measure}, with 95% intervals")
     figure.legend(loc="outside right upper", frameon=False, title="Localizer")
     return figure
 
 
-def _values(placements: Sequence[Placement], localizer: str | None) -> Any:
-    """A row of values, and one of half their 95% intervals, which are zero without trials."""
+def _values(result: SensorResult, placements: Sequence[Placement], localizer: str | None) -> Any:
+    """A row of values, and one of half their 95% intervals, which are zero without trials.
+
+    They are what the sets are ranked by: the percentage found, or with matched days the miss.
+    """
+    if localizer is not None and not result.assumptions.matched_days:
+        shares = np.array([one.evaluation[localizer].found_within_radius for one in placements])
+        trials = placements[0].evaluation[localizer].trials
+        return 100 * np.array([shares, 1.96 * np.sqrt(shares * (1 - shares) / trials)])
+    if localizer is None and placements[0].expected_found is not None:
+        return np.array([[100 * (one.expected_found or 0), 0] for one in placements]).T
     if localizer is not None:
         scores = (placement.evaluation[localizer] for placement in placements)
         pairs = [(s.mean_distance_m, s.mean_distance_ci_m[1] - s.mean_distance_m) for s in scores]

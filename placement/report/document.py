@@ -13,7 +13,14 @@ _OF_EVERY_STUDY = (
     *("sensors.geojson", "junctions.geojson", "pipes.geojson"),
     *("flow_sensors.csv", "flow_sensors.geojson"),
 )
-_OF_A_DESIGN = (*_OF_EVERY_STUDY, "placements.csv", "districts.csv", "sites.csv", "sites.geojson")
+_OF_A_DESIGN = (
+    *_OF_EVERY_STUDY,
+    "days.png",
+    "placements.csv",
+    "districts.csv",
+    "sites.csv",
+    "sites.geojson",
+)
 STUDY_FILES = {
     "place": (*_OF_A_DESIGN, "scenarios.csv", "comparison.png"),
     "evaluate": (*_OF_A_DESIGN, "comparison.png"),

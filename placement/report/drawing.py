@@ -9,6 +9,7 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.network.model import Network
 from placement.report.layout import Layout
 from placement.report.scenes import BLUE, GREY, INK, RAMP, WHITE, Map, Marks, Stroke, bounds
+from placement.report.subject import SiteNames
 
 _ROUND = np.array([1, 1.5, 2, 3, 5, 7, 10])
 _QUANTILES = (0.2, 0.45, 0.7, 0.9)
@@ -17,8 +18,8 @@ _QUANTILES = (0.2, 0.45, 0.7, 0.9)
 class Drawing:
     """What all maps of one network share."""
 
-    def __init__(self, network: Network, layout: Layout) -> None:
-        self.network, self.layout = network, layout
+    def __init__(self, network: Network, layout: Layout, sites: SiteNames | None = None) -> None:
+        self.network, self.layout, self._sites = network, layout, sites or SiteNames(())
         self._nodes = {name: node for node, name in enumerate(network.node_ids)}
         self.width = float(np.clip(60 / np.sqrt(network.junction_count), 0.9, 3.2))
         spans = np.hypot(*np.diff(layout.points[network.link_nodes], axis=1)[:, 0].T)
@@ -40,6 +41,14 @@ class Drawing:
             )
         return np.reshape([self.layout.points[self._nodes[one]] for one in ids], (-1, 2))
 
+    def site_points(self, ids: Iterable[str], is_meter: bool = False) -> Floats:
+        """Of instruments. One at a site of the user's stands where that site is."""
+        ids, shape = list(ids), np.array([self.layout.squeeze, 1])
+        points = self.points(ids, is_meter)
+        if self.layout.unit_m is None:
+            return points
+        return self._sites.with_own_points(points / shape, ids, is_meter=is_meter) * shape
+
     def sources(self) -> Marks:
         count = self.network.junction_count
         points, names = self.layout.points[count:], self.network.node_ids[count:]
@@ -48,7 +57,7 @@ class Drawing:
     def installed(self, ids: Iterable[str], labels: Sequence[str], is_meter: bool) -> Marks:
         """Loggers are circles and meters triangles. Those that are installed are hollow."""
         name, shape = ("Flow meter", "triangle") if is_meter else ("Pressure logger", "circle")
-        return Marks(name, self.points(ids, is_meter), labels, shape, 6.5, WHITE, BLUE)
+        return Marks(name, self.site_points(ids, is_meter), labels, shape, 6.5, WHITE, BLUE)
 
     def within(self, *groups: Iterable[str]) -> Indices:
         """The links that join two junctions of one group."""

@@ -31,7 +31,7 @@ def _row(row: Row) -> dict[str, Any]:
         elif name == "versus_first":
             flat["versus_first_m"] = _number(gap and gap.mean_m)
             flat |= _ends(name, gap.ci_m if gap else None)
-        elif name != "confusion":
+        elif name not in ("confusion", "by_day", "by_size"):
             flat[name] = ",".join(value) if isinstance(value, tuple) else _number(value)
     return flat
 

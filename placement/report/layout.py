@@ -29,6 +29,8 @@ class Layout:
     """The metres in a unit of `points`; None for a computed layout."""
     is_schematic: bool = False
     """True where many pipes are drawn far longer or shorter than they are."""
+    squeeze: float = 1.0
+    """The model's x coordinates times this are those of `points`."""
 
     def course(self, links: Indices) -> Floats:
         """These links alone, as one path."""
@@ -90,7 +92,9 @@ def lay_out(network: Network, crs: str | None = None) -> Layout:
     drawn_m, stated_m = up * np.bincount(links[1:], steps), network.lengths
     is_true = (drawn_m < _TRUE_WITHIN * stated_m) & (stated_m < _TRUE_WITHIN * drawn_m)
     is_schematic = bool(stated_m @ is_true < _TRUE_SHARE * stated_m.sum())
-    return Layout(points * shape, lines * shape, links, note, float(up), is_schematic)
+    return Layout(
+        points * shape, lines * shape, links, note, float(up), is_schematic, float(shape[0])
+    )
 
 
 def _between_neighbours(graph: sparse.csr_array, coordinates: Floats, known: Mask) -> Floats:

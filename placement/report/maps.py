@@ -37,7 +37,7 @@ _MOST_DOTS = 150
 
 
 def main_map(result: AnyResult, network: Network, crs: str | None) -> Map:
-    drawing = Drawing(network, lay_out(network, crs))
+    drawing = Drawing(network, lay_out(network, crs), site_names(result))
     if isinstance(result, LeakSearch):
         return _of_leaks(drawing, result, running_leaks(result))
     if not has_plan(result):
@@ -47,7 +47,7 @@ def main_map(result: AnyResult, network: Network, crs: str | None) -> Map:
 
 def further_maps(result: AnyResult, main: Map) -> dict[str, Map]:
     """The page's other maps, by the names that its sections ask for."""
-    drawing, found = Drawing(main.network, main.layout), {}
+    drawing, found = Drawing(main.network, main.layout, site_names(result)), {}
     if isinstance(result, LeakSearch):
         for number, leak in running_leaks(result) if len(running_leaks(result)) > 1 else ():
             found[f"leak-{number}"] = _of_leaks(drawing, result, [(number, leak)])
@@ -99,7 +99,7 @@ def _instruments(
 
 def budgets_map(result: Tradeoff, main: Map) -> Map:
     """Every site that any budget buys. The page can also show one budget at a time."""
-    drawing, others = Drawing(main.network, main.layout), []
+    drawing, others = Drawing(main.network, main.layout, site_names(result)), []
     for is_meter, noun in ((True, "Meter"), (False, "Logger")):
         budgets: dict[str, list[str]] = {}
         shown = shown_sensors(result, meters=is_meter)
@@ -183,7 +183,7 @@ def _of_districts(drawing: Drawing, result: SensorResult) -> Map:
 def _of_site(drawing: Drawing, result: SensorResult, name: str, is_meter: bool) -> Map:
     note = sensor_notes(result, meters=is_meter).get(name)
     other = [note.substitute] if note and note.substitute else []
-    here, there = drawing.points([name], is_meter), drawing.points(other, is_meter)
+    here, there = drawing.site_points([name], is_meter), drawing.site_points(other, is_meter)
     own = [
         replace(one, points=here, labels=_labels(result, [name], is_meter))
         for one in _instruments(drawing, result)

@@ -2,8 +2,12 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+from diagnosability.arrays import Floats
+from diagnosability.evaluation.scores import DetectionScore
 from diagnosability.locating.location import FoundLeak
+from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.site_map import Site
 from placement.results import (
     AnyResult,
@@ -20,6 +24,18 @@ MOST_SHEETS = 60
 """With more instruments, their sheets have no map. Nor have sets beyond so many."""
 
 
+class Targets(NamedTuple):
+    """What a trade-off is to reach at the least cost. Either may be unset."""
+
+    distance_m: float | None
+    found: float | None
+
+    def __str__(self) -> str:
+        parts = [f"{100 * self.found:.3g}% of leaks found"] if self.found else []
+        parts += [f"a mean miss of {self.distance_m:,.10g} m"] if self.distance_m else []
+        return " and ".join(parts)
+
+
 class SiteNames:
     """The user's own names for the junctions and links that may hold a sensor."""
 
@@ -27,7 +43,7 @@ class SiteNames:
         self._sites = {
             (site.link or site.junction, site.link is not None): site
             for site in reversed(sites)
-            if site.argument not in ("exclude", "leaks")
+            if site.argument not in ("exclude", "flow_exclude", "leaks")
         }
 
     def site(self, name: str, *, is_meter: bool = False) -> Site | None:
@@ -36,6 +52,14 @@ class SiteNames:
     def of(self, name: str, *, is_meter: bool = False) -> str | None:
         site = self.site(name, is_meter=is_meter)
         return site.name if site else None
+
+    def with_own_points(self, places: Floats, ids: Iterable[str], *, is_meter: bool) -> Floats:
+        """`places` has a row for each ID. Those of sites that are points become their own."""
+        places = places.copy()
+        for row, name in enumerate(ids):
+            if (site := self.site(name, is_meter=is_meter)) and site.x is not None:
+                places[row] = site.x, site.y
+        return places
 
     def labels(self, ids: Iterable[str], *, is_meter: bool = False) -> list[str]:
         """Such as 'H-12 (n41)', or the ID alone."""
@@ -137,6 +161,12 @@ def has_timeline(result: LeakSearch) -> bool:
     return is_timed and (len(result.leaks) > 1 or not running_leaks(result))
 
 
+def has_course(result: SensorResult) -> bool:
+    """Whether the set on the map was followed through the days, or to other sizes of leak."""
+    score = shown_placement(result).score
+    return has_plan(result) and score is not None and bool(score.by_size or score.by_day[1:])
+
+
 def blind_spots(result: SensorResult) -> list[str]:
     """Junctions where a leak of the assumed size would not raise the alarm."""
     outlook, size = result.outlook, result.assumptions.leak_size_lps
@@ -180,6 +210,38 @@ def instruments(loggers: int, meters: int) -> str:
     """Such as '8 pressure loggers and 1 flow meter'; empty for none."""
     kinds = ((loggers, "pressure logger"), (meters, "flow meter"))
     return " and ".join(counted(count, noun) for count, noun in kinds if count)
+
+
+def period(days: int) -> str:
+    """Such as 'a day', '3 days' or 'a week'."""
+    return {1: "a day", 7: "a week"}.get(days, f"{days} days")
+
+
+def waiting(hours: float) -> str:
+    """Such as '9 hours' or '2.5 days'."""
+    if hours < 48:
+        return counted(max(round(hours), 1), "hour")
+    return f"{hours / 24:.2g} days"
+
+
+def false_alarms(detection: DetectionScore) -> str:
+    count = float(f"{detection.false_alarms_per_year:.2g}")
+    return f"{count:g} false alarm{'' if count == 1 else 's'} a year"
+
+
+def standing(placement: Placement, assumed: Assumptions) -> tuple[float, float]:
+    """Lower is better. Sets go by the share found, and with matched days by the mean miss."""
+    if (score := placement.score) is None:
+        return 0.0, placement.expected_distance_m or 0.0
+    return 0.0 if assumed.matched_days else -(score.found_within_radius or 0), score.mean_distance_m
+
+
+def is_close(placement: Placement, assumed: Assumptions) -> bool:
+    """Whether its difference from the first set, in what sets go by, could be chance."""
+    if (gap := placement.score.versus_first if placement.score else None) is None:
+        return False
+    low, high = gap.ci_m if assumed.matched_days or gap.found_ci is None else gap.found_ci
+    return low <= 0 <= high
 
 
 def counted(count: int, noun: str) -> str:

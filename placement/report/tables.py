@@ -46,23 +46,26 @@ def tables(result: AnyResult, network: Network | None) -> dict[str, pd.DataFrame
     for name in POINT_TABLES:
         if network is not None and name in found:
             table, are_links = found[name], name == "flow_sensors"
-            places = _places(network, table.iloc[:, 0], are_links)
+            names = site_names(result) if name != "junctions" else SiteNames(())
+            places = _places(network, table.iloc[:, 0], are_links, names)
             table.insert(1, "x", places[:, 0])
             table.insert(2, "y", places[:, 1])
             if "substitute" in table:
                 others = table["substitute"].dropna()
-                places = _places(network, others, are_links)
+                places = _places(network, others, are_links, names)
                 table["substitute_x"] = pd.Series(places[:, 0], others.index)
                 table["substitute_y"] = pd.Series(places[:, 1], others.index)
     return found
 
 
-def _places(network: Network, ids: Iterable[str], are_links: bool) -> Floats:
-    """A row for each ID, which may come more than once."""
+def _places(network: Network, ids: Iterable[str], are_links: bool, names: SiteNames) -> Floats:
+    """A row for each ID, which may come more than once. A user's site has its own position."""
     rows, once = pd.factorize(pd.Series(ids, dtype=object))
     if are_links:
-        return link_middles(network, network.links(once))[rows]
-    return network.coordinates[network.junctions(once)][rows]
+        places = link_middles(network, network.links(once))
+    else:
+        places = network.coordinates[network.junctions(once)]
+    return names.with_own_points(places, once, is_meter=are_links)[rows]
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -206,6 +209,7 @@ def _placement_rows(name: str, placement: Placement, names: SiteNames) -> list[d
             "exact_hits": score.exact_hits,
             "search_area_coverage": score.search_area_coverage,
             "search_area_pipe_m": score.search_area_pipe_m,
+            "survey_pipe_m": score.survey_pipe_m,
         }
         for localizer, score in placement.evaluation.items()
     ]

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar, get_args, get_origin
 
@@ -11,10 +12,11 @@ from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.runtime.execution import Runtime
+from placement.options import FLAG, NUMBER, WHOLE, Option, options_of
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-Options = TypeVar("Options")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LONGEST_CURRENCY = 12
 _CHECKED: dict[Any, str] = {
@@ -23,6 +25,8 @@ _CHECKED: dict[Any, str] = {
     bool: "True or False",
     **{kind: f"made by {kind.__name__}(...)" for kind in (Assumptions, TableFormat, Runtime)},
 }
+_PLAIN = (WHOLE, NUMBER, FLAG)
+_OBJECTS = {"assumptions": Assumptions | Mapping, "table_format": TableFormat, "runtime": Runtime}
 
 
 def checked(study: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -39,9 +43,51 @@ def checked(study: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return run
 
 
-def gather(kind: type[Options], arguments: Mapping[str, Any]) -> Options:
-    """Those of a study's arguments that one stage reads, as that stage's dataclass."""
-    return kind(**{name: arguments[name] for name in inspect.signature(kind).parameters})
+def taking(
+    group: type, *, documented: bool = True, beside: type | None = None
+) -> Callable[[Function], Function]:
+    """Show a function's `**options` as this group's arguments, in its signature and its docstring.
+
+    Those that it shares with the group `beside` are documented there.
+    """
+
+    def declare(function: Function) -> Function:
+        *own, _ = inspect.signature(function).parameters.values()
+        options = options_of(group)
+        vars(function)["__signature__"] = inspect.Signature(
+            [*own, *(_parameter(name, option) for name, option in options.items())]
+        )
+        shared = options_of(beside) if beside else {}
+        lines = [
+            textwrap.fill(
+                f"{name}: {one.help}", 96, initial_indent="    ", subsequent_indent=" " * 8
+            )
+            for name, one in options.items()
+            if documented and one is not shared.get(name)
+        ]
+        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *lines])
+        return function
+
+    return declare
+
+
+def _parameter(name: str, option: Option) -> inspect.Parameter:
+    kind: Any = (
+        option.kind.stored if option.kind and option.kind in _PLAIN else _OBJECTS.get(name, Any)
+    )
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=kind | None
+    )
+
+
+def daily_rate(false_alarms_per_year: float) -> float:
+    """Each morning is one chance of a false alarm, so the yearly rate is an upper bound."""
+    if not 0.1 <= false_alarms_per_year <= 100:
+        raise InputError(
+            f"`false_alarms_per_year` must be from 0.1 to 100, not {false_alarms_per_year:g}.",
+            argument="false_alarms_per_year",
+        )
+    return false_alarms_per_year / 365
 
 
 def check_false_alarm_rate(rate: float) -> None:

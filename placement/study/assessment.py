@@ -1,94 +1,29 @@
 """Put sets of sensors through the same trials."""
 
-import functools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.errors import HydraulicError, InputError, reading_argument, some_of
+from diagnosability.errors import HydraulicError, some_of
 from diagnosability.evaluation.judge import Alarms, Attempts, Judge, Verdict
-from diagnosability.evaluation.trials import run_trials
-from diagnosability.limits import MAX_TRIALS
+from diagnosability.evaluation.timeline import Timeline
+from diagnosability.evaluation.trials import solve_trials, stored_channels
+from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.localizers.protocol import LocalizerFactory
-from diagnosability.localizers.registry import find_localizer
 from diagnosability.network.lists import inlets
 from placement.problem import Selection
 from placement.results import Placement, TrialSummary
 from placement.study import by_district, forecast
-from placement.study.arguments import check_false_alarm_rate
-from placement.study.defaults import FALSE_ALARM_RATE
+from placement.study.memo import Memo
 from placement.study.workspace import Workspace
 
 Localizers = str | LocalizerFactory | Iterable[str | LocalizerFactory]
 _Set = tuple[int, ...]
 
 _LOST_IN_NOISE = 3.0  # The median leak's signal-to-noise ratio.
-
-
-@dataclass(frozen=True)
-class TrialPlan:
-    localizers: dict[str, LocalizerFactory]
-    """The first leads: it ranks the placements."""
-    count: int
-    along_pipes: bool
-    false_alarm_rate: float
-    radius_m: float
-
-    @property
-    def leader(self) -> str:
-        return next(iter(self.localizers))
-
-    @property
-    def pressure_only(self) -> list[str]:
-        """The localizers that take no notice of flow meters."""
-        return [n for n, one in self.localizers.items() if not getattr(one, "reads_flows", False)]
-
-    def can_score(self, workspace: Workspace, sensors: Indices) -> bool:
-        """Whether every localizer has something to read."""
-        loggers, meters = workspace.ids(sensors)
-        return bool(loggers or (meters and not self.pressure_only))
-
-    @property
-    def settings(self) -> dict[str, object]:
-        return {
-            "localizers": list(self.localizers),
-            "trials": self.count,
-            "along_pipes": self.along_pipes,
-            "false_alarm_rate": self.false_alarm_rate,
-            "radius": self.radius_m,
-        }
-
-
-def plan_trials(
-    localizers: Localizers,
-    count: int,
-    along_pipes: bool,
-    false_alarm_rate: float | None,
-    radius: float,
-) -> TrialPlan:
-    if false_alarm_rate is None:
-        false_alarm_rate = FALSE_ALARM_RATE
-    if not 2 <= count <= MAX_TRIALS:
-        raise InputError(
-            f"`trials` must be from 2 to {MAX_TRIALS:,}, not {count:,}.", argument="trials"
-        )
-    check_false_alarm_rate(false_alarm_rate)
-    if not 0 < radius < np.inf:
-        raise InputError(f"`radius` must be above 0 metres, not {radius:g}.", argument="radius")
-    given = [localizers] if isinstance(localizers, str) or callable(localizers) else localizers
-    names = (part for one in given for part in (one.split(",") if isinstance(one, str) else [one]))
-    found: dict[str, LocalizerFactory] = {}
-    with reading_argument("localizers"):
-        factories = [find_localizer(name) for name in names]
-    for name, factory in factories:
-        if factory not in found.values():
-            # A sweep over a parameter gives many factories one name.
-            found[f"{name} {len(found) + 1}" if name in found else name] = factory
-    if not found:
-        raise InputError("Name at least one localizer.")
-    return TrialPlan(found, count, along_pipes, false_alarm_rate, float(radius))
 
 
 def describe(workspace: Workspace, method: str, found: Selection, prices: Floats) -> Placement:
@@ -110,20 +45,20 @@ def describe(workspace: Workspace, method: str, found: Selection, prices: Floats
 class Assessor:
     """One run of trials, read at every channel of `sets`, and at the inlets."""
 
-    def __init__(
-        self, workspace: Workspace, plan: TrialPlan, sets: Sequence[Indices], draw: int = 0
-    ) -> None:
-        self._workspace, self.plan = workspace, plan
-        model, network = workspace.model, workspace.network
+    def __init__(self, workspace: Workspace, sets: Sequence[Indices], draw: int = 0) -> None:
+        self._workspace, self.plan = workspace, workspace.plan
+        model, network, plan = workspace.model, workspace.network, workspace.plan
         watched = np.concatenate([*sets, network.junction_count + inlets(network)])
+        stored = stored_channels(model, watched, plan.count, workspace.memo.most_stored)
         seed = workspace.seed + draw * 2**32
-        trials = run_trials(model, watched, plan.count, seed, along_pipes=plan.along_pipes)
+        solve = partial(solve_trials, model, stored, plan.count, seed, along_pipes=plan.along_pipes)
+        key = (stored.tobytes(), plan.count, seed, plan.along_pipes)
+        solved, self._kept = workspace.of_model.get("trials", key, lambda: (solve(), Memo()))
+        trials = solved.read(watched)
         self._judge = Judge(model, trials, plan.false_alarm_rate, plan.radius_m)
         self._leaks = trials.leaks.nearest
-        self._attempts: dict[tuple[_Set, str], Attempts] = {}
-        self._alarms: dict[tuple[_Set, float], Alarms] = {}
         # A set's model is large, and is asked for a few times in a row.
-        self._view = functools.lru_cache(1)(lambda sensors: model.at(np.array(sensors, dtype=int)))
+        self._view = lru_cache(1)(lambda sensors: model.at(np.array(sensors, dtype=int)))
         self.summary = TrialSummary(plan.count, trials.failed, plan.along_pipes)
 
     def verdict(self, sensors: Indices, localizer: str | None = None) -> Verdict:
@@ -135,12 +70,25 @@ class Assessor:
         attempts = self._attempts_of(sensors, self.plan.leader)
         return self._judge.weigh(attempts, self._alarms_of(sensors, false_alarm_rate).raised)
 
+    def days_to_alarm(self, sensors: Indices, false_alarm_rate: float) -> float:
+        """The mean over the trials that raise it. Matched days are judged at the day's end."""
+        if self._workspace.assumptions.matched_days:
+            return 1.0
+        days = self._timeline(sensors).days_to_alarm(false_alarm_rate)
+        days = days[np.isfinite(days)]
+        return float(days.mean() if len(days) else self._workspace.assumptions.within_days)
+
     def set_false_alarm_rate(self, rate: float) -> None:
         """Score at this rate from now on. The trials and the localizers' answers are kept."""
-        self.plan = replace(self.plan, false_alarm_rate=rate)
+        self.plan = replace(self.plan, false_alarm_rate=rate, false_alarms_per_year=None)
 
     def mean_distance(self, sensors: Indices) -> float:
         return float(self._attempts_of(sensors, self.plan.leader).distances.mean())
+
+    def rank(self, sensors: Indices) -> tuple[float, float]:
+        """Lower is better: by the share found and then the mean miss, as the search goes."""
+        found = self.verdict(sensors).found.mean() if self._workspace.goal else 0
+        return -float(found), self.mean_distance(sensors)
 
     def failures(self, sensors: Indices) -> Iterator[float | None]:
         """For each of these sorted sensors, the metres that its loss adds to the mean distance.
@@ -152,22 +100,44 @@ class Assessor:
         whole, every = whole.at_centres(), np.arange(len(sensors))
         usual = self._judge.misses(whole, factory).mean()
         for rest in (np.delete(every, lost) for lost in every):
-            if self.plan.can_score(self._workspace, sensors[rest]):
+            if self._workspace.can_score(sensors[rest]):
                 yield float(self._judge.misses(whole.part(sensors=rest), factory).mean() - usual)
             else:
                 yield None
 
     def _attempts_of(self, sensors: Indices, localizer: str) -> Attempts:
-        if (key := (_as_set(sensors), localizer)) not in self._attempts:
-            factory = self.plan.localizers[localizer]
-            self._attempts[key] = self._judge.attempts(self._view(key[0]), factory)
-        return self._attempts[key]
+        chosen, factory = _as_set(sensors), self.plan.localizers[localizer]
+        # The factory is kept with its answers, so that no other can come by its address.
+        return self._kept.get(
+            "attempts",
+            (chosen, id(factory)),
+            lambda: (self._judge.attempts(self._view(chosen), factory), factory),
+        )[0]
 
     def _alarms_of(self, sensors: Indices, rate: float | None = None) -> Alarms:
-        rate = rate or self.plan.false_alarm_rate
-        if (key := (_as_set(sensors), rate)) not in self._alarms:
-            self._alarms[key] = self._judge.alarms(self._view(key[0]), rate)
-        return self._alarms[key]
+        chosen, rate = _as_set(sensors), rate or self.plan.false_alarm_rate
+        return self._kept.get(
+            "alarms", (chosen, rate), lambda: self._judge.alarms(self._view(chosen), rate)
+        )
+
+    def _timeline(self, sensors: Indices) -> Timeline:
+        chosen, judge = _as_set(sensors), self._judge
+        key = (chosen, judge.false_alarm_rate, judge.radius_m)
+        return self._kept.get("timeline", key, lambda: Timeline(judge, self._view(chosen)))
+
+    def followed(self, placement: Placement, *, with_sizes: bool = True) -> Placement:
+        """Add to a scored placement how its leaks fare day by day, and at other sizes."""
+        if self._workspace.assumptions.matched_days or placement.detection is None:
+            return placement
+        sensors, rate = self._workspace.channels(placement), self.plan.false_alarm_rate
+        timeline, scores = self._timeline(sensors), dict(placement.evaluation)
+        for name, factory in self.plan.localizers.items():
+            if factory is BayesLocalizer:
+                by_day = timeline.by_day(self.verdict(sensors, name), rate)
+                by_size = timeline.by_size(rate) if with_sizes else ()
+                scores[name] = replace(scores[name], by_day=by_day, by_size=by_size)
+        detection = replace(placement.detection, median_hours=timeline.median_hours(rate))
+        return replace(placement, evaluation=scores, detection=detection)
 
     def scored(self, placements: Sequence[Placement], first: Placement) -> tuple[Placement, ...]:
         """Add every localizer's score, paired with that of `first`, and the detection rate."""
@@ -237,8 +207,9 @@ def warn_if_lost_in_noise(workspace: Workspace, sensors: Indices) -> None:
     model = workspace.model
     ratios, weights = model.at(sensors).signal_to_noise, model.leaks.weights
     if weights[ratios < _LOST_IN_NOISE].sum() > 0.5:
+        longer = "snapshots" if model.assumptions.matched_days else "within_days"
         workspace.warnings.append(
             f"A leak of {model.assumptions.leak_size_lps:g} L/s is lost in the noise at most "
             "of the places where it may be, so sensors can do little but guess. "
-            "Try a larger `leak_size_lps`, more sensors or more `snapshots`."
+            f"Try a larger `leak_size_lps`, more sensors or more `{longer}`."
         )

@@ -9,29 +9,13 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import HydraulicError, InputError, some_of
 from diagnosability.limits import MAX_SENSORS
 from diagnosability.network.link_values import bores
-from diagnosability.network.lists import Ids
+from placement.options import MIN_VELOCITY_MPS, ChoiceOptions
 from placement.problem import Problem, Quota
 from placement.results import FlowCandidates
 from placement.search.budget import least_budget
-from placement.study.defaults import MIN_VELOCITY_MPS
-from placement.study.inputs import Prices
 from placement.study.workspace import Workspace
 
 _NONE: Indices = np.empty(0, dtype=np.int64)
-
-
-@dataclass(frozen=True)
-class SiteOptions:
-    """The arguments of `place` and `tradeoff` that say where sensors may go."""
-
-    candidates: Ids | None
-    exclude: Ids | None
-    fixed: Ids | None
-    costs: Prices | None
-    new_flow_sensors: int | None
-    flow_sensor_cost: Prices | None
-    flow_candidates: Ids | None
-    min_velocity: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +23,11 @@ class CandidateSites:
     """Where sensors may go and at what price, before a count or a budget is set."""
 
     problem: Problem
-    """With no limit; its costs are money when it is priced, and otherwise 1 a new sensor."""
+    """With no limit; its costs are money when it is priced, and otherwise 1 a new sensor.
+    A search must keep the sites that are to be included, so they are among its fixed ones."""
+    installed: Indices
+    prices: Floats
+    """The problem's costs, but with those of the included sites."""
     junction_count: int
     new_meters: int | None
     """None where the money decides."""
@@ -61,8 +49,9 @@ class CandidateSites:
                 argument=argument,
             )
         if sensors < fixed:
+            kept = "fixed" if len(self.installed) == len(problem.fixed) else "fixed and included"
             raise InputError(
-                f"`{argument}` {sensors} is fewer than the {fixed} fixed sensors, "
+                f"`{argument}` {sensors} is fewer than the {fixed} {kept} sensors, "
                 "which it includes.",
                 argument=argument,
             )
@@ -90,7 +79,8 @@ class CandidateSites:
         return replace(problem, quotas=(*problem.quotas, loggers, self._meter_quota()))
 
     def budgeted(self, budget: float, *, may_add_none: bool = True) -> Problem:
-        problem = replace(self.unlimited(), budget=budget)
+        included = float(self.prices[self.problem.fixed].sum())
+        problem = replace(self.unlimited(), budget=max(budget - included, 0))
         if not problem.priced:
             raise InputError(
                 "`budget` needs `costs`: one price, or a table with the cost of each site.",
@@ -100,8 +90,9 @@ class CandidateSites:
             raise InputError(
                 f"`budget` must be an amount of 0 or more, not {budget:g}.", argument="budget"
             )
-        if (needed := least_budget(problem)) > problem.spending_limit:
-            causes = ["`per_district`"] * bool(self.problem.quotas)
+        needed = included + least_budget(problem)
+        if needed > replace(problem, budget=budget).spending_limit:
+            causes = ["`include`"] * bool(included) + ["`per_district`"] * bool(self.problem.quotas)
             causes += ["`new_flow_sensors`"] * bool(self.new_meters)
             raise InputError(
                 f"`budget` {budget:,.10g} is too small for {' and '.join(causes)}: the cheapest "
@@ -109,7 +100,9 @@ class CandidateSites:
                 argument="budget",
             )
         cheapest = problem.costs[problem.candidates].min(initial=math.inf)
-        if cheapest > problem.spending_limit and not (len(problem.fixed) and may_add_none):
+        if cheapest > problem.spending_limit and not (
+            included or (len(problem.fixed) and may_add_none)
+        ):
             raise InputError(
                 f"`budget` {budget:,.10g} buys no sensor: "
                 f"the cheapest site costs {cheapest:,.10g}.",
@@ -130,24 +123,30 @@ class CandidateSites:
         return channels[channels < self.junction_count]
 
 
-def read_sites(workspace: Workspace, options: SiteOptions, *, by_money: bool) -> CandidateSites:
+def read_sites(workspace: Workspace, options: ChoiceOptions, *, by_money: bool) -> CandidateSites:
     """`by_money` says that prices, and no count, will decide what is bought."""
-    network, count = workspace.network, options.new_flow_sensors
+    network, count = workspace.network, options["new_flow_sensors"]
     if count is not None and not 0 <= count <= MAX_SENSORS:
         raise InputError(
             f"`new_flow_sensors` must be from 0 to {MAX_SENSORS:,}, not {count}.",
             argument="new_flow_sensors",
         )
-    buys_meters = by_money and options.flow_sensor_cost is not None if count is None else count > 0
-    loggers, installed, logger_prices = _logger_sites(workspace, options)
+    buys_meters = (
+        by_money and options["flow_sensor_cost"] is not None if count is None else count > 0
+    )
+    loggers, installed, included, logger_prices = _logger_sites(workspace, options)
     meter_prices: Floats = np.zeros(len(network.link_ids))
-    meters, scope = _NONE, None
-    if buys_meters:
-        meters, meter_prices, scope = _meter_sites(workspace, options)
+    meters, included_meters, scope = _NONE, _NONE, None
+    if buys_meters or options["flow_include"] is not None:
+        meters, included_meters, meter_prices, scope = _meter_sites(workspace, options)
+        count = None if count is None else max(count - len(included_meters), 0)
+        meters, buys_meters = meters if buys_meters and count != 0 else _NONE, True
     else:
         _refuse_idle_options(workspace, options)
-    priced = options.costs is not None or (buys_meters and options.flow_sensor_cost is not None)
-    if priced and buys_meters and options.flow_sensor_cost is None:
+    priced = options["costs"] is not None or (
+        buys_meters and options["flow_sensor_cost"] is not None
+    )
+    if priced and buys_meters and options["flow_sensor_cost"] is None:
         if by_money:
             raise InputError(
                 "`new_flow_sensors` within a `budget` needs `flow_sensor_cost`.",
@@ -155,67 +154,96 @@ def read_sites(workspace: Workspace, options: SiteOptions, *, by_money: bool) ->
             )
         workspace.warnings.append("Without `flow_sensor_cost`, the cost leaves out the meters.")
         meter_prices[:] = 0
-    if priced and options.costs is None:
+    if priced and options["costs"] is None:
         effect = "only flow meters are bought" if by_money else "the cost leaves out any loggers"
         workspace.warnings.append(f"Without `costs`, {effect}.")
         loggers, logger_prices = _NONE if by_money else loggers, np.zeros(len(logger_prices))
     junctions = network.junction_count
-    fixed = np.r_[installed, junctions + workspace.installed_meters]
-    candidates = np.r_[loggers, junctions + meters]
+    in_place = np.r_[installed, junctions + workspace.installed_meters]
+    fixed = np.union1d(in_place, np.r_[included, junctions + included_meters])
+    candidates = np.setdiff1d(np.r_[loggers, junctions + meters], fixed)
     if not len(candidates) + len(fixed):
         where = " in `district`" * (len(workspace.area) < junctions)
         raise InputError(f"No candidate is left{where}: check `candidates`, `exclude` and `costs`.")
     prices = np.nan_to_num(np.r_[logger_prices, meter_prices])
-    prices[fixed] = 0
-    quotas = _district_quotas(workspace, np.union1d(loggers, installed))
+    prices[in_place] = 0
+    costs = np.where(np.isin(np.arange(len(prices)), fixed), 0, prices)
+    quotas = _district_quotas(workspace, np.union1d(loggers, np.r_[installed, included]))
     leaks = (workspace.leaks, workspace.leak_weights)
-    problem = Problem(candidates, fixed, *leaks, prices, math.inf, priced, quotas)
-    return CandidateSites(problem, junctions, count, scope)
+    problem = Problem(candidates, fixed, *leaks, costs, math.inf, priced, quotas)
+    return CandidateSites(problem, in_place, prices, junctions, count, scope)
 
 
-def _logger_sites(workspace: Workspace, options: SiteOptions) -> tuple[Indices, Indices, Floats]:
-    """The candidates, the installed loggers, and a price for each junction."""
+def _logger_sites(
+    workspace: Workspace, options: ChoiceOptions
+) -> tuple[Indices, Indices, Indices, Floats]:
+    """The candidates, the installed loggers, those to include, and a price for each junction."""
     inputs, network = workspace.inputs, workspace.network
-    named = inputs.listed(options.candidates, "candidates")
-    banned, installed = (
-        _NONE if (found := inputs.listed(given, key)) is None else found
-        for given, key in ((options.exclude, "exclude"), (options.fixed, "fixed"))
-    )
-    if len(both := np.intersect1d(banned, installed)):
-        raise InputError(
-            f"`fixed` and `exclude` both name {some_of(network.ids(both))}.", argument="fixed"
-        )
+    named = inputs.listed(options["candidates"], "candidates")
+    # The prices come next, since the other lists may call their sites by name.
+    prices = np.ones(network.junction_count)
+    if options["costs"] is not None:
+        prices = inputs.logger_prices(options["costs"])
+    lists = {
+        "fixed": options["fixed"],
+        "include": options["include"],
+        "exclude": options["exclude"],
+    }
+    found = {key: inputs.listed(given, key) for key, given in lists.items()}
+    installed, included, banned = (_NONE if one is None else one for one in found.values())
+    if (
+        "exclude" in inputs.links_inside
+    ):  # An area keeps new instruments out, and spares the others.
+        banned = np.setdiff1d(banned, np.r_[installed, included])
+        inputs.settings["exclude"] = list(network.ids(banned))
+    for key, kept in (("fixed", installed), ("include", included)):
+        if len(both := np.intersect1d(banned, kept)):
+            raise InputError(
+                f"`{key}` and `exclude` both name {some_of(network.ids(both))}.", argument=key
+            )
     sites = workspace.area if named is None else np.intersect1d(named, workspace.area)
-    sites = np.setdiff1d(sites, np.union1d(banned, installed))
-    if options.costs is None:
-        return sites, installed, np.ones(network.junction_count)
-    prices = inputs.logger_prices(options.costs)
+    sites, included = (
+        np.setdiff1d(sites, np.r_[banned, installed]),
+        np.setdiff1d(included, installed),
+    )
+    for junction, price in inputs.own_prices("include").items():
+        prices[junction] = price
+    _priced(workspace, included, prices, network.node_ids, "costs", "include")
     source = None if named is None else "candidates"
-    return _priced(workspace, sites, prices, network.node_ids, "costs", source), installed, prices
+    sites = _priced(workspace, sites, prices, network.node_ids, "costs", source)
+    return sites, installed, included, prices
 
 
 def _meter_sites(
-    workspace: Workspace, options: SiteOptions
-) -> tuple[Indices, Floats, FlowCandidates]:
-    """The links that may take a new meter, and a price for each link."""
+    workspace: Workspace, options: ChoiceOptions
+) -> tuple[Indices, Indices, Floats, FlowCandidates]:
+    """The links that may take a new meter, those that must, and a price for each link."""
     inputs, network = workspace.inputs, workspace.network
     links: Indices = np.flatnonzero(network.usable_links)
     prices: Floats = np.ones(len(network.link_ids))
     source = None
-    if options.flow_candidates is not None:
+    if options["flow_candidates"] is not None:
         source = "flow_candidates"
-        links, inputs.settings[source] = inputs.links(options.flow_candidates, source)
+        links, inputs.settings[source] = inputs.links(options["flow_candidates"], source)
         if len(closed := links[~network.usable_links[links]]):
             names = some_of([network.link_ids[link] for link in closed])
             workspace.warnings.append(f"`{source}`: closed links are left out: {names}.")
     inside = np.isin(network.link_nodes[links], workspace.area).any(axis=1)
     links = np.setdiff1d(links[inside & network.usable_links[links]], workspace.installed_meters)
+    if options["flow_sensor_cost"] is not None:
+        prices = inputs.meter_prices(options["flow_sensor_cost"])
+    links = np.setdiff1d(links, _closed_to_meters(workspace, options))
     slow, limit = _too_slow(workspace, links, options)
-    links = np.setdiff1d(links, slow)
-    if options.flow_sensor_cost is not None:
-        prices = inputs.meter_prices(options.flow_sensor_cost)
-        links = _priced(workspace, links, prices, network.link_ids, "flow_sensor_cost", source)
-    if len(links) < (wanted := options.new_flow_sensors or 0):
+    links, included = np.setdiff1d(links, slow), _NONE
+    if options["flow_include"] is not None:
+        included, inputs.settings["flow_include"] = inputs.meters(
+            options["flow_include"], "flow_include"
+        )
+        included = np.setdiff1d(included, workspace.installed_meters)
+    _priced(workspace, included, prices, network.link_ids, "flow_sensor_cost", "flow_include")
+    links = _priced(workspace, links, prices, network.link_ids, "flow_sensor_cost", source)
+    links = np.union1d(links, included)
+    if len(links) < (wanted := options["new_flow_sensors"] or 0):
         why = f" {len(slow):,} more are slower than `min_velocity`, {limit:g} m/s." * bool(
             len(slow)
         )
@@ -224,12 +252,34 @@ def _meter_sites(
             f"{len(links):,}.{why}",
             argument="new_flow_sensors",
         )
-    return links, prices, FlowCandidates(len(links), len(slow), limit)
+    return links, included, prices, FlowCandidates(len(links), len(slow), limit)
 
 
-def _too_slow(workspace: Workspace, links: Indices, options: SiteOptions) -> tuple[Indices, float]:
+def _closed_to_meters(workspace: Workspace, options: ChoiceOptions) -> Indices:
+    """The links of `flow_exclude`, those in excluded areas, and those outside the allowed areas."""
+    inputs, link_ids = workspace.inputs, workspace.network.link_ids
+    closed = inputs.links_inside.get("exclude", _NONE)
+    if "candidates" in inputs.links_inside:
+        closed = np.r_[
+            closed, np.setdiff1d(range(len(link_ids)), inputs.links_inside["candidates"])
+        ]
+    if options["flow_exclude"] is not None:
+        closed = np.r_[closed, inputs.links(options["flow_exclude"], "flow_exclude")[0]]
+    elif options["exclude"] is not None and "exclude" not in inputs.links_inside:
+        workspace.warnings.append(
+            "`exclude` names sites for loggers, so a new meter may still go beside them. To keep "
+            "meters out too, give it an area, or name their links in `flow_exclude`."
+        )
+    closed = np.unique(closed).astype(np.int64)
+    inputs.settings["flow_exclude"] = [link_ids[link] for link in closed] or None
+    return closed
+
+
+def _too_slow(
+    workspace: Workspace, links: Indices, options: ChoiceOptions
+) -> tuple[Indices, float]:
     """The links to leave out, and the limit. Unless stated, it spares those that are named."""
-    limit = MIN_VELOCITY_MPS if options.min_velocity is None else options.min_velocity
+    limit = MIN_VELOCITY_MPS if options["min_velocity"] is None else options["min_velocity"]
     if not 0 <= limit < math.inf:
         raise InputError(
             f"`min_velocity` must be 0 m/s or more, not {limit:g}.", argument="min_velocity"
@@ -239,7 +289,7 @@ def _too_slow(workspace: Workspace, links: Indices, options: SiteOptions) -> tup
     network = workspace.network
     flows = np.mean([np.abs(one.flows[links]) for one in workspace.day.snapshots], axis=0)
     slow = links[flows < limit * np.pi / 4 * bores(network)[links] ** 2]
-    if options.flow_candidates is None or options.min_velocity is not None:
+    if options["flow_candidates"] is None or options["min_velocity"] is not None:
         return slow, limit
     if len(slow):
         workspace.warnings.append(
@@ -271,12 +321,12 @@ def _priced(
     return np.setdiff1d(sites, unpriced)
 
 
-def _refuse_idle_options(workspace: Workspace, options: SiteOptions) -> None:
+def _refuse_idle_options(workspace: Workspace, options: ChoiceOptions) -> None:
     needs = "`new_flow_sensors`, or `budget` with `flow_sensor_cost`"
     for name in ("flow_candidates", "min_velocity", "flow_sensor_cost"):
-        if getattr(options, name) is None:
+        if options.get(name) is None:
             continue
-        if options.new_flow_sensors is None and name != "flow_sensor_cost":
+        if options["new_flow_sensors"] is None and name != "flow_sensor_cost":
             raise InputError(f"`{name}` is for new meters. Ask for some: {needs}.", argument=name)
         workspace.warnings.append(f"`{name}` has no effect, as no new meter is asked for.")
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.inference.two_days import TwoDayAlarm
+from diagnosability.evaluation.alarm import TrialAlarm
 from diagnosability.model.assumptions import LEAST_LEAK_LPS, MOST_LEAK_LPS
 from diagnosability.model.leak_model import LeakModel
 from placement.problem import Problem
@@ -42,12 +43,15 @@ def with_expected_distances(
 ) -> list[Placement]:
     found = []
     for placement in placements:
-        junctions, misses = _sampled_misses(
+        junctions, misses, share = _sampled(
             workspace, workspace.model, workspace.channels(placement)
         )
         districts = by_district.with_forecast(workspace, placement.districts, junctions, misses)
-        expected = float(misses.mean(dtype=float))
-        found.append(replace(placement, expected_distance_m=expected, districts=districts))
+        expected: dict[str, Any] = {
+            "expected_distance_m": float(misses.mean(dtype=float)),
+            "expected_found": share,
+        }
+        found.append(replace(placement, districts=districts, **expected))
     return found
 
 
@@ -55,11 +59,11 @@ def outlook(workspace: Workspace, sensors: Indices, false_alarm_rate: float) -> 
     model, sensors = workspace.model, np.sort(sensors)
     leaks, groups = model.leaks, np.arange(len(model.leaks.anchors))
     with workspace.runtime.pool() as executor:
-        objective = DistanceObjective(model, sensors, executor)
+        objective = DistanceObjective(model, sensors, executor, goal=workspace.goal)
         samples = objective.draw_at(np.repeat(groups, _SAMPLES_A_JUNCTION), _random(workspace))
         answers = objective.outcomes(np.arange(len(sensors)), samples)[1]
     misses = leaks.group_distances[samples.leaks, answers].reshape(len(groups), -1).mean(axis=1)
-    sizes = TwoDayAlarm(model.at(sensors), false_alarm_rate).smallest_detectable() * 1000
+    sizes = TrialAlarm(model.at(sensors), false_alarm_rate).smallest_detectable() * 1000
     return Outlook(
         workspace.network.ids(leaks.junctions),
         tuple(round(float(miss), 1) for miss in misses[leaks.groups.group_of]),
@@ -82,8 +86,8 @@ def scenarios(workspace: Workspace, sensors: Indices) -> tuple[Scenario, ...]:
     }
     found: list[Scenario] = []
     for name, variant in variants.items():
-        misses = _sampled_misses(workspace, variant(), sensors)[1]
-        found.append(Scenario(name, float(misses.mean(dtype=float))))
+        _, misses, share = _sampled(workspace, variant(), sensors)
+        found.append(Scenario(name, float(misses.mean(dtype=float)), share))
         workspace.runtime.report("Other leak sizes and noise", len(found), len(variants))
     return tuple(found)
 
@@ -147,7 +151,7 @@ def next_purchases(workspace: Workspace, problem: Problem, sensors: Indices) -> 
         sites = np.union1d(sensors, random.permutation(kind)[:_SCREENED_SITES])
         chosen, new = np.searchsorted(sites, sensors), np.flatnonzero(~np.isin(sites, sensors))
         with workspace.runtime.pool() as executor:
-            objective = DistanceObjective(model, sites, executor)
+            objective = DistanceObjective(model, sites, executor, goal=workspace.goal)
             so_far = ChosenSet(objective, chosen)
             promise = so_far.screen(objective.draw(_SAMPLES_A_SUBSTITUTE, random))
             tried = new[np.argsort(promise[new], kind="stable")[:_SHORTLIST]]
@@ -169,15 +173,20 @@ def _metres_apart(model: LeakModel, sensor: int, sites: Indices) -> Floats:
     return np.asarray(ends.reshape(2, len(links), 2).min(axis=(0, 2)) + halves)
 
 
-def _sampled_misses(
+def _sampled(
     workspace: Workspace, model: LeakModel, sensors: Indices
-) -> tuple[Indices, Floats]:
-    """For each sample, the junction of its leak and the expected miss."""
+) -> tuple[Indices, Floats, float | None]:
+    """For each sample, the junction of its leak and the miss; and the share found, if aimed at."""
+    goal = workspace.goal
     with workspace.runtime.pool() as executor:
-        objective = DistanceObjective(model, np.sort(sensors), executor)
-        samples = objective.draw(_SAMPLES, _random(workspace))
-        misses = objective.outcomes(np.arange(len(sensors)), samples)[0]
-    return model.leaks.anchors[samples.leaks], misses
+        objective = DistanceObjective(model, np.sort(sensors), executor, goal=goal)
+        samples, every = objective.draw(_SAMPLES, _random(workspace)), np.arange(len(sensors))
+        misses, answers = objective.outcomes(every, samples)
+        if goal is None:
+            return model.leaks.anchors[samples.leaks], misses, None
+        misses = model.leaks.group_distances[samples.leaks, answers]
+        found = ChosenSet(objective, every).alarm_chances(samples) * (misses <= goal.radius_m)
+    return model.leaks.anchors[samples.leaks], misses, float(found.mean(dtype=float))
 
 
 def _random(workspace: Workspace) -> np.random.Generator:

@@ -13,9 +13,10 @@ from diagnosability.limits import MAX_SENSORS
 from diagnosability.model.channels import channel_ids
 from diagnosability.network.lists import Ids, is_records
 from diagnosability.network.model import Network
+from placement.options import EvaluateOptions
 from placement.report.subject import SiteNames, counted, shown_sensors
 from placement.results import Result, SensorResult
-from placement.study.inputs import Inputs, Prices, Setting
+from placement.study.inputs import Inputs, Setting
 from placement.study.saved_sets import SavedStudy, saved_study
 
 Sets = Ids | SensorResult | Iterable[Ids | SensorResult] | Mapping[Any, Ids | SensorResult]
@@ -32,20 +33,6 @@ class GivenSet:
     meters: Indices
     """Links."""
     study: SavedStudy | None
-
-
-@dataclass(frozen=True)
-class PriceOptions:
-    """The arguments of `evaluate` that say what its sets cost."""
-
-    costs: Prices | None
-    flow_sensor_cost: Prices | None
-    installed: Ids | None
-    installed_flow_sensors: Ids | None
-
-    @property
-    def is_priced(self) -> bool:
-        return self.costs is not None or self.flow_sensor_cost is not None
 
 
 def sources_of(sensors: Sets, network: Network) -> list[Source]:
@@ -97,24 +84,37 @@ def read_sets(
     return sets
 
 
-def read_prices(inputs: Inputs, options: PriceOptions, used: Indices) -> tuple[Floats, Indices]:
-    """A price for each channel, and those of the `used` channels that are installed already.
+def is_priced(options: EvaluateOptions) -> bool:
+    return options["costs"] is not None or options["flow_sensor_cost"] is not None
 
-    The installed ones cost nothing. Without any prices the others cost 1, so that costs count
-    them. With prices, NaN stands for one that is missing.
-    """
-    network, unknown = inputs.network, np.nan if options.is_priced else 1.0
-    prices = np.full(network.junction_count + len(network.link_ids), unknown)
-    if options.costs is not None:
-        prices[: network.junction_count] = inputs.logger_prices(options.costs)
-    if options.flow_sensor_cost is not None:
-        prices[network.junction_count :] = inputs.meter_prices(options.flow_sensor_cost)
+
+def read_prices(inputs: Inputs, options: EvaluateOptions) -> Floats:
+    """One for each channel, and NaN if it is missing. Without any, all are 1, and so count."""
+    network = inputs.network
+    channels = network.junction_count + len(network.link_ids)
+    prices = np.full(channels, np.nan if is_priced(options) else 1.0)
+    if options["costs"] is not None:
+        prices[: network.junction_count] = inputs.logger_prices(options["costs"])
+    if options["flow_sensor_cost"] is not None:
+        prices[network.junction_count :] = inputs.meter_prices(options["flow_sensor_cost"])
+    return prices
+
+
+def read_installed(
+    inputs: Inputs, options: EvaluateOptions, prices: Floats, used: Indices
+) -> Indices:
+    """Those of the `used` channels that are in place already. Their `prices` are set to 0."""
+    network = inputs.network
+    for junction, price in inputs.own_prices("sensors").items():
+        prices[junction] = price
     installed: Indices = np.empty(0, dtype=np.int64)
-    if options.installed is not None:
-        installed, inputs.settings["installed"] = inputs.junctions(options.installed, "installed")
-    if options.installed_flow_sensors is not None:
+    if options["installed"] is not None:
+        installed, inputs.settings["installed"] = inputs.junctions(
+            options["installed"], "installed"
+        )
+    if options["installed_flow_sensors"] is not None:
         key = "installed_flow_sensors"
-        links, inputs.settings[key] = inputs.links(options.installed_flow_sensors, key)
+        links, inputs.settings[key] = inputs.links(options["installed_flow_sensors"], key)
         installed = np.r_[installed, network.junction_count + links]
     prices[installed] = 0
     if len(idle := np.setdiff1d(installed, used)):
@@ -128,7 +128,7 @@ def read_prices(inputs: Inputs, options: PriceOptions, used: Indices) -> tuple[F
             "one with `costs` or `flow_sensor_cost`, or name it in `installed` or "
             "`installed_flow_sensors`."
         )
-    return prices, np.intersect1d(installed, used)
+    return np.intersect1d(installed, used)
 
 
 def _listed(network: Network, channels: Indices) -> str:

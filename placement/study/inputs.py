@@ -17,7 +17,6 @@ from diagnosability.files.cells import Origin, cell_text
 from diagnosability.files.numbers import Column, is_number, read_numbers
 from diagnosability.files.table_format import TableFormat
 from diagnosability.limits import SITE_TOLERANCE_M
-from diagnosability.model.assumptions import Calibration
 from diagnosability.network.districts import Districts, DistrictSource, read_districts
 from diagnosability.network.link_values import read_leak_weights, read_meter_prices
 from diagnosability.network.lists import (
@@ -40,7 +39,10 @@ Setting: TypeAlias = list[str] | list[dict[str, Any]]
 """A list as a configuration holds it: IDs, or rows where the user's sites have names."""
 
 # A name for a sensor comes from the list that put it there, or else from that of its price.
-_NAMING_ORDER = ("sensors", "fixed", "flow_sensors", "costs", "flow_sensor_cost")
+_NAMING_ORDER = (
+    *("sensors", "fixed", "include", "flow_sensors", "flow_include"),
+    *("costs", "flow_sensor_cost"),
+)
 
 
 @dataclass
@@ -51,16 +53,18 @@ class Inputs:
     table_format: AccountedFormat
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    calibration: Calibration | None = None
     pipe_weights: Floats | None = None
     """One a link, once leak weights have been read by pipe."""
     crs: str | None = None
     site_tolerance: float = SITE_TOLERANCE_M
+    links_inside: dict[str, Indices] = field(default_factory=dict)
+    """For each list that was given as areas, the links in them."""
     _sites: list[Site] = field(default_factory=list)
+    _site_prices: dict[tuple[str, str | None], float] = field(default_factory=dict)
 
     @cached_property
     def site_map(self) -> SiteMap:
-        return SiteMap(self.network, self.crs, self.site_tolerance)
+        return SiteMap(self.network, self.crs, self.site_tolerance, self._sites)
 
     @property
     def sites(self) -> tuple[Site, ...]:
@@ -74,6 +78,8 @@ class Inputs:
     def junctions(self, given: Ids, key: str) -> tuple[Indices, Setting]:
         with reading_argument(key):
             found = read_junctions(self.network, given, key, self._format(given), self.site_map)
+        if found.links_inside is not None:
+            self.links_inside[key] = found.links_inside
         return found.positions, self._kept(found, key, "junction", self.network.node_ids)
 
     def listed(self, given: Ids | None, key: str) -> Indices | None:
@@ -91,14 +97,14 @@ class Inputs:
             found = read_links(self.network, given, key, self._format(given), self.site_map)
         return np.sort(found.positions), self._kept(found, key, "link", self.network.link_ids)
 
-    def meters(self, given: Ids) -> tuple[Indices, Setting]:
-        """Read the links of installed flow meters."""
-        links, setting = self.links(given, "flow_sensors")
+    def meters(self, given: Ids, key: str = "flow_sensors") -> tuple[Indices, Setting]:
+        """Read the links of flow meters that are to be read."""
+        links, setting = self.links(given, key)
         if len(closed := links[~self.network.usable_links[links]]):
             raise InputError(
-                f"`flow_sensors`: a meter on {some_of([self.network.link_ids[k] for k in closed])} "
+                f"`{key}`: a meter on {some_of([self.network.link_ids[k] for k in closed])} "
                 "would read nothing, as the link starts closed and no control or rule opens it.",
-                argument="flow_sensors",
+                argument=key,
             )
         return links, setting
 
@@ -112,6 +118,17 @@ class Inputs:
     def logger_prices(self, given: Prices) -> Floats:
         """One a junction; NaN where there is none."""
         return self._prices(given, "costs", self.network.junction_ids)
+
+    def own_prices(self, key: str) -> dict[int, float]:
+        """By junction, for the priced sites of this list. Another there may be cheaper."""
+        listed = ((one.name, one.junction) for one in self._sites if one.argument == key)
+        return {
+            self.network.junction_catalogue.position(junction or ""): self._site_prices[
+                name, junction
+            ]
+            for name, junction in listed
+            if (name, junction) in self._site_prices
+        }
 
     def meter_prices(self, given: Prices) -> Floats:
         """One a link; NaN where there is none."""
@@ -178,6 +195,7 @@ class Inputs:
         found = _at_candidates(found, [one for one in self._sites if one.argument == listed], ids)
         self.warnings += found.warnings
         self._sites += [replace(site, argument=key) for site, _ in found.sites]
+        self._site_prices |= {(site.name, site.junction): price for site, price in found.sites}
         self.settings[key] = by_id = _by_id(ids, found.values)
         if found.sites:
             noun, named = "junction" if key == "costs" else "link", _ids(s for s, _ in found.sites)

@@ -11,7 +11,7 @@ from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.scores import Score
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.files.table_format import TableFormat
-from diagnosability.limits import NEAR_M, SITE_TOLERANCE_M
+from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.localizers.protocol import LocalizerFactory, Observations
 from diagnosability.localizers.registry import find_localizer
 from diagnosability.model.assumptions import Assumptions
@@ -20,10 +20,9 @@ from diagnosability.model.sensor_model import SensorModel
 from diagnosability.network.lists import Ids, Values
 from diagnosability.network.named import issue_warnings
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from placement.options import TRIALS
 from placement.results import NetworkSource
 from placement.study.arguments import checked
-from placement.study.assessment import plan_trials
-from placement.study.defaults import FALSE_ALARM_RATE, TRIALS
 from placement.study.pipeline import issue_own_warnings, plain_workspace
 from placement.study.setup import FileOptions, make_room
 
@@ -100,6 +99,9 @@ def labelled_trials(
 
         residual = reading on the leak-free day - reading on the leaky day.
 
+    In a town that runs on, the two days stand for the mean day since the onset and for what was
+    expected without the leak, and have that mean's noise.
+
     For one seed these are the trials of `evaluate`, whichever sensors are read.
 
     Args:
@@ -118,10 +120,16 @@ def labelled_trials(
         >>> len(test.misses(learned.predict(test.residuals))), test.score("bayes").trials
         (50, 50)
     """
-    plan = plan_trials("bayes", trials, along_pipes, FALSE_ALARM_RATE, NEAR_M)
     files = FileOptions(network, table_format, crs, SITE_TOLERANCE_M)
     workspace = plain_workspace(
-        files, flow_sensors, leaks, leak_weights, assumptions, seed, runtime
+        files,
+        flow_sensors,
+        leaks,
+        leak_weights,
+        assumptions,
+        seed=seed,
+        runtime=runtime,
+        trials=trials,
     )
     network, links = workspace.network, workspace.installed_meters
     loggers = workspace.inputs.listed(sensors, "sensors")
@@ -130,7 +138,7 @@ def labelled_trials(
         raise InputError("Name some `sensors` or `flow_sensors`.", argument="sensors")
     make_room(workspace, links, sensors=len(channels), trials=trials)
     model, view = workspace.model, workspace.model.at(channels)
-    found = run_trials(model, channels, plan.count, seed, along_pipes=along_pipes)
+    found = run_trials(model, channels, trials, seed, along_pipes=along_pipes)
     issue_own_warnings(workspace)
     if found.failed:
         issue_warnings([f"EPANET did not converge in {found.failed:,} trials; they are left out."])
@@ -156,5 +164,5 @@ def labelled_trials(
         seen,
         found.leak_free(channels),
         view,
-        Judge(model, found),
+        Judge(model, found, workspace.plan.false_alarm_rate),
     )

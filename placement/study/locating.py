@@ -1,8 +1,6 @@
 """Locate leaks from logger readings, as a study that can be saved and rerun."""
 
-import os
 from collections.abc import Iterable
-from pathlib import Path
 
 from diagnosability.errors import InputError
 from diagnosability.files.table_format import TableFormat
@@ -15,10 +13,10 @@ from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from diagnosability.watching.crew_log import read_log
 from diagnosability.watching.entries import Finding
 from diagnosability.watching.one_record import locate_with_log
-from placement.results import IN_MEMORY, LeakSearch, NetworkSource
+from placement.options import FALSE_ALARM_RATE
+from placement.results import LeakSearch, NetworkSource
 from placement.study.arguments import check_false_alarm_rate, checked
-from placement.study.defaults import FALSE_ALARM_RATE
-from placement.study.history import File, Quantity, Table
+from placement.study.history import File, Quantity, Table, stated_tables
 from placement.study.inputs import Values
 from placement.study.setup import FileOptions, common_fields, open_files
 
@@ -131,17 +129,3 @@ def locate(
     warnings = [*inputs.warnings, *found.warnings]
     common = common_fields("locate", inputs, options, assumptions, found.assumptions, warnings)
     return LeakSearch(**(vars(found) | common), findings=tuple(findings)).on(inputs.network)
-
-
-def stated_tables(**tables: "Table | None") -> dict[str, str | list[str]]:
-    """The tables that were given, as a configuration names them."""
-    return {key: _source(table) for key, table in tables.items() if table is not None}
-
-
-def _source(table: Table) -> str | list[str]:
-    if isinstance(table, list | tuple):
-        paths = [str(_source(part)) for part in table]
-        return IN_MEMORY if IN_MEMORY in paths else paths if len(paths) > 1 else paths[0]
-    if isinstance(table, str | os.PathLike):
-        return str(Path(table).absolute())
-    return IN_MEMORY

@@ -1,7 +1,8 @@
 """The search methods by name, for one budget or for a rising series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Tuning:
     detect_all: bool = False
     time_limit: float | None = None
 
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Tuning":
+        return cls(**{one.name: options[one.name] for one in fields(cls) if one.name in options})
+
     def check(self, methods: Sequence[Method]) -> None:
         """Refuse an option that none of these methods would heed."""
         for option in fields(self):
@@ -74,8 +79,15 @@ def method_name(method: Method) -> str:
     return method if isinstance(method, str) else getattr(method, "__name__", "custom").strip("<>")
 
 
-def search(workspace: Workspace, problem: Problem, method: Method, tuning: Tuning) -> Selection:
-    return _checked(problem, _search(workspace, problem, method, tuning))
+def search(
+    workspace: Workspace,
+    problem: Problem,
+    method: Method,
+    tuning: Tuning,
+    start: Indices | None = None,
+) -> Selection:
+    """`start` holds the channels of an earlier plan, which only `distance` makes use of."""
+    return _checked(problem, _search(workspace, problem, method, tuning, start))
 
 
 def frontier(
@@ -110,6 +122,7 @@ def _frontier(
             seed=workspace.seed,
             time_limit=tuning.time_limit,
             nested=nested,
+            goal=workspace.goal,
         )
     if tuning.time_limit is not None:
         tuning = replace(tuning, time_limit=tuning.time_limit / len(budgets) / (1 + nested))
@@ -140,7 +153,13 @@ def _structural(
     return found
 
 
-def _search(workspace: Workspace, problem: Problem, method: Method, tuning: Tuning) -> Selection:
+def _search(
+    workspace: Workspace,
+    problem: Problem,
+    method: Method,
+    tuning: Tuning,
+    start: Indices | None = None,
+) -> Selection:
     if method == "structural":
         return _structural(workspace, problem, [problem.budget], tuning)[0]
     seed, limit, zones = workspace.seed, tuning.time_limit, _zones(workspace, tuning)
@@ -148,7 +167,15 @@ def _search(workspace: Workspace, problem: Problem, method: Method, tuning: Tuni
     if not isinstance(method, str):
         return custom_search(model, problem, method, zones=zones, time_limit=limit)
     if method == "distance":
-        return distance_search(model, problem, zones=zones, seed=seed, time_limit=limit)
+        return distance_search(
+            model,
+            problem,
+            zones=zones,
+            seed=seed,
+            time_limit=limit,
+            goal=workspace.goal,
+            start=start,
+        )
     stage = f"{method.title()} search"
     workspace.runtime.report(stage, 0, 1)
     if method == "clustered":

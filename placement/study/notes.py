@@ -1,11 +1,12 @@
 """What each chosen logger and meter is worth, and where else it could go."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from diagnosability.arrays import Indices
-from diagnosability.hydraulics.snapshots import Day
+from diagnosability.hydraulics.snapshots import Day, state_key
 from diagnosability.hydraulics.week import weekly_extremes
 from diagnosability.runtime.cache import stored
 from placement.problem import Problem
@@ -13,12 +14,13 @@ from placement.report.subject import SiteNames
 from placement.results import ExpectedRange, SensorNote
 from placement.study import forecast
 from placement.study.assessment import Assessor
+from placement.study.candidates import CandidateSites
 from placement.study.workspace import Workspace
 
 
 def sensor_notes(
     workspace: Workspace,
-    priced: Problem,
+    sites: CandidateSites,
     searched: Problem,
     chosen: Indices,
     assessor: Assessor | None,
@@ -27,7 +29,7 @@ def sensor_notes(
 ) -> tuple[SensorNote, ...]:
     """One for each of `chosen`. Failures and substitutes need the trials of an `assessor`.
 
-    The costs are those of `priced`. A substitute keeps to the budget and the quotas of `searched`.
+    A substitute keeps to the budget and the quotas of `searched`.
     """
     failures: dict[int, float | None] = {}
     moves: dict[int, forecast.Substitute] = {}
@@ -50,8 +52,8 @@ def sensor_notes(
         note = SensorNote(
             sensor=name,
             site_name=site,
-            fixed=bool(sensor in priced.fixed),
-            cost=float(priced.costs[sensor]),
+            fixed=bool(sensor in sites.installed),
+            cost=float(sites.prices[sensor]),
             leaks_lost=whole.detectable - without.detectable,
             pairs_lost=whole.isolable_pairs - without.isolable_pairs,
             failure_adds_m=failures.get(sensor),
@@ -64,7 +66,7 @@ def sensor_notes(
                 substitute_name=site,
                 substitute_away_m=move.away_m,
                 substitute_adds_m=move.adds_m,
-                substitute_cost=float(priced.costs[move.channel]),
+                substitute_cost=float(sites.prices[move.channel]),
             )
         notes.append(note)
     return tuple(notes)
@@ -75,11 +77,13 @@ def expected_ranges(workspace: Workspace, sensors: Indices) -> tuple[ExpectedRan
     if not isinstance(day := vars(workspace).get("day"), Day):
         return ()
     network, sensors = workspace.network, np.sort(sensors)
-    extremes = stored(
-        lambda: weekly_extremes(network, sensors, day.snapshots),
-        ("week", network.fingerprint, sensors, len(day.snapshots)),
-        cache=workspace.runtime.cache,
+    every = np.arange(network.junction_count + len(network.link_ids))
+    key = ("week", network.fingerprint, *map(state_key, day.snapshots))
+    solve = partial(weekly_extremes, network, every, day.snapshots)
+    extremes = workspace.memo.get(
+        "week", key, lambda: stored(solve, key, cache=workspace.runtime.cache)
     )
+    extremes = extremes[:, sensors]
     loggers, meters = workspace.ids(sensors)
     pressures, flows = np.split(extremes.T, [len(loggers)])
     return tuple(

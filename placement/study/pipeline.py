@@ -12,7 +12,8 @@ from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids, Values
 from diagnosability.network.named import issue_warnings
-from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from diagnosability.runtime.execution import single_threaded_blas
+from placement.options import ChoiceOptions, StudyOptions, completed
 from placement.results import NetworkSource, Placement
 from placement.search.cosine_kmeans import zonal_representatives
 from placement.search.structural.clustered import PAPER_CLUSTERS, combinations
@@ -20,13 +21,11 @@ from placement.search.structural.search import bounded_search
 from placement.search.structural.shortfall import detection_shortfall
 from placement.study.arguments import checked
 from placement.study.assessment import describe
-from placement.study.candidates import SiteOptions, read_sites
-from placement.study.history import HistoryOptions
+from placement.study.candidates import read_sites
 from placement.study.inputs import Prices
 from placement.study.methods import Tuning
 from placement.study.setup import (
     FileOptions,
-    ScopeOptions,
     installed_meters,
     open_files,
     open_workspace,
@@ -140,14 +139,18 @@ def branch_and_bound(
         raise InputError("Give either `sensors`, or `budget` with `costs`.")
     files = FileOptions(network, table_format, crs, SITE_TOLERANCE_M)
     workspace = plain_workspace(files, flow_sensors, leaks, "equal", assumptions)
-    meters = (new_flow_sensors, flow_sensor_cost, flow_candidates, None)
-    options = SiteOptions(candidates, None, fixed, costs, *meters)
+    options = completed(
+        ChoiceOptions,
+        {"candidates": candidates, "fixed": fixed, "costs": costs},
+        {"new_flow_sensors": new_flow_sensors, "flow_sensor_cost": flow_sensor_cost},
+        {"flow_candidates": flow_candidates},
+    )
     sites = read_sites(workspace, options, by_money=budget is not None)
     problem = sites.counted(sensors or 0) if budget is None else sites.budgeted(budget)
     found = bounded_search(workspace.network, problem, workspace.strengths, time_limit)
     exhaustive = combinations(len(problem.candidates), len(found.sensors) - len(problem.fixed))
     found = replace(found, details={**found.details, "exhaustive": exhaustive})
-    best = describe(workspace, "branch and bound", found, sites.problem.costs)
+    best = describe(workspace, "branch and bound", found, sites.prices)
     if shortfall := detection_shortfall(workspace.network, problem, found.sensors):
         workspace.warnings.append(shortfall)
     issue_own_warnings(workspace)
@@ -160,14 +163,13 @@ def plain_workspace(
     leaks: Ids | None,
     leak_weights: Values,
     assumptions: Assumptions | None,
-    seed: int = 0,
-    runtime: Runtime | None = None,
+    **more: object,
 ) -> Workspace:
-    """A study's workspace, without districts or a history."""
+    """A study's workspace, without districts or a history. `more` are further `StudyOptions`."""
     inputs = open_files(files)
-    scope = ScopeOptions(leaks, leak_weights, None, None, None, assumptions, seed, runtime)
-    history = HistoryOptions(None, None, "pressure", None, None, None)
-    return open_workspace(inputs, installed_meters(inputs, flow_sensors), scope, history)
+    given = {"leaks": leaks, "leak_weights": leak_weights, "assumptions": assumptions}
+    options = completed(StudyOptions, given, more)
+    return open_workspace(inputs, installed_meters(inputs, flow_sensors), options)
 
 
 def issue_own_warnings(workspace: Workspace) -> None:

@@ -7,44 +7,34 @@ import numpy as np
 
 from diagnosability.arrays import Indices
 from diagnosability.errors import InputError
-from diagnosability.files.table_format import TableFormat
-from diagnosability.limits import SITE_TOLERANCE_M
-from diagnosability.model.assumptions import Assumptions
-from diagnosability.network.districts import DistrictSource
-from diagnosability.network.lists import Ids, Values
-from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from diagnosability.network.model import Network
+from diagnosability.runtime.cache import cache_key
+from placement.options import PlaceOptions
 from placement.problem import Problem, Selection
 from placement.report.subject import SiteNames
-from placement.results import NetworkSource, Placement, RandomSets, Study
+from placement.results import Placement, RandomSets, Study
 from placement.search.budget import Budget
 from placement.search.sites import metered_links
 from placement.search.structural.shortfall import detection_shortfall
 from placement.study import forecast, sentences
-from placement.study.arguments import checked, checked_currency, gather
+from placement.study.arguments import checked_currency
 from placement.study.assessment import (
     Assessor,
-    Localizers,
-    TrialPlan,
     can_simulate,
     describe,
-    plan_trials,
     warn_if_lost_in_noise,
     with_inlets,
 )
-from placement.study.candidates import CandidateSites, SiteOptions, read_sites
-from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
-from placement.study.history import File, HistoryOptions, Quantity, Table
-from placement.study.inputs import Prices
-from placement.study.methods import Method, Tuning, known_method, method_name, search
+from placement.study.candidates import CandidateSites, read_sites
+from placement.study.memo import Memo
+from placement.study.methods import Tuning, known_method, method_name, search
 from placement.study.notes import sensor_notes
 from placement.study.sentences import Wording
 from placement.study.setup import (
-    FileOptions,
-    ScopeOptions,
     design_fields,
     installed_meters,
     make_room,
-    open_files,
+    open_study,
     open_workspace,
 )
 from placement.study.workspace import Workspace
@@ -53,130 +43,36 @@ _COMPARED = ("distance", "structural", "clustered")
 _RANDOM_SETS, _RANDOM_STREAM = 9, 401
 
 
-@single_threaded_blas()
-@checked
-def place(
-    network: NetworkSource,
-    sensors: int | None = None,
-    *,
-    budget: float | None = None,
-    costs: Prices | None = None,
-    method: Method | None = None,
-    candidates: Ids | None = None,
-    exclude: Ids | None = None,
-    fixed: Ids | None = None,
-    leaks: Ids | None = None,
-    leak_weights: Values = "equal",
-    detect_all: bool = False,
-    clusters: int | None = None,
-    share: float | None = None,
-    redundancy: int | None = None,
-    time_limit: float | None = None,
-    evaluate: bool = True,
-    localizers: Localizers = "bayes",
-    trials: int = TRIALS,
-    along_pipes: bool = False,
-    false_alarm_rate: float = FALSE_ALARM_RATE,
-    assumptions: Assumptions | None = None,
-    seed: int = 0,
-    table_format: TableFormat | None = None,
-    runtime: Runtime | None = None,
-    radius: float = RADIUS_M,
-    history: "Table | None" = None,
-    loggers: File | None = None,
-    quantity: Quantity = "pressure",
-    unit: str | None = None,
-    reference_days: int | None = None,
-    flow_sensors: Ids | None = None,
-    new_flow_sensors: int | None = None,
-    flow_sensor_cost: Prices | None = None,
-    flow_candidates: Ids | None = None,
-    min_velocity: float | None = None,
-    districts: DistrictSource | None = None,
-    district: str | Sequence[str] | None = None,
-    per_district: int | None = None,
-    crs: str | None = None,
-    site_tolerance: float = SITE_TOLERANCE_M,
-    flow_unit: str | None = None,
-    currency: str | None = None,
-) -> Study:
-    """Choose where to put pressure loggers and flow meters, and test the choice on simulated leaks.
-
-    Args:
-        network: A path, an example's name, a `Network` or a WNTR model.
-        sensors: How many loggers in all, the fixed ones among them. Give this or `budget`.
-        budget: The money for new sensors; it needs `costs`, `flow_sensor_cost` or both.
-        costs: One price for all loggers, or each site's. Sites without one are not candidates.
-        method: `distance`, `structural`, `clustered`, `coverage`, or an objective to minimise.
-            By default the first three are compared.
-        candidates: Where sensors may go: IDs, a file of IDs or points, or `demand`.
-        exclude: Where they may not.
-        fixed: Sensors that are installed already. They cost nothing.
-        leaks: The junctions that may leak; all by default.
-        leak_weights: How likely each is: `equal`, `length` (of its pipes), or a table by junction
-            or by pipe.
-        detect_all: Keep every leak structurally detectable, whatever it costs in distance.
-        clusters: For `clustered`, the number of k-means clusters.
-        share: For `coverage`, find the cheapest set that detects this share of the leaks.
-        redundancy: For `coverage`, how many sensors must see a leak.
-        time_limit: Seconds for each search. The result then depends on the machine.
-        evaluate: Run trials, and study failures, substitutes and other assumptions.
-        localizers: Names or factories. The first ranks the placements.
-        trials: How many leaks to simulate.
-        along_pipes: Put the trials' leaks along pipes, not at junctions.
-        false_alarm_rate: The share of leak-free days on which the alarm may go off.
-        assumptions: The conditions, the leak's size and the noise.
-        seed: The same seed gives the same result on any number of cores.
-        table_format: How to read files that do not say.
-        runtime: Cores, cache, cluster and progress.
-        radius: A leak counts as found when it raises the alarm and the answer lies within
-            these metres of it, along the pipes.
-        history: Leak-free records of installed loggers, to which the noise is fitted.
-        loggers: A table of their tags and nodes; it, `quantity` and `unit` are as for `locate`.
-        reference_days: The leak-free days that `locate` will be given; 1 unless `assumptions` say.
-        flow_sensors: The links of installed flow meters. `inlets` is all at reservoirs and tanks.
-        new_flow_sensors: How many meters to choose beside the loggers.
-        flow_sensor_cost: One price for all meters, or a table by link or by diameter. With
-            `budget`, the search then chooses the mix of loggers and meters.
-        flow_candidates: Where new meters may go; by default any link that is fast enough.
-        min_velocity: Links whose water is slower over the day, in m/s, take no new meter.
-        districts: A table of junction and district, GeoJSON polygons, `tags` (the model's), or
-            `auto`: the parts that meters, pumps, regulating valves and closed links enclose.
-        district: Confine leaks and new sensors to this one, or these. The whole model is solved.
-        per_district: The fewest loggers in each.
-        crs: The system of the model's coordinates, to match points in longitude and latitude.
-        site_tolerance: A point farther than these metres from every pipe is refused.
-        flow_unit: Of the flows in `history`.
-        currency: A sign or a code, such as `€` or `GBP`, to label money with. Nothing is converted.
-    """
-    given = dict(locals())
+def place_sensors(network: Network, sensors: int | None, given: PlaceOptions, memo: Memo) -> Study:
+    method, budget, share = given["method"], given["budget"], given["share"]
+    evaluate, detect_all = given["evaluate"], given["detect_all"]
     default = _COMPARED if evaluate else _COMPARED[:1]
     methods = default if method is None else (known_method(method),)
-    tuning = gather(Tuning, given)
+    tuning, currency = Tuning.of(given), checked_currency(given["currency"])
     tuning.check(methods)
-    currency = checked_currency(currency)
-    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate, radius)
-    inputs = open_files(gather(FileOptions, given))
-    meters = installed_meters(inputs, flow_sensors)
-    workspace = open_workspace(
-        inputs, meters, gather(ScopeOptions, given), gather(HistoryOptions, given)
-    )
-    by_money = budget is not None or share is not None
-    sites = read_sites(workspace, gather(SiteOptions, given), by_money=by_money)
-    problem = _problem(sites, sensors, budget, share)
+    inputs = open_study(network, given)
+    workspace = open_workspace(inputs, installed_meters(inputs, given["flow_sensors"]), given, memo)
+    sites = read_sites(workspace, given, by_money=budget is not None or share is not None)
+    problem, plan = _problem(sites, sensors, budget, share), workspace.plan
     links = metered_links(inputs.network, problem)
-    make_room(workspace, links, sensors=problem.usual_count, trials=trials * evaluate)
-    prices = sites.problem.costs
+    make_room(workspace, links, sensors=problem.usual_count, trials=plan.count * evaluate)
+    start = _start(workspace, problem, given) if "distance" in methods else None
     placements = [
-        describe(workspace, method_name(one), search(workspace, problem, one, tuning), prices)
+        describe(
+            workspace,
+            method_name(one),
+            search(workspace, problem, one, tuning, start),
+            sites.prices,
+        )
         for one in methods
     ]
     hydraulic = methods != ("structural",) or (evaluate and can_simulate(workspace))
     if hydraulic:
         placements = forecast.with_expected_distances(workspace, placements)
-    tested = _test(workspace, problem, sites, placements, plan) if evaluate and hydraulic else None
+    tested = _test(workspace, problem, sites, placements) if evaluate and hydraulic else None
     best, *others = tested.placements if tested else placements
     random, chosen = tested.random if tested else None, workspace.channels(best)
+    memo.last_plan = chosen
     if shortfall := detection_shortfall(inputs.network, problem, chosen):
         held_back = best.method == "distance" and not detect_all
         workspace.warnings.append(
@@ -185,9 +81,9 @@ def place(
     if hydraulic:
         warn_if_lost_in_noise(workspace, chosen)
     assessor = tested.assessor if tested else None
-    notes = sensor_notes(workspace, sites.problem, problem, chosen, assessor, keep_zones=detect_all)
+    notes = sensor_notes(workspace, sites, problem, chosen, assessor, keep_zones=detect_all)
     scenarios = forecast.scenarios(workspace, chosen) if tested else ()
-    outlook = forecast.outlook(workspace, chosen, false_alarm_rate) if hydraulic else None
+    outlook = forecast.outlook(workspace, chosen, plan.false_alarm_rate) if hydraulic else None
     # Last, since the assessor keeps this largest set's model in memory.
     metered = with_inlets(workspace, best, assessor)
     options = {
@@ -197,8 +93,8 @@ def place(
         **asdict(tuning),
         "evaluate": evaluate,
         **plan.settings,
-        "new_flow_sensors": new_flow_sensors,
-        "min_velocity": min_velocity,
+        "new_flow_sensors": given["new_flow_sensors"],
+        "min_velocity": given["min_velocity"],
         "currency": currency,
     }
     priced = sites.problem.priced
@@ -218,7 +114,7 @@ def place(
             best,
             others,
             random,
-            workspace.ids(problem.fixed),
+            workspace.ids(sites.installed),
             Wording(priced, currency, SiteNames(inputs.sites)),
             workspace.assumptions,
         )
@@ -227,6 +123,21 @@ def place(
         flow_candidates=sites.flow_candidates,
         **design_fields("place", workspace, options, chosen),
     ).on(inputs.network)
+
+
+def _start(workspace: Workspace, problem: Problem, given: PlaceOptions) -> Indices | None:
+    """The plan that was given, or else the last one. The same question gets the same start."""
+    inputs, count = workspace.inputs, workspace.network.junction_count
+    if given["start"] is None and given["flow_start"] is None:
+        question = cache_key(problem.candidates, problem.fixed, problem.costs, problem.budget)
+        start = workspace.of_model.get("start", question, lambda: workspace.memo.last_plan)
+    else:
+        loggers = inputs.junctions(given["start"] or (), "start")[0]
+        start = np.r_[loggers, count + inputs.links(given["flow_start"] or (), "flow_start")[0]]
+    if start is not None:
+        lists = map(list, workspace.ids(start))
+        inputs.settings |= dict(zip(("start", "flow_start"), lists, strict=True))
+    return start
 
 
 def _problem(
@@ -261,32 +172,34 @@ def _test(
     problem: Problem,
     sites: CandidateSites,
     placements: Sequence[Placement],
-    plan: TrialPlan,
 ) -> _Tested:
     sets = [workspace.channels(placement) for placement in placements]
     drawn = _random_sets(workspace, problem, sets[0])
-    drawn = [one for one in drawn if plan.can_score(workspace, one)]
+    drawn = [one for one in drawn if workspace.can_score(one)]
     larger = forecast.next_purchases(workspace, sites.problem, sets[0])
-    assessor = Assessor(workspace, plan, [*sets, *drawn, *larger])
-    order = sorted(range(len(sets)), key=lambda at: assessor.mean_distance(sets[at]))
+    assessor = Assessor(workspace, [*sets, *drawn, *larger])
+    order = sorted(range(len(sets)), key=lambda at: assessor.rank(sets[at]))
     if order[0] != 0:
         # These trials overruled the usual choice, so they must not also score the winner.
         larger = forecast.next_purchases(workspace, sites.problem, sets[order[0]])
-        assessor = Assessor(workspace, plan, [*sets, *drawn, *larger], draw=1)
-        order[1:] = sorted(order[1:], key=lambda at: assessor.mean_distance(sets[at]))
+        assessor = Assessor(workspace, [*sets, *drawn, *larger], draw=1)
+        order[1:] = sorted(order[1:], key=lambda at: assessor.rank(sets[at]))
     ranked = [placements[at] for at in order]
-    grown = [describe(workspace, "one more", Selection(one), sites.problem.costs) for one in larger]
+    grown = [describe(workspace, "one more", Selection(one), sites.prices) for one in larger]
     more = assessor.scored(forecast.with_expected_distances(workspace, grown), ranked[0])
-    if not drawn:
-        return _Tested(assessor.scored(ranked, ranked[0]), None, assessor, more)
-    for done, sensors in enumerate(drawn, 1):
-        assessor.mean_distance(sensors)
-        workspace.runtime.report("Random sets", done, len(drawn))
-    drawn.sort(key=assessor.mean_distance)
-    median = describe(workspace, "random", Selection(drawn[len(drawn) // 2]), sites.problem.costs)
-    *scored, median = assessor.scored([*ranked, median], ranked[0])
-    extremes = (assessor.mean_distance(drawn[end]) for end in (0, -1))
-    return _Tested(tuple(scored), RandomSets(len(drawn), median, *extremes), assessor, more)
+    random = None
+    if drawn:
+        for done, sensors in enumerate(drawn, 1):
+            assessor.rank(sensors)
+            workspace.runtime.report("Random sets", done, len(drawn))
+        middle = Selection(sorted(drawn, key=assessor.rank)[len(drawn) // 2])
+        (median,) = assessor.scored(
+            [describe(workspace, "random", middle, sites.prices)], ranked[0]
+        )
+        misses = [assessor.mean_distance(one) for one in drawn]
+        random = RandomSets(len(drawn), median, min(misses), max(misses))
+    best, *others = assessor.scored(ranked, ranked[0])
+    return _Tested((assessor.followed(best), *others), random, assessor, more)
 
 
 def _random_sets(workspace: Workspace, problem: Problem, chosen: Indices) -> list[Indices]:
@@ -294,6 +207,7 @@ def _random_sets(workspace: Workspace, problem: Problem, chosen: Indices) -> lis
         return []
     sites = np.intersect1d(problem.sites, workspace.model.channels)
     budget = Budget(replace(problem, budget=problem.cost(chosen)), sites)
+    # Each channel draws its own lot, so that one site more or less leaves most sets as they were.
     random = np.random.default_rng([workspace.seed, _RANDOM_STREAM])
-    orders = (random.permutation(len(sites)) for _ in range(_RANDOM_SETS))
+    orders = random.random((sites[-1] + 1, _RANDOM_SETS))[sites].argsort(axis=0).T
     return [np.sort(sites[budget.take(order)]) for order in orders]

@@ -23,9 +23,9 @@ from placement.watch_results import Watch
 AnyOutcome: TypeAlias = AnyResult | Benchmark | Watch
 
 _HOMES = {
-    "place": "placing",
-    "evaluate": "evaluating",
-    "tradeoff": "trading_off",
+    "place": "workbench",
+    "evaluate": "workbench",
+    "tradeoff": "workbench",
     "locate": "locating",
     "watch": "watching",
     "benchmark": "grid.benchmarking",

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from diagnosability.errors import InputError, did_you_mean, reading_argument, some_of
-from diagnosability.model.assumptions import PRESETS, Assumptions
+from diagnosability.model.assumptions import BY_CONDITIONS, Assumptions
 from diagnosability.network.model import Network
 from placement.report.subject import installed_sensors, shown_placement, shown_sensors
 from placement.results import RESULT_FILE, Result, SensorResult
@@ -34,7 +34,10 @@ class SavedStudy:
             found["districts"] = {
                 name: list(ids) for name, ids in result.district_junctions.items()
             }
-        found["false_alarm_rate"] = detection.false_alarm_rate if detection else None
+        found["false_alarms_per_year"] = per_year = result.settings.get("false_alarms_per_year")
+        found["false_alarm_rate"] = (
+            detection.false_alarm_rate if detection and not per_year else None
+        )
         return found
 
 
@@ -72,7 +75,7 @@ def _as_a_set(name: str, result: object) -> SavedStudy:
 
 
 def inherited_arguments(studies: Sequence[SavedStudy], given: Mapping[str, Any]) -> dict[str, Any]:
-    """What the saved studies supply of the arguments that are None in `given`.
+    """What the saved studies supply of the arguments that are not in `given`.
 
     All sets meet the same leaks, so only the first study's assumptions can hold. A price is that
     of the first study to have it, and an instrument is installed if it is so in any of them.
@@ -80,7 +83,7 @@ def inherited_arguments(studies: Sequence[SavedStudy], given: Mapping[str, Any])
     if not studies:
         return {}
     found = studies[0].assumed | {key: studies[0].result.settings.get(key) for key in _OF_THE_MAP}
-    if given["districts"] is not None:
+    if given.get("districts") is not None:
         del found["district"]
     priced = [one.result for one in studies if one.result.priced]
     for result in reversed(priced):
@@ -89,7 +92,9 @@ def inherited_arguments(studies: Sequence[SavedStudy], given: Mapping[str, Any])
     for key, meters in (("installed", False), ("installed_flow_sensors", True)):
         ids = {name for one in studies for name in installed_sensors(one.result, meters=meters)}
         found[key] = sorted(ids) or None
-    return {key: value for key, value in found.items() if value is not None and given[key] is None}
+    return {
+        key: value for key, value in found.items() if value is not None and given.get(key) is None
+    }
 
 
 def assumptions_in_force(
@@ -97,7 +102,7 @@ def assumptions_in_force(
 ) -> Assumptions:
     """A mapping changes some of the first study's assumptions, or of the usual ones.
 
-    Other conditions bring their own noise, in place of the study's.
+    Other conditions bring their own noise and days, in place of the study's.
     """
     if isinstance(given, Assumptions):
         return given
@@ -112,7 +117,7 @@ def assumptions_in_force(
         return stated
     kept = asdict(studies[0].result.assumptions)
     if "conditions" in changes and stated.conditions != kept["conditions"]:
-        kept = {name: value for name, value in kept.items() if name not in PRESETS}
+        kept = {name: value for name, value in kept.items() if name not in BY_CONDITIONS}
     return Assumptions(**kept | changes)
 
 

@@ -5,7 +5,20 @@ from dataclasses import dataclass, field
 
 from diagnosability.errors import some_of
 from diagnosability.model.assumptions import Assumptions
-from placement.report.subject import SiteNames, counted, instruments, money, numbered
+from placement.report.sections.blocks import length
+from placement.report.subject import (
+    SiteNames,
+    Targets,
+    counted,
+    false_alarms,
+    instruments,
+    is_close,
+    money,
+    numbered,
+    period,
+    standing,
+    waiting,
+)
 from placement.results import Placement, RandomSets
 from placement.worth_results import Worth
 
@@ -39,30 +52,44 @@ def recommendation(
         return f"{lead}."
     rivals = [(f"the {other.method} set", other) for other in others[:1]]
     rivals += [("a typical random set", random.median)] if random else []
-    compared = [f"{distance_of(one):,.0f} m for {name}{_too_close(one)}" for name, one in rivals]
-    against = f", against {' and '.join(compared)}" if compared else ""
-    return f"{lead}{against}."
+    compared = [
+        f"{_figure(one, assumed)} for {name}{_too_close(one, assumed)}" for name, one in rivals
+    ]
+    return f"{lead}{_against(compared, assumed)}."
 
 
 def comparison(placements: Sequence[Placement], assumed: Assumptions) -> str:
     if len(placements) == 1:
         (only,) = placements
         return f"With {_instruments(only)} as given: {_quality(only, assumed)}."
-    named = sorted(numbered(placements), key=lambda one: distance_of(one[1]) or 0.0)
+    named = sorted(numbered(placements), key=lambda one: standing(one[1], assumed))
     (name, best), first = named[0], placements[0]
     # Only differences from the first set are paired.
     rival, other = named[1] if best is first else numbered(placements)[0]
-    close = _too_close(other if best is first else best)
+    close = _too_close(other if best is first else best, assumed)
+    compared = [f"{_figure(other, assumed)} for {rival}{close}"]
     return (
         f"Of the {len(placements)} sets, {name} ({_instruments(best)}) did best: "
-        f"{_quality(best, assumed)}, against {distance_of(other):,.0f} m for {rival}{close}."
+        f"{_quality(best, assumed)}{_against(compared, assumed)}."
     )
+
+
+def _figure(placement: Placement, assumed: Assumptions) -> str:
+    """The one that sets are ranked by."""
+    if assumed.matched_days:
+        return f"{distance_of(placement):,.0f} m"
+    return f"{found_of(placement):.0%}"
+
+
+def _against(compared: Sequence[str], assumed: Assumptions) -> str:
+    lead = ", against " if assumed.matched_days else ". The share found is "
+    return lead + " and ".join(compared) if compared else ""
 
 
 def tradeoff_advice(
     points: Sequence[Placement],
     knee: int,
-    target_m: float | None,
+    targets: Targets,
     target: int | None,
     wording: Wording,
     assumed: Assumptions,
@@ -79,11 +106,11 @@ def tradeoff_advice(
         return f"{score.found_within_radius:.0%} are found, and the mean miss is {distance:,.0f} m"
 
     lead, at_knee = "", _quality(points[knee], assumed)
-    if target_m is not None and target is None:
-        lead = f"No set that was tried reaches a mean miss of {target_m:,.10g} m. "
+    if any(targets) and target is None:
+        lead = f"No set that was tried reaches {targets}. "
     elif target is not None:
         reached = f"{spend(points[target])}: {_quality(points[target], assumed)}"
-        lead = f"The least that reaches a mean miss of {target_m:,.10g} m is {reached}. "
+        lead = f"The least that reaches {targets} is {reached}. "
         at_knee = outcome(points[knee])
     if knee == len(points) - 1:
         return f"{lead}The gains do not slow up to {spend(points[knee])}: {at_knee}."
@@ -136,7 +163,9 @@ def inlet_gain(placement: Placement, metered: Placement | None, whose: str = "")
         change = f"{after / max(before, 1e-9) - 1:+z.0%}"
         effect = f"change the miss by an estimated {change}, with the bayes localizer"
     else:
-        effect = f"take the {measure} from {before:,.0f} m to {after:,.0f} m{_too_close(metered)}"
+        effect = f"take the {measure} from {before:,.0f} m to {after:,.0f} m"
+        gap = metered.score.versus_first if metered.score else None
+        effect += " (too close to call)" if gap and gap.ci_m[0] < 0 < gap.ci_m[1] else ""
     if placement.score and metered.score:
         shares = (one.found_within_radius for one in (placement.score, metered.score))
         effect += ", and the share found from {:.0%} to {:.0%}".format(*shares)
@@ -151,9 +180,13 @@ def distance_of(placement: Placement) -> float | None:
     return placement.score.mean_distance_m if placement.score else placement.expected_distance_m
 
 
-def _too_close(placement: Placement) -> str:
-    gap = placement.score.versus_first if placement.score else None
-    return " (too close to call)" if gap and gap.ci_m[0] < 0 < gap.ci_m[1] else ""
+def found_of(placement: Placement) -> float | None:
+    """The trials' share found, or else the model's estimate."""
+    return placement.score.found_within_radius if placement.score else placement.expected_found
+
+
+def _too_close(placement: Placement, assumed: Assumptions) -> str:
+    return " (too close to call)" if is_close(placement, assumed) else ""
 
 
 def _purchase(placement: Placement, fixed: InstalledIds, wording: Wording) -> str:
@@ -181,6 +214,8 @@ def _quality(placement: Placement, assumed: Assumptions) -> str:
         under = f"under {assumed.conditions} conditions"
         leaks = f"leaks of about {assumed.leak_size_lps:g} L/s"
         sent = f"sent {distance:,.0f} m from"
+        if not assumed.matched_days:
+            return f"{under}, {_in_time(placement, leaks, assumed.within_days)}"
         if (score := placement.score) is None or score.found_within_radius is None:
             return f"{under}, the model expects a crew to be {sent} {leaks} on average"
         return (
@@ -191,6 +226,27 @@ def _quality(placement: Placement, assumed: Assumptions) -> str:
     return (
         f"at best, {structure.detectable:,} of {structure.leaks:,} leaks can be detected and "
         f"{structure.isolable_pairs:,} of {structure.total_pairs:,} pairs told apart"
+    )
+
+
+def _in_time(placement: Placement, leaks: str, days: int) -> str:
+    score, detection = placement.score, placement.detection
+    if score is None or detection is None:
+        return (
+            f"the model expects {placement.expected_found:.0%} of {leaks} to be found in "
+            f"{period(days)}, and a crew to be sent {distance_of(placement):,.0f} m from the leak "
+            "on average"
+        )
+    alarms = f"{detection.rate:.0%} raise the alarm"
+    if detection.median_hours is not None:
+        alarms = f"half raise the alarm within {waiting(detection.median_hours)}"
+    survey = (
+        f", with {length(score.survey_pipe_m)} of pipe to survey" if score.survey_pipe_m else ""
+    )
+    return (
+        f"{score.found_within_radius:.0%} of {leaks} are found within {score.radius_m:,.10g} m in "
+        f"{period(days)}; {alarms}; {false_alarms(detection)}. A crew is sent "
+        f"{score.mean_distance_m:,.0f} m from the leak on average{survey}"
     )
 
 

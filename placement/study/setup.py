@@ -1,6 +1,6 @@
 """What every kind of study does first and last."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -12,17 +12,21 @@ from diagnosability.files.accounts import AccountedFormat
 from diagnosability.files.table_format import TableFormat, stated_options
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.model.assumptions import Assumptions
-from diagnosability.network.districts import NO_DISTRICT, DistrictSource
-from diagnosability.network.lists import Ids, Values
+from diagnosability.network.districts import NO_DISTRICT
+from diagnosability.network.lists import Ids
 from diagnosability.network.loading import load_network
 from diagnosability.network.map_systems import check_system
 from diagnosability.runtime.execution import Runtime
 from diagnosability.structure.groups import UNDETECTABLE, ambiguous_groups
+from placement.options import StudyOptions, TestOptions
 from placement.results import IN_MEMORY, NetworkSource, NetworkSummary
-from placement.study.history import HistoryOptions, design_assumptions
+from placement.study.history import Asked, read_history
 from placement.study.inputs import Inputs
+from placement.study.memo import Memo
 from placement.study.memory import check_memory, estimate_memory
 from placement.study.notes import expected_ranges
+from placement.study.saved_sets import assumptions_in_force
+from placement.study.trial_plan import plan_trials
 from placement.study.workspace import Workspace
 
 
@@ -34,20 +38,6 @@ class FileOptions:
     table_format: TableFormat | None
     crs: str | None
     site_tolerance: float
-
-
-@dataclass(frozen=True)
-class ScopeOptions:
-    """Those that say which leaks it is about, and under what assumptions."""
-
-    leaks: Ids | None
-    leak_weights: Values
-    districts: DistrictSource | None
-    district: str | Sequence[str] | None
-    per_district: int | None
-    assumptions: Assumptions | None
-    seed: int
-    runtime: Runtime | None
 
 
 def read_inputs(network: NetworkSource, table_format: TableFormat | None) -> Inputs:
@@ -77,24 +67,36 @@ def installed_meters(inputs: Inputs, given: Ids | None) -> Indices:
     return links
 
 
+def open_study(network: NetworkSource, options: StudyOptions) -> Inputs:
+    files = (options["table_format"], options["crs"], options["site_tolerance"])
+    return open_files(FileOptions(network, *files))
+
+
+def assumptions_of(options: TestOptions) -> Assumptions:
+    """Those that were given, with the days that were given beside them."""
+    names = ("within_days", "reference_days", "matched_days")
+    days: dict[str, Any] = {name: one for name in names if (one := options.get(name)) is not None}
+    return replace(assumptions_in_force([], options["assumptions"]), **days)
+
+
 def open_workspace(
-    inputs: Inputs, meters: Indices, scope: ScopeOptions, history: HistoryOptions
+    inputs: Inputs, meters: Indices, options: StudyOptions, memo: Memo | None = None
 ) -> Workspace:
     """`meters` are the links of the installed ones."""
-    if not 0 <= (seed := scope.seed) < 2**31:
+    if not 0 <= (seed := options["seed"]) < 2**31:
         raise InputError(f"`seed` must be from 0 to {2**31 - 1}, not {seed}.", argument="seed")
-    runtime = scope.runtime or Runtime()
-    districts, area = _districts(inputs, meters, scope)
-    leaks, weights = inputs.leaks(scope.leaks, scope.leak_weights)
+    runtime, memo, given = options["runtime"] or Runtime(), memo or Memo(), assumptions_of(options)
+    plan, (districts, area) = plan_trials(options, given), _districts(inputs, meters, options)
+    leaks, weights = inputs.leaks(options["leaks"], options["leak_weights"])
     if not (inside := np.isin(leaks, area)).all():
         if not weights[inside].any():
             raise InputError("No junction of `district` may leak.", argument="district")
         leaks, weights = leaks[inside], weights[inside] / weights[inside].sum()
-    assumptions = design_assumptions(inputs, scope.assumptions or Assumptions(), runtime, history)
+    history = read_history(inputs, options, Asked(given, leaks, weights, plan, seed, runtime), memo)
     inputs.settings["seed"] = seed
-    least = scope.per_district or 0
+    quota = (districts, options["per_district"] or 0)
     return Workspace(
-        inputs, assumptions, leaks, weights, seed, runtime, area, meters, districts, least
+        inputs, given, leaks, weights, seed, runtime, area, meters, *quota, plan, memo, history
     )
 
 
@@ -113,8 +115,11 @@ def design_fields(
     """The fields that all design studies have, for the set that their map shows."""
     inputs, ids = workspace.inputs, workspace.network.ids
     classes, given = workspace.leak_classes(shown), workspace.given_assumptions
+    if (history := workspace.history) and "history" not in inputs.settings:
+        given = history.assumptions  # A rerun cannot read the records, so it gets what they showed.
     return {
-        "calibration": inputs.calibration,
+        "calibration": history and history.calibration,
+        "rehearsal": history and history.rehearsal,
         "undetectable": ids(workspace.leaks[classes == UNDETECTABLE]),
         "ambiguous_groups": tuple(ids(workspace.leaks[one]) for one in ambiguous_groups(classes)),
         "sites": inputs.sites,
@@ -155,23 +160,23 @@ def common_fields(
 
 
 def _districts(
-    inputs: Inputs, meters: Indices, scope: ScopeOptions
+    inputs: Inputs, meters: Indices, options: StudyOptions
 ) -> tuple[dict[str, Indices], Indices]:
     """Each district's junctions, and all those that the study is confined to."""
     everywhere = np.arange(inputs.network.junction_count)
     for name in ("district", "per_district"):
-        if getattr(scope, name) is not None and scope.districts is None:
+        if options.get(name) is not None and options["districts"] is None:
             raise InputError(f"`{name}` needs `districts`: a file, auto or tags.", argument=name)
-    if scope.districts is None:
+    if options["districts"] is None:
         return {}, everywhere
-    if (least := scope.per_district) is not None and least < 0:
+    if (least := options["per_district"]) is not None and least < 0:
         raise InputError(f"`per_district` must be 0 or more, not {least}.", argument="per_district")
-    districts = inputs.districts(scope.districts, meters)
+    districts = inputs.districts(options["districts"], meters)
     inputs.settings["per_district"] = least
-    if scope.district is None:
+    if options["district"] is None:
         return districts.members(), everywhere
     with reading_argument("district"):
-        districts = districts.only(scope.district)
+        districts = districts.only(options["district"])
     inputs.settings["district"] = list(districts.names)
     return districts.members(), everywhere[districts.district_of != NO_DISTRICT]
 

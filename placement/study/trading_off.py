@@ -8,43 +8,34 @@ import numpy as np
 
 from diagnosability.arrays import Indices
 from diagnosability.errors import InputError
-from diagnosability.files.table_format import TableFormat
-from diagnosability.limits import SITE_TOLERANCE_M
-from diagnosability.model.assumptions import Assumptions
-from diagnosability.network.districts import DistrictSource
-from diagnosability.network.lists import Ids, Values
-from diagnosability.runtime.execution import Runtime, single_threaded_blas
+from diagnosability.network.model import Network
+from placement.options import TradeoffOptions
 from placement.problem import Problem
-from placement.report.subject import SiteNames
-from placement.results import NetworkSource, Placement, Tradeoff, advised_point
+from placement.report.subject import SiteNames, Targets
+from placement.results import Placement, Tradeoff, advised_point
 from placement.search.budget import least_budget
 from placement.search.sites import metered_links
 from placement.search.structural.shortfall import detection_shortfall
 from placement.study import forecast, sentences
-from placement.study.arguments import checked, checked_currency, gather
+from placement.study.arguments import checked_currency
 from placement.study.assessment import (
     Assessor,
-    Localizers,
     can_simulate,
     describe,
-    plan_trials,
     warn_if_lost_in_noise,
     with_inlets,
 )
-from placement.study.candidates import CandidateSites, SiteOptions, read_sites
-from placement.study.defaults import RADIUS_M, TRIALS
-from placement.study.history import File, HistoryOptions, Quantity, Table
-from placement.study.inputs import Prices
-from placement.study.methods import Method, Tuning, frontier, known_method, method_name
+from placement.study.candidates import CandidateSites, read_sites
+from placement.study.memo import Memo
+from placement.study.methods import Tuning, frontier, known_method, method_name
 from placement.study.notes import sensor_notes
 from placement.study.sentences import Wording
 from placement.study.setup import (
-    FileOptions,
-    ScopeOptions,
+    assumptions_of,
     design_fields,
     installed_meters,
     make_room,
-    open_files,
+    open_study,
     open_workspace,
 )
 from placement.study.workspace import Workspace
@@ -60,171 +51,93 @@ from placement.worth_results import Economics, Surveys, Worth
 _MONEY_STEPS = 12
 
 
-@single_threaded_blas()
-@checked
-def tradeoff(
-    network: NetworkSource,
-    max_sensors: int | None = None,
-    *,
-    budget: float | None = None,
-    costs: Prices | None = None,
-    method: Method = "distance",
-    target_distance: float | None = None,
-    nested: bool = False,
-    candidates: Ids | None = None,
-    exclude: Ids | None = None,
-    fixed: Ids | None = None,
-    leaks: Ids | None = None,
-    leak_weights: Values = "equal",
-    detect_all: bool = False,
-    clusters: int | None = None,
-    redundancy: int | None = None,
-    time_limit: float | None = None,
-    evaluate: bool = True,
-    localizers: Localizers = "bayes",
-    trials: int = TRIALS,
-    along_pipes: bool = False,
-    false_alarm_rate: float | None = None,
-    assumptions: Assumptions | None = None,
-    seed: int = 0,
-    table_format: TableFormat | None = None,
-    runtime: Runtime | None = None,
-    radius: float = RADIUS_M,
-    history: "Table | None" = None,
-    loggers: File | None = None,
-    quantity: Quantity = "pressure",
-    unit: str | None = None,
-    reference_days: int | None = None,
-    flow_sensors: Ids | None = None,
-    new_flow_sensors: int | None = None,
-    flow_sensor_cost: Prices | None = None,
-    flow_candidates: Ids | None = None,
-    min_velocity: float | None = None,
-    districts: DistrictSource | None = None,
-    district: str | Sequence[str] | None = None,
-    per_district: int | None = None,
-    crs: str | None = None,
-    site_tolerance: float = SITE_TOLERANCE_M,
-    flow_unit: str | None = None,
-    currency: str | None = None,
-    water_price: float | None = None,
-    leaks_per_year: float | None = None,
-    survey_cost: float | None = None,
-    survey_pace: float | None = None,
-    unnoticed_days: float | None = None,
-    instrument_life: float | None = None,
-    upkeep: float | None = None,
+def trade_off(
+    network: Network, max_sensors: int | None, given: TradeoffOptions, memo: Memo
 ) -> Tradeoff:
-    """Place sensors for every count up to `max_sensors`, or in twelve steps up to `budget`.
-
-    Args:
-        target_distance: Also find the least spend whose mean distance is at most these metres.
-        nested: Make each set hold the one before, for a roll-out in phases.
-        time_limit: Seconds for all the searches together.
-        false_alarm_rate: By default that of `place`, or with `water_price` the one that pays best.
-        new_flow_sensors: Every point has so many beside its loggers. With no new loggers to
-            place, the curve is that of the meters.
-        water_price: What a m³ that is not lost is worth. With the six figures below and `costs`,
-            the result's `worth` has what each point adds a year to buying nothing, and its payback.
-        leaks_per_year: New leaks of about the study's size.
-        survey_cost: Of surveying a km of pipe.
-        survey_pace: The km that are surveyed in a day.
-        unnoticed_days: How long a leak runs today until it is found.
-        instrument_life: In years.
-        upkeep: The yearly cost of keeping one new instrument.
-
-    The other arguments are `place`'s.
-    """
-    given = dict(locals())
-    method, tuning = (
-        known_method(method),
-        Tuning(clusters, None, redundancy, detect_all, time_limit),
-    )
+    budget, nested, evaluate = given["budget"], given["nested"], given["evaluate"]
+    method, tuning = known_method(given["method"]), Tuning.of(given)
     tuning.check([method])
-    currency, economics = checked_currency(currency), read_economics(given)
-    plan = plan_trials(localizers, trials, along_pipes, false_alarm_rate, radius)
-    if target_distance is not None and not 0 < target_distance < np.inf:
-        raise InputError(
-            f"`target_distance` must be above 0 metres, not {target_distance:g}.",
-            argument="target_distance",
-        )
-    inputs = open_files(gather(FileOptions, given))
-    meters = installed_meters(inputs, flow_sensors)
-    workspace = open_workspace(
-        inputs, meters, gather(ScopeOptions, given), gather(HistoryOptions, given)
-    )
-    sites = read_sites(workspace, gather(SiteOptions, given), by_money=budget is not None)
+    currency, economics = checked_currency(given["currency"]), read_economics(given)
+    targets = _targets(given)
+    inputs = open_study(network, given)
+    workspace = open_workspace(inputs, installed_meters(inputs, given["flow_sensors"]), given, memo)
+    sites, plan = read_sites(workspace, given, by_money=budget is not None), workspace.plan
     problem, budgets = _budgets(sites, max_sensors, budget)
     links = metered_links(inputs.network, problem)
-    make_room(workspace, links, sensors=problem.usual_count, trials=trials * evaluate)
+    make_room(workspace, links, sensors=problem.usual_count, trials=plan.count * evaluate)
     free, chain = frontier(workspace, problem, budgets, method, tuning, nested=nested)
     # A small budget may buy none of the sensors that the next one holds.
     steps = [at for at, one in enumerate(chain if nested else free) if len(one.sensors)]
-    readable = [
-        at for at in steps if plan.can_score(workspace, (chain if nested else free)[at].sensors)
-    ]
+    readable = [at for at in steps if workspace.can_score((chain if nested else free)[at].sensors)]
     steps = readable if evaluate and readable else steps
     found = [series[at] for series in ((chain, free) if nested else (free,)) for at in steps]
-    placements = [
-        describe(workspace, method_name(method), one, sites.problem.costs) for one in found
-    ]
-    needs_distances = evaluate or target_distance is not None
+    placements = [describe(workspace, method_name(method), one, sites.prices) for one in found]
+    needs_distances = evaluate or any(targets)
     hydraulic = method != "structural" or (needs_distances and can_simulate(workspace))
     assessor = None
     if hydraulic:
         placements = forecast.with_expected_distances(workspace, placements)
         warn_if_lost_in_noise(workspace, free[-1].sensors)
     if hydraulic and evaluate:
-        assessor = Assessor(workspace, plan, [one.sensors for one in found])
+        assessor = Assessor(workspace, [one.sensors for one in found])
         placements = list(assessor.scored(placements, placements[len(steps) - 1]))
     kept = _distinct_steps(placements[: len(steps)], by_cost=problem.priced)
     points = tuple(placements[at] for at in kept)
     if shortfall := detection_shortfall(inputs.network, problem, found[kept[-1]].sensors):
         workspace.warnings.append(f"At the last point, {shortfall}")
     priced = sites.problem.priced
-    knee, target = _knee(points, by_cost=problem.priced), _target(points, target_distance)
+    knee, target = _knee(points, by_cost=problem.priced), _target(points, targets)
     worth = None
     if economics:
-        rates = FALSE_ALARM_RATES if false_alarm_rate is None else [false_alarm_rate]
-        worth = _worth(workspace, points, problem, assessor, economics, target, rates)
-    if assessor and assessor.plan != plan:
+        is_stated = given["false_alarm_rate"] or given["false_alarms_per_year"]
+        rates = [plan.false_alarm_rate] if is_stated else FALSE_ALARM_RATES
+        worth = _worth(workspace, points, sites.installed, assessor, economics, target, rates)
+    if assessor and assessor.plan.false_alarm_rate != plan.false_alarm_rate:
         plan = assessor.plan
         placements = list(assessor.scored(placements, placements[len(steps) - 1]))
         points = tuple(placements[at] for at in kept)
-    advised = points[advised_point(knee, target, worth)]
+    at_advised = advised_point(knee, target, worth)
+    advised = assessor.followed(points[at_advised]) if assessor else points[at_advised]
+    points = (*points[:at_advised], advised, *points[at_advised + 1 :])
+    memo.last_plan = workspace.channels(advised)
     shown, metered = workspace.channels(advised), with_inlets(workspace, advised, assessor)
     affordable = replace(problem, budget=problem.cost(shown))
     notes = sensor_notes(
-        workspace, sites.problem, affordable, shown, assessor, keep_zones=detect_all
+        workspace, sites, affordable, shown, assessor, keep_zones=tuning.detect_all
     )
     wording = Wording(priced, currency, SiteNames(inputs.sites))
-    loggers_installed, meters_installed = workspace.ids(problem.fixed)
+    loggers_installed, meters_installed = workspace.ids(sites.installed)
     in_order = (workspace.channels(point).tolist() for point in points * nested)
-    bought = [one for one in dict.fromkeys(itertools.chain(*in_order)) if one not in problem.fixed]
+    bought = [
+        one for one in dict.fromkeys(itertools.chain(*in_order)) if one not in sites.installed
+    ]
     logger_order, meter_order = workspace.ids(np.array(bought, dtype=np.int64))
     options = {
         "max_sensors": max_sensors,
         "budget": budget,
         "method": method_name(method),
-        "target_distance": target_distance,
+        "target_distance": targets.distance_m,
+        "target_found": targets.found,
         "nested": nested,
         **asdict(tuning),
         "evaluate": evaluate,
         **plan.settings,
-        "new_flow_sensors": new_flow_sensors,
-        "min_velocity": min_velocity,
+        "new_flow_sensors": given["new_flow_sensors"],
+        "min_velocity": given["min_velocity"],
         "currency": currency,
         **(asdict(economics) if economics else {}),
     }
     if worth and worth.alarm_settings:
-        del options["false_alarm_rate"]  # It was chosen, and a rerun must choose it likewise.
+        # It was chosen, and a rerun must choose it likewise.
+        del options["false_alarm_rate"], options["false_alarms_per_year"]
     return Tradeoff(
         points=points,
         priced=priced,
         fixed=loggers_installed,
         fixed_flow_sensors=meters_installed,
         knee=knee,
-        target_distance_m=target_distance,
+        target_distance_m=targets.distance_m,
+        target_found=targets.found,
         target=target,
         purchase_order=logger_order,
         flow_purchase_order=meter_order,
@@ -233,9 +146,7 @@ def tradeoff(
         trials=assessor.summary if assessor else None,
         summary=sentences.verdict_on_money(points, target, worth, wording)
         + sentences.chosen_alarm(worth)
-        + sentences.tradeoff_advice(
-            points, knee, target_distance, target, wording, workspace.assumptions
-        )
+        + sentences.tradeoff_advice(points, knee, targets, target, wording, workspace.assumptions)
         + sentences.inlet_gain(advised, metered if worth is None or worth.pays else None),
         districts=advised.districts,
         sensor_notes=notes[: len(advised.sensors)],
@@ -251,7 +162,7 @@ def tradeoff(
 def _worth(
     workspace: Workspace,
     points: Sequence[Placement],
-    problem: Problem,
+    installed: Indices,
     assessor: Assessor | None,
     economics: Economics,
     target: int | None,
@@ -263,10 +174,15 @@ def _worth(
     """
 
     def surveys(sensors: Indices) -> dict[float, Surveys]:
-        if assessor is None or not assessor.plan.can_score(workspace, sensors):
+        if assessor is None or not workspace.can_score(sensors):
             return {}
-        found = ((rate, surveys_of(assessor.verdict_at(sensors, rate), rate)) for rate in rates)
-        return {rate: work for rate, work in found if work}
+        found = (
+            surveys_of(
+                assessor.verdict_at(sensors, rate), rate, assessor.days_to_alarm(sensors, rate)
+            )
+            for rate in rates
+        )
+        return {rate: work for rate, work in zip(rates, found, strict=True) if work}
 
     purchases: dict[float, list[Purchase]] = {rate: [] for rate in rates}
     for done, point in enumerate(points, 1):
@@ -277,13 +193,11 @@ def _worth(
             )
             return None
         for rate, work in by_rate.items():
-            purchases[rate].append(Purchase(point.cost, point.count - len(problem.fixed), work))
+            purchases[rate].append(Purchase(point.cost, point.count - len(installed), work))
         workspace.runtime.report("Net benefits", done, len(points))
     # The installed instruments alone are no point of a curve that must meet a quota.
-    installed, leak_lps = surveys(problem.fixed), 1000 * workspace.model.leak_size
-    rate, worth = worth_at_best_rate(
-        purchases, leak_lps, economics, installed=installed, target=target
-    )
+    alone, leak_lps = surveys(installed), 1000 * workspace.model.leak_size
+    rate, worth = worth_at_best_rate(purchases, leak_lps, economics, installed=alone, target=target)
     assert assessor
     assessor.set_false_alarm_rate(rate)
     return worth
@@ -304,6 +218,7 @@ def _budgets(
     problem = sites.budgeted(budget, may_add_none=False)
     needed = least_budget(problem)
     least = max(needed, problem.costs[problem.candidates].min(initial=np.inf))
+    budget = problem.budget  # What the included sites leave.
     steps = [budget * step / _MONEY_STEPS for step in range(1, _MONEY_STEPS)]
     start = [needed] if needed or len(problem.fixed) else []
     return problem, sorted({*start, *(step for step in steps if step >= least), budget})
@@ -323,7 +238,10 @@ def _knee(points: Sequence[Placement], *, by_cost: bool) -> int:
     It goes by the model's estimate, which is smoother than the trials and leaves them unused.
     """
     spend = np.array([point.cost if by_cost else point.count for point in points])
-    estimates = [point.expected_distance_m for point in points]
+    estimates = [
+        point.expected_distance_m if point.expected_found is None else -point.expected_found
+        for point in points
+    ]
     losses = np.array(
         [-point.structure.isolable_pairs for point in points] if None in estimates else estimates,
         dtype=float,
@@ -332,10 +250,34 @@ def _knee(points: Sequence[Placement], *, by_cost: bool) -> int:
     return int(below.argmax() if below.max() > 0 else losses.argmin())
 
 
-def _target(points: Sequence[Placement], target_m: float | None) -> int | None:
-    reaching = [
-        at
-        for at, distance in enumerate(map(sentences.distance_of, points))
-        if distance is not None and target_m is not None and distance <= target_m
-    ]
+def _targets(given: TradeoffOptions) -> Targets:
+    distance, found = given["target_distance"], given["target_found"]
+    if distance is not None and not 0 < distance < np.inf:
+        raise InputError(
+            f"`target_distance` must be above 0 metres, not {distance:g}.",
+            argument="target_distance",
+        )
+    if found is not None and not 0 < found <= 1:
+        raise InputError(
+            f"`target_found` must be a share above 0 and up to 1 (0.6 is 60%), not {found:g}.",
+            argument="target_found",
+        )
+    if found is not None and not given["evaluate"] and assumptions_of(given).matched_days:
+        raise InputError(
+            "With matched days, `target_found` needs simulated leaks, so it cannot go with "
+            "`evaluate=False`.",
+            argument="target_found",
+        )
+    return Targets(distance, found)
+
+
+def _target(points: Sequence[Placement], targets: Targets) -> int | None:
+    """The cheapest point that reaches all the targets, if any are set."""
+
+    def reaches(point: Placement) -> bool:
+        distance, found = sentences.distance_of(point), sentences.found_of(point)
+        is_near = distance is not None and distance <= (targets.distance_m or np.inf)
+        return is_near and (found or 0) >= (targets.found or 0)
+
+    reaching = [at for at, point in enumerate(points) if any(targets) and reaches(point)]
     return min(reaching, key=lambda at: points[at].cost, default=None)

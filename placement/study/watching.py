@@ -22,17 +22,14 @@ from diagnosability.watching.ledger import Ledger, Remark
 from diagnosability.watching.news import summary_of
 from diagnosability.watching.state import open_state
 from diagnosability.watching.times import iso
+from placement.options import FALSE_ALARMS_PER_YEAR
 from placement.report.watch_files import check_watch_folder, is_saved, save_watch
 from placement.results import NetworkSource
-from placement.study.arguments import checked
-from placement.study.defaults import FALSE_ALARMS_PER_YEAR
-from placement.study.history import File, Quantity, Table
+from placement.study.arguments import checked, daily_rate
+from placement.study.history import File, Quantity, Table, stated_tables
 from placement.study.inputs import Values
-from placement.study.locating import stated_tables
 from placement.study.setup import FileOptions, common_fields, open_files
 from placement.watch_results import Watch
-
-_MORNINGS_A_YEAR = 365
 
 
 @single_threaded_blas()
@@ -82,17 +79,12 @@ def watch(
 
     The other arguments are `locate`'s.
     """
-    if not 0.1 <= false_alarms_per_year <= 100:
-        raise InputError(
-            f"`false_alarms_per_year` must be from 0.1 to 100, not {false_alarms_per_year:g}.",
-            argument="false_alarms_per_year",
-        )
+    false_alarm_rate = daily_rate(false_alarms_per_year)
     inputs = open_files(FileOptions(network, table_format, crs, SITE_TOLERANCE_M))
     positions, weights = inputs.leaks(leaks, leak_weights)
     locator = Locator(
         inputs.network,
-        # Each morning is one chance of a false alarm, so the yearly rate is an upper bound.
-        false_alarm_rate=false_alarms_per_year / _MORNINGS_A_YEAR,
+        false_alarm_rate=false_alarm_rate,
         inflow=meter_names(inflow),
         outflow=meter_names(outflow),
         assumptions=assumptions or Assumptions(),

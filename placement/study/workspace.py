@@ -1,29 +1,34 @@
 """One study's network, assumptions and problem, with the hydraulics solved when first needed."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import HydraulicError
-from diagnosability.hydraulics.health import hydraulic_warnings
+from diagnosability.hydraulics.health import hydraulic_warnings, unlike_days, unsettled_tanks
 from diagnosability.hydraulics.jacobian import Jacobian
 from diagnosability.hydraulics.link_laws import read_link_laws
-from diagnosability.hydraulics.snapshots import Day
+from diagnosability.hydraulics.snapshots import Day, days_of_week
 from diagnosability.hydraulics.stored_day import stored_snapshots
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.channels import channel_ids
-from diagnosability.model.leak_model import LeakModel, build_leak_model
+from diagnosability.model.leak_model import LeakModel, build_leak_model, nominal_size_lps
 from diagnosability.network.lists import inlets
 from diagnosability.network.model import Network
+from diagnosability.runtime.cache import cache_key
 from diagnosability.runtime.execution import Runtime
 from diagnosability.structure.groups import structure_from
 from diagnosability.structure.junction_graph import JunctionGraph
 from diagnosability.structure.results import Structure
 from diagnosability.structure.sensor_graph import SensorGraph
+from placement.problem import Goal
 from placement.results import Placement
+from placement.study.history import History
 from placement.study.inputs import Inputs
+from placement.study.memo import Memo
+from placement.study.trial_plan import TrialPlan
 
 _TOKEN_FLOW = 5e-4  # m³/s: gives dead ends a slope.
 
@@ -43,6 +48,9 @@ class Workspace:
     installed_meters: Indices
     districts: dict[str, Indices]
     per_district: int
+    plan: TrialPlan
+    memo: Memo = field(default_factory=Memo)
+    history: History | None = None
     metered_links: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     """Those whose flow the model must hold, beside the inlets. Set it before the model is used."""
 
@@ -57,7 +65,16 @@ class Workspace:
     @property
     def assumptions(self) -> Assumptions:
         """As given until the model is solved, and from then on as they turned out."""
-        return self.model.assumptions if "model" in vars(self) else self.given_assumptions
+        if "model" in vars(self):
+            return self.model.assumptions
+        return self.history.assumptions if self.history else self.given_assumptions
+
+    @property
+    def goal(self) -> Goal | None:
+        return self.plan.goal(self.given_assumptions)
+
+    def can_score(self, sensors: Indices) -> bool:
+        return self.plan.can_score(*map(len, self.ids(sensors)))
 
     def ids(self, sensors: Indices) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Of the loggers' junctions, and of the meters' links."""
@@ -70,7 +87,7 @@ class Workspace:
 
     @cached_property
     def graph(self) -> JunctionGraph:
-        return JunctionGraph(self.network)
+        return self.memo.get("graph", "junctions", lambda: JunctionGraph(self.network))
 
     def leak_classes(self, sensors: Indices) -> Indices:
         """A label for each leak, shared by those that these sensors cannot tell apart."""
@@ -79,17 +96,17 @@ class Workspace:
 
     @cached_property
     def _sensor_graph(self) -> SensorGraph:
-        return SensorGraph(self.network)
+        return self.memo.get("graph", "sensors", lambda: SensorGraph(self.network))
 
     def structure(self, sensors: Indices) -> Structure:
         return structure_from(self.leak_classes(sensors))
 
     @cached_property
     def day(self) -> Day | HydraulicError:
-        """The leak-free day, or why there is none."""
+        """The leak-free day, or why there is none. It stands for the model's whole week."""
         self.runtime.report("A leak-free day", 0, 1)
         try:
-            return stored_snapshots(self.network, self.assumptions.snapshots, self.runtime.cache)
+            return self._snapshots(self._days)
         except HydraulicError as error:
             return error
         finally:
@@ -99,18 +116,54 @@ class Workspace:
     def model(self) -> LeakModel:
         if isinstance(self.day, HydraulicError):
             raise self.day
+        model, warnings = self.of_model.get("model", None, self._solved)
+        self.warnings.extend([*self.day.warnings, *warnings])
+        return model
+
+    @cached_property
+    def of_model(self) -> Memo:
+        """For all that follows from the model, which is forgotten together with it."""
+        assumed = self.history.assumptions if self.history else self.given_assumptions
+        key = cache_key(assumed, self.leaks, self.leak_weights, self._read_links), self.runtime
+        return self.memo.get("of a model", key, Memo)
+
+    @property
+    def _read_links(self) -> Indices:
+        return np.union1d(self.metered_links, inlets(self.network))
+
+    @cached_property
+    def _days(self) -> int:
+        if self.given_assumptions.matched_days:
+            return 1
+        return self.memo.get("days", None, lambda: days_of_week(self.network))
+
+    def _snapshots(self, days: int) -> Day:
+        count, cache = self.assumptions.snapshots, self.runtime.cache
+        solve = partial(stored_snapshots, self.network, count, cache, days)
+        return self.memo.get("day", (count, days), solve)
+
+    def _solved(self) -> tuple[LeakModel, list[str]]:
+        network, assumptions = self.network, self.assumptions
+        if assumptions.leak_size_lps is None:
+            # By the first day, as in `locate`, so that both take the same leak as usual.
+            laws, first = read_link_laws(network), self._snapshots(1).snapshots
+            size_lps = nominal_size_lps(laws, first, assumptions, self.runtime)
+            assumptions = replace(assumptions, leak_size_lps=size_lps)
         model = build_leak_model(
-            self.network,
-            self.assumptions,
+            network,
+            assumptions,
             leaks=self.leaks,
             weights=self.leak_weights,
-            metered_links=np.union1d(self.metered_links, inlets(self.network)),
-            snapshots=self.day.snapshots,
+            metered_links=self._read_links,
+            snapshots=self._snapshots(self._days).snapshots,
             runtime=self.runtime,
         )
-        self.warnings.extend([*self.day.warnings, *model.warnings])
-        self.warnings.extend(hydraulic_warnings(self.network, model.snapshots))
-        return model
+        warnings = [*model.warnings, *hydraulic_warnings(network, model.snapshots)]
+        if self._days == 1:
+            warnings += unsettled_tanks(network, model.snapshots)
+        if assumptions.matched_days:
+            warnings += unlike_days(network)
+        return model, warnings
 
     @cached_property
     def strengths(self) -> Floats | None:

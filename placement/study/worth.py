@@ -77,7 +77,7 @@ def read_economics(arguments: Mapping[str, Any]) -> Economics | None:
     return Economics(**{name: float(value) for name, value in given.items()})
 
 
-def surveys_of(verdict: Verdict, false_alarm_rate: float) -> Surveys | None:
+def surveys_of(verdict: Verdict, false_alarm_rate: float, days_to_alarm: float) -> Surveys | None:
     """None for a localizer that gives no search area."""
     if np.isnan(verdict.areas_m).any():
         return None
@@ -87,16 +87,8 @@ def surveys_of(verdict: Verdict, false_alarm_rate: float) -> Surveys | None:
         pinpointed_share=float((verdict.held * verdict.raised).mean()),
         area_km=float(areas.mean()) / 1000,
         false_alarms_per_year=_DAYS_A_YEAR * false_alarm_rate,
-        days_to_alarm=days_to_alarm(verdict),
+        days_to_alarm=days_to_alarm,
     )
-
-
-def days_to_alarm(verdict: Verdict) -> float:
-    """The mean days from onset to alarm, of the trials that raise one.
-
-    A trial is one day of readings, and is judged at its end. So each alarm comes after one day.
-    """
-    return 1.0
 
 
 def worth_at_best_rate(

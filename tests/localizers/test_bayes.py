@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from diagnosability.evaluation.alarm import TrialAlarm
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.inference.two_days import TwoDayAlarm
 from diagnosability.localizers import bayes
 from diagnosability.localizers.protocol import Observations
 from diagnosability.model.covariance import Covariance
@@ -80,7 +80,7 @@ def coverage(view, trials):
     """The share of EPANET's leaks, among those that raise the alarm, in the search area."""
     seen = trials.observations(view.sensors)
     area = bayes.BayesLocalizer(view).locate(seen).candidates
-    raised = TwoDayAlarm(view, 0.05).raised(seen.residuals)
+    raised = TrialAlarm(view, 0.05).raised(seen.residuals)
     return area[np.arange(len(area)), trials.leaks.nearest][raised].mean()
 
 

@@ -13,8 +13,8 @@ import pytest
 
 from diagnosability import Assumptions
 from diagnosability.epanet.codes import NodeKind
+from diagnosability.evaluation.alarm import TrialAlarm
 from diagnosability.evaluation.trials import run_trials
-from diagnosability.inference.two_days import TwoDayAlarm
 from diagnosability.limits import NEAR_M
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.model.leak_model import build_leak_model
@@ -50,7 +50,7 @@ def test_the_alarm_and_the_answer_are_mostly_the_evaluations(
     (promise,) = evaluate(network, loggers, trials=TRIALS, seed=0, **options).placements
     model, sensors = build_leak_model(network, assumptions), network.junctions(loggers)
     view, trials = model.at(sensors), run_trials(model, sensors, TRIALS, seed=0)
-    alarm = TwoDayAlarm(view, FALSE_ALARM_RATE, model.to_total_demand(sensors))
+    alarm = TrialAlarm(view, FALSE_ALARM_RATE, model.to_total_demand(sensors))
     in_trials, in_locate, apart_m = [], [], []
     for seen, rate in (
         (trials.observations(sensors), promise.detection.rate),

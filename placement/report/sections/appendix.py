@@ -6,6 +6,7 @@ from itertools import groupby
 
 from diagnosability.errors import some_of
 from diagnosability.evaluation.scores import Score
+from diagnosability.model.assumptions import Assumptions
 from placement.report.sections.blocks import (
     Row,
     Section,
@@ -18,6 +19,7 @@ from placement.report.sections.blocks import (
     metres,
     share,
     shown,
+    survey_cell,
     table,
 )
 from placement.report.sections.conditions import assumptions, calibration
@@ -47,7 +49,8 @@ def comparison(result: Study | Evaluation, title: str) -> Section:
     counts_differ = len({(len(one.sensors), one.count) for _, one in named}) > 1
     shows_meters = (counts_differ or priced) and any(one.flow_sensors for _, one in named)
     for name, one in named:
-        gap = one.score.versus_first if one.score else None
+        against = {"Against first": _against_first(one, result.assumptions)}
+        is_matched = result.assumptions.matched_days
         rows.append(
             {
                 "Set": name,
@@ -56,11 +59,10 @@ def comparison(result: Study | Evaluation, title: str) -> Section:
                 "Cost": cost_of(result, one) if priced else None,
                 "Alarm raised": f"{one.detection.rate:.0%}" if one.detection else None,
                 "Mean miss": mean_miss(one.score) if one.score else None,
-                "Against first": f"{gap.mean_m:+z,.0f} ±{gap.ci_m[1] - gap.mean_m:,.0f} m"
-                if gap
-                else None,
+                **(against if is_matched else {"To survey": survey_cell(one.score)}),
                 "Estimated miss": None if one.score else metres(one.expected_distance_m),
                 **found_cell(one.score),
+                **({} if is_matched else against),
             }
         )
     note = (
@@ -70,11 +72,20 @@ def comparison(result: Study | Evaluation, title: str) -> Section:
     return table(title, rows, note * bool(result.trials and len(named) > 1), gauges=gauges)
 
 
+def _against_first(placement: Placement, assumed: Assumptions) -> str | None:
+    """In what the sets are ranked by."""
+    if (gap := placement.score.versus_first if placement.score else None) is None:
+        return None
+    if assumed.matched_days or gap.found is None or gap.found_ci is None:
+        return f"{gap.mean_m:+z,.0f} ±{gap.ci_m[1] - gap.mean_m:,.0f} m"
+    return f"{100 * gap.found:+z.0f} ±{100 * (gap.found_ci[1] - gap.found):.0f} points"
+
+
 def _methods(result: Study) -> Section:
     notes = [_search_note(one) for _, one in named_placements(result)]
     if random := result.random:
         notes.append(
-            f"random: the median of {random.count} sets, which ran from "
+            f"random: the median of {random.count} sets, whose misses ran from "
             f"{metres(random.best_distance_m)} to {metres(random.worst_distance_m)}."
         )
     text = f"The recommended set was chosen by the {result.best.method} method."

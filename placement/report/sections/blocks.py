@@ -204,6 +204,11 @@ def found_cell(score: Score | None) -> Row:
     return {heading: f"{found_share(score):.0%}"}
 
 
+def survey_cell(score: Score | None) -> str | None:
+    """The pipe in the search area of a leak that raises the alarm."""
+    return length(score.survey_pipe_m) if score and score.survey_pipe_m else None
+
+
 def moment(time: str | None) -> str | None:
     """An ISO 8601 time, or a duration such as P12DT7H, as people write it."""
     if time is None:

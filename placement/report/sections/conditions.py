@@ -3,7 +3,7 @@
 from diagnosability.errors import some_of
 from diagnosability.model.assumptions import PRESETS, Calibration
 from placement.report.sections.blocks import Section, table
-from placement.report.subject import named_placements
+from placement.report.subject import named_placements, period
 from placement.results import AnyResult, LeakSearch
 
 _SOURCES = {
@@ -86,6 +86,8 @@ def assumptions_text(result: AnyResult) -> str:
     else:
         spread = f"{100 * assumed.size_spread:.3g}%"
         scope.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
+        if not assumed.matched_days:
+            scope.append(f"hourly readings for {period(assumed.within_days)} from any hour")
         scope += [f"a reference of {assumed.reference_days} days"] * (assumed.reference_days > 1)
         if trials := result.trials:
             where = "along pipes" if trials.along_pipes else "at junctions"

@@ -21,7 +21,10 @@ _LISTS = {
     "installed_flow_sensors": ("flow meter", "Installed, and so free in any set: {}."),
     "candidates": ("site", "New loggers may go only to {}."),
     "flow_candidates": ("link", "New meters may go only on {}."),
+    "include": ("site", "To be bought in any case: {}."),
+    "flow_include": ("flow meter", "To be bought in any case: {}."),
     "exclude": ("site", "Excluded: {}."),
+    "flow_exclude": ("link", "No new meter goes on {}."),
     "leaks": ("junction", "Leaks arise only at {}."),
 }
 
@@ -51,6 +54,8 @@ def _goal(settings: Settings) -> Iterator[str]:
         yield f"The cheapest set that detects {100 * settings['share']:g}% of the leaks is sought."
     if "target_distance" in settings:
         yield f"The target is a mean miss of {settings['target_distance']:,.10g} m."
+    if "target_found" in settings:
+        yield f"The target is to find {100 * settings['target_found']:.3g}% of the leaks."
     if settings.get("nested"):
         yield "Each budget must keep the sites of the one before."
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from diagnosability.errors import some_of
 from placement.report.places import Places
-from placement.report.sections import purchases, sites, worth
+from placement.report.sections import days, purchases, sites, worth
 from placement.report.sections.appendix import appendix, comparison
 from placement.report.sections.blocks import (
     Order,
@@ -12,6 +12,7 @@ from placement.report.sections.blocks import (
     Section,
     first_rows,
     found_share,
+    length,
     listing,
     mean_miss,
     present,
@@ -25,15 +26,20 @@ from placement.report.subject import (
     MOST_SHEETS,
     cost_of,
     counted,
+    false_alarms,
     has_plan,
     installed_sensors,
     instruments,
+    is_close,
     named_placements,
     nothing_pays,
+    period,
     shown_placement,
     shown_sensors,
     site_names,
+    standing,
     subject_line,
+    waiting,
 )
 from placement.results import Evaluation, Placement, SensorResult, Tradeoff
 
@@ -54,7 +60,13 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
         body += _maps_of_sets(result)
     if isinstance(result, Tradeoff):
         body += [purchases.curve(result), *worth.sections(result), purchases.sites(result)]
-    body += [sites.districts(result), sites.blind(result), purchases.next_purchase(result)]
+    body += [
+        days.course(result),
+        days.rehearsal(result),
+        sites.districts(result),
+        sites.blind(result),
+        purchases.next_purchase(result),
+    ]
     if isinstance(result, Tradeoff) and not nothing_pays(result):
         body.append(purchases.order(result))
     return Report(
@@ -133,10 +145,6 @@ def _headline(result: SensorResult) -> str:
     return "Keep the installed instruments, and add none"
 
 
-def _miss(placement: Placement) -> float:
-    return placement.score.mean_distance_m if placement.score else 0.0
-
-
 def _orders(result: SensorResult) -> tuple[Order, ...]:
     names, orders = site_names(result), []
     if isinstance(result, Evaluation) and len(result.placements) > 1:
@@ -167,24 +175,34 @@ def _reason(result: SensorResult) -> str:
 def _contest(result: Evaluation) -> str:
     first, *others = named_placements(result)
     # Only differences from the first set are paired.
-    name, rival = min(others, key=lambda named: _miss(named[1]))
-    gap = rival.score.versus_first if rival.score else None
-    if gap and gap.ci_m[0] <= 0 <= gap.ci_m[1]:
+    assumed = result.assumptions
+    name, rival = min(others, key=lambda named: standing(named[1], assumed))
+    if is_close(rival, assumed):
         return f"Too close to call between {first[0]} and {name}"
-    best = name if _miss(rival) < _miss(first[1]) else first[0]
-    return f"Of {len(result.placements)} sets, {best} comes nearest to the leaks"
+    best = name if standing(rival, assumed) < standing(first[1], assumed) else first[0]
+    does = "comes nearest to the leaks" if assumed.matched_days else "finds the most leaks"
+    return f"Of {len(result.placements)} sets, {best} {does}"
 
 
 def _figures(result: SensorResult) -> tuple[tuple[str, str], ...]:
     chosen, found = shown_placement(result), []
+    allowed = period(result.assumptions.within_days)
     if result.priced and not nothing_pays(result):
         found.append((cost_of(result, chosen), "to buy the new instruments"))
     if score := chosen.score:
         near = f"found within {score.radius_m:,.10g} m"
         near = "placed within 300 m" if score.found_within_radius is None else near
+        near += "" if result.assumptions.matched_days else f" in {allowed}"
         found.append((f"{found_share(score):.0%}", f"of leaks are {near}"))
-        found.append((mean_miss(score), "mean miss, from where a crew is sent to the leak"))
+        survey = f"; {length(score.survey_pipe_m)} to survey" if score.survey_pipe_m else ""
+        found.append(
+            (mean_miss(score), f"mean miss, from where a crew is sent to the leak{survey}")
+        )
     elif chosen.expected_distance_m is not None:
+        if chosen.expected_found is not None:
+            found.append(
+                (f"{chosen.expected_found:.0%}", f"of leaks found in {allowed}, estimated")
+            )
         miss = f"{chosen.expected_distance_m:,.0f} m"
         found.append((miss, "estimated miss, from where a crew is sent to the leak"))
     else:
@@ -196,8 +214,11 @@ def _figures(result: SensorResult) -> tuple[tuple[str, str], ...]:
         found += [(value, words) for value, words in shares if value]
     if isinstance(result, Tradeoff) and result.worth:
         found += worth.figures(result)
-    elif chosen.detection:
-        found.append((f"{chosen.detection.rate:.0%}", "of leaks raise the alarm within a day"))
+    elif (detection := chosen.detection) and detection.median_hours is not None:
+        words = f"until half of the leaks raise the alarm, with {false_alarms(detection)}"
+        found.append((waiting(detection.median_hours), words))
+    elif detection:
+        found.append((f"{detection.rate:.0%}", f"of leaks raise the alarm within {allowed}"))
     return tuple(found)
 
 
@@ -226,6 +247,13 @@ def _basis(result: SensorResult) -> str:
         "field": "a town that differs from its model in the usual ways",
         "lab": "a nearly perfect model and little noise, which flatters the result",
     }[assumed.conditions]
+    if trials and trials.rehearsed:
+        world = "added to your own record"
+    elif not assumed.matched_days:
+        world += (
+            f". It counts on hourly readings of the instruments, of tank levels and of pumps' "
+            f"states, and on {counted(assumed.reference_days, 'leak-free day')} before a leak"
+        )
     fitted = " The noise was fitted to your loggers' history." * bool(result.calibration)
     if isinstance(result, Evaluation) and result.assumptions_from:
         fitted += (
@@ -233,9 +261,10 @@ def _basis(result: SensorResult) -> str:
         )
     alarms = ""
     if detection:
-        alarms = (
-            f" False alarms are set to {100 * detection.false_alarm_rate:.3g}% of leak-free days"
-        )
+        alarms = f" The alarm is set to {false_alarms(detection)}"
+        if assumed.matched_days:
+            share_of_days = 100 * detection.false_alarm_rate
+            alarms = f" False alarms are set to {share_of_days:.3g}% of leak-free days"
         is_chosen = isinstance(result, Tradeoff) and result.worth and result.worth.alarm_settings
         alarms += ", the rate that pays best with your figures." if is_chosen else "."
     rough = roughness(trials.count - trials.failed) if trials else ""

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 
 from diagnosability.errors import some_of
-from placement.grid_results import Benchmark, Comparison, Contest, Estimate
+from placement.grid_results import Benchmark, Comparison, Contest, Estimate, Gain
 from placement.report.sections.blocks import Report, Section, listed, present, roughness
 from placement.report.sections.constraints import constraints
 from placement.report.sections.inputs import what_was_read
+from placement.report.subject import period
 
 
 def grid_report(result: Benchmark) -> Report:
@@ -53,6 +54,17 @@ def _outcome(contest: Contest) -> str:
             f"{opening} no winner, since {contest.leader} and {contest.rival} were not scored "
             "with the same number of loggers."
         )
+    if gain := contest.found_lead:
+        points = f"{_in_points(gain, '')} points"
+        if contest.winner:
+            return (
+                f"{opening} {contest.winner} wins. Its share found is {points} above that of "
+                f"{contest.rival}, its closest rival."
+            )
+        return (
+            f"{opening} no winner. The lead of {contest.leader} over {contest.rival}, {points} of "
+            "the share found, could be chance."
+        )
     margin = f"{_with_reach(lead, '')} m"
     if contest.winner:
         return (
@@ -81,7 +93,8 @@ def _basis(result: Benchmark) -> str:
         f"Assumed: {settings['assumptions']['conditions']} conditions; {settings['trials']:,} "
         f"simulated leaks for each network{f' and each of {seeds} seeds' * (seeds > 1)}. "
         f"A leak is found when the alarm goes off and the answer lies within "
-        f"{settings['radius']:,g} m. ± gives 95% intervals for the sensors that were chosen, and "
+        f"{settings['radius']:,g} m, {period(settings['assumptions']['within_days'])} after it began. "
+        "± gives 95% intervals for the sensors that were chosen, and "
         "differences are paired leak by leak."
         + " 'Over seeds' also allows for the luck of the search; it is wide when seeds are few."
         * any(_seeds_reach(one.versus_first_method) for one in result.comparisons)
@@ -105,6 +118,7 @@ def _columns(
         "Localizer": lambda one: one.localizer * several,
         "Loggers": lambda one: f"{one.count:,}",
         "Found": lambda one: f"{one.found_within_radius:.0%}",
+        f"Against {method}, points": lambda one: _in_points(one.found_versus_first_method, "+"),
         "Mean miss, m": lambda one: _with_reach(one.distance, ""),
         f"Against {method}, m": lambda one: _with_reach(one.versus_first_method, "+"),
         "Over seeds": lambda one: _seeds_reach(one.versus_first_method),
@@ -119,6 +133,10 @@ def _columns(
 
 def _with_reach(found: Estimate | None, sign: str) -> str:
     return f"{found.mean_m:{sign}z,.0f} ±{found.ci_m[1] - found.mean_m:,.0f}" if found else ""
+
+
+def _in_points(gain: Gain | None, sign: str) -> str:
+    return f"{100 * gain.share:{sign}z.0f} ±{100 * (gain.ci[1] - gain.share):.0f}" if gain else ""
 
 
 def _seeds_reach(found: Estimate | None) -> str:

@@ -10,9 +10,11 @@ from placement.report.sections.blocks import (
     mean_miss,
     metres,
     share,
+    survey_cell,
     table,
 )
 from placement.report.subject import (
+    Targets,
     counted,
     installed_sensors,
     money,
@@ -45,6 +47,8 @@ def _effect(before: Placement, after: Placement) -> str:
     """As a change, so that no second miss stands beside the first."""
     gap = after.score.versus_first if after.score else None
     reach = f"±{gap.ci_m[1] - gap.mean_m:,.0f} m" if gap else ""
+    if before.expected_found is not None and after.expected_found is not None and gap:
+        return _effect_on_found(after.expected_found - before.expected_found, after)
     if after.score and gap and gap.ci_m[1] < 0:
         found = f"{found_share(after.score):.0%} of leaks would be found"
         return f"would take {-gap.mean_m:,.0f} {reach} off the mean miss, and {found}"
@@ -58,18 +62,31 @@ def _effect(before: Placement, after: Placement) -> str:
     return f"would tell {pairs:,} more pairs of leaks apart"
 
 
+def _effect_on_found(estimated: float, after: Placement) -> str:
+    gap = after.score.versus_first if after.score else None
+    assert after.score and gap and gap.found_ci
+    found, reach = 100 * (gap.found or 0), 50 * (gap.found_ci[1] - gap.found_ci[0])
+    if gap.found_ci[0] > 0:
+        gain = f"{found:.0f} ±{reach:.0f} points more"
+        return f"would find {found_share(after.score):.0%} of leaks, {gain}"
+    return (
+        f"would change the share found by an estimated {100 * estimated:+z.0f} points, which the "
+        f"simulated leaks do not confirm ({found:+z.0f} ±{reach:.0f})"
+    )
+
+
 def reason(result: Tradeoff) -> str:
     """Why the recommended point is that one."""
-    target, tried = result.target_distance_m, len(result.points)
+    targets, tried = Targets(result.target_distance_m, result.target_found), len(result.points)
     if result.target is not None:
-        reaches = f"the least that brings the miss down to {target:,.10g} m"
+        reaches = f"the least that reaches {targets}"
         if result.worth is None or (result.worth.pays and result.worth.best == result.target):
             return f"This is {reaches}."
         if not result.worth.pays:
             return f"The budget of {size_of(result, result.best)} is {reaches}."
         best = size_of(result, result.points[result.worth.best])
         return f"This is {reaches}. The budget of {best} would pay best."
-    missed = "" if target is None else f"No set that was tried reaches a miss of {target:,.10g} m. "
+    missed = f"No set that was tried reaches {targets}. " if any(targets) else ""
     if result.worth and result.worth.pays:
         is_last = result.worth.best == tried - 1
         more = " It is also the largest, so a larger one may pay better still." * is_last
@@ -102,6 +119,7 @@ def curve(result: Tradeoff) -> Section:
                 "Cost": money(point.cost, result.currency) if result.priced else None,
                 "Alarm raised": f"{point.detection.rate:.0%}" if point.detection else None,
                 "Mean miss": mean_miss(score) if score else None,
+                "To survey": survey_cell(score),
                 "Estimated miss": None if score else metres(estimate),
                 "Pairs told apart": share(best.isolable_pairs, best.total_pairs)
                 if estimate is None

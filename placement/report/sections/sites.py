@@ -14,6 +14,7 @@ from placement.report.sections.blocks import (
 from placement.report.subject import (
     blind_spots,
     counted,
+    period,
     shown_placement,
 )
 from placement.results import District, SensorResult
@@ -75,14 +76,15 @@ def blind(result: SensorResult) -> Section:
     if outlook := result.outlook:
         spots, leak = blind_spots(result), f"{result.assumptions.leak_size_lps:g} L/s"
         sizes = [np.inf if one is None else one for one in outlook.smallest_detectable_lps]
+        allowed = period(result.assumptions.within_days)
         enough = float(np.quantile(sizes, _MOST_JUNCTIONS, method="higher"))
         text.append(
             f"At {len(spots):,} of {len(outlook.junctions):,} junctions, a leak of {leak} would "
-            f"often raise no alarm within a day: {some_of(spots, 5)}."
+            f"often raise no alarm within {allowed}: {some_of(spots, 5)}."
             + f" One of {enough:g} L/s would raise it at nine junctions in ten."
             * bool(len(spots) > 0.1 * len(sizes) and np.isfinite(enough))
             if spots
-            else f"None: wherever it is, a leak of {leak} would raise the alarm on most days."
+            else f"None: wherever it is, a leak of {leak} would usually raise the alarm."
         )
     if hidden := result.undetectable:
         text.append(

@@ -60,7 +60,8 @@ _TERMS = (
     ),
 )
 _METHODS = {
-    "distance": "chooses the sites that make the estimated miss least",
+    "distance": "chooses the sites at which the model expects the most leaks to be found, "
+    "or with matched days the least miss",
     "structural": "chooses those with the most isolable pairs",
     "clustered": "does the same among sites that stand for groups of like ones",
     "coverage": "chooses those at which most leaks stand above the noise",

@@ -51,13 +51,14 @@ class Distances(NamedTuple):
     """Between the leaks."""
 
     metres: Floats
+    """What it costs to answer with the one when the other leaks."""
     rough: Indices
-    """In steps such that a sum over the particles fits 16 bits, which halves the memory read."""
+    """What the answer is chosen by, in steps such that a sum over the particles fits 16 bits."""
 
 
-def distances_of(metres: Floats) -> Distances:
+def distances_of(metres: Floats, losses: Floats) -> Distances:
     steps = np.iinfo(np.int16).max // _PARTICLES - 1
-    return Distances(metres, np.ceil(metres * (steps / max(metres.max(), 1))).astype(np.int16))
+    return Distances(metres, np.ceil(losses * (steps / max(losses.max(), 1))).astype(np.int16))
 
 
 @vectorised

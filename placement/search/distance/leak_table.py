@@ -6,8 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
+from diagnosability.localizers.bayes import MISSED_M, miss_losses
 from diagnosability.model.sensor_model import LeakSites
 from placement.search.distance import kernels
+
+# Of a miss's metres. They decide between sets that find as many leaks, such as none or all.
+_TIE_BREAK = np.float32(0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +27,19 @@ class LeakTable:
         return by_group.take(self.group_at, axis=-1)
 
 
-@lru_cache(maxsize=1)
-def leak_table(leaks: LeakSites) -> LeakTable:
+@lru_cache(maxsize=2)
+def leak_table(leaks: LeakSites, radius_m: float | None = None) -> LeakTable:
+    """A miss costs its metres. With a radius, it costs mainly for lying beyond that."""
     apart = leaks.group_distances
     order = _by_neighbourhood(apart, np.arange(len(apart)))
     group_at = np.pad(order, (0, -len(order) % kernels.BLOCK), mode="edge")
     weights = np.pad(leaks.group_weights[order], (0, len(group_at) - len(order)))
-    distances = kernels.distances_of(apart[group_at].take(group_at, axis=1))
+    apart = apart[group_at].take(group_at, axis=1)
+    if radius_m is None:
+        distances = kernels.distances_of(apart, apart)
+    else:
+        costs = np.float32(MISSED_M) * (apart > radius_m) + _TIE_BREAK * apart
+        distances = kernels.distances_of(costs, miss_losses(apart))
     return LeakTable(group_at, np.argsort(order), weights, distances)
 
 

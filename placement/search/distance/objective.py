@@ -1,4 +1,8 @@
-"""The expected distance from a leak to the answer of `bayes`, on samples of the linear model."""
+"""What the answers of `bayes` cost in expectation, on samples of the linear model.
+
+Without a goal, that is their distance from the leak. With one, it is a kilometre for each leak
+that is not found, because it raises no alarm or is placed too far off, and a tenth of the distance.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -8,12 +12,15 @@ from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import ndtr
 
 from diagnosability.arrays import Floats, Indices
+from diagnosability.localizers.bayes import MISSED_M
 from diagnosability.model.condensed import condense
 from diagnosability.model.covariance import whiteners
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.network.groups import Groups, group_channels
+from placement.problem import Goal
 from placement.search.distance import kernels
 from placement.search.distance.leak_table import leak_table
 
@@ -49,14 +56,20 @@ class DistanceObjective:
     """Sets of sensors are positions in `sites`. A sample is a signature × a size, plus noise."""
 
     def __init__(
-        self, model: LeakModel, sites: Indices, executor: Executor, groups: Groups | None = None
+        self,
+        model: LeakModel,
+        sites: Indices,
+        executor: Executor,
+        groups: Groups | None = None,
+        goal: Goal | None = None,
     ) -> None:
         """`groups` gathers the leaks otherwise than the model does."""
-        self.sites, self.executor = sites, executor
+        self.sites, self.executor, self.goal = sites, executor, goal
         self.is_meter = sites >= model.network.junction_count
         leaks = model.leaks
         leaks = replace(leaks, groups=groups) if groups and groups is not leaks.groups else leaks
-        self.leaks, self.leak_count = leak_table(leaks), len(leaks.anchors)
+        self.leaks = leak_table(leaks, goal.radius_m if goal else None)
+        self.leak_count = len(leaks.anchors)
         condensed = condense(model, sites, groups)
         self.signatures = self.leaks.columns(condensed.signatures)
         self.covariances = condensed.covariances
@@ -89,7 +102,7 @@ class DistanceObjective:
         return float(self.outcomes(chosen, samples)[0].mean(dtype=float))
 
     def outcomes(self, chosen: Indices, samples: Samples) -> tuple[Floats, Indices]:
-        """Each sample's expected distance and answer."""
+        """Each sample's expected cost and answer."""
         nothing = np.zeros((1, kernels.SUMS, len(self.leaks.weights)), dtype=np.float32)
         (risks,), (answers,) = ChosenSet(self, chosen).outcomes(nothing, samples)
         return risks, self.leaks.group_at[answers]
@@ -185,12 +198,29 @@ class ChosenSet:
         leaks = objective.hypotheses(self._shared.leaks.energies + (added**2).sum(axis=1))
         task = partial(kernels.risks, self._shared, added, leaks, objective.leaks.distances)
         risks, answers = zip(*objective.in_blocks(task, samples), strict=True)
-        return np.hstack(risks), np.hstack(answers)
+        costs = np.hstack(risks)
+        if objective.goal is not None:
+            unnoticed = 1 - _alarm_chances(objective.goal, leaks.energies, samples)
+            costs += unnoticed * np.maximum(MISSED_M - costs, 0)
+        return costs, np.hstack(answers)
+
+    def alarm_chances(self, samples: Samples) -> Floats:
+        """Of each sample with the chosen sensors, if the objective has a goal."""
+        assert self.objective.goal is not None
+        return np.asarray(
+            _alarm_chances(self.objective.goal, self._shared.leaks.energies, samples)[0]
+        )
 
     def _with_chosen(self, sites: Indices) -> Floats:
         """Covariances, chosen × sums × sites × sums."""
         by_pair = self.objective.covariances.transpose(0, 2, 1, 3)
         return np.asarray(by_pair[self.chosen[:, None], sites].transpose(0, 2, 1, 3))
+
+
+def _alarm_chances(goal: Goal, energies: Floats, samples: Samples) -> Floats:
+    """Sets × samples: the chance that a leak's signal, with a noise of 1, is as great as needed."""
+    signals = samples.sizes * np.sqrt(energies[:, samples.columns])
+    return np.asarray(ndtr(signals - np.float32(goal.needed_signal)))
 
 
 def _main_axes(whitened: Floats) -> Floats:

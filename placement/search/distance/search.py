@@ -11,7 +11,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.network.groups import group_channels
-from placement.problem import Problem, Selection
+from placement.problem import Goal, Problem, Selection
 from placement.search.budget import Budget
 from placement.search.cosine_kmeans import representatives
 from placement.search.distance.detail import Detail
@@ -36,23 +36,29 @@ def distance_search(
     zones: Indices | None = None,
     seed: int = 0,
     time_limit: float | None = None,
+    goal: Goal | None = None,
+    start: Indices | None = None,
 ) -> Selection:
-    """Choose the sensors that bring a crew nearest to a leak, on average.
+    """Choose the sensors that find the most leaks, and bring a crew nearest to them.
 
-    With `r(S)` the residuals that the sensors `S` read for a random leak under random noise,
+    With `r(S)` the residuals that the sensors `S` read for a random leak under random noise, and
+    `d` the distance along the pipes from that leak to the answer of `bayes` to `r(S)`,
 
-        minimise the mean of distance(the leak, the answer of `bayes` to r(S)),
+        maximise the chance that r(S) raises the alarm and d is within the radius.
 
-    along the pipes. The mean is taken over samples of the linear model. Several starts are
-    improved by swaps, so the result is not proven optimal. The method follows no paper.
+    The mean of `d` breaks ties. With matched days, as under `lab`, that mean alone is minimised.
+    Both are taken over samples of the linear model. Several starts are improved by swaps, so the
+    result is not proven optimal. The method follows no paper.
 
     Notes:
         Search until the gains fall below the samples' noise. A seed always gives the same set.
-        With `zones`, every zone that has leaks keeps a sensor.
+        With `zones`, every zone that has leaks keeps a sensor. With the channels of an earlier
+        plan as its `start`, it mends that plan and tries no other starts.
     """
     with model.runtime.pool() as executor:
-        search = _Search(model, problem, zones, seed, time_limit, executor)
-        return search.finish(search.refined([search.best_found()], [problem.budget], (2, 4)))[0]
+        search = _Search(model, problem, zones, seed, time_limit, executor, goal, start)
+        best = search.best_found() if start is None else search.mended(start)
+        return search.finish(search.refined([best], [problem.budget], (2, 4)))[0]
 
 
 def distance_frontier(
@@ -64,6 +70,7 @@ def distance_frontier(
     seed: int = 0,
     time_limit: float | None = None,
     nested: bool = True,
+    goal: Goal | None = None,
 ) -> tuple[list[Selection], list[Selection]]:
     """For rising budgets, the best sets found, and if asked sets that each hold the one before.
 
@@ -71,7 +78,9 @@ def distance_frontier(
     """
     with model.runtime.pool() as executor:
         top = replace(problem, budget=budgets[-1])
-        search = _Search(model, top, zones, seed, time_limit, executor, sweeps=len(budgets) + 4)
+        search = _Search(
+            model, top, zones, seed, time_limit, executor, goal, sweeps=len(budgets) + 4
+        )
         free = [search.best_found(polish=False)]
         for budget in budgets[-2::-1]:
             moves = search.moves(budget)
@@ -104,6 +113,8 @@ class _Search:
         seed: int,
         time_limit: float | None,
         executor: Executor,
+        goal: Goal | None,
+        start: Indices | None = None,
         sweeps: int = 0,
     ) -> None:
         problem = replace(problem, candidates=np.intersect1d(problem.candidates, model.channels))
@@ -117,7 +128,9 @@ class _Search:
         self._step()
         self._detail = detail = Detail(model, problem)
         sites, leaks = detail.first_sites(zones), detail.first_leaks()
-        self._use(DistanceObjective(model, sites, executor, leaks))
+        if start is not None:
+            sites = np.union1d(sites, np.intersect1d(start, problem.candidates))
+        self._use(DistanceObjective(model, sites, executor, leaks, goal))
 
     def moves(self, budget: float | None = None) -> Moves:
         problem = self._problem if budget is None else replace(self._problem, budget=budget)
@@ -151,6 +164,15 @@ class _Search:
             return self._descend(moves, best)
         return best
 
+    def mended(self, start: Indices) -> Indices:
+        """Keep what may stay of an earlier plan, spend what is left, and settle all again."""
+        moves = self.moves()
+        best = np.union1d(np.flatnonzero(np.isin(self.objective.sites, start)), moves.budget.fixed)
+        best = moves.fill(moves.budget.take(moves.shrink(best)), care=2)
+        for care in (2, 4):
+            best = self.best_of([best, moves.sweep(best, care)])
+        return self.remixed(moves, best)
+
     def remixed(self, moves: Moves, best: Indices) -> Indices:
         """Buy more meters and fewer loggers, or the reverse, for as long as that helps."""
         is_meter = self.objective.is_meter
@@ -173,7 +195,8 @@ class _Search:
         if not (untried or grouped) or not len(new) or self.moves().out_of_time:
             return sets
         sites, finer = np.union1d(sensors, self._detail.sites_near(new)), self._detail.finer_leaks()
-        self._use(DistanceObjective(self._model, sites, self.objective.executor, finer))
+        coarse = self.objective
+        self._use(DistanceObjective(self._model, sites, coarse.executor, finer, coarse.goal))
         sets = [np.searchsorted(sites, chosen) for chosen in channels]
         for care in cares:
             pairs = zip(sets, budgets, strict=True)

@@ -18,9 +18,11 @@ from diagnosability.model.leak_model import LeakModel
 from diagnosability.runtime.cache import cache_key
 from diagnosability.runtime.execution import Runtime
 from placement.problem import Selection
-from placement.study.assessment import TrialPlan, warn_if_lost_in_noise
+from placement.study.assessment import warn_if_lost_in_noise
 from placement.study.candidates import CandidateSites
+from placement.study.memo import Memo
 from placement.study.methods import Method, Tuning, search
+from placement.study.trial_plan import TrialPlan
 from placement.study.workspace import Workspace
 
 _SEEDS_KEPT = 2  # Cells run in the order of their seeds, so older trials are not asked for again.
@@ -43,7 +45,7 @@ class Setup:
         return cache_key(
             *(workspace.network.name, workspace.network.fingerprint, workspace.given_assumptions),
             *(workspace.leaks, workspace.leak_weights, problem.candidates, problem.fixed),
-            *(self.sites.new_meters, self.tuning),
+            *(self.sites.new_meters, self.tuning, workspace.goal),
         )
 
 
@@ -63,6 +65,8 @@ class Scored:
     score: Score
     distances: tuple[float, ...]
     """One a trial."""
+    found: tuple[float, ...]
+    """Likewise: 1 if it was found, and else 0."""
     seconds: float
 
 
@@ -114,7 +118,8 @@ class Bench:
         view = judge.model.at(np.array(channels))
         start = time.perf_counter()
         verdict = judge.verdict(view, localizer)
-        return Scored(verdict.score, tuple(verdict.distances.tolist()), time.perf_counter() - start)
+        distances, found = (tuple(one.tolist()) for one in (verdict.distances, verdict.found))
+        return Scored(verdict.score, distances, found, time.perf_counter() - start)
 
     def _model(self) -> LeakModel:
         with self._lock:
@@ -147,4 +152,4 @@ class Bench:
 def _copy(workspace: Workspace, seed: int, runtime: Runtime) -> Workspace:
     """With nothing solved, and warnings of its own."""
     inputs = replace(workspace.inputs, warnings=[])
-    return replace(workspace, inputs=inputs, seed=seed, runtime=runtime)
+    return replace(workspace, inputs=inputs, seed=seed, runtime=runtime, memo=Memo())

@@ -8,19 +8,18 @@ import numpy as np
 
 from diagnosability.errors import InputError, some_of
 from diagnosability.files.table_format import TableFormat, stated_options
-from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.localizers.protocol import LocalizerFactory
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids, Values
 from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from placement.grid_results import Benchmark, Failure, GridNetwork, Row
+from placement.options import RADIUS_M, TRIALS, ChoiceOptions, completed
 from placement.results import IN_MEMORY, NetworkSource
 from placement.search.sites import metered_links
 from placement.study.arguments import checked
-from placement.study.assessment import Localizers, TrialPlan, plan_trials
-from placement.study.candidates import SiteOptions, read_sites
-from placement.study.defaults import FALSE_ALARM_RATE, RADIUS_M, TRIALS
+from placement.study.assessment import Localizers
+from placement.study.candidates import read_sites
 from placement.study.grid import axes
 from placement.study.grid.bench import Chosen, Scored, Setup
 from placement.study.grid.cells import Entry, Grid, Outcome, fill
@@ -28,8 +27,14 @@ from placement.study.grid.comparisons import Pairing
 from placement.study.grid.dispatch import Failed
 from placement.study.grid.wording import cell_warnings, summary
 from placement.study.methods import Method, Tuning
-from placement.study.pipeline import plain_workspace
-from placement.study.setup import FileOptions, make_room
+from placement.study.setup import (
+    assumptions_of,
+    installed_meters,
+    make_room,
+    open_study,
+    open_workspace,
+)
+from placement.study.trial_plan import plan_trials
 
 _LISTS = ("candidates", "exclude", "fixed", "leaks", "leak_weights", "flow_sensors")
 
@@ -46,7 +51,7 @@ def benchmark(
     seed: int = 0,
     trials: int = TRIALS,
     along_pipes: bool = False,
-    false_alarm_rate: float = FALSE_ALARM_RATE,
+    false_alarm_rate: float | None = None,
     radius: float = RADIUS_M,
     candidates: Ids | None = None,
     exclude: Ids | None = None,
@@ -59,6 +64,10 @@ def benchmark(
     assumptions: Assumptions | None = None,
     table_format: TableFormat | None = None,
     runtime: Runtime | None = None,
+    within_days: int | None = None,
+    reference_days: int | None = None,
+    false_alarms_per_year: float | None = None,
+    matched_days: bool | None = None,
 ) -> Benchmark:
     """Score every combination of networks, counts, methods, seeds and localizers.
 
@@ -90,14 +99,15 @@ def benchmark(
     has_searches = not all(map(axes.is_set, methods.values()))
     counts = axes.read_counts(sensors) if has_searches or sensors is not None else []
     every_seed = axes.read_seeds(seed, seeds)
-    plan = plan_trials("bayes", trials, along_pipes, false_alarm_rate, radius)
-    plan, tuning = replace(plan, localizers={}), Tuning(time_limit=time_limit)
+    options = completed(ChoiceOptions, given | {"localizers": None})
+    given["assumptions"] = assumptions_of(options)
+    plan, tuning = plan_trials(options, given["assumptions"]), Tuning(time_limit=time_limit)
     tuning.check(())
     networks = axes.read_networks(network, (table_format or TableFormat()).encoding)
-    setups = {name: _setup(one, given, counts, tuning, plan) for name, one in networks.items()}
+    setups = {name: _setup(one, options, counts, tuning) for name, one in networks.items()}
     entries = {name: _entries(setup, methods, counts) for name, setup in setups.items()}
     grid = Grid(setups, entries, every_seed, factories)
-    options = {
+    stated = {
         "sensors": counts or None,
         "method": _method_setting(methods, grid),
         **plan.settings,
@@ -105,23 +115,19 @@ def benchmark(
         **{name: given[name] for name in ("seeds", "seed", "new_flow_sensors", "time_limit")},
     }
     outcomes = fill(grid, runtime or Runtime())
-    result = _result(grid, outcomes, next(iter(methods)), _settings(grid, options, given))
+    result = _result(grid, outcomes, next(iter(methods)), _settings(grid, stated, given))
     form = next(iter(setups.values())).workspace.inputs.table_format
     return replace(result, inputs=form.kept(), warnings=(*form.doubts(), *result.warnings))
 
 
-def _setup(
-    network: Network, given: Mapping[str, Any], counts: list[int], tuning: Tuning, plan: TrialPlan
-) -> Setup:
-    files = FileOptions(network, given["table_format"], None, SITE_TOLERANCE_M)
-    scope = {name: given[name] for name in ("flow_sensors", "leaks", "leak_weights", "assumptions")}
-    runtime = replace(given["runtime"] or Runtime(), progress=None)
-    workspace = plain_workspace(files, **scope, runtime=runtime)
-    options = SiteOptions(**{name: given.get(name) for name in SiteOptions.__annotations__})
-    sites = read_sites(workspace, options, by_money=False)
+def _setup(network: Network, options: ChoiceOptions, counts: list[int], tuning: Tuning) -> Setup:
+    inputs = open_study(network, options)
+    options = options | {"runtime": replace(options["runtime"] or Runtime(), progress=None)}
+    workspace = open_workspace(inputs, installed_meters(inputs, options["flow_sensors"]), options)
+    sites, plan = read_sites(workspace, options, by_money=False), workspace.plan
     most = min(max(counts, default=1), network.junction_count)
     make_room(workspace, metered_links(network, sites.problem), sensors=most, trials=plan.count)
-    return Setup(workspace, sites, tuning, plan)
+    return Setup(workspace, sites, tuning, replace(plan, localizers={}))
 
 
 def _entries(setup: Setup, methods: Mapping[str, Any], counts: list[int]) -> list[Entry]:
@@ -189,7 +195,8 @@ def _result(
     if not scored:
         errors = list(dict.fromkeys(one.error for one in failures))
         raise InputError(f"Every cell of the grid failed. {some_of(errors, 1)}")
-    pairing = Pairing(scored, first_method, next(iter(grid.localizers)))
+    by_found = not settings["assumptions"]["matched_days"]
+    pairing = Pairing(scored, first_method, next(iter(grid.localizers)), by_found)
     assumed = {name: setup.workspace.given_assumptions for name, setup in grid.setups.items()}
     rows = []
     for one in outcomes:
@@ -204,7 +211,7 @@ def _result(
     models = {name: setup.workspace.network for name, setup in grid.setups.items()}
     comparisons = pairing.comparisons()
     return Benchmark(
-        summary=summary(comparisons, len(rows), len(failures), first_method),
+        summary=summary(comparisons, len(rows), len(failures), first_method, by_found),
         networks=tuple(
             GridNetwork(name, model.junction_count, model.fingerprint, assumed[name])
             for name, model in models.items()

@@ -9,19 +9,26 @@ import numpy as np
 from diagnosability.arrays import Floats
 from diagnosability.evaluation.judge import mean_and_interval
 from diagnosability.evaluation.scores import Difference
-from placement.grid_results import Cell, Comparison, Contest, Estimate
+from placement.grid_results import Cell, Comparison, Contest, Estimate, Gain
 from placement.study.grid.bench import Scored
 
 
 class Pairing:
     """Sets each cell against that of the first method, or of the first localizer."""
 
-    def __init__(self, scored: Mapping[Cell, Scored], method: str, localizer: str) -> None:
+    def __init__(
+        self, scored: Mapping[Cell, Scored], method: str, localizer: str, by_found: bool = False
+    ) -> None:
+        """Contests go `by_found`, the share of leaks that are found, or else by the mean miss."""
         self._scored, self._method, self._localizer = scored, method, localizer
+        self._by_found = by_found
 
     def versus_first(self, cell: Cell) -> Difference | None:
-        gaps = self._gaps(cell, replace(cell, method=self._method))
-        return None if gaps is None else Difference(*mean_and_interval(gaps))
+        first = replace(cell, method=self._method)
+        gaps, lost = self._gaps(cell, first), self._gaps(cell, first, in_found=True)
+        if gaps is None or lost is None:
+            return None
+        return Difference(*mean_and_interval(gaps), *mean_and_interval(-lost))
 
     def comparisons(self) -> tuple[Comparison, ...]:
         groups: dict[Cell, list[Cell]] = {}
@@ -51,7 +58,11 @@ class Pairing:
     ) -> Contest:
         """The leader is the entrant whose smallest lead over any other is the largest."""
         leads = {
-            name: {rival: self._lead(own, among, rival) for rival in cells if rival != name}
+            name: {
+                rival: self._lead(own, among, rival, self._by_found)
+                for rival in cells
+                if rival != name
+            }
             for name, own in cells.items()
         }
 
@@ -64,17 +75,25 @@ class Pairing:
 
         leader = max(cells, key=smallest_lead)
         rival = min(leads[leader], key=assured_lead)
-        lead = leads[leader][rival]
-        return Contest(network=network, among=among, leader=leader, rival=rival, lead=lead)
+        return Contest(
+            network=network,
+            among=among,
+            leader=leader,
+            rival=rival,
+            lead=self._lead(cells[leader], among, rival, in_found=False),
+            found_lead=_gain(leads[leader][rival]) if self._by_found else None,
+        )
 
-    def _lead(self, cells: Sequence[Cell], among: str, rival: str) -> Estimate | None:
+    def _lead(
+        self, cells: Sequence[Cell], among: str, rival: str, in_found: bool
+    ) -> Estimate | None:
         """All counts meet the same leaks, so each leak gives one difference: its mean over them."""
         by_seed: dict[int, list[Floats]] = {}
         for cell in cells:
             other = (
                 replace(cell, method=rival) if among == "method" else replace(cell, localizer=rival)
             )
-            if (gaps := self._gaps(cell, other)) is not None:
+            if (gaps := self._gaps(cell, other, in_found)) is not None:
                 by_seed.setdefault(cell.seed, []).append(-gaps)
         return _estimate([np.mean(gaps, axis=0) for gaps in by_seed.values()])
 
@@ -97,12 +116,20 @@ class Pairing:
             versus_first_localizer=_estimate(
                 [self._gaps(cell, replace(cell, localizer=self._localizer)) for cell in cells]
             ),
+            found_versus_first_method=_gain(self._lead(cells, "method", self._method, True)),
         )
 
-    def _gaps(self, cell: Cell, other: Cell) -> Floats | None:
+    def _gaps(self, cell: Cell, other: Cell, in_found: bool = False) -> Floats | None:
+        """For each trial, how much worse the cell did: in metres, or in leaks not found."""
         if other == cell or other not in self._scored:
             return None
-        return np.asarray(np.subtract(self._scored[cell].distances, self._scored[other].distances))
+        own, theirs = self._scored[cell], self._scored[other]
+        pair = (theirs.found, own.found) if in_found else (own.distances, theirs.distances)
+        return np.asarray(np.subtract(*pair))
+
+
+def _gain(of_found: Estimate | None) -> Gain | None:
+    return Gain(of_found.mean_m, of_found.ci_m) if of_found else None
 
 
 def _estimate(by_seed: Sequence[Floats | None], least: float = -np.inf) -> Estimate | None:

@@ -9,18 +9,24 @@ from placement.study.grid.cells import Grid, Outcome
 from placement.study.grid.dispatch import Failed
 
 
-def summary(comparisons: Sequence[Comparison], rows: int, failures: int, first: str) -> str:
+def summary(
+    comparisons: Sequence[Comparison], rows: int, failures: int, first: str, by_found: bool
+) -> str:
     text = f"{_cells(rows)} scored" + f", and {failures:,} failed" * bool(failures) + "."
-    if gaps := [one.versus_first_method for one in comparisons if one.versus_first_method]:
-        worse, better = (
-            sum(gap.ci_m[0] > 0 for gap in gaps),
-            sum(gap.ci_m[1] < 0 for gap in gaps),
-        )
+    # Each interval is of how much worse another method did.
+    gaps = [gap.ci_m for one in comparisons if (gap := one.versus_first_method)]
+    better, worse = "bring a crew closer", "leave it farther"
+    if by_found:
+        gains = filter(None, (one.found_versus_first_method for one in comparisons))
+        gaps = [(-gain.ci[1], -gain.ci[0]) for gain in gains]
+        better, worse = "find more leaks", "fewer"
+    if gaps:
+        wins, losses = sum(low > 0 for low, _ in gaps), sum(high < 0 for _, high in gaps)
         text += (
-            f" Paired with the other methods' sensors, those of {first} bring a crew closer in "
-            f"{worse:,} of {len(gaps):,} comparisons and leave it farther in {better:,}."
+            f" Paired with the other methods' sensors, those of {first} {better} in "
+            f"{wins:,} of {len(gaps):,} comparisons and {worse} in {losses:,}."
         )
-        text += " The rest are within the trials' noise." * (worse + better < len(gaps))
+        text += " The rest are within the trials' noise." * (wins + losses < len(gaps))
     return text
 
 

@@ -1,11 +1,15 @@
-"""The engine's alarm for many records at once, each a reference day and a day in the same states.
+"""The engine's alarm for many trials at once, from what each shows less what was expected.
 
-Errors that last are the same on both days, so conditioning on them leaves the days' difference.
-That is a record of one day, with the covariance of a `SensorModel`, in which nothing lasts or
-wanders. An event begins at any snapshot of the second day, and runs to its end. Events that began
-within the reference are left out.
+Errors that last are conditioned on, which leaves one day of differences with the covariance of a
+`SensorModel`. Between matched days, an event may begin at any snapshot of the second.
+
+In a town that runs on, the differences are the mean day since the leak's onset. The engine tries
+every onset of the record, and spends its false alarms on them by their prior chances. So the true
+onset must pass the threshold for its own share of the false-alarm rate.
 """
 
+import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,10 +30,13 @@ from diagnosability.inference.hypotheses import (
 from diagnosability.inference.regression import Regression
 from diagnosability.inference.remainder import excess_of
 from diagnosability.localizers.evidence import log_evidence
+from diagnosability.model.assumptions import Assumptions
+from diagnosability.model.equivalent_day import PERIODS_A_DAY
 from diagnosability.model.sensor_model import SensorModel
 
 _MOST_ENTRIES = 1_000_000  # Onsets × places × records that are weighed at once.
 _FIRST_SIGNAL, _SIGNAL_STEPS = 2.5, 2  # For the search for the signal that reaches the threshold.
+_COUNTED_RATE = 1 / 30  # That at which the threshold is drawn.
 _LEAST_SIGNAL = 1e-3  # A nominal leak that shows less than this is not seen at all.
 
 
@@ -52,46 +59,86 @@ class _Difference(Regression):
         return self.of_records(self._view.draw_noise(count, random))
 
 
-class TwoDayAlarm:
-    """Residuals are the reference less the second day, as records × snapshots × sensors.
+def onset_chance(assumptions: Assumptions, days: float | None = None) -> float:
+    """The engine's prior chance for the period in which a leak began, so many days later."""
+    since = max(round((days or assumptions.within_days) * PERIODS_A_DAY), 1)
+    periods = np.arange(assumptions.reference_days * PERIODS_A_DAY + since)
+    return float(onset_chances(periods * DAY_S / PERIODS_A_DAY)[-since])
+
+
+def needed_signal(assumptions: Assumptions, false_alarm_rate: float) -> float:
+    """About how many times its noise a leak must show, in a town that runs on.
+
+    Noise passes z deviations with a chance of about exp(-z² / 2), at the likeliest of the places.
+    """
+    return math.sqrt(-2 * math.log(false_alarm_rate * onset_chance(assumptions)))
+
+
+class TrialAlarm:
+    """Residuals are what was expected less what was read, as records × snapshots × sensors.
 
     Args:
         to_total_demand: The drops if all demands doubled, to first order, as snapshots × sensors.
             Without it, a change of demand is no rival of the leaks.
+        days: Since the onset, if not the assumed `within_days`.
     """
 
     def __init__(
-        self, view: SensorModel, false_alarm_rate: float, to_total_demand: Floats | None = None
+        self,
+        view: SensorModel,
+        false_alarm_rate: float,
+        to_total_demand: Floats | None = None,
+        days: float | None = None,
     ) -> None:
-        self._view, self._noise = view, _Difference(view)
+        self._view, self._noise, self._rate = view, _Difference(view), false_alarm_rate
         centres, weights = view.leaks.groups.centres, view.leaks.group_weights
         signatures = _in_periods(view, view.signatures[..., centres[weights > 0]])
         sizes = leak_sizes(view.assumptions.size_spread)
-        self._leaks = Family(Kind.LEAK, signatures.astype(np.float32), weights[weights > 0], sizes)
-        self._faults = fault_family(_in_periods(view, np.where(view.is_logger, 1, view.heads)))
-        self._rivals = [self._faults] if self._faults.odds.any() else []
+        families = [
+            Family(Kind.LEAK, signatures.astype(np.float32), weights[weights > 0], sizes),
+            fault_family(_in_periods(view, np.where(view.is_logger, 1, view.heads))),
+        ]
         if to_total_demand is not None:
-            self._rivals.append(demand_family(_in_periods(view, to_total_demand)))
-        self._energies = {
-            family.kind: self._noise.step_energies(family.patterns)
-            for family in (self._leaks, *self._rivals)
-        }
-        # The periods of both days are evenly spaced, and the second day has the later half.
-        times = np.linspace(0, 2 * DAY_S, 2 * len(signatures), endpoint=False)
-        self._chances = onset_chances(times)[len(signatures) :]
+            families.append(demand_family(_in_periods(view, to_total_demand)))
+        if view.assumptions.matched_days:
+            # The periods of both days are evenly spaced, and the second day has the later half.
+            times = np.linspace(0, 2 * DAY_S, 2 * len(signatures), endpoint=False)
+            self._chances, self._share = onset_chances(times)[len(signatures) :], 1.0
+        else:
+            families = [_as_one_period(family) for family in families]
+            self._chances, self._share = np.ones(1), onset_chance(view.assumptions, days)
+        self._leaks, self._faults = families[:2]
+        self._rivals = [family for family in families[1:] if family.odds.any()]
+        self._energies = {one.kind: self._noise.step_energies(one.patterns) for one in families}
         sample = Sample(self._leaks, self._energies[Kind.LEAK], self._chances)
-        self.threshold = Threshold.drawn(self._noise, sample, false_alarm_rate)
+        self.threshold = Threshold.drawn(self._noise, sample, false_alarm_rate * self._share)
+
+    def margins(self, residuals: Floats) -> Floats:
+        """How far each record's log odds for a leak pass the threshold; -inf if a rival leads."""
+        weighted = self._noise.of_records(residuals)
+        evidence = self._evidence(self._leaks, weighted)
+        for rival in self._rivals:
+            evidence[self._evidence(rival, weighted) > evidence] = -np.inf
+        return evidence - self.threshold.evidence
 
     def raised(self, residuals: Floats) -> Mask:
         """The records in which a leak's evidence passes the threshold, and no rival has more."""
-        weighted = self._noise.of_records(residuals)
-        evidence = self._evidence(self._leaks, weighted)
-        is_raised = evidence > self.threshold.evidence
-        for rival in self._rivals:
-            if is_raised.any():
-                of_rival = self._evidence(rival, weighted[:, is_raised])
-                is_raised[is_raised] = of_rival <= evidence[is_raised]
-        return np.asarray(is_raised)
+        return self.margins(residuals) > 0
+
+    def passes(self, margins: Floats, false_alarm_rate: float) -> Mask:
+        """At another rate. Far out, the odds that noise reaches go as one over the rate."""
+        return margins > math.log(self._rate / false_alarm_rate)
+
+    def false_alarms(self, margins: Floats) -> float:
+        """The share of days with a false alarm, from the margins of leak-free trials.
+
+        In a town that runs on, far too few pass at one onset to be counted. So they are counted
+        at a lower bar, and scaled down as the threshold was scaled up.
+        """
+        if self._view.assumptions.matched_days:
+            return float(np.mean(margins > 0))
+        passing = self.passes(margins, _COUNTED_RATE / self._share)
+        return float(passing.mean() * self._rate / _COUNTED_RATE)
 
     def smallest_detectable(self) -> Floats:
         """For each leak, the m³/s at which it passes the threshold on about half of the days.
@@ -147,7 +194,7 @@ class TwoDayAlarm:
     def _free_whiteners(self) -> Floats:
         """For each onset, the matrix that makes the sensors' own step products independent."""
         units, whiteners = self._faults.patterns.astype(float), []
-        periods, sensors = units.shape[:2]
+        periods, _, sensors = units.shape
         for onset in range(periods):
             steps = units * (np.arange(periods) >= onset)[:, None, None]
             whitened = self._noise.days.whiten(steps.reshape(-1, sensors))
@@ -158,6 +205,11 @@ class TwoDayAlarm:
     def _excess(self, squares_left: Floats) -> Floats:
         """How many times the noise's variance each record shows beside its best explanation."""
         return excess_of(squares_left, len(self._view.sensors) - 1)
+
+
+def _as_one_period(family: Family) -> Family:
+    """Its events then show all day, and have no onset to be sought."""
+    return replace(family, patterns=family.patterns.reshape(1, -1, len(family.odds)))
 
 
 def _in_periods(view: SensorModel, table: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""What the records of installed instruments tell a design: their noise, and how leaks show."""
