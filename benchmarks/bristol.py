@@ -138,7 +138,7 @@ def promised(data: Path, week: int) -> float:
         assumptions=Assumptions(LEAK_LPS, size_spread=0),
         history=file,
         loggers=source / "loggers.csv",
-        reference_days=6,
+        within_days=1,
     )
     return study.placements[0].score.found_within_300m
 

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import STUDIES, change_text, mean_text, table
-from benchmarks.promise import daily_model
+from benchmarks.daily_designs import daily_model
 from diagnosability import Assumptions, load_network
 from diagnosability.model.assumptions import CONDITIONS
 from diagnosability.network.examples import find_example

@@ -9,8 +9,8 @@ import numpy as np
 
 import placement
 from benchmarks.common import table
+from benchmarks.daily_designs import SIZE_RANGE, Design, Setup, design
 from benchmarks.located_cases import WORKERS, Share, in_processes, loaded
-from benchmarks.promise import SIZE_RANGE, Design, Setup, design
 from benchmarks.simulated_readings import FIELD, Leak, simulate
 from diagnosability import Runtime
 from diagnosability.epanet.codes import NodeKind

@@ -32,6 +32,7 @@ from benchmarks.simulated_readings import metres_between
 from diagnosability.errors import InputError
 from diagnosability.network.examples import find_example
 from diagnosability.runtime.execution import Runtime
+from placement.options import FALSE_ALARM_RATE
 
 FOLDER_VARIABLE = "LEAKPLACE_TOWNS"
 SCORING_SEEDS = range(100)
@@ -47,6 +48,9 @@ class Setup:
     loggers: tuple[str, ...]
     leak_lps: float
     """The nominal leak."""
+    meters: tuple[str, ...] = ()
+    model: str | None = None
+    """Where it is not the setup's own key."""
 
 
 SETUPS = {
@@ -58,11 +62,25 @@ SETUPS = {
         ("J-182", "J-195", "J-222", "J-292", "J-377", "J-521", "J-8", "O-Pump-2"),
         5.0,
     ),
+    "L-Town-metered": Setup(
+        "L-Town with inlets and 2 meters",
+        ("n50", "n52", "n95", "n118", "n229", "n347", "n357", "n446"),
+        1.6,
+        meters=("p58", "p143", "p227", "p235", "p239", "PUMP_1"),
+        model="L-Town",
+    ),
+    "modena": Setup(
+        "Modena", ("11", "63", "72", "82", "135", "174", "207", "228", "255", "260"), 3.0
+    ),
+    "ky4": Setup(
+        "ky4", tuple(f"J-{n}" for n in (247, 278, 329, 372, 559, 584, 602, 647, 816, 847)), 3.0
+    ),
 }
-"""`place` chose the loggers and leaks of Net3 and ky6. Nothing is to be developed on ky6."""
+"""`place` chose all but the first two. Nothing is to be developed on ky6."""
 
 
 def model_file(name: str, data: Path | None) -> Path:
+    name = SETUPS[name].model or name
     example = find_example(name)
     return example[1] if example else data / "data" / "networks" / f"{name}.inp"
 
@@ -83,7 +101,8 @@ def write_record(name: str, seed: int, leaky: bool, folder: Path, data: Path | N
         size_lps=setup.leak_lps * random.uniform(*SIZE_RANGE),
         start_h=int(random.integers(24 * LEAK_FREE_DAYS[0], 24 * (LEAK_FREE_DAYS[1] + 1))),
     )
-    instruments, hours = Instruments(network, setup.loggers), leak.start_h + 24 * LEAK_DAYS
+    instruments = Instruments(network, setup.loggers, setup.meters)
+    hours = leak.start_h + 24 * LEAK_DAYS
     file.parent.mkdir(parents=True, exist_ok=True)
     if not file.with_name("loggers.csv").exists():
         instruments.table().to_csv(file.with_name("loggers.csv"))
@@ -113,6 +132,7 @@ class Row:
     """For how long the leak has run when the record ends; None for leak-free records."""
     states: bool = True
     """Whether the record has the columns of pumps' and valves' states."""
+    false_alarm_rate: float = FALSE_ALARM_RATE
 
 
 @dataclass(frozen=True)
@@ -164,7 +184,12 @@ def locate_record(row: Row, seed: int, folder: Path, data: Path | None = None) -
         started = time.perf_counter()
         try:
             result = placement.locate(
-                network, readings, loggers=loggers, unit="m", runtime=Runtime(jobs=1)
+                network,
+                readings,
+                loggers=loggers,
+                unit="m",
+                false_alarm_rate=row.false_alarm_rate,
+                runtime=Runtime(jobs=1),
             )
         except InputError as error:
             return Outcome(seed, truth, time.perf_counter() - started, refusal=str(error))

@@ -83,7 +83,7 @@ class Option:
     help: str
     default: Any = None
     flag: str | None = None
-    """Where it is not the option's name, with - for _."""
+    """The flag's word, where it is not the option's name."""
 
 
 class SiteOptions(TypedDict, total=False):
@@ -234,7 +234,7 @@ class TrialOptions(TypedDict, total=False):
             "NAME",
             f"One or several of {', '.join(LOCALIZERS)}. The first ranks the sets.",
             "bayes",
-            flag="--localizer",
+            flag="localizer",
         ),
     ]
     trials: Annotated[int, Option(WHOLE, "N", "Leaks to simulate.", TRIALS)]
@@ -294,7 +294,7 @@ class RunOptions(TypedDict, total=False):
 
 
 class WorthOptions(TypedDict, total=False):
-    """Is it worth it? (give all seven, and --costs)"""
+    """Is it worth it? (give all seven, and the loggers' price)"""
 
     water_price: Annotated[float | None, Option(NUMBER, "MONEY", "Of a m3 that is not lost.")]
     leaks_per_year: Annotated[
@@ -348,7 +348,7 @@ class OnlyEvaluateOptions(TypedDict, total=False):
         Option(SETS, "LINKS", "Meters: links, a file, inlets or none. Once, or once for each set."),
     ]
     names: Annotated[
-        str | Sequence[str] | None, Option(NAMES, "NAME", "One for each set.", flag="--name")
+        str | Sequence[str] | None, Option(NAMES, "NAME", "One for each set.", flag="name")
     ]
     installed: Annotated[
         "Ids | None", Option(IDS, "IDS", "The sets' loggers that are in place, and so free.")

@@ -74,3 +74,7 @@ def plain_signatures(network, leak):
     """Sites × leaks."""
     base = plain_heads(network)
     return np.column_stack([base - plain_heads(network, j, leak) for j in range(len(base))])
+
+
+MATCHED = {"matched_days": True, "within_days": 1, "reference_days": 1}
+"""The fields of `Assumptions` for one day that leaks from midnight, beside its leak-free twin."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import promise
+from benchmarks.daily_designs import daily_model
 from benchmarks.simulated_readings import EXACT, FIELD, Leak, shut_pipes, simulate
 from diagnosability import load_network
 
@@ -83,23 +83,6 @@ def test_scaling_leaves_what_is_no_deviation():
 
 
 def test_a_pump_on_a_timer_runs_on_the_second_day_too(tmp_path):
-    network = load_network(promise.daily_model("Net3", tmp_path, None))
+    network = load_network(daily_model("Net3", tmp_path, None))
     running = simulate(network, EXACT, [], hours=48, links=["10"]).flows["10"] > 0
     assert running.tolist() == [1 <= hour % 24 < 15 for hour in range(48)]
-
-
-@pytest.mark.parametrize("separate_runs", [False, True])
-def test_cases_depend_only_on_their_seed_and_number(tmp_path, separate_runs):
-    plan = promise.Design(promise.daily_model("Net1", tmp_path, None), tuple(NODES), 10.0)
-    options = {"reference_days": 3, "separate_runs": separate_runs, "workers": 1}
-    few, more = (
-        promise.make_cases(plan, tmp_path / str(count), leaks=count, leak_free=count, **options)
-        for count in (1, 2)
-    )
-    assert [one.readings.read_text() for one in few] == [
-        one.readings.read_text() for one in more[::2]
-    ]
-    assert len({one.reference.read_text() for one in more}) == 4
-    reference, readings = pd.read_csv(few[0].reference), pd.read_csv(few[0].readings)
-    assert (len(reference), len(readings)) == (72, 24)
-    assert (reference["2"][0] == readings["2"][0]) == separate_runs

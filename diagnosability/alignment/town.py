@@ -84,7 +84,10 @@ class Town:
 
     def carried_to(self, record: Record) -> "Town":
         """The same town beside another record. A new row gets the fit of those nearest in time."""
-        by_row = partial(np.interp, record.times, self.record.times)
+
+        def by_row(values: Floats) -> Floats:
+            return np.interp(record.times, self.record.times, values)
+
         leaks = [(junction, by_row(flows)) for junction, flows in self.fit.leaks]
         fit = replace(self.fit, totals=by_row(self.fit.totals), leaks=leaks)
         return replace(self, record=record, fit=fit)

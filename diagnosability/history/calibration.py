@@ -38,10 +38,10 @@ def first_guess(given: Assumptions) -> Assumptions:
 
 
 def fitted_noise(town: Town, given: Assumptions) -> dict[str, float]:
-    """By field of `Assumptions`, with all passing noise put down to the sources that it has."""
+    """By field of `Assumptions`. The engine learns further sources, which have none."""
     start = first_guess(given)
     question = question_of(town.plan, start, *possible_leaks(town.plan), rate=0.01)
-    found, fitted = explain(town, replace(question, keeps_to_assumed=True)), {}
+    found, fitted = explain(town, question), {}
     for name in left_to_conditions(given):
         if (strengths := found.learned.strengths.get(_SOURCE_OF.get(name, name))) is not None:
             value = deviation(start, name) * np.sqrt(strengths.mean())
@@ -64,8 +64,8 @@ def carrying_factor(
 ) -> float:
     """The factor on the fitted noise at which the median of these leaks shows with this signal.
 
-    The engine learns more of a town's noise than the assumed sources can express, such as the ways
-    in which its instruments move together. The factor carries that over to sites without a record.
+    A town has noise that the assumed sources cannot express, such as the ways in which its
+    instruments move together. The factor carries its effect over to sites without a record.
     """
     laws, channels = town.plan.laws, town.record.channels
     hours = np.arange(given.snapshots) * len(town.plan.hours) // given.snapshots

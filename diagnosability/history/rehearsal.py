@@ -157,7 +157,7 @@ def _placed(posterior: Floats, sites: LeakSites, leaks: TrueLeaks, lengths: Floa
     own = groups[np.searchsorted(sites.junctions, leaks.nearest)]
     return [
         (to_ends + leaks.to_ends).min(axis=1),
-        answers == leaks.nearest,
-        area[np.arange(len(own)), own],
+        (answers == leaks.nearest).astype(float),
+        area[np.arange(len(own)), own].astype(float),
         area @ np.bincount(groups, lengths),
     ]

@@ -32,8 +32,6 @@ class Question:
     """The prior chance of a leak at each junction."""
     sizes: Prior
     false_alarm_rate: float
-    keeps_to_assumed: bool = False
-    """If so, all passing noise is put down to the sources that `Assumptions` has."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +133,7 @@ def one_round(
     """The noise is learned beside the likeliest events, lest it swallow them."""
     assumptions, known = question.assumptions, start or Start()
     periods = tabulate(solved, assumptions.leak_exponent, _marks(known.weighty))
-    noise = RecordNoise(periods, sources_of(periods, assumptions, question.keeps_to_assumed))
+    noise = RecordNoise(periods, sources_of(periods, assumptions))
     families = families_of(periods, question.weights, question.sizes)
     learned = _learn(noise, families, Learned(known.strengths), known.weighty, learning_steps)
     if start is None:

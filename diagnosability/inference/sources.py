@@ -65,8 +65,7 @@ def deviation(assumptions: Assumptions, name: str) -> float:
     return max(float(getattr(assumptions, name)), _SEED_SHARE * usual)
 
 
-def sources_of(periods: Periods, assumptions: Assumptions, plain: bool = False) -> list[Source]:
-    """If `plain`, nothing that passes is taken to exist but what the assumptions name."""
+def sources_of(periods: Periods, assumptions: Assumptions) -> list[Source]:
     values = periods.shown.size
     noise = reading_noise(periods.town, assumptions, periods.shown) * periods.is_read
     changes = _hourly_changes(periods)
@@ -80,8 +79,6 @@ def sources_of(periods: Periods, assumptions: Assumptions, plain: bool = False) 
         *_of_instruments(periods, assumptions, own),
         *_of_routine(periods, total, own, *_together(periods, changes)),
     ]
-    if plain:
-        sources = [source for source in sources if source.is_assumed or source.lasts == ALWAYS]
     return [source for source in sources if source.loadings.any()]
 
 

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_origin
+from typing import Annotated, Any, cast, get_origin
 
 import typer
 
@@ -49,14 +49,13 @@ def declared(group: type, *only: str) -> Command:
 
 def _flag(name: str, one: Option) -> inspect.Parameter:
     assert one.kind
-    flag = one.flag or "--" + name.replace("_", "-")
+    flag = "--" + (one.flag or name.replace("_", "-"))
     if one.default is True:
         flag += f"/--no-{name}"
     is_list = get_origin(one.kind.typed) is list
     text = f"{one.help} Repeat for several." if is_list and one.kind is not SETS else one.help
-    annotation = Annotated[
-        one.kind.typed | None, option(text, one.metavar, flag, panel=heading_of(one))
-    ]
+    parts = (one.kind.typed | None, option(text, one.metavar, flag, panel=heading_of(one)))
+    annotation = cast(Any, Annotated)[parts]
     default = None if is_list else one.default
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation

@@ -47,7 +47,8 @@ class Drawing:
         points = self.points(ids, is_meter)
         if self.layout.unit_m is None:
             return points
-        return self._sites.with_own_points(points / shape, ids, is_meter=is_meter) * shape
+        own = self._sites.with_own_points(points / shape, ids, is_meter=is_meter)
+        return np.asarray(own * shape)
 
     def sources(self) -> Marks:
         count = self.network.junction_count

@@ -181,7 +181,7 @@ def _logger_sites(
     inputs, network = workspace.inputs, workspace.network
     named = inputs.listed(options["candidates"], "candidates")
     # The prices come next, since the other lists may call their sites by name.
-    prices = np.ones(network.junction_count)
+    prices: Floats = np.ones(network.junction_count)
     if options["costs"] is not None:
         prices = inputs.logger_prices(options["costs"])
     lists = {

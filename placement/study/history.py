@@ -151,7 +151,9 @@ def _studied(inputs: Inputs, readings: "Readings", asked: Asked) -> History:
     sites, trials = leak_sites(network, junctions, chances, runtime), asked.plan
     sizes = (town.leak_size, given.size_spread)
     leaks = draw_leaks(network, sites, sizes, trials.count, asked.seed, trials.along_pipes)
-    question = question_of(plan, given, junctions, chances, trials.false_alarm_rate)
+    # Nobody tells the engine the size of a real leak.
+    unsized = replace(given, leak_size_lps=None)
+    question = question_of(plan, unsized, junctions, chances, trials.false_alarm_rate)
     done = rehearse(town, question, sites, leaks, within_days)
     verdict = verdict_of(done.attempts, done.raised, trials.radius_m, within_days)
     then = replace(given, within_days=within_days, reference_days=len(days) - within_days)

@@ -8,7 +8,7 @@ from diagnosability import Assumptions, InputError
 from placement import load_result, run
 from placement.study.running import configure
 from tests.commands import leakplace
-from tests.models import looped
+from tests.models import MATCHED, looped
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 TUTORIAL = (CONFIGS.parent / "docs" / "tutorial.md").read_text("utf-8")
@@ -76,6 +76,7 @@ def test_the_format_sets_the_conditions_unless_they_are_stated(version, text, co
         total_demand_wander=wander[0],
         neighbourhood_demand_wander=wander[1],
         sensor_wander_m=wander[2],
+        **(MATCHED if version < 3 else {}),
     )
 
 

@@ -8,14 +8,14 @@ from diagnosability.evaluation.alarm import TrialAlarm
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.model import sensor_model
 from diagnosability.model.leak_model import build_leak_model
-from tests.models import LINE
+from tests.models import LINE, MATCHED
 
 SENSORS = np.array([2, 30, 55, 80])
 
 
 @pytest.fixture(scope="module")
-def model(leak_model):
-    return leak_model("Net3")
+def model(example):
+    return build_leak_model(example("Net3"), Assumptions(**MATCHED))
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 import pytest
 
 from diagnosability import HydraulicError, check
+from diagnosability.hydraulics.health import unlike_days
 from placement import place
 from tests.models import LINE, looped
 
@@ -58,7 +59,7 @@ def test_without_hydraulics_only_the_structure_is_studied(from_text, text, cause
 @pytest.mark.parametrize(("second_day", "is_warned"), [(1.02, False), (1.3, True)])
 def test_a_model_whose_days_differ_earns_a_warning(second_day, is_warned, from_text):
     days = f"[PATTERNS]\n1 1 {second_day}\n[TIMES]\nDURATION 48\nPATTERN TIMESTEP 24:00\n"
-    warnings = check(from_text(LINE + days)).warnings
+    warnings = unlike_days(from_text(LINE + days))
     assert any("differ by 30% between its first day" in one for one in warnings) == is_warned
 
 

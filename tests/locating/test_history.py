@@ -110,7 +110,8 @@ def test_a_design_is_fitted_to_a_history_and_its_configuration_repeats_it(grid, 
     saved = load_result(tmp_path / "out")
     fitted = saved.assumptions
     assert fitted.sensor_noise_m == pytest.approx(0.2, rel=0.1) and fitted.sensor_drift_m == 0.005
-    assert 0.01 < fitted.total_demand_noise < 0.035  # Truly 0.02, and assumed 0.04.
+    learned = {one.name: one.fitted for one in saved.calibration.sources}
+    assert 0.01 < learned["total_demand_noise"] < 0.035  # Truly 0.02, and assumed 0.04.
     assert (saved.calibration.days, saved.calibration.sensors) == (21, tuple(SENSORS))
     again = run(tmp_path / "out" / "config.toml")
     assert json.dumps(again.to_dict()["placements"]) == json.dumps(saved.to_dict()["placements"])
@@ -121,9 +122,10 @@ def test_a_wandering_reservoir_is_fitted(grid, record):
     for _ in range(FORTNIGHT - 1):
         level.append(0.9 * level[-1] + random.normal(0, 0.3 * np.sqrt(1 - 0.81)))
     history = record[:FORTNIGHT].add(level, axis=0)
-    fitted = evaluate(grid, SENSORS, history=history, trials=4).assumptions
-    assert fitted.source_head_noise_m == pytest.approx(0.3, rel=0.25)
-    assert fitted.sensor_noise_m == pytest.approx(0.02, rel=0.2)
+    sources = evaluate(grid, SENSORS, history=history, trials=4).calibration.sources
+    fitted = {one.name: one.fitted for one in sources}
+    assert fitted["source_head_noise_m"] == pytest.approx(0.3, rel=0.25)
+    assert fitted["sensor_noise_m"] == pytest.approx(0.02, rel=0.2)
 
 
 def test_a_longer_reference_finds_more_and_keeps_the_false_alarms(grid):
@@ -133,4 +135,4 @@ def test_a_longer_reference_finds_more_and_keeps_the_false_alarms(grid):
         for days in (1, 14)
     )
     assert many.detection.rate > 1.5 * one.detection.rate
-    assert many.detection.observed_false_alarm_rate == pytest.approx(0.05, abs=0.03)
+    assert many.detection.observed_false_alarm_rate == pytest.approx(4 / 365, rel=0.6)

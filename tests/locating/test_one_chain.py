@@ -19,6 +19,7 @@ from diagnosability.limits import NEAR_M
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.model.leak_model import build_leak_model
 from placement import evaluate, locate
+from tests.models import MATCHED
 
 TRIALS = 20
 FALSE_ALARM_RATE = 0.05
@@ -45,7 +46,7 @@ def test_the_alarm_and_the_answer_are_mostly_the_evaluations(
     grid, example, tmp_path, name, loggers, size_lps, snapshots
 ):
     network = grid if name == "grid" else example(name)
-    assumptions = Assumptions(size_lps, snapshots=snapshots)
+    assumptions = Assumptions(size_lps, snapshots=snapshots, **MATCHED)
     options = {"assumptions": assumptions, "false_alarm_rate": FALSE_ALARM_RATE}
     (promise,) = evaluate(network, loggers, trials=TRIALS, seed=0, **options).placements
     model, sensors = build_leak_model(network, assumptions), network.junctions(loggers)

@@ -7,10 +7,10 @@ from scipy.signal import lfilter
 from diagnosability import Assumptions, InputError
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.model.assumptions import WANDERING
+from diagnosability.model.equivalent_day import equivalent_day
 from diagnosability.model.leak_model import build_leak_model
-from diagnosability.model.noise import with_wander_as_daily_noise
 from diagnosability.model.simulated_days import SimulatedDays
-from tests.models import LINE, looped
+from tests.models import LINE, MATCHED, looped
 
 
 def test_the_covariance_of_a_line_is_the_one_worked_by_hand(from_text):
@@ -148,7 +148,7 @@ def test_what_wanders_disturbs_a_study_as_it_does_a_series_of_days(from_text, na
 
 def test_wander_adds_in_quadrature_and_scales_with_the_noise():
     """Between two days that follow each other, a tenth of the variance of the wander is new."""
-    daily = with_wander_as_daily_noise(Assumptions().with_noise_times(2))
+    daily = equivalent_day(Assumptions(**MATCHED).with_noise_times(2))
     assert daily.total_demand_noise**2 == pytest.approx(0.08**2 + 0.12**2 / 10)
     assert daily.neighbourhood_demand_noise**2 == pytest.approx(0.04**2 + 0.06**2 / 10)
     assert daily.sensor_drift_m**2 == pytest.approx(0.02**2 + 2 * 0.03**2 / 10)

@@ -49,7 +49,8 @@ def test_tables_and_figures_hold_the_results_numbers():
     curve = tradeoff("Hanoi", 3, nested=True, target_distance=5000, trials=20)
     misses = [point.score.mean_distance_m for point in curve.points]
     assert curve.tables()["placements"]["mean_distance_m"].tolist() == pytest.approx(misses)
-    assert list(curve.figures()["tradeoff"].axes[0].lines[0].get_ydata()) == misses
+    found = [100 * point.score.found_within_radius for point in curve.points]
+    assert list(curve.figures()["tradeoff"].axes[0].lines[0].get_ydata()) == found
     assert curve.tables()["sensors"]["sensor"].tolist() == [curve.purchase_order[0]]
 
 

@@ -10,10 +10,12 @@ from diagnosability.model.assumptions import PRESETS
 from placement import evaluate, load_result
 from placement.report.sections import report_of
 from placement.report.sections.conditions import assumptions_text
+from placement.report.subject import Targets
 from placement.study import sentences
+from tests.models import MATCHED
 
 STORED = Path(__file__).parents[1] / "data" / "format_1"
-FIELD = Assumptions(leak_size_lps=1.6)
+FIELD = Assumptions(leak_size_lps=1.6, **MATCHED)
 PLAIN = sentences.Wording()
 
 
@@ -30,12 +32,12 @@ def study():
 
 def test_every_headline_gives_the_share_found_before_the_miss(study):
     best, more = study.best, finding(study.best, 0.52)
-    curve = sentences.tradeoff_advice([best, more], 0, None, None, PLAIN, FIELD)
+    curve = sentences.tradeoff_advice([best, more], 0, Targets(None, None), None, PLAIN, FIELD)
     for headline in (
         sentences.recommendation(best, [], None, ((), ()), PLAIN, FIELD),
         sentences.comparison([best], FIELD),
         sentences.comparison([best, more], FIELD),
-        sentences.tradeoff_advice([best, more], 1, 500, 0, PLAIN, FIELD),
+        sentences.tradeoff_advice([best, more], 1, Targets(500, None), 0, PLAIN, FIELD),
         curve,
     ):
         lead = "under field conditions, 38% of leaks of about 1.6 L/s are found within 150 m"

@@ -37,7 +37,7 @@ def test_numpy_numbers_give_the_same_result_as_plain_ones():
     ("arguments", "message"),
     [
         ({"sensors": "3"}, "sensors must be a whole number"),
-        ({"assumptions": {"snapshots": 2}}, "assumptions must be made by Assumptions"),
+        ({"assumptions": "field"}, "assumptions must be"),
         ({"costs": [1000]}, "`costs` must be a file, or a dictionary"),
         ({"costs": pd.DataFrame({"id": ["10"], "cost": [1]})}, "not DataFrame"),
         ({"fixed": 10}, "`fixed` must be IDs"),

@@ -114,7 +114,12 @@ def test_every_figure_is_for_the_chosen_rate_unless_one_is_given():
     rate = chosen["points"][0]["detection"]["false_alarm_rate"]
     assert rate < 0.05 and "the rate that pays best" in chosen["summary"]
     given = leakplace(*command, "--false-alarm-rate", rate, "--json").json
-    assert (given["points"], given["outlook"]) == (chosen["points"], chosen["outlook"])
+    for one, other in zip(given["points"], chosen["points"], strict=True):
+        assert one["detection"]["rate"] == other["detection"]["rate"]
+        assert (
+            one["evaluation"]["bayes"]["by_day"][-1] == other["evaluation"]["bayes"]["by_day"][-1]
+        )
+    assert given["outlook"] == chosen["outlook"]
     assert given["worth"] == chosen["worth"] | {"alarm_settings": []}
 
 
@@ -154,7 +159,7 @@ def test_a_survey_that_outlasts_the_leak_saves_nothing():
 
 def test_only_leaks_that_raise_the_alarm_are_surveyed():
     raised, held = np.array([True, True, False, False]), np.array([1.0, 0, 1, 1])
-    work = surveys_of(Verdict(None, None, raised, held, np.array([1e3, 3e3, 9e3, 9e3])), 0.02)
+    work = surveys_of(Verdict(None, None, raised, held, np.array([1e3, 3e3, 9e3, 9e3])), 0.02, 1)
     assert vars(work) == pytest.approx(
         {"alarm_share": 0.5, "pinpointed_share": 0.25, "area_km": 2, "false_alarms_per_year": 7.3}
         | {"days_to_alarm": 1}

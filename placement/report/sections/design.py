@@ -215,7 +215,7 @@ def _figures(result: SensorResult) -> tuple[tuple[str, str], ...]:
     if isinstance(result, Tradeoff) and result.worth:
         found += worth.figures(result)
     elif (detection := chosen.detection) and detection.median_hours is not None:
-        words = f"until half of the leaks raise the alarm, with {false_alarms(detection)}"
+        words = f"until half raise the alarm; {false_alarms(detection)}"
         found.append((waiting(detection.median_hours), words))
     elif detection:
         found.append((f"{detection.rate:.0%}", f"of leaks raise the alarm within {allowed}"))

@@ -93,8 +93,8 @@ def _basis(result: Benchmark) -> str:
         f"Assumed: {settings['assumptions']['conditions']} conditions; {settings['trials']:,} "
         f"simulated leaks for each network{f' and each of {seeds} seeds' * (seeds > 1)}. "
         f"A leak is found when the alarm goes off and the answer lies within "
-        f"{settings['radius']:,g} m, {period(settings['assumptions']['within_days'])} after it began. "
-        "± gives 95% intervals for the sensors that were chosen, and "
+        f"{settings['radius']:,g} m, {period(settings['assumptions']['within_days'])} after it "
+        "began. ± gives 95% intervals for the sensors that were chosen, and "
         "differences are paired leak by leak."
         + " 'Over seeds' also allows for the luck of the search; it is wide when seeds are few."
         * any(_seeds_reach(one.versus_first_method) for one in result.comparisons)

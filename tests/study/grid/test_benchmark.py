@@ -251,7 +251,7 @@ def test_the_command_saves_a_grid_that_opens_and_repeats(towns, tmp_path):
     paths[0].write_text(paths[0].read_text().replace("R 60", "R 61"))
     again = leakplace("run", out / "config.toml")
     assert ("=town has changed" in again.err, "Net1 has changed" in again.err) == (True, False)
-    assert "Against kmedoids" in again.out
+    assert "Against" in again.out and "kmedoids," in again.out
 
 
 @pytest.mark.parametrize(
