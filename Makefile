@@ -8,7 +8,10 @@ CHECK_BRANCHES := import json, sys; totals = json.load(sys.stdin)['totals']; \
 	share = totals['covered_branches'] / totals['num_branches']; \
 	print(f'{share:.1%} of branches'); sys.exit(share < 0.9)
 
-.PHONY: demo watch-demo test coverage oldest lint benchmarks
+.PHONY: app demo watch-demo test coverage oldest lint benchmarks
+
+app: .venv/installed
+	$(BIN)/leakplace app
 
 demo: .venv/installed
 	$(BIN)/leakplace place L-Town -m 8 --out study
@@ -32,6 +35,7 @@ oldest: .venv/installed-dev
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/oxlint --deny-warnings placement
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 

@@ -17,38 +17,52 @@ WANDERING = ("total_demand_wander", "neighbourhood_demand_wander", "sensor_wande
 
 
 class Preset(NamedTuple):
-    """A value under each of the conditions, the most that is accepted, and its unit."""
+    """One assumed value. The help, the reports and the app all word it from this."""
 
+    heading: str
+    label: str
     field: float
     lab: float
+    """Those two are its values under each of the conditions."""
     most: float
     unit: str = ""
     """Empty for a share."""
 
+    def text(self, value: float) -> str:
+        """Such as '10%', '0.02 m' or '0.7'."""
+        if not self.unit:
+            return f"{100 * value:.3g}%"
+        return f"{value:g}" if self.unit.startswith("as a") else f"{value:g} {self.unit}"
 
+
+_LEAKS, METERS = "Leaks", "Flow meters"
+_ERRORS, _DEMAND, _HEADS = "Model errors", "Demand noise", "Wandering heads"
+_LOGGERS, _WEEKS = "Pressure loggers", "Wander over weeks"
 PRESETS = {
-    "size_spread": Preset(0.5, 0.5, 0.95),
-    "leak_exponent": Preset(0.5, 0.0, 2.5, "as a power"),
-    "roughness_error": Preset(0.10, 0.05, 0.5),
-    "diameter_error": Preset(0.03, 0.0, 0.2),
-    "demand_share_error": Preset(0.20, 0.0, 1),
-    "shut_pipe_share": Preset(0.003, 0.0, 0.1),
-    "total_demand_noise": Preset(0.04, 0.0, 1),
-    "neighbourhood_demand_noise": Preset(0.02, 0.0, 1),
-    "hourly_demand_noise": Preset(0.03, 0.0, 1),
-    "demand_noise": Preset(0.20, 0.10, 1),
-    "demand_correlation": Preset(0.7, 0.0, 1, "as a correlation"),
-    "source_head_noise_m": Preset(0.0, 0.0, 100, "m"),
-    "valve_head_noise_m": Preset(0.0, 0.0, 100, "m"),
-    "sensor_noise_m": Preset(0.02, 0.02, 100, "m"),
-    "sensor_resolution_m": Preset(0.0, 0.0, 100, "m"),
-    "sensor_drift_m": Preset(0.01, 0.0, 100, "m"),
-    "flow_noise": Preset(0.01, 0.01, 1),
-    "flow_noise_lps": Preset(0.05, 0.05, 1_000, "L/s"),
-    "flow_drift": Preset(0.003, 0.0, 1),
-    "total_demand_wander": Preset(0.06, 0.0, 1),
-    "neighbourhood_demand_wander": Preset(0.03, 0.0, 1),
-    "sensor_wander_m": Preset(0.015, 0.0, 100, "m"),
+    "size_spread": Preset(_LEAKS, "spread of their sizes", 0.5, 0.5, 0.95),
+    "leak_exponent": Preset(_LEAKS, "pressure exponent", 0.5, 0.0, 2.5, "as a power"),
+    "roughness_error": Preset(_ERRORS, "roughness", 0.10, 0.05, 0.5),
+    "diameter_error": Preset(_ERRORS, "diameters", 0.03, 0.0, 0.2),
+    "demand_share_error": Preset(_ERRORS, "shares of demand", 0.20, 0.0, 1),
+    "shut_pipe_share": Preset(_ERRORS, "minor pipes shut unknowingly", 0.003, 0.0, 0.1),
+    "total_demand_noise": Preset(_DEMAND, "a day's total", 0.04, 0.0, 1),
+    "neighbourhood_demand_noise": Preset(_DEMAND, "a day in a neighbourhood", 0.02, 0.0, 1),
+    "hourly_demand_noise": Preset(_DEMAND, "an hour's total", 0.03, 0.0, 1),
+    "demand_noise": Preset(_DEMAND, "junctions", 0.20, 0.10, 1),
+    "demand_correlation": Preset(
+        _DEMAND, "junctions' correlation from hour to hour", 0.7, 0.0, 1, "as a correlation"
+    ),
+    "source_head_noise_m": Preset(_HEADS, "reservoirs", 0.0, 0.0, 100, "m"),
+    "valve_head_noise_m": Preset(_HEADS, "pressure valves", 0.0, 0.0, 100, "m"),
+    "sensor_noise_m": Preset(_LOGGERS, "noise", 0.02, 0.02, 100, "m"),
+    "sensor_resolution_m": Preset(_LOGGERS, "resolution", 0.0, 0.0, 100, "m"),
+    "sensor_drift_m": Preset(_LOGGERS, "drift between days", 0.01, 0.0, 100, "m"),
+    "flow_noise": Preset(METERS, "noise", 0.01, 0.01, 1),
+    "flow_noise_lps": Preset(METERS, "further noise", 0.05, 0.05, 1_000, "L/s"),
+    "flow_drift": Preset(METERS, "drift between days", 0.003, 0.0, 1),
+    "total_demand_wander": Preset(_WEEKS, "total demand", 0.06, 0.0, 1),
+    "neighbourhood_demand_wander": Preset(_WEEKS, "neighbourhoods", 0.03, 0.0, 1),
+    "sensor_wander_m": Preset(_WEEKS, "loggers' zeros", 0.015, 0.0, 100, "m"),
 }
 _DAY_TO_DAY = [
     name

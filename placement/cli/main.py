@@ -217,6 +217,20 @@ def run(
     studies.run_config(config, options)
 
 
+@app.command("app", cls=Strict)
+def open_app(
+    source: Annotated[
+        Text, typer.Argument(metavar="[NETWORK or STUDY]", help="A model, or a saved study.")
+    ] = None,
+    port: Annotated[int, option("Default: any that is free.", "N")] = 0,
+    browser: Annotated[bool, option("Open the page in your browser.")] = True,
+) -> None:
+    """Design on a map, in your browser. It reads and saves only under the current folder."""
+    from placement.app.server import serve
+
+    serve(source, port, open_browser=browser)
+
+
 def _study(command: str, **options: Any) -> None:
     from placement.cli import studies
 

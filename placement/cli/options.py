@@ -62,30 +62,6 @@ def _flag(name: str, one: Option) -> inspect.Parameter:
     )
 
 
-_MEANINGS = {
-    "size_spread": "Leaks are within this share of nominal",
-    "leak_exponent": "A leak grows with pressure to this power",
-    "roughness_error": "Of each pipe's roughness",
-    "diameter_error": "Of each pipe's diameter",
-    "demand_share_error": "Of each junction's share of demand",
-    "shut_pipe_share": "Minor looped pipes shut, unknown to the model",
-    "total_demand_noise": "Of a whole day's demand",
-    "neighbourhood_demand_noise": "Of a day's demand in each of ten neighbourhoods",
-    "hourly_demand_noise": "Of each hour's total demand",
-    "demand_noise": "Of each junction's demand",
-    "demand_correlation": "Of that noise from hour to hour",
-    "source_head_noise_m": "Of each reservoir's head, over hours",
-    "valve_head_noise_m": "Of the head that each pressure valve holds",
-    "sensor_noise_m": "Of each pressure reading",
-    "sensor_resolution_m": "Step of the pressure readings",
-    "sensor_drift_m": "Of a pressure logger between two days",
-    "flow_noise": "Of each flow reading",
-    "flow_noise_lps": "Its further noise, whatever the flow",
-    "flow_drift": "Of a flow meter between two days",
-    "total_demand_wander": "Of the total demand, over weeks",
-    "neighbourhood_demand_wander": "Of each neighbourhood's demand, over weeks",
-    "sensor_wander_m": "Of a pressure logger's zero, over weeks",
-}
 _METAVARS = {"": "SHARE", "m": "METRES", "L/s": "L/S"}
 
 
@@ -115,7 +91,7 @@ def presets() -> None:
 
 def _preset_option(name: str, preset: Preset) -> inspect.Parameter:
     stem = "flow_noise_floor" if name == "flow_noise_lps" else name.removesuffix("_m")
-    text = f"{_MEANINGS[name]}. Default: field {preset.field:g}, lab {preset.lab:g}."
+    text = f"{preset.heading}: {preset.label}. Default: field {preset.field:g}, lab {preset.lab:g}."
     flag, metavar = "--" + stem.replace("_", "-"), _METAVARS.get(preset.unit, "NUMBER")
     annotation = Annotated[Number, option(text, metavar, flag, panel=_ASSUMED)]
     return inspect.Parameter(

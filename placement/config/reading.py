@@ -48,7 +48,7 @@ _ASSUMED_BY_FORMAT: dict[int, dict[str, Any]] = {
 TABLE_KEYS = ("readings", "reference", "flows", "demands", "history", "loggers", "events", "state")
 _SET_KEYS = ("sensors", "flow_sensors")
 _WORDS = ("demand", "equal", "length", "auto", "tags")
-_TABLE_SUFFIXES = (
+TABLE_SUFFIXES = (
     ".csv",
     ".txt",
     ".xlsx",
@@ -236,6 +236,6 @@ def _resolved(key: str, value: Any, folder: Path) -> Any:
     if key == "sensors" and os.path.isfile(path / RESULT_FILE):  # noqa: PTH113
         return path
     if key in _LIST_KEYS:
-        return path if exists or path.suffix.lower() in _TABLE_SUFFIXES else value
+        return path if exists or path.suffix.lower() in TABLE_SUFFIXES else value
     is_values = key in _VALUE_KEYS and value.casefold() not in _WORDS and not is_number(value)
     return path if is_values or key in (*TABLE_KEYS, "out") else value

@@ -19,6 +19,13 @@ from placement.results import RESULT_FILE, AnyResult, LeakSearch
 
 
 def save_study(result: AnyResult, network: Network, folder: Path, crs: str | None) -> list[Path]:
+    return write_files(folder, study_files(result, network, folder, crs))
+
+
+def study_files(
+    result: AnyResult, network: Network, folder: Path, crs: str | None
+) -> dict[str, bytes]:
+    """By name. The configuration's paths lead from `folder`."""
     places, frames = Places(network, crs or None), tables(result, network)
     shapes = layers(places, frames)  # First, since it refuses a system that does not fit.
     scene = main_map(result, network, places.crs)
@@ -38,4 +45,4 @@ def save_study(result: AnyResult, network: Network, folder: Path, crs: str | Non
         files[GPX_FILE] = route
     if isinstance(result, LeakSearch) and (log := log_bytes(result.leaks)):
         files[LOG_FILE] = log
-    return write_files(folder, files)
+    return files

@@ -42,7 +42,7 @@ def main_map(result: AnyResult, network: Network, crs: str | None) -> Map:
         return _of_leaks(drawing, result, running_leaks(result))
     if not has_plan(result):
         return drawing.map([drawing.pipes()], [drawing.sources(), *_instruments(drawing, result)])
-    return _of_misses(drawing, result) if result.outlook else _of_structure(drawing, result)
+    return map_of_misses(drawing, result) if result.outlook else _of_structure(drawing, result)
 
 
 def further_maps(result: AnyResult, main: Map) -> dict[str, Map]:
@@ -128,7 +128,7 @@ def _undetectable(drawing: Drawing, result: SensorResult) -> Marks:
     return Marks("No instrument sees a leak", points, ids, "cross", radius, INK, "none", False)
 
 
-def _of_misses(drawing: Drawing, result: SensorResult) -> Map:
+def map_of_misses(drawing: Drawing, result: SensorResult) -> Map:
     assert result.outlook
     network, width = drawing.network, drawing.width
     known, misses = network.junctions(result.outlook.junctions), result.outlook.expected_miss_m

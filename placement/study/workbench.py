@@ -20,6 +20,7 @@ from placement.study.memo import Memo
 from placement.study.placing import place_sensors
 from placement.study.setup import read_inputs
 from placement.study.trading_off import trade_off
+from placement.study.trying import TriedLeak, try_leak
 
 # A workbench may spend a gigabyte on trials that serve any set, since it will be asked of many.
 _MOST_STORED = 5 * MOST_STORED
@@ -81,6 +82,14 @@ class Workbench:
         """Place sensors for every count, or for twelve budgets."""
         given = completed(TradeoffOptions, self._own_beside(options, max_sensors), options)
         return trade_off(self.network, max_sensors, given, self._memo)
+
+    @single_threaded_blas()
+    @checked
+    @taking(EvaluateOptions, documented=False)
+    def try_leak(self, pipe: str, sensors: Sets, **options: Unpack[EvaluateOptions]) -> TriedLeak:
+        """Estimate where these sensors would send a crew for a leak on this pipe."""
+        given = completed(EvaluateOptions, self._own_beside(options), options)
+        return try_leak(self.network, pipe, sensors, given, self._memo)
 
     def _own_beside(self, options: Mapping[str, Any], count: int | None = None) -> dict[str, Any]:
         """Its own options, less those that a question's own contradict."""

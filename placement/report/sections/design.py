@@ -75,10 +75,10 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
         headline=_headline(result),
         orders=_orders(result),
         reason=_reason(result),
-        figures=() if several else _figures(result),
+        figures=() if several else key_figures(result),
         opening=present(*opening),
         caption=_caption(result),
-        basis=_basis(result),
+        basis=basis_of(result),
         signatures=("Prepared by", "Approved by", "Date"),
         body=present(*body, sheets(result, places)),
         appendix=present(*appendix(result)),
@@ -97,7 +97,7 @@ def _advice_to_buy_nothing(result: Tradeoff) -> Report:
         figures=worth.figures(result),
         opening=present(constraints(result.settings)),
         picture=accounts.picture,
-        basis=_basis(result),
+        basis=basis_of(result),
         body=(
             replace(accounts, picture=""),
             *grounds,
@@ -184,7 +184,7 @@ def _contest(result: Evaluation) -> str:
     return f"Of {len(result.placements)} sets, {best} {does}"
 
 
-def _figures(result: SensorResult) -> tuple[tuple[str, str], ...]:
+def key_figures(result: SensorResult) -> tuple[tuple[str, str], ...]:
     chosen, found = shown_placement(result), []
     allowed = period(result.assumptions.within_days)
     if result.priced and not nothing_pays(result):
@@ -232,7 +232,7 @@ def _caption(result: SensorResult) -> str:
     )
 
 
-def _basis(result: SensorResult) -> str:
+def basis_of(result: SensorResult) -> str:
     assumed, detection = result.assumptions, shown_placement(result).detection
     if assumed.leak_size_lps is None:
         return (

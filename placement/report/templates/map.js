@@ -25,16 +25,21 @@ class NetworkMap {
     this.frame = figure.querySelector(".frame");
     this.svg = this.frame.querySelector("svg");
     this.ground = add(this.svg, "g", { fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" });
-    for (const { links, nodes, colour, width } of scene.strokes) {
-      const d = course(links) + nodes.map(node => `M${drawing.nodes[node].join(" ")}h1`).join("");
-      add(this.ground, "path", { d, stroke: colour, "stroke-width": width, "vector-effect": "non-scaling-stroke" });
-    }
+    this.drawStrokes();
     this.top = add(this.svg, "g");
     if (!figure.isConnected) return;  // A sheet that is made for one printing.
     if (!scene.fixed) this.listen();
     addEventListener("beforeprint", () => this.startPrinting());
     addEventListener("afterprint", () => this.stopPrinting());
     new ResizeObserver(() => this.printing || this.frame.clientWidth === this.width || this.draw()).observe(this.frame);
+  }
+
+  drawStrokes() {
+    this.ground.replaceChildren();
+    for (const { links, nodes, colour, width } of this.scene.strokes) {
+      const d = course(links) + nodes.map(node => `M${drawing.nodes[node].join(" ")}h1`).join("");
+      add(this.ground, "path", { d, stroke: colour, "stroke-width": width, "vector-effect": "non-scaling-stroke" });
+    }
   }
 
   // Paper gets the first view and the first marks, however the map has been moved on the screen.
@@ -191,7 +196,9 @@ class NetworkMap {
       this.marks = [this.scene, ...this.scene.choices][event.target.selectedIndex].marks;
       this.draw();
     });
-    addEventListener("click", event => figure.classList.toggle("held", event.composedPath().includes(this.frame)));
+    if (!figure.classList.contains("held")) {
+      addEventListener("click", event => figure.classList.toggle("held", event.composedPath().includes(this.frame)));
+    }
     svg.addEventListener("wheel", event => {
       if (!event.ctrlKey && !figure.classList.contains("held")) return;
       event.preventDefault();
@@ -201,6 +208,7 @@ class NetworkMap {
     svg.addEventListener("click", event => this.dragged > 6 || this.tapped(place(event)));
     svg.addEventListener("pointerdown", event => {
       this.dragged = 0;
+      if (event.defaultPrevented) return;  // Something on the map has been picked up.
       if (event.pointerType === "touch" && !figure.classList.contains("held")) return;
       svg.setPointerCapture(event.pointerId);
       pointers.set(event.pointerId, place(event));
