@@ -1,15 +1,14 @@
-"""Whole commands beside the first release, each with its own defaults, in the same run."""
+"""Whole commands beside the last release, each with its own defaults, in the same run."""
 
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.common import NEEDS_DATA, table
-from benchmarks.generated import town_text
 from benchmarks.process import compile_loops
 from benchmarks.releases import PROJECT, compared, on_an_empty_cache, unpack_release
 
-RELEASE, RUNS = "3267f88", 3
+RELEASE, RUNS = "dd5ef46", 3
 _L_TOWN = ["place", "L-Town", "-m", "8"]
 
 Work = dict[str, list[str]]
@@ -27,12 +26,8 @@ def _towns() -> list[Work]:
     ]
 
 
-def _cities(folder: Path) -> list[Work]:
-    (generated := folder / "city.inp").write_text(town_text(100_000))
-    return [
-        {"`place BWSN_Network_2 -m 30`, one run": ["place", "BWSN_Network_2", "-m", "30"]},
-        {"100,000 junctions, 30 sensors, one run": ["place", str(generated), "-m", "30"]},
-    ]
+def _city() -> Work:
+    return {"`place BWSN_Network_2 -m 30`, one run": ["place", "BWSN_Network_2", "-m", "30"]}
 
 
 def _rows(work: Work, sources: Sequence[Path], runs: int) -> list[list[str]]:
@@ -56,6 +51,8 @@ def run(quick: bool, data: Path | None) -> str:
         if quick:
             plan = [(towns[0], 1)]
         else:
-            plan = [*((work, RUNS) for work in towns), *((work, 1) for work in _cities(folder))]
+            plan = [*((work, RUNS) for work in towns), (_city(), 1)]
         rows = [row for work, runs in plan for row in _rows(work, sources, runs)]
-    return table(["work", "0.1.0, s", "now, s", "speed", "0.1.0, peak GB", "now, peak GB"], rows)
+    return table(
+        ["work", "release, s", "now, s", "speed", "release, peak GB", "now, peak GB"], rows
+    )

@@ -78,3 +78,13 @@ def plain_signatures(network, leak):
 
 MATCHED = {"matched_days": True, "within_days": 1, "reference_days": 1}
 """The fields of `Assumptions` for one day that leaks from midnight, beside its leak-free twin."""
+
+
+def drawn_grid_text():
+    """The grid with coordinates: a0 is at the origin, rows run north and columns east."""
+    points = [
+        f"{row}{column} {BLOCK_M * column} {BLOCK_M * at}"
+        for at, row in enumerate("abcde")
+        for column in range(5)
+    ]
+    return "\n".join([grid_text(), "[COORDINATES]", "R -300 0", *points, ""])

@@ -124,7 +124,9 @@ def test_a_configuration_of_format_3_runs_in_a_town_that_wanders(tmp_path):
     assert [getattr(result.assumptions, name) for name in NO_WANDER] == [0.06, 0.03, 0.02]
     result.save(tmp_path)
     assert "format_version = 3" in (tmp_path / "config.toml").read_text("utf-8")
-    assert placement.load_result(tmp_path).assumptions == result.assumptions
+    stored = DATA / "format_3" / "result.json"
+    assert placement.load_result(stored).assumptions == result.assumptions
+    assert holds(placement.load_result(stored).to_dict(), json.loads(stored.read_text()))
 
 
 def test_nothing_wanders_in_a_result_that_was_stored_without_those_fields(tmp_path):

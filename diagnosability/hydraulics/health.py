@@ -13,7 +13,7 @@ from diagnosability.hydraulics.day import DAY_S, held_moment, held_moments, spre
 from diagnosability.hydraulics.snapshots import (
     HIGHEST_PRESSURE_M,
     clock,
-    days_of_week,
+    days_to_show,
     pressures,
     take_snapshots,
 )
@@ -83,7 +83,7 @@ def check(network: NetworkSource) -> Health:
     else:
         can_simulate = True
         warnings += [*day.warnings, *hydraulic_warnings(network, day.snapshots)]
-        if days_of_week(network) == 1:
+        if days_to_show(network) == range(1):
             warnings += unsettled_tanks(network, day.snapshots)
         warnings += _hidden_zones(network, day.snapshots)
     kinds = network.link_kinds

@@ -63,14 +63,15 @@ class LinearState:
     def to_sources(self) -> Floats:
         """For a fall of one metre at each reservoir or tank."""
         network, count = self.laws.network, len(self.demands)
-        table = np.zeros((len(network.node_ids) - count, len(self.channels)))
+        # A link from the source then draws more, by its conductance, from the node at its far end.
+        drawn = np.zeros((len(network.node_ids), len(network.node_ids) - count))
+        own_flows = np.zeros((len(self.channels), drawn.shape[1]))
         for sign, (source, other) in ((1, network.link_nodes.T), (-1, network.link_nodes.T[::-1])):
-            links = np.flatnonzero(source >= count)
-            drops = self._to_nodes[:, other[links]] + sign * (
-                self.channels[:, None] == count + links
-            )
-            np.add.at(table, source[links] - count, (drops * self.jacobian.conductances[links]).T)
-        return table.T
+            for link in np.flatnonzero(source >= count):
+                column, conductance = source[link] - count, self.jacobian.conductances[link]
+                drawn[other[link], column] += conductance
+                own_flows[self.channels == count + link, column] += sign * conductance
+        return self.jacobian.response(self.channels, drawn[:count]) + own_flows
 
     @cached_property
     def _to_nodes(self) -> Floats:

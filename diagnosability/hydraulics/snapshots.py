@@ -1,13 +1,14 @@
 """The leak-free snapshots of a day, on which signatures and trials rest."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Indices
-from diagnosability.epanet.codes import LinkState
+from diagnosability.epanet.codes import LinkState, NodeKind
 from diagnosability.errors import HydraulicError, some_of
 from diagnosability.hydraulics.day import (
     DAY_S,
@@ -28,6 +29,8 @@ _TOLERATED_ABSURD_SHARE = 0.25
 _THINNEST_PIPE_M = 0.015
 # A file's own accuracy leaves its run this far from a tight solution, of the span of its heads too.
 _MISMATCH_M, _MISMATCH_SHARE = 0.05, 0.002
+_WEEK, _SETTLING_DAYS = 7, 3
+_BY_ELAPSED_TIME = re.compile(rb"(?i)\b(AT|SYSTEM)\s+TIME\b")
 _USUAL_CAUSE = "check the units, diameters and demands"
 
 
@@ -37,22 +40,33 @@ class Day:
     warnings: tuple[str, ...] = ()
 
 
-def days_of_week(network: Network) -> int:
-    """How many different days the model has, by its duration or its patterns; a week at most."""
-    longest_s = max(network.duration_s, read_patterns(network).period_s)
-    return min(max(longest_s // DAY_S, 1), 7)
+def days_to_show(network: Network) -> range:
+    """The days of the model's run that stand for a town that runs on.
+
+    They are its own, up to a week. A model of one day or none shows its tanks only as they start,
+    so it is run on until they have settled. That takes demands that follow a pattern, and no
+    control that goes by the elapsed time, since such a control would act only once.
+    """
+    period_s = read_patterns(network).period_s
+    own = min(max(max(network.duration_s, period_s) // DAY_S, 1), _WEEK)
+    has_tanks = (network.node_kinds == NodeKind.TANK).any()
+    is_timed = _BY_ELAPSED_TIME.search(network.engine_text)
+    if own == 1 and has_tanks and period_s >= DAY_S and not is_timed:
+        return range(_SETTLING_DAYS, _WEEK)
+    return range(own)
 
 
-def take_snapshots(network: Network, count: int, days: int = 1) -> Day:
-    """Solve `count` moments spread over a day, following the model's own run while it lasts.
+def take_snapshots(network: Network, count: int, days: range = range(1)) -> Day:
+    """Solve `count` moments spread over a day, following the model's own run.
 
-    The moments come from the first so many `days` in turn, so that together they stand for those.
-    Past the model's duration, and wherever its run breaks down, tanks and pumps are as they start.
+    The moments come from these `days` in turn, so that together they stand for those. Past the
+    model's duration, unless the days begin there, tanks and pumps are as they start. So they are
+    wherever its run breaks down.
     """
     if network.junction_count == len(network.node_ids):
         raise _unsolvable(network, "the model has no reservoir or tank")
-    times = [time + at % days * DAY_S for at, time in enumerate(spread_over_day(count))]
-    in_run = sorted(time for time in times if time <= network.duration_s)
+    times = [time + days[at % len(days)] * DAY_S for at, time in enumerate(spread_over_day(count))]
+    in_run = sorted(time for time in times if days.start or time <= network.duration_s)
     run = dict(zip(in_run, run_day(network, in_run), strict=False))
     snapshots: list[Snapshot] = []
     held, lost = [], []

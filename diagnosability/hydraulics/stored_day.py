@@ -14,9 +14,9 @@ from diagnosability.network.model import Network
 from diagnosability.runtime.cache import stored
 
 
-def stored_snapshots(network: Network, count: int, cache: bool, days: int = 1) -> Day:
+def stored_snapshots(network: Network, count: int, cache: bool, days: range = range(1)) -> Day:
     """As `take_snapshots`, and solved once for all runs that use the cache."""
-    depends_on = ("day", network.fingerprint, count, days)
+    depends_on = ("day", network.fingerprint, count, days.start, days.stop)
     records = stored(lambda: _packed(take_snapshots(network, count, days)), depends_on, cache=cache)
     snapshots = (
         Snapshot(Conditions(**_values(one, Conditions)), **_values(one, Snapshot))

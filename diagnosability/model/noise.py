@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from diagnosability.arrays import Floats
+from diagnosability.epanet.codes import NodeKind
 from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.solver import Snapshot
@@ -21,6 +22,7 @@ from diagnosability.model.noise_sources import (
     NoiseSource,
     PipeError,
     ShutPipes,
+    TankGauges,
     TotalDemand,
     WanderingHeads,
 )
@@ -32,6 +34,8 @@ from diagnosability.model.simulated_days import (
     Persistence,
     SimulatedDays,
 )
+
+_GAUGE_STREAM = 2**31  # Beyond every channel, each of which has a stream of its own.
 
 Correlations = Callable[[Persistence], Floats]
 """Gives, for an error that lasts so long, its covariance between snapshots at unit variance."""
@@ -93,6 +97,14 @@ class Noise:
         of_meters = "flow_noise" if given.flow_noise else "flow_noise_lps"
         names = ("sensor_noise_m", "sensor_drift_m", of_meters, "flow_drift")
         self._names += zip(self.instrumental, names, strict=False)
+        # Matched days start from the model's own levels, so no gauge is read.
+        self._gauges: list[NoiseSource] = []
+        if not assumptions.matched_days and (network.node_kinds == NodeKind.TANK).any():
+            self._gauges = in_force(
+                sensor_noise_m=lambda size: TankGauges(size, A_READING, laws, day),
+                sensor_drift_m=lambda size: TankGauges(size / np.sqrt(2), A_DAY, laws, day),
+            )
+        self.instrumental += self._gauges
 
     def name_of(self, source: NoiseSource) -> str:
         """The field of `Assumptions` that its size goes with, if any."""
@@ -107,6 +119,10 @@ class Noise:
         """What an instrument shows for true values, days × snapshots, whatever else is read."""
         days.channels, days.readings = np.array([channel]), values[..., None].copy()
         (instrument,) = (one for one in self._instruments if one.reads(days.channels).all())
+        # Every instrument meets the same errors of the gauges.
+        random = np.random.default_rng([*seed, _GAUGE_STREAM])
+        for source in self._gauges:
+            source.draw(days, random)
         random = np.random.default_rng([*seed, channel])
         for source in self._drawn:
             if source.instrument is instrument:

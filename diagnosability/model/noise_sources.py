@@ -222,6 +222,35 @@ class WanderingHeads:
         return np.asarray(self.deviation_m * jacobian.to_held_heads(state.channels) @ is_held)
 
 
+@dataclass(frozen=True, eq=False)
+class TankGauges:
+    """Each tank's gauge errs on its own, so the model is solved with a wrong level.
+
+    That is a small error, so it is added to the readings to first order.
+    """
+
+    deviation_m: float
+    lasts: Persistence
+    laws: LinkLaws
+    day: Sequence[Snapshot]
+
+    def draw(self, days: SimulatedDays, random: Generator) -> None:
+        factors = self._factors[:, days.channels]
+        errors = days.normal(self.lasts, factors.shape[2], random)
+        days.readings += (factors @ errors[..., None])[..., 0]
+
+    def factor(self, state: LinearState) -> Floats:
+        network = self.laws.network
+        is_tank = network.node_kinds[network.junction_count :] == NodeKind.TANK
+        return np.asarray(self.deviation_m * state.to_sources[:, is_tank])
+
+    @cached_property
+    def _factors(self) -> Floats:
+        """Snapshots × all channels × tanks."""
+        channels = np.arange(len(self.day[0].values))
+        return np.array([self.factor(LinearState(self.laws, one, channels)) for one in self.day])
+
+
 @dataclass(frozen=True)
 class InstrumentError:
     """Each instrument of one kind errs on its own, by an amount and by a share of its reading."""

@@ -77,7 +77,7 @@ def sensitivity_matrix(
         network,
         assumptions,
         leaks=np.sort(columns),
-        # A study solves the inlets too. Doing the same gives its very numbers, and its cache.
+        # A study of matched days solves the inlets too. Doing the same shares its cache.
         metered_links=np.union1d(inlets(network), rows if of_flows else rows[:0]),
         snapshots=day.snapshots,
         runtime=runtime,

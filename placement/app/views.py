@@ -154,6 +154,7 @@ def _figures(result: Evaluation) -> dict[str, Any]:
     gap = others[0].score.versus_first if others and others[0].score else None
     return {
         "plan": instruments(len(now.sensors), len(now.flow_sensors)),
+        "leakSize": result.assumptions.leak_size_lps,
         "key": key_figures(result),
         "basis": plain(basis_of(result)),
         "change": gap and _change(gap, sign=-1),

@@ -10,7 +10,7 @@ from diagnosability.errors import HydraulicError
 from diagnosability.hydraulics.health import hydraulic_warnings, unlike_days, unsettled_tanks
 from diagnosability.hydraulics.jacobian import Jacobian
 from diagnosability.hydraulics.link_laws import read_link_laws
-from diagnosability.hydraulics.snapshots import Day, days_of_week
+from diagnosability.hydraulics.snapshots import Day, days_to_show
 from diagnosability.hydraulics.stored_day import stored_snapshots
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.channels import channel_ids
@@ -132,12 +132,12 @@ class Workspace:
         return np.union1d(self.metered_links, inlets(self.network))
 
     @cached_property
-    def _days(self) -> int:
+    def _days(self) -> range:
         if self.given_assumptions.matched_days:
-            return 1
-        return self.memo.get("days", None, lambda: days_of_week(self.network))
+            return range(1)
+        return self.memo.get("days", None, lambda: days_to_show(self.network))
 
-    def _snapshots(self, days: int) -> Day:
+    def _snapshots(self, days: range) -> Day:
         count, cache = self.assumptions.snapshots, self.runtime.cache
         solve = partial(stored_snapshots, self.network, count, cache, days)
         return self.memo.get("day", (count, days), solve)
@@ -146,7 +146,7 @@ class Workspace:
         network, assumptions = self.network, self.assumptions
         if assumptions.leak_size_lps is None:
             # By the first day, as in `locate`, so that both take the same leak as usual.
-            laws, first = read_link_laws(network), self._snapshots(1).snapshots
+            laws, first = read_link_laws(network), self._snapshots(range(1)).snapshots
             size_lps = nominal_size_lps(laws, first, assumptions, self.runtime)
             assumptions = replace(assumptions, leak_size_lps=size_lps)
         model = build_leak_model(
@@ -159,7 +159,7 @@ class Workspace:
             runtime=self.runtime,
         )
         warnings = [*model.warnings, *hydraulic_warnings(network, model.snapshots)]
-        if self._days == 1:
+        if self._days == range(1):
             warnings += unsettled_tanks(network, model.snapshots)
         if assumptions.matched_days:
             warnings += unlike_days(network)

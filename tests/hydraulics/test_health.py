@@ -1,7 +1,9 @@
 import pytest
 
 from diagnosability import HydraulicError, check
+from diagnosability.hydraulics.day import run_day
 from diagnosability.hydraulics.health import unlike_days
+from diagnosability.hydraulics.snapshots import days_to_show, take_snapshots
 from placement import place
 from tests.models import LINE, looped
 
@@ -67,3 +69,16 @@ def test_check_takes_a_name_or_a_path(from_text):
     network = from_text(LINE)
     assert check(network.path) == check(network)
     assert check("Net1").junctions == 9
+
+
+def test_a_model_of_one_moment_is_run_on_until_its_tanks_have_settled(example):
+    """ky4 has a daily pattern and no duration, and two of its tanks fill and stay full."""
+    assert [days_to_show(example(name)) for name in ("ky4", "Hanoi", "L-Town")] == [
+        range(3, 7),
+        range(1),
+        range(7),
+    ]
+    day = take_snapshots(example("ky4"), 2, range(3, 7)).snapshots
+    run = run_day(example("ky4"), [3 * 86_400, 4 * 86_400 + 43_200])
+    for snapshot, moment in zip(day, run, strict=True):
+        assert snapshot.heads == pytest.approx(moment.heads, abs=0.1)

@@ -117,6 +117,19 @@ def test_a_design_is_fitted_to_a_history_and_its_configuration_repeats_it(grid, 
     assert json.dumps(again.to_dict()["placements"]) == json.dumps(saved.to_dict()["placements"])
 
 
+def test_leaks_rehearsed_on_a_record_fare_as_its_noise_lets_them(grid, noisy, record):
+    def rehearsed(history):
+        options = {"trials": 60, "within_days": 2, "assumptions": {"leak_size_lps": 1.0}}
+        return evaluate(grid, SENSORS, history=history, **options)
+
+    calm, loud = rehearsed(record[:FORTNIGHT]), rehearsed(noisy[:FORTNIGHT])
+    assert calm.trials.rehearsed and calm.placements[0].score == calm.rehearsal.score
+    assert (calm.rehearsal.days_learned, calm.rehearsal.days_tested) == (10, 4)
+    assert not calm.rehearsal.has_alarm and not loud.rehearsal.has_alarm
+    assert calm.rehearsal.score.found_within_300m > loud.rehearsal.score.found_within_300m + 0.3
+    assert rehearsed(record[48:]).rehearsal.has_alarm
+
+
 def test_a_wandering_reservoir_is_fitted(grid, record):
     random, level = np.random.default_rng(0), [0.0]
     for _ in range(FORTNIGHT - 1):

@@ -17,8 +17,8 @@ from diagnosability.hydraulics.snapshots import take_snapshots
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.model.assumptions import PRESETS
 from diagnosability.model.noise import Noise
-from diagnosability.model.noise_sources import InstrumentError, NoiseSource, ShutPipes
-from diagnosability.model.simulated_days import SimulatedDays
+from diagnosability.model.noise_sources import InstrumentError, NoiseSource, ShutPipes, TankGauges
+from diagnosability.model.simulated_days import Persistence, SimulatedDays
 from tests.models import grid_text
 
 TOWNS = 1_500
@@ -131,6 +131,26 @@ def test_a_source_draws_what_its_factor_says(name, states, behind_a_valve):
     )
 
 
+def test_a_gauge_that_errs_moves_the_readings_as_epanet_does_for_another_level(example):
+    network = example("Net1")
+    day, laws = take_snapshots(network, 2).snapshots, read_link_laws(network)
+    channels = np.r_[
+        network.junctions(["12", "32"]), network.junction_count + network.links(["110"])
+    ]
+    gauges = TankGauges(0.05, Persistence(), laws, day)
+    with SnapshotSolver(network) as solver:
+        lower = day[1].conditions.source_heads - [0, 0.05]
+        moved = solver.settle(replace(day[1].conditions, source_heads=lower))
+    drops = (day[1].values - moved.values)[channels]
+    factor = gauges.factor(LinearState(laws, day[1], channels))[:, 0]
+    np.testing.assert_allclose(factor, drops, rtol=0.02)
+    days = SimulatedDays(network, day, TOWNS)
+    days.channels, days.readings = channels, np.zeros((TOWNS, 2, 3))
+    gauges.draw(days, np.random.default_rng(0))
+    found = np.cov(days.readings[:, 1].T)
+    np.testing.assert_allclose(found, np.outer(drops, drops), rtol=0.15)
+
+
 def test_every_source_is_under_the_contract(states):
     package = diagnosability.model
     modules = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
@@ -140,5 +160,5 @@ def test_every_source_is_under_the_contract(states):
         for _, one in inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
         if hasattr(one, "draw") and hasattr(one, "factor") and one is not NoiseSource
     }
-    assert classes == {type(source_of(name, states)) for name in SOURCES}
+    assert classes == {TankGauges, *(type(source_of(name, states)) for name in SOURCES)}
     assert set(PRESETS) == {*SOURCES, *NOT_SOURCES}

@@ -1,19 +1,14 @@
 """A real browser, for the tests of the pages."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
+
+from tests.browser import chromium
 
 
 @pytest.fixture(scope="module")
 def tab():
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if browser is None:
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as driver:
-        launched, faults = driver.chromium.launch(executable_path=browser), []
-        page = launched.new_page(offline=True, has_touch=True)
+    with chromium() as launched:
+        page, faults = launched.new_page(offline=True, has_touch=True), []
         page.on("request", lambda one: one.is_navigation_request() or faults.append(one.url))
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("pageerror", lambda error: faults.append(error))

@@ -18,9 +18,10 @@ export function listenToAnswer() {
 const verdict = change => make("b", { className: change.verdict.split(" ")[0] }, change.verdict);
 
 function drawFigures({ figures, warnings, said, tried }) {
-  byId("plan-title").textContent = figures?.plan ?? "No plan yet";
+  fill(byId("plan-title"), figures?.plan ?? "No plan yet", figures && make("small", {}, ` for leaks of ${figures.leakSize} L/s`));
   byId("said").textContent = said || "Say how many loggers you want and press Place, or add them on the map.";
   byId("tried").textContent = tried ?? "";
+  if (tried) byId("tried").scrollIntoView({ block: "nearest" });
   fill(byId("figures"), ...(figures?.key ?? []).map(([value, words]) => make("p", {}, make("strong", {}, value), words)));
   const change = figures?.change;
   fill(byId("change"), ...(change ? [`Against the plan before: ${change.found} found, `, verdict(change), `. Mean miss ${change.miss}.`] : []));

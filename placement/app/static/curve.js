@@ -46,5 +46,6 @@ export function drawCurve({ curve }, map) {
   slider.oninput = () => choose(slider.valueAsNumber);
   byId("take-point").onclick = () => ask("take_point", slider, { number: slider.valueAsNumber });
   describe(key === drawn ? slider.valueAsNumber : curve.knee);
+  if (key !== drawn) byId("curve").scrollIntoView({ block: "nearest" });
   drawn = key;
 }

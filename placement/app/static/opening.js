@@ -8,6 +8,7 @@ export async function showOpen() {
   const group = (title, names) => names.length && make("div", {}, make("h3", {}, title), make("div", { className: "row" }, ...names.map(open)));
   fill(byId("openable"), group(`Saved studies in ${folder}`, studies), group(`Models in ${folder}`, models), group("Examples", examples));
   byId("limits").textContent = `Up to ${mostMegabytes} MB. Nothing leaves this computer.`;
+  byId("close-open").hidden = byId("plan-map").hidden;
   clearError();
   byId("open").showModal();
 }

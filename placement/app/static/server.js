@@ -3,7 +3,7 @@ import { byId, make } from "./dom.js";
 
 const BUSY_MS = 80, IDLE_MS = 700;
 const STOPPED = "The app has stopped. Start it again, and open the new address.";
-let version = "", timer, isFollowing = false, draw = () => {};
+let version = "", timer, isFollowing = false, unanswered = 0, draw = () => {};
 
 async function request(path, body) {
   const answer = await fetch(path, body === undefined ? {} : { method: "POST", body }).catch(() => null);
@@ -41,12 +41,19 @@ export async function ask(action, source, args = {}) {
   const place = source.closest("[data-place]")?.id;
   clearError();
   document.body.ariaBusy = "true";
+  unanswered += 1;
   try {
     await request(`ask/${action}`, JSON.stringify({ ...(await args), place }));
   } catch (error) {
     showError({ ...error, place });
   }
   await follow();
+  unanswered -= 1;
+  showBusy();
+}
+
+function showBusy() {
+  document.body.ariaBusy = String(unanswered > 0 || !byId("progress").hidden);
 }
 
 export async function upload(input) {
@@ -67,7 +74,7 @@ function showProgress(progress) {
 
 // Every tab keeps asking, so each shows what any of them has done.
 async function follow() {
-  if (isFollowing) await isFollowing;
+  await isFollowing;  // An answer that is under way may be from before the step.
   clearTimeout(timer);
   isFollowing = request(`state?version=${version}`).then(state => {
     showProgress(state.progress);
@@ -76,7 +83,7 @@ async function follow() {
       if (state.error && version !== "") showError(state.error);
       version = state.version;
     }
-    document.body.ariaBusy = String(Boolean(state.progress));
+    showBusy();
     clearTimeout(timer);
     timer = setTimeout(follow, state.progress ? BUSY_MS : IDLE_MS);
   }, showError);

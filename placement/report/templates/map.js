@@ -19,6 +19,7 @@ const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 const course = links => Array.from(links, link => `M${drawing.links[link].join(" ")}`).join("");
 const asView = ([[left, bottom], [right, top]]) => [left, top, right, bottom];
 
+// oxlint-disable-next-line no-unused-vars -- The page and the app use it.
 class NetworkMap {
   constructor(figure, scene) {
     Object.assign(this, { figure, scene, marks: scene.marks, view: asView(scene.view), printing: false });

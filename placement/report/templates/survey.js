@@ -2,6 +2,7 @@
 const NUMBER_HEIGHT = 13, SHORTEST_TO_BEAR = 20, MOST_NUMBERS = 400, FOLDED_ROWS = 12;
 const LEADER_LENGTHS = [17, 27, 40, 56], LEADERS_ON_SCREEN = 12, LEADERS_ON_PAPER = 40;
 
+// oxlint-disable-next-line no-unused-vars -- The page uses it.
 class SurveyMap extends NetworkMap {
   constructor(figure, scene) {
     super(figure, scene);
@@ -109,7 +110,7 @@ class SurveyMap extends NetworkMap {
     };
     this.boxes = new Map();
     this.glow.setAttribute("d", course(chosen.map(at => this.numbers.links[at])));
-    for (const at of visible.slice(0, 1)) onPipe(at) || aside(at) || aside(at, []);
+    for (const at of visible.slice(0, 1)) if (!onPipe(at) && !aside(at)) aside(at, []);
     const left = visible.slice(1).filter(at => !onPipe(at));
     super.drawLabels(taken, wanted);
     for (const at of left.slice(0, this.printing ? LEADERS_ON_PAPER : LEADERS_ON_SCREEN)) aside(at);
