@@ -48,10 +48,7 @@ def run(quick: bool, data: Path | None) -> str:
         sources, towns = (unpack_release(RELEASE, folder), PROJECT), _towns()
         for source in sources:
             compile_loops(source)
-        if quick:
-            plan = [(towns[0], 1)]
-        else:
-            plan = [*((work, RUNS) for work in towns), (_city(), 1)]
+        plan = [(towns[0], 1)] if quick else [*((work, RUNS) for work in towns), (_city(), 1)]
         rows = [row for work, runs in plan for row in _rows(work, sources, runs)]
     return table(
         ["work", "release, s", "now, s", "speed", "release, peak GB", "now, peak GB"], rows

@@ -43,7 +43,8 @@ def row(name: str, data: Path | None, trials: int = TRIALS) -> list[str]:
     if data:
         sets.append(_released(name, data))
     loggers, meters = map(list, zip(*sets, strict=True))
-    ours, *others = bench.evaluate(loggers, flow_sensors=meters, trials=trials, seed=1).placements
+    fresh = {"trials": trials, "seed": 1, "what_if": False}
+    ours, *others = bench.evaluate(loggers, flow_sensors=meters, **fresh).placements
     gaps = [one.score.versus_first for one in others]
     cells = [f"{-100 * gap.found:+.1f} ±{100 * (gap.found_ci[1] - gap.found):.1f}" for gap in gaps]
     title = f"{setup.title}, {len(setup.loggers)}, {setup.leak_lps:g} L/s"

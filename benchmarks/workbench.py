@@ -23,18 +23,18 @@ def row(name: str, count: int, trials: int | None = None) -> list[str]:
     first, first_s = _timed(lambda: bench.place(count))
     lost, *others = first.best.sensors
     moved = next(one for one in bench.network.junction_ids if one not in first.best.sensors)
-    _, moved_s = _timed(lambda: bench.evaluate([moved, *others]))
+    _, moved_s = _timed(lambda: bench.evaluate([moved, *others], what_if=False))
 
     def place_again() -> tuple[str, ...]:
         """As the app does it: the search, and then the figures of its plan."""
         sensors = bench.place(count, exclude=lost, evaluate=False).best.sensors
-        return bench.evaluate(sensors).placements[0].sensors
+        return bench.evaluate(sensors, what_if=False).placements[0].sensors
 
     again, again_s = _timed(place_again)
     _, whole_s = _timed(lambda: bench.place(count, exclude=others[0]))
     scratch = place(name, count, exclude=lost, evaluate=False).best.sensors
     fresh = _FRESH | ({"trials": trials} if trials else {})
-    gap = bench.evaluate([scratch, again], **fresh).placements[1].score.versus_first
+    gap = bench.evaluate([scratch, again], what_if=False, **fresh).placements[1].score.versus_first
     times = (f"{one:.1f} ({first_s / one:.1f}×)" for one in (moved_s, again_s, whole_s))
     reach = gap.found_ci[1] - gap.found
     return [

@@ -356,6 +356,9 @@ class OnlyEvaluateOptions(TypedDict, total=False):
     installed_flow_sensors: Annotated[
         "Ids | None", Option(IDS, "LINKS", "The same for their meters.")
     ]
+    what_if: Annotated[
+        bool, Option(FLAG, "", "Also score earlier days, other sizes and the inlets' flows.", True)
+    ]
 
 
 class TestOptions(LeakOptions, TimeOptions, TrialOptions, RunOptions, total=False):

@@ -90,7 +90,7 @@ class Periods:
 
 
 def tabulate(solved: Solved, leak_exponent: float, marks: Sequence[float] = ()) -> Periods:
-    """Periods shrink to an hour around each of the `marks`, and towards the record's end."""
+    """Periods shrink to an hour around each of the `marks`, and at the ends of the readings."""
     town, states = solved.town, solved.states
     record, network = town.record, town.plan.network
     length_s = _usual_length(record)
@@ -163,7 +163,8 @@ def _cut(record: Record, length_s: int, marks: Sequence[float]) -> Indices:
     """The first row of each period."""
     steps = HOUR_S * np.array([0, 1, 2, 4, 8])
     steps = steps[steps < length_s]
-    hours = np.r_[marks, record.span[1] + HOUR_S] // HOUR_S * HOUR_S
+    after_reference = [record.span[0]] if record.is_reference.any() else []
+    hours = np.r_[marks, after_reference, record.span[1] + HOUR_S] // HOUR_S * HOUR_S
     cuts = np.unique(np.add.outer(hours, np.r_[steps, -steps]))
     kinds = [record.times // length_s, np.searchsorted(cuts, record.times, side="right")]
     return np.flatnonzero(np.r_[True, np.diff(kinds, axis=1).any(axis=0)])

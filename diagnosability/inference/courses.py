@@ -42,11 +42,14 @@ def onset_chances(times: Floats, is_reference: Mask | None = None) -> Floats:
     with. So a period's chance is the time since the one before, over its age plus a day. All time
     before the record counts as only half a day, since nothing but the model can show a leak that
     was always there. A reference is believed to be leak-free, so its periods count for less.
+    Whoever sets one apart suspects that something had changed by the first of the readings, so
+    that period is as likely as all the others together.
     """
     last = times[-1] if is_reference is None else times[~is_reference].max(initial=times[0])
     chances = np.diff(times, prepend=times[0] - DAY_S / 2) / (np.abs(last - times) + DAY_S)
-    if is_reference is not None:
+    if is_reference is not None and is_reference.any():
         chances[is_reference] *= _IN_REFERENCE
+        chances[is_reference.argmin()] += chances.sum()
     return np.asarray(chances / chances.sum())
 
 

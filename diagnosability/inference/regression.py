@@ -51,7 +51,7 @@ class Regression:
     def step_energies(self, patterns: Floats) -> Floats:
         """Periods × columns: sᵀPs, where `s` is a column's pattern from that period on."""
         explained = self.coarse.reshape(*patterns.shape[:2], -1)
-        whole = self.days.step_energies(patterns)
+        whole = self.days.step_energies(patterns).clip(0)
         # Single precision leaves this share of what the lasting errors take away.
         return np.maximum(whole - squared_steps(explained, patterns), 1e-4 * whole + 1e-12)
 

@@ -69,13 +69,11 @@ class Session:
         comparison = last.comparison if is_same_offer and design.kept == last.design.kept else None
         self._take(Step(design, said, figures, curve, comparison))
 
-    def evaluate(
-        self, design: Design, plans: list[Plan], names: list[str] | None = None
-    ) -> Evaluation:
+    def evaluate(self, design: Design, plans: list[Plan], **more: Any) -> Evaluation:
         sets = [self._named(design, plan, "logger") for plan in plans]
         meters = [self._named(design, plan, "meter") for plan in plans]
-        options = design.options_to_evaluate()
-        return self.bench.evaluate(sets, flow_sensors=meters, names=names, **options)
+        options = design.options_to_evaluate() | {"what_if": False} | more
+        return self.bench.evaluate(sets, flow_sensors=meters, **options)
 
     def set_values(self, values: dict[str, str | bool]) -> None:
         changed = self._with_values(values)
@@ -247,7 +245,7 @@ class Session:
 
     def _compare(self, design: Design, said: str) -> None:
         plans = [tuple(dict.fromkeys((*design.installed, *new))) for new in design.kept.values()]
-        comparison = self.evaluate(design, plans, list(design.kept)) if plans else None
+        comparison = self.evaluate(design, plans, names=list(design.kept)) if plans else None
         self._take(replace(self.now, design=design, said=said, comparison=comparison))
 
     def _named(self, design: Design, plan: Plan, kind: Kind) -> Any:

@@ -44,7 +44,7 @@ def save_plan(session: Session, files: Files, name: str, *, may_replace: bool) -
         raise InputError("Make a plan, and name a folder for it.")
     if (folder / RESULT_FILE).exists() and not may_replace:
         raise InputError(f"{name} holds a study already.", argument="replace")
-    result, more = session.evaluate(design, [design.plan]), {}
+    result, more = session.evaluate(design, [design.plan], what_if=True), {}
     if network.path and (files.is_upload(network.path) or network.path.parent == folder):
         model = folder / network.path.with_suffix(".inp").name
         more[model.name] = network.path.read_bytes()

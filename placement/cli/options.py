@@ -51,7 +51,7 @@ def _flag(name: str, one: Option) -> inspect.Parameter:
     assert one.kind
     flag = "--" + (one.flag or name.replace("_", "-"))
     if one.default is True:
-        flag += f"/--no-{name}"
+        flag += f"/--no-{flag[2:]}"
     is_list = get_origin(one.kind.typed) is list
     text = f"{one.help} Repeat for several." if is_list and one.kind is not SETS else one.help
     parts = (one.kind.typed | None, option(text, one.metavar, flag, panel=heading_of(one)))

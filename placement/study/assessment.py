@@ -125,6 +125,14 @@ class Assessor:
         key = (chosen, judge.false_alarm_rate, judge.radius_m)
         return self._kept.get("timeline", key, lambda: Timeline(judge, self._view(chosen)))
 
+    def timed(self, placement: Placement) -> Placement:
+        """Add to a scored placement how soon half of its leaks raise the alarm."""
+        if self._workspace.assumptions.matched_days or placement.detection is None:
+            return placement
+        timeline = self._timeline(self._workspace.channels(placement))
+        hours = timeline.median_hours(self.plan.false_alarm_rate)
+        return replace(placement, detection=replace(placement.detection, median_hours=hours))
+
     def followed(self, placement: Placement, *, with_sizes: bool = True) -> Placement:
         """Add to a scored placement how its leaks fare day by day, and at other sizes."""
         if self._workspace.assumptions.matched_days or placement.detection is None:
@@ -136,8 +144,7 @@ class Assessor:
                 by_day = timeline.by_day(self.verdict(sensors, name), rate)
                 by_size = timeline.by_size(rate) if with_sizes else ()
                 scores[name] = replace(scores[name], by_day=by_day, by_size=by_size)
-        detection = replace(placement.detection, median_hours=timeline.median_hours(rate))
-        return replace(placement, evaluation=scores, detection=detection)
+        return replace(self.timed(placement), evaluation=scores)
 
     def scored(self, placements: Sequence[Placement], first: Placement) -> tuple[Placement, ...]:
         """Add every localizer's score, paired with that of `first`, and the detection rate."""

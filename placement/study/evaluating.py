@@ -90,16 +90,21 @@ def _evaluate(
     else:
         assessor = Assessor(workspace, sets)
         placements, trials = assessor.scored(described, described[0]), assessor.summary
-        placements = tuple(
-            assessor.followed(one, with_sizes=at == 0) for at, one in enumerate(placements)
-        )
-        metered = None if len(links) else with_inlets(workspace, placements[0], assessor)
+        first, *others = placements
+        if options["what_if"]:
+            first = assessor.followed(first)
+            others = [assessor.followed(one, with_sizes=False) for one in others]
+            metered = None if len(links) else with_inlets(workspace, first, assessor)
+        else:
+            first = assessor.timed(first)
+        placements = (first, *others)
     labels = [name for name, _ in numbered(placements)]
     saved = [(name, one.study) for name, one in zip(labels, given, strict=True) if one.study]
     workspace.warnings.extend(differences(saved, inputs.network))
     warn_if_lost_in_noise(workspace, max(sets, key=len))
     _warn_of_quotas(workspace, placements)
     fixed, fixed_meters = workspace.ids(installed)
+    stated = plan.settings | {"currency": currency, "what_if": options["what_if"]}
     return Evaluation(
         placements=placements,
         outlook=forecast.outlook(workspace, sets[0], plan.false_alarm_rate),
@@ -114,7 +119,7 @@ def _evaluate(
         fixed=fixed,
         fixed_flow_sensors=fixed_meters,
         assumptions_from=saved[0][0] if saved else None,
-        **design_fields("evaluate", workspace, {**plan.settings, "currency": currency}, sets[0]),
+        **design_fields("evaluate", workspace, stated, sets[0]),
     ).on(inputs.network)
 
 

@@ -289,7 +289,7 @@ def test_it_can_be_worked_by_keyboard(tab):
     tab.page.get_by_role("button", name="Add logger").focus()
     keys("Enter", "Tab", "Tab", "Tab", "Tab", *["ArrowRight"] * 12, *["ArrowUp"] * 12, "Enter")
     assert tab.sites == ["e4"]
-    tab.page.get_by_label("Move e4").focus()
+    tab.page.get_by_label("Move e4", exact=True).focus()
     keys("Enter", *["ArrowDown"] * 24, "Enter")
     assert tab.sites == ["a4"]
     keys("Control+z")
