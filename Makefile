@@ -8,7 +8,7 @@ CHECK_BRANCHES := import json, sys; totals = json.load(sys.stdin)['totals']; \
 	share = totals['covered_branches'] / totals['num_branches']; \
 	print(f'{share:.1%} of branches'); sys.exit(share < 0.9)
 
-.PHONY: app demo watch-demo test coverage oldest lint benchmarks
+.PHONY: app demo watch-demo test coverage oldest lint benchmarks scorecard
 
 app: .venv/installed
 	$(BIN)/leakplace app
@@ -41,6 +41,9 @@ lint: .venv/installed-dev
 
 benchmarks: .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
+
+scorecard: .venv/installed
+	$(BIN)/python -m benchmarks.scorecard $(SCORECARD)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import placement
-from benchmarks.running_towns import START, Instruments, Leak, simulate
+from benchmarks.simulators.running_towns import START, Instruments, Leak, simulate
 from diagnosability import load_network
 
 LOGGERS = ("n1", "n229", "n297", "n409", "n471", "n515", "n621", "n725")

@@ -13,7 +13,7 @@ from pathlib import Path
 import diagnosability
 import placement
 from diagnosability.localizers.registry import LOCALIZERS, find_localizer
-from placement.study.methods import METHODS
+from placement.search_registry import SEARCHES as METHODS
 
 PAGE = Path(__file__).with_suffix(".md")
 _SEARCHES = {
@@ -58,7 +58,8 @@ _SECTION = re.compile(r"^(Args|Attributes|Returns|Raises|Notes|Examples?|Referen
 def page() -> str:
     parts = [_HEAD.strip(), _contents(), "## Placement methods", _OF_METHODS]
     for name in METHODS:
-        text = inspect.getdoc(pkgutil.resolve_name(f"placement.search.{_SEARCHES[name]}"))
+        described = _SEARCHES.get(name, METHODS[name].choose)
+        text = inspect.getdoc(pkgutil.resolve_name(f"placement.search.{described}"))
         # Its arguments and notes are about the function within, which users do not call.
         body = _markdown(text, only=("References",))
         parts += [f"### Method {name}", body, _OF_A_METHOD.format(name=name)]

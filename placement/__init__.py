@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from diagnosability.exports import lazy_exports
 
 if TYPE_CHECKING:
-    from placement.grid_results import Benchmark
-    from placement.results import Evaluation, LeakSearch, Placement, Study, Tradeoff
+    from placement.presented import Benchmark, Evaluation, LeakSearch, Study, Tradeoff, Watch
+    from placement.results import Placement
     from placement.saved_results import load_result
     from placement.study.grid.benchmarking import benchmark
     from placement.study.labelled_trials import LabelledTrials, labelled_trials
@@ -16,23 +16,21 @@ if TYPE_CHECKING:
     from placement.study.running import run
     from placement.study.watching import watch
     from placement.study.workbench import Workbench, evaluate, place, tradeoff
-    from placement.watch_results import Watch
 else:
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
             "study.grid.benchmarking": "benchmark",
-            "grid_results": "Benchmark",
+            "presented": "Benchmark Evaluation LeakSearch Study Tradeoff Watch",
             "study.locating": "locate",
             "study.workbench": "Workbench evaluate place tradeoff",
             "study.pipeline": "branch_and_bound cluster_candidates",
             "study.pipeline_plots": "plot_clusters plot_decomposition",
             "study.labelled_trials": "LabelledTrials labelled_trials",
-            "results": "Evaluation LeakSearch Placement Study Tradeoff",
+            "results": "Placement",
             "saved_results": "load_result",
             "study.running": "run",
             "study.watching": "watch",
-            "watch_results": "Watch",
         },
     )
 

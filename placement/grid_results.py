@@ -1,21 +1,12 @@
-"""What a benchmark grid finds: frozen values with the fields of its `result.json`.
+"""What a benchmark grid finds: frozen values with the fields of its `result.json`."""
 
-As in `placement.results`, the methods that show or save it import the report when they are called.
-"""
-
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from diagnosability.evaluation.scores import Score
 from diagnosability.files.accounts import Account
 from diagnosability.model.assumptions import Assumptions
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,29 +144,3 @@ class Benchmark:
 
         document: dict[str, Any] = TypeAdapter(Benchmark).dump_python(self, mode="json")
         return document
-
-    def tables(self) -> "dict[str, DataFrame]":
-        """`rows`, `comparisons` and any `failures`, as `save` writes them in CSV files."""
-        from placement.report.grid_tables import tables
-
-        return tables(self)
-
-    def figures(self) -> "dict[str, Figure]":
-        """The matplotlib figure that `save` writes as `comparison.png`, under that name."""
-        from placement.report.grid_figure import comparison_figure
-
-        return {"comparison": comparison_figure(self)}
-
-    def save(self, folder: str | os.PathLike[str], *, crs: str | None = None) -> list[Path]:
-        """Write the result, its configuration, a report, tables and the plot; return the paths.
-
-        `crs` is taken as by every result, though a grid has no map for it to place.
-        """
-        from placement.report.grid_bundle import save_grid
-
-        return save_grid(self, Path(folder))
-
-    def _repr_html_(self) -> str:
-        from placement.report.grid_bundle import grid_html
-
-        return grid_html(self)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict
 
 from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.localizers.registry import LOCALIZERS
+from placement.search_registry import SEARCHES
 
 if TYPE_CHECKING:
     from diagnosability.files.table_format import TableFormat
@@ -71,7 +72,7 @@ DISTRICTS = Kind(
 )
 _DISTRICT = Kind(str, str | list[str], "a name in quotes, or a list of them")
 _QUANTITY = Kind(str, Literal["pressure", "head"], '"pressure" or "head"')
-_METHODS = "distance, structural, clustered, coverage, kmeans, kmedoids, qr or random"
+_METHODS = ", ".join(SEARCHES)
 
 
 @dataclass(frozen=True)

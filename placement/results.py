@@ -1,33 +1,24 @@
 """What studies find: frozen values with the fields of `result.json`.
 
-A result can also show and save itself. Those methods import `placement.report` when they are
-called, which is the one import in the project that runs upwards.
+They are data only. `placement.presented` gives them the methods that show and save them.
 """
 
 import copy
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, cast
+from typing import Any, Literal, Self, TypeAlias, cast
 
 from diagnosability.errors import InputError
 from diagnosability.evaluation.scores import DetectionScore, Score
 from diagnosability.files.accounts import Account
 from diagnosability.locating.location import Location
 from diagnosability.model.assumptions import Assumptions, Calibration
-from diagnosability.network.loading import load_network
-from diagnosability.network.map_systems import check_system
 from diagnosability.network.model import Network
 from diagnosability.network.named import NetworkSource as NetworkSource
 from diagnosability.network.site_map import Site
 from diagnosability.structure.results import Structure
 from diagnosability.watching.entries import Finding
 from placement.worth_results import Worth
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
@@ -251,45 +242,6 @@ class Result:
             key: document.pop(key) for key in ("format_version", "command", "network", "summary")
         }
         return {**head, **document.pop("best", {}), **document}
-
-    def tables(self) -> "dict[str, DataFrame]":
-        """The tables that `save` writes as CSV files, by name."""
-        from placement.report.tables import tables
-
-        return tables(cast("AnyResult", self), attached_network(self))
-
-    def figures(self) -> "dict[str, Figure]":
-        """The matplotlib figures that `save` writes as PNG files, by name."""
-        from placement.report.figures import figures
-        from placement.report.maps import main_map
-
-        result = cast("AnyResult", self)
-        return figures(result, main_map(result, self._network(), self.settings.get("crs")))
-
-    def save(self, folder: str | os.PathLike[str], *, crs: str | None = None) -> list[Path]:
-        """Write the result, its configuration, the report, tables and maps; return their paths.
-
-        `crs` names the system of the network's coordinates, such as `EPSG:27700`, so that places
-        can be given in longitude and latitude. By default it is the study's own.
-        """
-        from placement.report.bundle import save_study
-
-        check_system(self._network(), crs)
-        crs = crs or self.settings.get("crs")
-        return save_study(cast("AnyResult", self), self._network(), Path(folder), crs)
-
-    def _repr_html_(self) -> str:
-        from placement.report.notebook import result_html
-
-        return result_html(cast("AnyResult", self))
-
-    def _network(self) -> Network:
-        if "_drawn_on" not in vars(self):
-            if self.settings["network"] == IN_MEMORY:
-                raise InputError("This study's network had no file: give it to load_result.")
-            encoding = self.settings.get("table_format", {}).get("encoding")
-            self.on(load_network(self.settings["network"], encoding=encoding))
-        return cast(Network, vars(self)["_drawn_on"])
 
 
 def attached_network(result: Result) -> Network | None:

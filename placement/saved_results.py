@@ -11,18 +11,16 @@ from diagnosability.files.text import read_text
 from diagnosability.model.assumptions import WANDERING
 from diagnosability.network.loading import load_network
 from diagnosability.network.named import NetworkSource
-from placement.grid_results import Benchmark
-from placement.results import (
-    FORMAT_VERSION,
-    RESULT_FILE,
-    AnyResult,
+from placement.presented import (
+    AnyOutcome,
+    Benchmark,
     Evaluation,
     LeakSearch,
-    Placement,
     Study,
     Tradeoff,
+    Watch,
 )
-from placement.watch_results import Watch
+from placement.results import FORMAT_VERSION, RESULT_FILE, Placement
 
 _KINDS = {
     "place": Study,
@@ -34,9 +32,7 @@ _KINDS = {
 }
 
 
-def load_result(
-    path: str | os.PathLike[str], network: "NetworkSource | None" = None
-) -> AnyResult | Benchmark | Watch:
+def load_result(path: str | os.PathLike[str], network: "NetworkSource | None" = None) -> AnyOutcome:
     """Open a saved `result.json`, or the folder that holds it.
 
     Maps need the network: it is read from where it was, unless it is given.
@@ -61,7 +57,7 @@ def load_result(
         document["best"] = {name: document.pop(name) for name in names if name in document}
     _complete_assumptions(document)
     try:
-        result: AnyResult | Benchmark | Watch = TypeAdapter(kind).validate_python(document)
+        result: AnyOutcome = TypeAdapter(kind).validate_python(document)
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{file}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}.") from None

@@ -1,19 +1,11 @@
 """What `watch` knows after a run: a frozen value with the fields of its `result.json`."""
 
-import html
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
-from diagnosability.network.map_systems import check_system
 from diagnosability.watching.entries import Change, Finding, Instrument, Notice, WatchedLeak
 from placement.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,27 +48,3 @@ class Watch(Result):
         notices = (replace(notice, text=reword(notice.text)) for notice in self.notices)
         vars(changed).update(notices=tuple(notices))
         return changed
-
-    def tables(self) -> "dict[str, DataFrame]":
-        """The leaks, the instruments, the findings, the changes and the notices, by name."""
-        from placement.report.watch_files import watch_tables
-
-        return watch_tables(self)
-
-    def figures(self) -> "dict[str, Figure]":
-        """The maps of the status page as matplotlib figures, by name."""
-        from placement.report.watch_files import watch_figures
-
-        return watch_figures(self, self._network())
-
-    def save(self, folder: str | os.PathLike[str], *, crs: str | None = None) -> list[Path]:
-        """Write the result and the status page to a further folder; return their paths."""
-        from placement.report.watch_files import check_watch_folder, save_watch
-
-        check_watch_folder(Path(folder), "out")
-        check_system(self._network(), crs)
-        result = replace(self, settings=self.settings | {"crs": crs}) if crs else self
-        return save_watch(result, self._network(), Path(folder))
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self.summary)}</p>"

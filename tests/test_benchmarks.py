@@ -7,9 +7,10 @@ import pytest
 
 from benchmarks import __main__ as runner
 from benchmarks.common import NEEDS_DATA, change_text, mean_text
-from benchmarks.long_records import first_days
-from benchmarks.process import Run
-from benchmarks.releases import compared
+from benchmarks.registry import NAMES, run
+from benchmarks.speed.long_records import first_days
+from benchmarks.speed.process import Run
+from benchmarks.speed.releases import compared
 from diagnosability.evaluation.scores import Difference, Score
 from diagnosability.localizers.registry import LOCALIZERS
 
@@ -18,7 +19,7 @@ NEEDING_DATA = {
     *("against_release", "fewest_sensors", "long_records", "wild_placements", "watch_records"),
     "watch_speed",
 }
-NET1_WIDTH_M = 12_000  # No two of its junctions are farther apart.
+NET1_GUESS_M = 2_500  # The mean miss of a crew that is always sent to its middle junction.
 
 
 class Table:
@@ -49,10 +50,19 @@ def numbers(cell):
 
 
 def promise(table):
-    assert table.texts(1) == ["promised", "delivered"]
-    alarms = table["leaks that raise the alarm"]
-    assert all(found <= raised for found, raised in zip(table["found"], alarms, strict=True))
-    assert alarms[0] > table["false alarms"][0]
+    assert (
+        table["promised to be found"] <= table["promised to raise"]
+        and table["promised to raise"][0] > 30
+    )
+    assert table["found"] <= table["raised it"] and table["false alarms"] == [0]
+
+
+def field_rivals(table):
+    assert len(table.headers) == 5 and table["distance` finds"][0] > 0
+
+
+def workbench(table):
+    assert table["one logger moved"] < table["first study"]
 
 
 def running_town(table):
@@ -63,14 +73,8 @@ def running_town(table):
 
 def rivals(table):
     assert table.texts("set")[0] == "distance"
-    assert all(0 <= miss < NET1_WIDTH_M for miss in table["miss with `bayes`"])
+    assert table["miss with `bayes`"][0] < 0.6 * NET1_GUESS_M
     assert table["leak in the 90% area"][0] >= 60
-
-
-def conditions(table):
-    assert table.texts("placed under") == ["field", "lab"]
-    field, lab = table["miss under"]
-    assert table["field` against"] == [pytest.approx(100 * (field / lab - 1), abs=0.2)]
 
 
 def exhaustive(table):
@@ -89,7 +93,7 @@ def localizers(table):
     assert table.texts(0) == list(LOCALIZERS)
     bayes, *others = table["mean miss"]
     assert table["more than"] == pytest.approx([miss - bayes for miss in others], abs=1.5)
-    assert len(set(others)) > 1 and bayes < max(others) < NET1_WIDTH_M
+    assert len(set(others)) > 1 and bayes < min(max(others), 0.6 * NET1_GUESS_M)
 
 
 def structured_residuals(kept, by_size):
@@ -118,11 +122,6 @@ def detection(table):
     assert max(table["median size error"][:2]) < 30
 
 
-def commands(table):
-    assert (table.texts(0), table.texts("solved")) == (["--help"], ["no"])
-    assert 0 < table["peak GB"][0] < 0.15  # Help loads no study.
-
-
 def signatures(speed, agreement):
     errors = speed["error against"]
     assert len(errors) == 3 and max(errors) < 1  # Millimetres.
@@ -135,7 +134,7 @@ def scaling(table):
 
 def grouping(table):
     (miss,), (change,) = table["miss by"], table["3 junctions"]
-    assert 0 <= miss < NET1_WIDTH_M and 0 <= miss * (1 + change / 100) < NET1_WIDTH_M
+    assert miss < 0.6 * NET1_GUESS_M and miss * (1 + change / 100) < 1.5 * NET1_GUESS_M
 
 
 def cores(table):
@@ -177,7 +176,7 @@ def fuzz_tables(table):
     assert min(table["rewritten"]) > 0 and sum(table["refused"]) > 0
 
 
-FACTS = {name: globals()[name] for name in runner.names() if name in globals()}
+FACTS = {name: globals()[name] for name in NAMES if name in globals()}
 """By the benchmark's name. The rest have too few cases for more than the general checks."""
 
 
@@ -191,13 +190,16 @@ def check(name, text):
         facts(*tables[: facts.__code__.co_argcount])
 
 
-@pytest.mark.parametrize("name", runner.names())
-def test_the_quick_form_shows_what_must_hold_or_says_what_it_needs(name):
-    text = runner.run(name, quick=True, data=None)
-    if name in NEEDING_DATA:
-        assert text == NEEDS_DATA
-    else:
-        check(name, text)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in NEEDING_DATA])
+def test_the_quick_form_shows_what_must_hold(name):
+    check(name, run(name, quick=True, data=None))
+
+
+@pytest.mark.with_data
+@pytest.mark.parametrize("name", sorted(NEEDING_DATA))
+def test_so_does_that_of_a_benchmark_on_other_peoples_data(name, shared):
+    assert run(name, quick=True, data=None) == NEEDS_DATA
+    check(name, run(name, quick=True, data=shared))
 
 
 def test_a_change_is_a_share_of_the_set_that_it_is_measured_against():
@@ -226,13 +228,15 @@ def test_a_long_record_is_cut_after_whole_days(tmp_path):
     assert first_days(file, 2).read_text().splitlines() == ["time,n1", *rows[:4]]
 
 
-def test_every_benchmark_has_its_place_in_the_docs():
-    files = Path(runner.__file__).parent.glob("[a-z]*.py")
-    assert {f.stem for f in files if "\ndef run(" in f.read_text("utf-8")} == set(runner.names())
+def test_every_benchmark_is_registered_and_has_its_place_in_the_docs():
+    files = Path(runner.__file__).parent.glob("*/*.py")
+    found = {f.stem: f.parent.name for f in files if "\ndef run(" in f.read_text("utf-8")}
+    pages = "".join(page.read_text("utf-8") for page in runner.PAGES)
+    assert found == NAMES and {*NAMES, "end"} == set(re.findall(r"<!-- (\w+) -->", pages))
 
 
-def test_an_update_replaces_one_table_only(tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "PAGE", tmp_path / "page.md")
-    runner.PAGE.write_text("<!-- a -->\nold\n<!-- end -->\ntext\n<!-- b -->\nold\n<!-- end -->")
-    runner.update_page("b", r"new \1")
-    assert runner.PAGE.read_text().split()[3::8] == ["old", "new"]
+def test_an_update_replaces_one_table_only(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("<!-- a -->\nold\n<!-- end -->\ntext\n<!-- b -->\nold\n<!-- end -->")
+    runner.update_pages("b", r"new \1", (page,))
+    assert page.read_text().split()[3::8] == ["old", "new"]

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from benchmarks.battledim_year import Report, Truth, perfect_reports, score
+from benchmarks.accuracy.battledim_year import Report, Truth, perfect_reports, score
 from diagnosability import load_network
 
 

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.running_towns import EXACT, FIELD, SETTLING_H, Instruments, Leak, simulate
+from benchmarks.simulators.running_towns import (
+    EXACT,
+    FIELD,
+    SETTLING_H,
+    Instruments,
+    Leak,
+    simulate,
+)
 from diagnosability import load_network
 from diagnosability.network.examples import find_example
 

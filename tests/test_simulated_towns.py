@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.daily_designs import daily_model
-from benchmarks.simulated_readings import EXACT, FIELD, Leak, shut_pipes, simulate
+from benchmarks.accuracy.daily_designs import daily_model
+from benchmarks.simulators.simulated_readings import EXACT, FIELD, Leak, shut_pipes, simulate
 from diagnosability import load_network
 
 NODES = ["12", "22", "32"]

@@ -23,9 +23,9 @@ def screened(plan: Plan, record: Record, name: str, warnings: list[str]) -> Reco
             f"{name}: the level of {some_of(tanks)} leaves the tank's range in the model, and was "
             "then taken as empty or full. Check its unit and its datum."
         )
-    for instrument in np.flatnonzero(record.channels >= network.junction_count).tolist():
+    for instrument in np.flatnonzero(network.channels.is_flow(record.channels)).tolist():
         if reason := _misread_meter(plan, record, instrument):
-            link = network.link_ids[record.channels[instrument] - network.junction_count]
+            link = network.link_ids[network.channels.links(record.channels[instrument])]
             warnings.append(f"{name}: the flow in link {link} {reason} It was left out.")
             record = record.without(instrument, since=-np.inf)
     return _without_misread_reservoirs(plan, record, name, warnings)
@@ -53,7 +53,7 @@ def _misread_meter(plan: Plan, record: Record, instrument: int) -> str:
     is_mirrored = np.nanquantile(way * read, 0.95) < 0 and expected * IMPLAUSIBLE > measured
     is_against = way * np.nanmean(read) < 0 if is_main else is_mirrored
     if is_against and (way * usual > -0.05 * expected).all():
-        link = record.channels[instrument] - plan.network.junction_count
+        link = plan.network.channels.links(record.channels[instrument])
         start, end = plan.network.ids(plan.network.link_nodes[link])
         return f"runs against the model's. It must be positive from {start} to {end}."
     return ""

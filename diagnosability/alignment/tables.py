@@ -121,7 +121,7 @@ def _rows(
             f"{tables.readings.name} has no usable readings of {some_of(lacking, 20)}, so those "
             f"in {table.name} were left out."
         )
-    weights = np.zeros((len(channels), network.junction_count + len(network.link_ids)))
+    weights = np.zeros((len(channels), network.channels.count))
     weights[np.arange(len(channels)), channels] = 1
     if (inflow := tables.inflow) is not None:
         is_new = ~np.isin(inflow.channels, channels)

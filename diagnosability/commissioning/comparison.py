@@ -45,7 +45,7 @@ class Comparison:
 
     def channel(self, network: Network) -> int:
         """Of a logger or a meter."""
-        return self.place + network.junction_count if self.kind == "meter" else self.place
+        return network.channels.of_links(self.place) if self.kind == "meter" else self.place
 
     @property
     def difference(self) -> float:

@@ -159,5 +159,5 @@ def _placed(posterior: Floats, sites: LeakSites, leaks: TrueLeaks, lengths: Floa
         (to_ends + leaks.to_ends).min(axis=1),
         (answers == leaks.nearest).astype(float),
         area[np.arange(len(own)), own].astype(float),
-        area @ np.bincount(groups, lengths),
+        area @ np.bincount(groups, lengths).astype(float),
     ]

@@ -115,12 +115,14 @@ class Jacobian:
         """Each channel's drop as a weighted sum of two unknowns; both tables are 2 × channels."""
         count = self._network.junction_count
         unknowns, weights = np.full((2, len(channels)), self._size), np.zeros((2, len(channels)))
-        is_head = channels < count
+        is_head = self._network.channels.is_head(channels)
         unknowns[0, is_head], weights[0, is_head] = self.unknown_of[channels[is_head]], 1
-        links = channels[~is_head] - count
+        links = self._network.channels.links(channels[~is_head])
         unknowns[:, ~is_head] = self.unknown_of[self._network.link_nodes[links].T]
         weights[:, ~is_head] = np.outer([1, -1], self.conductances[links])
-        is_held = np.isin(channels - count, self.holding_valves)
-        valves = np.searchsorted(self.holding_valves, channels[is_held] - count)
+        is_held = np.isin(channels, self._network.channels.of_links(self.holding_valves))
+        valves = np.searchsorted(
+            self.holding_valves, self._network.channels.links(channels[is_held])
+        )
         unknowns[0, is_held], weights[:, is_held] = count + valves, [[-1], [0]]
         return unknowns, weights

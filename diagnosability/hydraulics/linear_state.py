@@ -55,7 +55,7 @@ class LinearState:
         network = self.laws.network
         pipes = np.flatnonzero(network.is_pipe)
         start, end = network.link_nodes[pipes].T
-        is_own_flow = self.channels[:, None] == network.junction_count + pipes
+        is_own_flow = self.channels[:, None] == network.channels.of_links(pipes)
         table = self._to_nodes[:, start] - self._to_nodes[:, end] - is_own_flow
         return np.asarray(table * extra.astype(np.float32))
 
@@ -67,10 +67,12 @@ class LinearState:
         drawn = np.zeros((len(network.node_ids), len(network.node_ids) - count))
         own_flows = np.zeros((len(self.channels), drawn.shape[1]))
         for sign, (source, other) in ((1, network.link_nodes.T), (-1, network.link_nodes.T[::-1])):
-            for link in np.flatnonzero(source >= count):
+            for link in np.flatnonzero(source >= count).tolist():
                 column, conductance = source[link] - count, self.jacobian.conductances[link]
                 drawn[other[link], column] += conductance
-                own_flows[self.channels == count + link, column] += sign * conductance
+                own_flows[self.channels == network.channels.of_links(link), column] += (
+                    sign * conductance
+                )
         return self.jacobian.response(self.channels, drawn[:count]) + own_flows
 
     @cached_property

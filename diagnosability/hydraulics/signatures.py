@@ -117,7 +117,7 @@ def _solve(
     drops[:] = np.nan_to_num(fast).clip(-LARGEST_DROP_M, LARGEST_DROP_M)
     # The sample runs from the weakest signature to the strongest, where nonlinearity is worst.
     by_strength = np.flatnonzero(trusted)[np.argsort(np.abs(drops[trusted]).sum(axis=1))]
-    is_head = channels < laws.network.junction_count
+    is_head = laws.network.channels.is_head(channels)
     ranks = np.linspace(len(by_strength) - 1, 0, min(_SAMPLE_A_TASK, len(by_strength)))
     sample = by_strength[ranks.astype(int)]
     with SnapshotSolver(laws.network) as solver:

@@ -24,7 +24,7 @@ def weekly_extremes(network: Network, channels: Indices, snapshots: Sequence[Sna
     first node to its second. The `snapshots` always count. Other moments are left out
     where EPANET does not converge, and so are the impossible pressures of cut-off junctions.
     """
-    is_junction = channels < network.junction_count
+    is_junction = network.channels.is_head(channels)
     ground = np.zeros(len(channels))
     ground[is_junction] = network.elevations[channels[is_junction]]
     solved = np.array([one.values[channels] - ground for one in snapshots])

@@ -53,7 +53,8 @@ class Regression:
         explained = self.coarse.reshape(*patterns.shape[:2], -1)
         whole = self.days.step_energies(patterns).clip(0)
         # Single precision leaves this share of what the lasting errors take away.
-        return np.maximum(whole - squared_steps(explained, patterns), 1e-4 * whole + 1e-12)
+        left = whole - squared_steps(explained, patterns)
+        return np.asarray(np.maximum(left, 1e-4 * whole + 1e-12))
 
     @cached_property
     def coarse(self) -> Floats:

@@ -45,7 +45,7 @@ def interpolate_bare(
         raise InputError("Without a model to compare with, interpolation needs a `reference`.")
     nodes = [np.r_[table.sensors, table.sources] for table in tables]
     read = np.intersect1d(*nodes)
-    if not len(loggers := read[read < network.junction_count]):
+    if not len(loggers := read[network.channels.is_head(read)]):
         raise InputError(f"{tables[0].name} and {tables[1].name} have no logger in common.")
     unread = np.setdiff1d(np.flatnonzero(network.node_kinds == NodeKind.RESERVOIR), read)
     heads = [

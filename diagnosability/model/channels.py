@@ -1,4 +1,4 @@
-"""What can be read. A channel is a position in `Snapshot.values`; an instrument reads one kind."""
+"""The instruments, each of which reads one kind of channel, and the IDs of channels."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -30,7 +30,7 @@ class PressureLogger:
     resolvable = 1e-4
 
     def reads(self, channels: Indices) -> Mask:
-        return channels < self.network.junction_count
+        return self.network.channels.is_head(channels)
 
     def shown(self, channels: Indices, values: Floats) -> Floats:
         """It is the pressure that a logger rounds, not the head."""
@@ -45,11 +45,8 @@ class FlowMeter:
     network: Network
     resolvable = 1e-7
 
-    def channels(self, links: Indices) -> Indices:
-        return self.network.junction_count + links
-
     def reads(self, channels: Indices) -> Mask:
-        return channels >= self.network.junction_count
+        return self.network.channels.is_flow(channels)
 
     def shown(self, channels: Indices, values: Floats) -> Floats:
         return values
@@ -57,8 +54,8 @@ class FlowMeter:
 
 def channel_ids(network: Network, channels: Indices) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The IDs of the junctions among these channels, and those of the links."""
-    is_meter = FlowMeter(network).reads(channels)
-    links = channels[is_meter] - network.junction_count
+    is_meter = network.channels.is_flow(channels)
+    links = network.channels.links(channels[is_meter])
     return network.ids(channels[~is_meter]), tuple(network.link_ids[link] for link in links)
 
 

@@ -35,7 +35,7 @@ class CondensedModel:
 
 def condense(model: LeakModel, sites: Indices, groups: Groups | None = None) -> CondensedModel:
     """`groups` gathers the leaks otherwise than the model does."""
-    weights = _hourly_weights(model, sites[sites >= model.network.junction_count])
+    weights = _hourly_weights(model, sites[model.network.channels.is_flow(sites)])
     signatures = model.signatures(sites, (groups or model.leaks.groups).centres)
     signatures = np.tensordot(weights.astype(np.float32), signatures, 1).transpose(1, 0, 2)
     covariances = model.covariance(sites).joint(weights, model.runtime)
@@ -95,7 +95,7 @@ def comparable_rows(model: LeakModel, sites: Indices) -> Floats:
     scaled by the ratio of a logger's reading error to the floor of a meter's.
     """
     rows, given = zonal_drops(model, sites, model.leaks.groups.centres), model.assumptions
-    flows = sites >= model.network.junction_count
+    flows = model.network.channels.is_flow(sites)
     metres_a_flow = max(given.reading_noise_m, PressureLogger.resolvable) / max(
         given.flow_noise_lps / 1000, FlowMeter.resolvable
     )

@@ -22,7 +22,6 @@ from diagnosability.hydraulics.snapshots import (
 )
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.model.assumptions import Assumptions
-from diagnosability.model.channels import FlowMeter
 from diagnosability.model.covariance import Covariance, Term
 from diagnosability.model.leak_law import LeakLaw
 from diagnosability.model.leak_size import PROBES, default_leak_size
@@ -301,7 +300,7 @@ def build_leak_model(
     groups = sites if np.array_equal(leaks, junctions) else None
     places = leak_sites(network, leaks, weights, runtime, groups, most_groups)
     links = junctions[:0] if metered_links is None else np.unique(metered_links)
-    meters, noise = FlowMeter(network).channels(links), Noise(laws, assumptions, day)
+    meters, noise = network.channels.of_links(links), Noise(laws, assumptions, day)
     size, read = size_lps / 1000, np.r_[sites.centres, meters]
     states = distinct_states(day)[0]
     return LeakModel(

@@ -115,7 +115,9 @@ class ShutPipes:
         count, roots = self._network.junction_count, np.sqrt(state.jacobian.conductances)
         forced = roots[self._pipes, None] * self._probes
         drawn = self._incidence @ forced
-        net = forced - state.jacobian.response(count + self._pipes, drawn[:count])
+        net = forced - state.jacobian.response(
+            self._network.channels.of_links(self._pipes), drawn[:count]
+        )
         return np.asarray(np.mean((net / roots[self._pipes, None]) ** 2, axis=1).clip(max=1))
 
     @cached_property

@@ -133,5 +133,5 @@ def _sample(
     table[np.isnan(table).any(axis=(1, 2))] = 0
     table = table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
     table[:, -1] /= sizes[:, None]
-    linear *= channels < network.junction_count  # Metering more links must not change the gain.
+    linear *= network.channels.is_head(channels)  # Metering more links must not change the gain.
     return np.dstack([table, (table * linear).sum(axis=2), (linear**2).sum(axis=2)]).astype("f4")

@@ -83,7 +83,8 @@ def sensitivity_matrix(
         runtime=runtime,
     )
     issue_warnings([*day.warnings, *model.warnings])
-    channels, at = rows + of_flows * network.junction_count, np.argsort(np.argsort(columns))
+    channels = network.channels.of_links(rows) if of_flows else rows
+    at = np.argsort(np.argsort(columns))
     drops = zonal_drops(model, channels, at, by_snapshot=by_snapshot).reshape(-1, len(columns))
     ids = network.link_ids if of_flows else network.node_ids
     index = pd.Index([ids[row] for row in rows], name="link" if of_flows else "junction")

@@ -12,6 +12,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.epanet.codes import ZERO_SETTING, LinkKind, NodeKind
 from diagnosability.files.ids import Catalogue, IdFinder
+from diagnosability.network.channels import Channels
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -64,6 +65,11 @@ class Network:
     @property
     def junction_ids(self) -> tuple[str, ...]:
         return self.node_ids[: self.junction_count]
+
+    @property
+    def channels(self) -> Channels:
+        """How the heads and the flows that instruments may read are numbered."""
+        return Channels(self.junction_count, len(self.link_ids))
 
     @property
     def is_pipe(self) -> Mask:

@@ -89,7 +89,7 @@ def _columns(locator: Locator, tables: Tables) -> Iterator[tuple[Place, Floats]]
         yield (None, network.link_ids[link]), times[~np.isnan(values)]
     if (inflow := tables.inflow) is not None:
         for channel, values in zip(inflow.channels, inflow.series.values.T, strict=True):
-            if (link := channel - network.junction_count) >= 0:
+            if (link := network.channels.links(channel)) >= 0:
                 yield (None, network.link_ids[link]), times_of(inflow.series)[~np.isnan(values)]
 
 

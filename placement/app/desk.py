@@ -61,7 +61,9 @@ class Desk:
         return self._session
 
     def shape(self) -> dict[str, Any] | None:
-        return self._session and views.shape_of(self._session) | {"opened": self._models_opened}
+        if self._session is None:
+            return None
+        return views.shape_of(self._session) | {"opened": self._models_opened}
 
     def state(self, version: int) -> dict[str, Any]:
         """The progress; and the rest, unless the page has this `version` of it already."""

@@ -72,7 +72,8 @@ class Session:
     def evaluate(self, design: Design, plans: list[Plan], **more: Any) -> Evaluation:
         sets = [self._named(design, plan, "logger") for plan in plans]
         meters = [self._named(design, plan, "meter") for plan in plans]
-        options = design.options_to_evaluate() | {"what_if": False} | more
+        options = design.options_to_evaluate()
+        options.update({"what_if": False, **more})
         return self.bench.evaluate(sets, flow_sensors=meters, **options)
 
     def set_values(self, values: dict[str, str | bool]) -> None:
@@ -194,7 +195,8 @@ class Session:
     def try_leak(self, pipe: str) -> None:
         if not (plan := self.design.plan):
             raise InputError("Place some instruments first.")
-        options = self.design.options_to_evaluate() | {"flow_sensors": [ids_of(plan, "meter")]}
+        options = self.design.options_to_evaluate()
+        options["flow_sensors"] = [ids_of(plan, "meter")]
         self.tried = self.bench.try_leak(pipe, [ids_of(plan, "logger")], **options)
 
     def undo(self) -> None:
@@ -237,10 +239,10 @@ class Session:
 
     def _choose(self, design: Design, count: int | None, meters: int | None, said: str) -> None:
         options = design.options_to_choose(by_budget=count is None, new_meters=meters)
-        start = {"start": ids_of(design.plan, "logger"), "flow_start": ids_of(design.plan, "meter")}
-        best = self.bench.place(
-            count, evaluate=False, **options | (start if design.new else {})
-        ).best
+        if design.new:
+            options["start"] = ids_of(design.plan, "logger")
+            options["flow_start"] = ids_of(design.plan, "meter")
+        best = self.bench.place(count, evaluate=False, **options).best
         self.go_to(design.with_new(plan_of(best)), said)
 
     def _compare(self, design: Design, said: str) -> None:

@@ -1,5 +1,6 @@
 """The application that the commands join, and how they spell the library's arguments."""
 
+import copy
 import functools
 import re
 from typing import Any
@@ -8,7 +9,9 @@ import typer
 from typer.core import TyperCommand
 
 from diagnosability.errors import InputError
+from placement.cli.short_help import SHORT_HELP
 
+_HELP_ALL = "--help-all"
 _ARGUMENT = re.compile(r'`(\w+)(?:=("?)([^`]*)\2)?`')
 _MEASURES = ("NUMBER", "SHARE", "METRES", "SECONDS", "L/S", "M/S", "MONEY", "PRICE")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
@@ -25,10 +28,24 @@ app = typer.Typer(
 class Strict(TyperCommand):
     """Typer keeps only the last of a repeated option, which would drop part of a list unseen.
 
-    It also knows no decimal comma.
+    It also knows no decimal comma, and has only one help for both newcomers and experts.
     """
 
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        shown = self
+        if (short := SHORT_HELP.get(str(self.name))) and not ctx.meta.get(_HELP_ALL):
+            shown, names = copy.copy(self), short.options.split()
+            usual = {one.name: copy.copy(one) for one in self.params}
+            arguments = [one for one in self.params if not one.opts[0].startswith("-")]
+            shown.params = [*arguments, *(usual[name] for name in names)]
+            for one in shown.params:
+                vars(one)["rich_help_panel"] = None
+            shown.epilog = f"Example: leakplace {short.example}\n\n{_HELP_ALL} shows every option."
+        TyperCommand.format_help(shown, ctx, formatter)
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if _HELP_ALL in args:
+            ctx.meta[_HELP_ALL], args = True, ["--help"]
         typed = [word.partition("=")[0] for word in args]
         for one in self.params:
             is_list = one.metavar in ("IDS", "LINKS", "COLUMNS")

@@ -57,7 +57,7 @@ def leakplace(
 ) -> None:
     """Place pressure loggers and flow meters so that leaks are detected and located.
 
-    Try: leakplace place L-Town -m 8 --out study
+    Try: leakplace app L-Town, or: leakplace place L-Town -m 8 --out study
     """
 
 

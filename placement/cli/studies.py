@@ -16,13 +16,12 @@ from placement.cli.streams import (
     take,
     warn,
 )
-from placement.grid_results import Benchmark
+from placement.presented import AnyOutcome, Benchmark, LeakSearch, Watch
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.terminal import show
 from placement.report.watch_terminal import show_watch
-from placement.results import AnyResult, LeakSearch
-from placement.study.running import AnyOutcome, check_output, configure, study_of
-from placement.watch_results import Watch
+from placement.results import AnyResult
+from placement.study.running import check_output, configure, study_of
 
 
 def run_command(command: str, options: dict[str, Any]) -> None:

@@ -1,9 +1,10 @@
 """Results as a notebook shows them: plain HTML with pictures, which needs no script."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
 
 from diagnosability.errors import InputError
 from placement.report.figures import png_bytes
@@ -12,11 +13,11 @@ from placement.report.sections import Section, report_of
 from placement.results import AnyResult
 
 
-def result_html(result: AnyResult) -> str:
+def result_html(result: AnyResult, figures: Callable[[], Mapping[str, Figure]]) -> str:
     """A loaded result whose network has moved still shows its tables."""
     warnings, pictures = result.warnings, {}
     try:
-        pictures = {name: png_bytes(figure) for name, figure in result.figures().items()}
+        pictures = {name: png_bytes(figure) for name, figure in figures().items()}
     except InputError as error:
         warnings += (f"There is no map. {error}",)
     report = report_of(result)

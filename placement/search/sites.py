@@ -19,13 +19,14 @@ def metered_links(network: Network, problem: Problem) -> Indices:
 
     Of too many candidates it keeps one in each neighbourhood: the widest of its cheapest.
     """
-    junctions = network.junction_count
-    meters = problem.candidates[problem.candidates >= junctions]
+    channels = network.channels
+    meters = problem.candidates[channels.is_flow(problem.candidates)]
     if len(meters) > MOST_METER_SITES:
-        meters = meters[np.lexsort((-network.diameters[meters - junctions], problem.costs[meters]))]
+        diameters = network.diameters[channels.links(meters)]
+        meters = meters[np.lexsort((-diameters, problem.costs[meters]))]
         groups = group_channels(network, meters, MOST_METER_SITES).group_of
         meters = np.union1d(first_of_each(meters, groups), _for_quotas(problem, meters))
-    return np.union1d(meters, problem.fixed[problem.fixed >= junctions]) - junctions
+    return channels.links(np.union1d(meters, problem.fixed[channels.is_flow(problem.fixed)]))
 
 
 def spread_candidates(
@@ -37,7 +38,7 @@ def spread_candidates(
     are one from each of the model's groups, unless others are given as `spread`.
     """
     solved = np.intersect1d(problem.candidates, model.channels)
-    is_meter = solved >= model.network.junction_count
+    is_meter = model.network.channels.is_flow(solved)
     spread = _one_a_group(solved[~is_meter], model.sites) if spread is None else spread
     spread = np.union1d(spread, solved[is_meter])
     if zones is not None:
@@ -53,7 +54,7 @@ def with_quota_sites(problem: Problem, sites: Indices, others: Indices) -> Indic
 
 def by_kind(network: Network, sites: Indices) -> list[Indices]:
     """The junctions and then the links among `sites`, leaving out a kind that has none."""
-    is_meter = sites >= network.junction_count
+    is_meter = network.channels.is_flow(sites)
     return [kind for kind in (sites[~is_meter], sites[is_meter]) if len(kind)]
 
 

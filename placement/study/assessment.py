@@ -48,7 +48,7 @@ class Assessor:
     def __init__(self, workspace: Workspace, sets: Sequence[Indices], draw: int = 0) -> None:
         self._workspace, self.plan = workspace, workspace.plan
         model, network, plan = workspace.model, workspace.network, workspace.plan
-        watched = np.concatenate([*sets, network.junction_count + inlets(network)])
+        watched = np.concatenate([*sets, network.channels.of_links(inlets(network))])
         stored = stored_channels(model, watched, plan.count, workspace.memo.most_stored)
         seed = workspace.seed + draw * 2**32
         solve = partial(solve_trials, model, stored, plan.count, seed, along_pipes=plan.along_pipes)
@@ -198,7 +198,7 @@ def with_inlets(
 ) -> Placement | None:
     """The same set with the inlets' flows read too, judged as it was. Most utilities meter them."""
     network, sensors = workspace.network, workspace.channels(placement)
-    more = np.union1d(sensors, network.junction_count + inlets(network))
+    more = np.union1d(sensors, network.channels.of_links(inlets(network)))
     if len(workspace.installed_meters) or len(more) == len(sensors):
         return None
     found = describe(workspace, placement.method, Selection(more), np.zeros(more[-1] + 1))

@@ -8,6 +8,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices
 from diagnosability.errors import HydraulicError, InputError, some_of
 from diagnosability.limits import MAX_SENSORS
+from diagnosability.network.channels import Channels
 from diagnosability.network.link_values import bores
 from placement.options import MIN_VELOCITY_MPS, ChoiceOptions
 from placement.problem import Problem, Quota
@@ -28,7 +29,7 @@ class CandidateSites:
     installed: Indices
     prices: Floats
     """The problem's costs, but with those of the included sites."""
-    junction_count: int
+    channels: Channels
     new_meters: int | None
     """None where the money decides."""
     flow_candidates: FlowCandidates | None
@@ -117,10 +118,10 @@ class CandidateSites:
     def _meter_quota(self) -> Quota:
         sites = self.problem.sites
         count = len(self.problem.fixed) - self.fixed_loggers + (self.new_meters or 0)
-        return Quota(sites[sites >= self.junction_count], count, count, "the flow meters")
+        return Quota(sites[self.channels.is_flow(sites)], count, count, "the flow meters")
 
     def _loggers(self, channels: Indices) -> Indices:
-        return channels[channels < self.junction_count]
+        return channels[self.channels.is_head(channels)]
 
 
 def read_sites(workspace: Workspace, options: ChoiceOptions, *, by_money: bool) -> CandidateSites:
@@ -158,12 +159,12 @@ def read_sites(workspace: Workspace, options: ChoiceOptions, *, by_money: bool) 
         effect = "only flow meters are bought" if by_money else "the cost leaves out any loggers"
         workspace.warnings.append(f"Without `costs`, {effect}.")
         loggers, logger_prices = _NONE if by_money else loggers, np.zeros(len(logger_prices))
-    junctions = network.junction_count
-    in_place = np.r_[installed, junctions + workspace.installed_meters]
-    fixed = np.union1d(in_place, np.r_[included, junctions + included_meters])
-    candidates = np.setdiff1d(np.r_[loggers, junctions + meters], fixed)
+    channels = network.channels
+    in_place = channels.join(installed, workspace.installed_meters)
+    fixed = np.union1d(in_place, channels.join(included, included_meters))
+    candidates = np.setdiff1d(channels.join(loggers, meters), fixed)
     if not len(candidates) + len(fixed):
-        where = " in `district`" * (len(workspace.area) < junctions)
+        where = " in `district`" * (len(workspace.area) < network.junction_count)
         raise InputError(f"No candidate is left{where}: check `candidates`, `exclude` and `costs`.")
     prices = np.nan_to_num(np.r_[logger_prices, meter_prices])
     prices[in_place] = 0
@@ -171,7 +172,7 @@ def read_sites(workspace: Workspace, options: ChoiceOptions, *, by_money: bool) 
     quotas = _district_quotas(workspace, np.union1d(loggers, np.r_[installed, included]))
     leaks = (workspace.leaks, workspace.leak_weights)
     problem = Problem(candidates, fixed, *leaks, costs, math.inf, priced, quotas)
-    return CandidateSites(problem, in_place, prices, junctions, count, scope)
+    return CandidateSites(problem, in_place, prices, channels, count, scope)
 
 
 def _logger_sites(

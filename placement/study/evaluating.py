@@ -11,9 +11,10 @@ from diagnosability.evaluation.scores import DetectionScore
 from diagnosability.localizers.bayes import BayesLocalizer
 from diagnosability.network.model import Network
 from placement.options import EvaluateOptions, completed
+from placement.presented import Evaluation
 from placement.problem import Selection
 from placement.report.subject import numbered
-from placement.results import Evaluation, Placement, TrialSummary
+from placement.results import Placement, TrialSummary
 from placement.study import by_district, forecast, sentences
 from placement.study.arguments import checked_currency
 from placement.study.assessment import (
@@ -75,7 +76,7 @@ def _evaluate(
     # The prices come first, since the sets may call their sites by name.
     currency, prices = checked_currency(options["currency"]), read_prices(inputs, options)
     given = read_sets(inputs, sensors, sources, options["flow_sensors"], options["names"])
-    sets = [np.r_[one.loggers, inputs.network.junction_count + one.meters] for one in given]
+    sets = [inputs.network.channels.join(one.loggers, one.meters) for one in given]
     installed = read_installed(inputs, options, prices, np.unique(np.concatenate(sets)))
     workspace = open_workspace(inputs, given[0].meters, options, memo)
     links, plan = np.unique(np.concatenate([one.meters for one in given])), workspace.plan

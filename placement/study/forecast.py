@@ -108,12 +108,12 @@ def substitutes(
     model, random = workspace.model, _random(workspace)
     everywhere = np.union1d(np.intersect1d(problem.candidates, model.channels), sensors)
     network = workspace.network
-    is_meter = everywhere >= network.junction_count
+    is_meter = network.channels.is_flow(everywhere)
     budget = Budget(problem, everywhere, watched_zones(network) if keep_zones else None)
     options = {}
     for sensor in np.setdiff1d(sensors, problem.fixed):
         allowed = budget.replacements(np.searchsorted(everywhere, sensors[sensors != sensor]))
-        allowed &= is_meter == (sensor >= network.junction_count)
+        allowed &= is_meter == network.channels.is_flow(sensor)
         sites = everywhere[allowed & (everywhere != sensor)]
         away = _metres_apart(model, sensor, sites)
         nearest = np.argsort(away, kind="stable")[:_NEAR_CANDIDATES]
@@ -146,7 +146,7 @@ def next_purchases(workspace: Workspace, problem: Problem, sensors: Indices) -> 
     """
     model, random, found = workspace.model, _random(workspace), []
     free = np.setdiff1d(np.intersect1d(problem.candidates, model.channels), sensors)
-    is_meter = free >= workspace.network.junction_count
+    is_meter = workspace.network.channels.is_flow(free)
     for kind in filter(len, (free[~is_meter], free[is_meter])):
         sites = np.union1d(sensors, random.permutation(kind)[:_SCREENED_SITES])
         chosen, new = np.searchsorted(sites, sensors), np.flatnonzero(~np.isin(sites, sensors))
@@ -165,9 +165,9 @@ def next_purchases(workspace: Workspace, problem: Problem, sensors: Indices) -> 
 def _metres_apart(model: LeakModel, sensor: int, sites: Indices) -> Floats:
     """Along the pipes. A meter stands in the middle of its link."""
     network, between = model.network, model.leaks.distances.between
-    if sensor < network.junction_count:
+    if network.channels.is_head(sensor):
         return np.asarray(between(np.array([sensor]), sites)[0])
-    link, links = sensor - network.junction_count, sites - network.junction_count
+    link, links = network.channels.links(sensor), network.channels.links(sites)
     ends = between(network.link_nodes[link], network.link_nodes[links].ravel())
     halves = (network.lengths[link] + network.lengths[links]) / 2
     return np.asarray(ends.reshape(2, len(links), 2).min(axis=(0, 2)) + halves)

@@ -91,13 +91,14 @@ def is_priced(options: EvaluateOptions) -> bool:
 def read_prices(inputs: Inputs, options: EvaluateOptions) -> Floats:
     """One for each channel, and NaN if it is missing. Without any, all are 1, and so count."""
     network = inputs.network
-    channels = network.junction_count + len(network.link_ids)
-    prices = np.full(channels, np.nan if is_priced(options) else 1.0)
+    missing = np.nan if is_priced(options) else 1.0
+    of_loggers: Floats = np.full(network.junction_count, missing)
+    of_meters: Floats = np.full(len(network.link_ids), missing)
     if options["costs"] is not None:
-        prices[: network.junction_count] = inputs.logger_prices(options["costs"])
+        of_loggers = inputs.logger_prices(options["costs"])
     if options["flow_sensor_cost"] is not None:
-        prices[network.junction_count :] = inputs.meter_prices(options["flow_sensor_cost"])
-    return prices
+        of_meters = inputs.meter_prices(options["flow_sensor_cost"])
+    return np.concatenate([of_loggers, of_meters])
 
 
 def read_installed(
@@ -115,7 +116,7 @@ def read_installed(
     if options["installed_flow_sensors"] is not None:
         key = "installed_flow_sensors"
         links, inputs.settings[key] = inputs.links(options["installed_flow_sensors"], key)
-        installed = np.r_[installed, network.junction_count + links]
+        installed = network.channels.join(installed, links)
     prices[installed] = 0
     if len(idle := np.setdiff1d(installed, used)):
         inputs.warnings.append(

@@ -135,7 +135,7 @@ def _studied(inputs: Inputs, readings: "Readings", asked: Asked) -> History:
     town = town.rows(town.record.days >= days[0])
     fitted, usual = calibration.fitted_noise(town, given), Assumptions(conditions=given.conditions)
     sources = tuple(FittedSource(name, vars(usual)[name], one) for name, one in fitted.items())
-    named = [*readings.at_nodes, *(network.junction_count + link for link in readings.on_links)]
+    named = [*readings.at_nodes, *(network.channels.of_links(link) for link in readings.on_links)]
     history = History(
         calibration.scaled(given, fitted, 1.0),
         Calibration(len(days), network.ids(readings.sensors), sources),

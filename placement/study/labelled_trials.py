@@ -134,7 +134,7 @@ def labelled_trials(
     network, links = workspace.network, workspace.installed_meters
     loggers = workspace.inputs.listed(sensors, "sensors")
     assert loggers is not None
-    if not len(channels := np.r_[loggers, network.junction_count + links]):
+    if not len(channels := network.channels.join(loggers, links)):
         raise InputError("Name some `sensors` or `flow_sensors`.", argument="sensors")
     make_room(workspace, links, sensors=len(channels), trials=trials)
     model, view = workspace.model, workspace.model.at(channels)

@@ -14,7 +14,8 @@ from diagnosability.watching.crew_log import read_log
 from diagnosability.watching.entries import Finding
 from diagnosability.watching.one_record import locate_with_log
 from placement.options import FALSE_ALARM_RATE
-from placement.results import LeakSearch, NetworkSource
+from placement.presented import LeakSearch
+from placement.results import NetworkSource
 from placement.study.arguments import check_false_alarm_rate, checked
 from placement.study.history import File, Quantity, Table, stated_tables
 from placement.study.inputs import Values

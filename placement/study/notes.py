@@ -77,7 +77,7 @@ def expected_ranges(workspace: Workspace, sensors: Indices) -> tuple[ExpectedRan
     if not isinstance(day := vars(workspace).get("day"), Day):
         return ()
     network, sensors = workspace.network, np.sort(sensors)
-    every = np.arange(network.junction_count + len(network.link_ids))
+    every = np.arange(network.channels.count)
     key = ("week", network.fingerprint, *map(state_key, day.snapshots))
     solve = partial(weekly_extremes, network, every, day.snapshots)
     extremes = workspace.memo.get(

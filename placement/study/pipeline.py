@@ -19,11 +19,12 @@ from placement.search.cosine_kmeans import zonal_representatives
 from placement.search.structural.clustered import PAPER_CLUSTERS, combinations
 from placement.search.structural.search import bounded_search
 from placement.search.structural.shortfall import detection_shortfall
+from placement.search.task import Tuning
 from placement.study.arguments import checked
 from placement.study.assessment import describe
 from placement.study.candidates import read_sites
 from placement.study.inputs import Prices
-from placement.study.methods import Tuning
+from placement.study.methods import check_tuning
 from placement.study.setup import (
     FileOptions,
     installed_meters,
@@ -134,7 +135,7 @@ def branch_and_bound(
         location in water distribution networks", Water Science and Technology: Water Supply
         14(5), 795-803, 2014. Algorithm 1.
     """
-    Tuning(time_limit=time_limit).check(["clustered"])
+    check_tuning(Tuning(time_limit=time_limit), ["clustered"])
     if (sensors is None) == (budget is None):
         raise InputError("Give either `sensors`, or `budget` with `costs`.")
     files = FileOptions(network, table_format, crs, SITE_TOLERANCE_M)

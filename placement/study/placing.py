@@ -10,12 +10,14 @@ from diagnosability.errors import InputError
 from diagnosability.network.model import Network
 from diagnosability.runtime.cache import cache_key
 from placement.options import PlaceOptions
+from placement.presented import Study
 from placement.problem import Problem, Selection
 from placement.report.subject import SiteNames
-from placement.results import Placement, RandomSets, Study
+from placement.results import Placement, RandomSets
 from placement.search.budget import Budget
 from placement.search.sites import metered_links
 from placement.search.structural.shortfall import detection_shortfall
+from placement.search.task import Tuning
 from placement.study import forecast, sentences
 from placement.study.arguments import checked_currency
 from placement.study.assessment import (
@@ -27,7 +29,7 @@ from placement.study.assessment import (
 )
 from placement.study.candidates import CandidateSites, read_sites
 from placement.study.memo import Memo
-from placement.study.methods import Tuning, known_method, method_name, search
+from placement.study.methods import check_tuning, known_method, method_name, search
 from placement.study.notes import sensor_notes
 from placement.study.sentences import Wording
 from placement.study.setup import (
@@ -49,7 +51,7 @@ def place_sensors(network: Network, sensors: int | None, given: PlaceOptions, me
     default = _COMPARED if evaluate else _COMPARED[:1]
     methods = default if method is None else (known_method(method),)
     tuning, currency = Tuning.of(given), checked_currency(given["currency"])
-    tuning.check(methods)
+    check_tuning(tuning, methods)
     inputs = open_study(network, given)
     workspace = open_workspace(inputs, installed_meters(inputs, given["flow_sensors"]), given, memo)
     sites = read_sites(workspace, given, by_money=budget is not None or share is not None)
@@ -127,13 +129,14 @@ def place_sensors(network: Network, sensors: int | None, given: PlaceOptions, me
 
 def _start(workspace: Workspace, problem: Problem, given: PlaceOptions) -> Indices | None:
     """The plan that was given, or else the last one. The same question gets the same start."""
-    inputs, count = workspace.inputs, workspace.network.junction_count
+    inputs = workspace.inputs
     if given["start"] is None and given["flow_start"] is None:
         question = cache_key(problem.candidates, problem.fixed, problem.costs, problem.budget)
         start = workspace.of_model.get("start", question, lambda: workspace.memo.last_plan)
     else:
         loggers = inputs.junctions(given["start"] or (), "start")[0]
-        start = np.r_[loggers, count + inputs.links(given["flow_start"] or (), "flow_start")[0]]
+        links = inputs.links(given["flow_start"] or (), "flow_start")[0]
+        start = workspace.network.channels.join(loggers, links)
     if start is not None:
         lists = map(list, workspace.ids(start))
         inputs.settings |= dict(zip(("start", "flow_start"), lists, strict=True))

@@ -6,21 +6,17 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from diagnosability.errors import InputError, did_you_mean
 from diagnosability.network.map_systems import map_system
 from diagnosability.runtime.execution import Runtime
 from placement.config.reading import ConfigFile, read_config
-from placement.grid_results import Benchmark
+from placement.presented import AnyOutcome, Benchmark
 from placement.report.document import STUDY_FILES
 from placement.report.folder import check_folder
 from placement.report.watch_files import check_watch_folder
-from placement.results import AnyResult
 from placement.study.setup import read_inputs
-from placement.watch_results import Watch
-
-AnyOutcome: TypeAlias = AnyResult | Benchmark | Watch
 
 _HOMES = {
     "place": "workbench",

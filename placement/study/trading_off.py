@@ -10,12 +10,14 @@ from diagnosability.arrays import Indices
 from diagnosability.errors import InputError
 from diagnosability.network.model import Network
 from placement.options import TradeoffOptions
+from placement.presented import Tradeoff
 from placement.problem import Problem
 from placement.report.subject import SiteNames, Targets
-from placement.results import Placement, Tradeoff, advised_point
+from placement.results import Placement, advised_point
 from placement.search.budget import least_budget
 from placement.search.sites import metered_links
 from placement.search.structural.shortfall import detection_shortfall
+from placement.search.task import Tuning
 from placement.study import forecast, sentences
 from placement.study.arguments import checked_currency
 from placement.study.assessment import (
@@ -27,7 +29,7 @@ from placement.study.assessment import (
 )
 from placement.study.candidates import CandidateSites, read_sites
 from placement.study.memo import Memo
-from placement.study.methods import Tuning, frontier, known_method, method_name
+from placement.study.methods import check_tuning, frontier, known_method, method_name
 from placement.study.notes import sensor_notes
 from placement.study.sentences import Wording
 from placement.study.setup import (
@@ -56,7 +58,7 @@ def trade_off(
 ) -> Tradeoff:
     budget, nested, evaluate = given["budget"], given["nested"], given["evaluate"]
     method, tuning = known_method(given["method"]), Tuning.of(given)
-    tuning.check([method])
+    check_tuning(tuning, [method])
     currency, economics = checked_currency(given["currency"]), read_economics(given)
     targets = _targets(given)
     inputs = open_study(network, given)

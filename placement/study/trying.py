@@ -37,7 +37,7 @@ def try_leak(
     given, *_ = read_sets(
         inputs, sensors, sources_of(sensors, network), options["flow_sensors"], None
     )
-    channels = np.sort(np.r_[given.loggers, network.junction_count + given.meters])
+    channels = np.sort(network.channels.join(given.loggers, given.meters))
     workspace = open_workspace(inputs, given.meters, options, memo)
     make_room(workspace, given.meters, sensors=len(channels), trials=0)
     model, goal = workspace.model, workspace.goal

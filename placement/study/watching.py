@@ -23,13 +23,13 @@ from diagnosability.watching.news import summary_of
 from diagnosability.watching.state import open_state
 from diagnosability.watching.times import iso
 from placement.options import FALSE_ALARMS_PER_YEAR
+from placement.presented import Watch
 from placement.report.watch_files import check_watch_folder, is_saved, save_watch
 from placement.results import NetworkSource
 from placement.study.arguments import checked, daily_rate
 from placement.study.history import File, Quantity, Table, stated_tables
 from placement.study.inputs import Values
 from placement.study.setup import FileOptions, common_fields, open_files
-from placement.watch_results import Watch
 
 
 @single_threaded_blas()

@@ -12,7 +12,8 @@ from placement.options import (
     TradeoffOptions,
     completed,
 )
-from placement.results import Evaluation, NetworkSource, Study, Tradeoff
+from placement.presented import Evaluation, Study, Tradeoff
+from placement.results import NetworkSource
 from placement.study.arguments import checked, taking
 from placement.study.evaluating import evaluate_sets
 from placement.study.given_sets import Sets

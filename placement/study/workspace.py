@@ -82,7 +82,7 @@ class Workspace:
 
     def channels(self, placement: Placement) -> Indices:
         network = self.network
-        meters = network.junction_count + network.links(placement.flow_sensors)
+        meters = network.channels.of_links(network.links(placement.flow_sensors))
         return np.union1d(network.junctions(placement.sensors), meters)
 
     @cached_property
@@ -91,7 +91,7 @@ class Workspace:
 
     def leak_classes(self, sensors: Indices) -> Indices:
         """A label for each leak, shared by those that these sensors cannot tell apart."""
-        has_meters = (sensors >= self.network.junction_count).any()
+        has_meters = self.network.channels.is_flow(sensors).any()
         return (self._sensor_graph if has_meters else self.graph).groups(sensors)[self.leaks]
 
     @cached_property

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.simulated_readings import EXACT, FIELD, Town, simulate
+from benchmarks.simulators.simulated_readings import EXACT, FIELD, Town, simulate
 from diagnosability import Assumptions, Runtime
 from diagnosability.alignment.plan import SHUT, study_plan
 from diagnosability.alignment.states import solve_record

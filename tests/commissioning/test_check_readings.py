@@ -6,7 +6,7 @@ import re
 import pandas as pd
 import pytest
 
-from benchmarks.running_towns import Instruments, simulate
+from benchmarks.simulators.running_towns import Instruments, simulate
 from diagnosability import check_readings, load_network
 from tests.commands import leakplace
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from pydantic import TypeAdapter
 
-from benchmarks import detection
-from benchmarks.detection import District, synthetic_inflow
+from benchmarks.accuracy import detection
+from benchmarks.accuracy.detection import District, synthetic_inflow
 from diagnosability.detection.events import Detection
 from diagnosability.detection.inflow import detect
 from diagnosability.errors import InputError

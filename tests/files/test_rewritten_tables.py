@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import fuzz_tables
+from benchmarks.conformance import fuzz_tables
 
 SEEDS_THAT_ONCE_FAILED = (158, 230, 2077)
 

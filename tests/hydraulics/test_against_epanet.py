@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.agreement import errors
-from benchmarks.varied_networks import varied_text
+from benchmarks.simulators.varied_networks import varied_text
+from benchmarks.speed.agreement import errors
 from diagnosability import HydraulicError, check
 from diagnosability.hydraulics import signatures
 from diagnosability.hydraulics.snapshots import take_snapshots

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.varied_networks import varied_text
+from benchmarks.simulators.varied_networks import varied_text
 from diagnosability import Assumptions, Runtime
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.hydraulics.case_solver import CaseSolver

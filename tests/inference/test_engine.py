@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.simulated_readings import EXACT, Leak, Town, simulate
+from benchmarks.simulators.simulated_readings import EXACT, Leak, Town, simulate
 from diagnosability import Assumptions, Runtime
 from diagnosability.alignment.plan import study_plan
 from diagnosability.alignment.tables import Tables

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import pca_loop
+from benchmarks.conformance import pca_loop
 from diagnosability.hydraulics.solver import SnapshotSolver
 from diagnosability.localizers.pca import PcaLocalizer
 from diagnosability.localizers.pca_monitor import PcaMonitor, recursive_filter

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import uncertainty_sets
+from benchmarks.conformance import uncertainty_sets
 from diagnosability.errors import InputError
 from diagnosability.localizers.intervals import Intervals, approximation_errors
 from diagnosability.localizers.protocol import Observations

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import structured_residuals
+from benchmarks.conformance import structured_residuals
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.localizers.combined import CombinedLocalizer
 from diagnosability.localizers.protocol import Observations

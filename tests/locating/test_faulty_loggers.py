@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.simulated_readings import FIELD, Leak, simulate
+from benchmarks.simulators.simulated_readings import FIELD, Leak, simulate
 from placement import locate
 
 SENSORS = ["a0", "a2", "a4", "b3", "c0", "c2", "c4", "d1", "e0", "e4"]

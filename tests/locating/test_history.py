@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.simulated_readings import FIELD, Leak, Town, simulate
+from benchmarks.simulators.simulated_readings import FIELD, Leak, Town, simulate
 from diagnosability import Assumptions, InputError
 from diagnosability.model.assumptions import without_wander
 from placement import evaluate, load_result, locate, run

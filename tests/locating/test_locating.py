@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.simulated_readings import Leak, Town, metres_between, simulate
+from benchmarks.simulators.simulated_readings import Leak, Town, metres_between, simulate
 from diagnosability import Assumptions, InputError
 from diagnosability.localizers.protocol import Findings
 from diagnosability.localizers.registry import LOCALIZERS

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from benchmarks.simulated_readings import EXACT, FIELD, Leak, simulate
+from benchmarks.simulators.simulated_readings import EXACT, FIELD, Leak, simulate
 from diagnosability import Assumptions, InputError
 from diagnosability.localizers.registry import LOCALIZERS
 from diagnosability.locating.pipes import pipe_shares, survey_order

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import placement
-from benchmarks.simulated_readings import FIELD, Leak, Town, metres_between, simulate
+from benchmarks.simulators.simulated_readings import FIELD, Leak, Town, metres_between, simulate
 from diagnosability.localizers.registry import LOCALIZERS
 from diagnosability.locating.locating import locate_leaks
 from diagnosability.model.assumptions import Assumptions

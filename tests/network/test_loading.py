@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks import wild_files
+from benchmarks.conformance import wild_files
 from diagnosability import limits
 from diagnosability.epanet.codes import LinkKind, NodeKind
 from diagnosability.errors import InputError

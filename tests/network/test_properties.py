@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks import fuzz_networks
+from benchmarks.conformance import fuzz_networks
 from diagnosability.network.examples import find_example
 from tests.network.inp_files import EVERY_PART
 

@@ -14,12 +14,12 @@ from diagnosability.watching.entries import (
     Notice,
     WatchedLeak,
 )
+from placement.presented import Watch
 from placement.report.places import Places
 from placement.report.sections.watch import status_report
 from placement.report.watch_page import write_watch_page
 from placement.report.watch_pictures import timeline_chart
 from placement.results import NetworkSummary
-from placement.watch_results import Watch
 from tests.report.pages import PHONE, assert_tidy
 from tests.towns import town
 

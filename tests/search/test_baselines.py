@@ -8,7 +8,6 @@ from diagnosability import Assumptions
 from placement import place
 from placement.search import baselines
 from placement.search.budget import Budget
-from placement.study.methods import BASELINES
 from tests.models import looped
 from tests.networks import assert_feasible, chain, make_problem, random_network
 from tests.search.mixed import meets_quotas, mixed_problem
@@ -61,7 +60,7 @@ def test_every_baseline_keeps_to_costs_and_quotas():
             assert meets_quotas(problem, sites[chosen])
 
 
-@pytest.mark.parametrize("method", BASELINES)
+@pytest.mark.parametrize("method", ["kmeans", "kmedoids", "qr", "random"])
 def test_a_baseline_is_a_method_of_place(method, from_text):
     options = {"new_flow_sensors": 1, "fixed": "A", "assumptions": Assumptions(snapshots=1)}
     best = place(from_text(looped()), 3, method=method, evaluate=False, **options).best

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from benchmarks.generated import town
+from benchmarks.simulators.generated import town
 from diagnosability import Assumptions, Runtime, load_network
 from diagnosability.evaluation.judge import Judge
 from diagnosability.evaluation.trials import run_trials

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from benchmarks.running_towns import Leak
+from benchmarks.simulators.running_towns import Leak
 from tests.watching.utility import Utility
 
 LEAK = Leak("d3", 3.0, start_h=24 * 5 + 9, end_h=24 * 7 + 14)

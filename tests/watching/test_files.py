@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import placement
-from benchmarks.running_towns import Instruments, Leak, simulate
+from benchmarks.simulators.running_towns import Instruments, Leak, simulate
 from diagnosability import InputError
 from diagnosability.readings.meanings import Meaning
 from diagnosability.readings.tags import Logger

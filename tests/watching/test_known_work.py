@@ -5,8 +5,8 @@ from collections import Counter
 import pandas as pd
 import pytest
 
-from benchmarks.running_towns import Leak
-from benchmarks.simulated_readings import metres_between
+from benchmarks.simulators.running_towns import Leak
+from benchmarks.simulators.simulated_readings import metres_between
 from diagnosability import InputError
 from diagnosability.locating.location import FoundLeak
 from diagnosability.watching.surveys import after_surveys

@@ -5,7 +5,7 @@ from unittest import mock
 import pandas as pd
 import pytest
 
-from benchmarks.running_towns import Leak
+from benchmarks.simulators.running_towns import Leak
 from diagnosability.watching import job, sightings, warm_start
 from tests.watching.utility import Utility, ledger_of, statuses
 

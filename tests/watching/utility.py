@@ -4,7 +4,7 @@ import contextlib
 import copy
 
 import placement
-from benchmarks.running_towns import Instruments, simulate
+from benchmarks.simulators.running_towns import Instruments, simulate
 from diagnosability.runtime.execution import Runtime
 
 LOGGERS = ("a2", "a4", "c0", "c2", "c4", "e0", "e2", "e4")

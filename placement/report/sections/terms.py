@@ -4,6 +4,7 @@ import re
 from itertools import chain
 
 from placement.report.sections.blocks import Report
+from placement.search_registry import SEARCHES
 
 _TERMS = (
     ("Junction", r"junction", "A point of the hydraulic model at which pipes meet or end."),
@@ -59,17 +60,6 @@ _TERMS = (
         "Leaks of which no two are isolable, as on one branch that has no instrument.",
     ),
 )
-_METHODS = {
-    "distance": "chooses the sites at which the model expects the most leaks to be found, "
-    "or with matched days the least miss",
-    "structural": "chooses those with the most isolable pairs",
-    "clustered": "does the same among sites that stand for groups of like ones",
-    "coverage": "chooses those at which most leaks stand above the noise",
-    "kmeans": "takes the middle site of each group of like ones",
-    "kmedoids": "takes the most typical site of each group of like ones",
-    "qr": "takes in turn the site least like those before",
-    "random": "draws sites by lot",
-}
 
 
 def terms_in(report: Report) -> tuple[tuple[str, str], ...]:
@@ -79,6 +69,6 @@ def terms_in(report: Report) -> tuple[tuple[str, str], ...]:
     text = " ".join(parts).lower()
     found = [(term, meaning) for term, sign, meaning in _TERMS if re.search(sign, text)]
     sets = {row[0] for one in report.appendix if one.headers[:1] == ("Set",) for row in one.rows}
-    if methods := [f"{name} {does}" for name, does in _METHODS.items() if name in sets]:
+    if methods := [f"{name} {one.words}" for name, one in SEARCHES.items() if name in sets]:
         found.append(("Methods", f"{'; '.join(methods)}."))
     return tuple(found)

@@ -33,7 +33,7 @@ class Detail:
     def first_sites(self, zones: Indices | None) -> Indices:
         """Candidates spread over the network, with the cheapest of each group and each zone."""
         problem, network = self._problem, self._model.network
-        junctions = problem.candidates[problem.candidates < network.junction_count]
+        junctions = problem.candidates[network.channels.is_head(problem.candidates)]
         count = len(junctions) if len(junctions) <= self._most_ungrouped else self._groups
         groups = group_junctions(network, junctions, max(count, 2 * problem.usual_count))
         spread = spread_candidates(self._model, problem, zones, junctions[groups.centres])

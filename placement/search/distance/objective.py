@@ -65,7 +65,7 @@ class DistanceObjective:
     ) -> None:
         """`groups` gathers the leaks otherwise than the model does."""
         self.sites, self.executor, self.goal = sites, executor, goal
-        self.is_meter = sites >= model.network.junction_count
+        self.is_meter = model.network.channels.is_flow(sites)
         leaks = model.leaks
         leaks = replace(leaks, groups=groups) if groups and groups is not leaks.groups else leaks
         self.leaks = leak_table(leaks, goal.radius_m if goal else None)

@@ -117,7 +117,7 @@ def _by_tree_program(
 
 
 def _has_meters(network: Network, problem: Problem) -> bool:
-    return bool((problem.sites >= network.junction_count).any())
+    return bool(network.channels.is_flow(problem.sites).any())
 
 
 def _unfinished(time_limit: float | None) -> str:

@@ -18,10 +18,11 @@ from diagnosability.model.leak_model import LeakModel
 from diagnosability.runtime.cache import cache_key
 from diagnosability.runtime.execution import Runtime
 from placement.problem import Selection
+from placement.search.task import Tuning
 from placement.study.assessment import warn_if_lost_in_noise
 from placement.study.candidates import CandidateSites
 from placement.study.memo import Memo
-from placement.study.methods import Method, Tuning, search
+from placement.study.methods import Method, search
 from placement.study.trial_plan import TrialPlan
 from placement.study.workspace import Workspace
 

@@ -13,8 +13,9 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.network.lists import Ids, Values
 from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
-from placement.grid_results import Benchmark, Failure, GridNetwork, Row
+from placement.grid_results import Failure, GridNetwork, Row
 from placement.options import RADIUS_M, TRIALS, ChoiceOptions, completed
+from placement.presented import Benchmark
 from placement.results import IN_MEMORY, NetworkSource
 from placement.search.sites import metered_links
 from placement.study.arguments import checked
@@ -26,7 +27,7 @@ from placement.study.grid.cells import Entry, Grid, Outcome, fill
 from placement.study.grid.comparisons import Pairing
 from placement.study.grid.dispatch import Failed
 from placement.study.grid.wording import cell_warnings, summary
-from placement.study.methods import Method, Tuning
+from placement.study.methods import Method, Tuning, check_tuning
 from placement.study.setup import (
     assumptions_of,
     installed_meters,
@@ -102,7 +103,7 @@ def benchmark(
     options = completed(ChoiceOptions, given | {"localizers": None})
     given["assumptions"] = assumptions_of(options)
     plan, tuning = plan_trials(options, given["assumptions"]), Tuning(time_limit=time_limit)
-    tuning.check(())
+    check_tuning(tuning, ())
     networks = axes.read_networks(network, (table_format or TableFormat()).encoding)
     setups = {name: _setup(one, options, counts, tuning) for name, one in networks.items()}
     entries = {name: _entries(setup, methods, counts) for name, setup in setups.items()}
@@ -140,7 +141,7 @@ def _entries(setup: Setup, methods: Mapping[str, Any], counts: list[int]) -> lis
         loggers, _ = workspace.inputs.junctions(method, "method")
         if not len(loggers):
             raise InputError(f"`method`: the set {name} names no junction.", argument="method")
-        meters = workspace.network.junction_count + workspace.installed_meters
+        meters = workspace.network.channels.of_links(workspace.installed_meters)
         entries.append(Entry(name, np.union1d(loggers, meters), len(loggers)))
     return sorted(entries, key=lambda entry: entry.count)
 

@@ -1,0 +1,1 @@
+"""How many leaks are found, and how near."""

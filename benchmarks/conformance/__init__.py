@@ -1,0 +1,1 @@
+"""Agreement with papers, with exhaustive search and with untidy files."""
