@@ -17,7 +17,7 @@ from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.hydraulics.snapshots import clock
 from diagnosability.limits import MAX_REFERENCE_DAYS
 from diagnosability.model.assumptions import Assumptions
-from diagnosability.model.channels import FlowMeter, channel_names
+from diagnosability.model.channels import channel_names
 from diagnosability.readings.loggers import Readings
 from diagnosability.readings.meters import at_times_of
 from diagnosability.readings.series import Series
@@ -94,7 +94,7 @@ def pattern_shift(town: Town, tables: Tables) -> float:
 
 
 def channels_of(plan: Plan, table: Readings) -> Indices:
-    return np.concatenate([table.sensors, FlowMeter(plan.network).channels(table.meters)])
+    return np.concatenate([table.sensors, plan.network.channels.of_links(table.meters)])
 
 
 def _check_overlap(plan: Plan, given: list[Readings]) -> None:

@@ -38,7 +38,7 @@ class _Workbench:
 
 
 def save_plan(session: Session, files: Files, name: str, *, may_replace: bool) -> Path:
-    """The folder is that of `evaluate --out`. An uploaded model is saved into it too."""
+    """The folder is that of a saved `evaluate`. An uploaded model is saved into it too."""
     design, network, folder = session.design, session.network, files.find(name.strip())
     if not design.plan or folder == files.folder or files.is_upload(folder):
         raise InputError("Make a plan, and name a folder for it.")

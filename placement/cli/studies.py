@@ -20,7 +20,6 @@ from placement.presented import AnyOutcome, Benchmark, LeakSearch, Watch
 from placement.report.document import REPORT_FILE, json_text
 from placement.report.terminal import show
 from placement.report.watch_terminal import show_watch
-from placement.results import AnyResult
 from placement.study.running import check_output, configure, study_of
 
 
@@ -127,8 +126,8 @@ def _suggests_a_logger(result: LeakSearch) -> bool:
     return len(running) == 1 and running[0].next_logger is not None
 
 
-def _hints(result: AnyResult | Benchmark, details: bool, out: Path | None) -> str:
-    if isinstance(result, Benchmark):
+def _hints(result: AnyOutcome, details: bool, out: Path | None) -> str:
+    if isinstance(result, Benchmark | Watch):
         return ""
     hints = ["--details prints the rest"] * (not details)
     hints += ["--out DIR saves the report"] * (out is None)

@@ -18,6 +18,7 @@ from placement.options import RADIUS_M, TRIALS, ChoiceOptions, completed
 from placement.presented import Benchmark
 from placement.results import IN_MEMORY, NetworkSource
 from placement.search.sites import metered_links
+from placement.search.task import Tuning
 from placement.study.arguments import checked
 from placement.study.assessment import Localizers
 from placement.study.candidates import read_sites
@@ -27,7 +28,7 @@ from placement.study.grid.cells import Entry, Grid, Outcome, fill
 from placement.study.grid.comparisons import Pairing
 from placement.study.grid.dispatch import Failed
 from placement.study.grid.wording import cell_warnings, summary
-from placement.study.methods import Method, Tuning, check_tuning
+from placement.study.methods import Method, check_tuning
 from placement.study.setup import (
     assumptions_of,
     installed_meters,
