@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from diagnosability.alignment.curvature import curvature
 from diagnosability.arrays import Floats
 from diagnosability.inference.engine import Explanation
 from diagnosability.inference.hypotheses import Event
-from diagnosability.inference.placing import missed_in_town
+from diagnosability.inference.placing import in_town, missed_in_town
 from diagnosability.locating.contrast import contrast_of
 from diagnosability.locating.location import SensorEvidence
 from diagnosability.model.channels import channel_ids
@@ -22,10 +23,13 @@ def evidence_of(found: Explanation, leak: Event | None) -> tuple[SensorEvidence,
     covariance = contrast.covariance(weights)
     precision, drops = np.linalg.inv(covariance), [contrast.drops.ravel() @ weights]
     if leak is not None:
-        signature = contrast.signatures(weights, np.array([leak.place]))[:, 0]
-        drops.append(signature * leak.size * town.leak_size)
-        missed = missed_in_town(found.search, leak).ravel() @ weights
-        drops = [one + missed for one in drops]
+        # The drops and the signature are both of first order, so each gets the part that it lacks.
+        drops[0] = drops[0] + missed_in_town(found.search, leak).ravel() @ weights
+        place, size = np.array([leak.place]), leak.size * town.leak_size
+        own_leak, shares = in_town(found.search, leak), contrast.shares
+        bend = curvature(found.periods, shares, place, np.array([size]), own_leak)[..., 0]
+        linear = contrast.signatures(weights, place)[:, 0]
+        drops.append(size * (linear + (bend * shares[:, None]).ravel() @ weights))
     changes = -np.array(drops)
 
     def figures(means: Floats, variances: Floats) -> list[list[float]]:

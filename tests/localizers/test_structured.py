@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from benchmarks.conformance import structured_residuals
+from diagnosability import Assumptions
 from diagnosability.evaluation.trials import run_trials
 from diagnosability.localizers.combined import CombinedLocalizer
 from diagnosability.localizers.protocol import Observations
 from diagnosability.localizers.structured import StructuredLocalizer
-from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.leak_model import build_leak_model
-from tests.models import LINE, looped, plain_signatures
+from tests.models import LINE, MATCHED, looped, plain_signatures
 
 EXACT = Assumptions(
     2.0, sensor_noise_m=0, demand_noise=0, roughness_error=0, snapshots=1, conditions="lab"
@@ -63,8 +63,9 @@ def test_on_hanoi_candidates_are_the_structural_groups_and_only_angle_degrades(e
 
 
 @pytest.mark.parametrize("conditions", ["field", "lab"])
-def test_under_noise_the_true_leak_is_seldom_ruled_out_and_others_are(leak_model, conditions):
-    model, sensors = leak_model("Net3", conditions), np.array([2, 30, 55, 80])
+def test_under_noise_the_true_leak_is_seldom_ruled_out_and_others_are(example, conditions):
+    model = build_leak_model(example("Net3"), Assumptions(conditions=conditions, **MATCHED))
+    sensors = np.array([2, 30, 55, 80])
     trials = run_trials(model, sensors, 100, seed=3)
     found = CombinedLocalizer(model.at(sensors)).locate(trials.observations(sensors))
     assert found.candidates[np.arange(len(found.best)), trials.leaks.nearest].mean() >= 0.95
