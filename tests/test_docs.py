@@ -10,11 +10,12 @@ from pathlib import Path
 import pytest
 
 import placement
+from placement.report.sections.terms import _TERMS
 from placement.study.running import ConfiguredStudy
 from tests.commands import leakplace
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "benchmarks" / "README.md"]
 EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # Examples run with few trials and snapshots, and a short search.
 _FEW = ("--trials", 20, "--snapshots", 2)
@@ -62,3 +63,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(target).lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+
+
+def test_the_glossary_has_every_term_of_the_reports():
+    glossary = text_of(ROOT / "docs" / "reference" / "glossary.md")
+    assert [term for term, *_ in _TERMS if f"| {term.lower()} |" not in glossary] == []

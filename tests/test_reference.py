@@ -7,13 +7,13 @@ from functools import partial
 import pytest
 
 import placement
-from docs import reference
+from docs import write_api as reference
 
 TEXT = reference.PAGE.read_text("utf-8")
 
 
 def test_the_page_is_current():
-    assert reference.page() == TEXT, "Write it again: python -m docs.reference"
+    assert reference.page() == TEXT, "Write it again: python -m docs.write_api"
 
 
 def test_each_method_has_a_formula_and_a_source_or_says_that_it_has_none():

@@ -133,8 +133,10 @@ class Session:
         design = replace(self.design, areas=(*self.design.areas, self.area_of(corners)))
         design = design.with_new(design.new)
         removed = len(self.design.new) - len(design.new)
-        inside = f", and removed {counted(removed, 'instrument')} from it" if removed else ""
-        self.go_to(design, f"Forbade an area{inside}.")
+        said = "Forbade an area."
+        if removed:
+            said += f" It held {counted(removed, 'instrument')}: press Place to find other sites."
+        self.go_to(design, said)
 
     def allow(self, number: int) -> None:
         areas = tuple(area for at, area in enumerate(self.design.areas) if at != number)

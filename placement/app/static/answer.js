@@ -18,7 +18,7 @@ export function listenToAnswer() {
 const verdict = change => make("b", { className: change.verdict.split(" ")[0] }, change.verdict);
 
 function drawFigures({ figures, warnings, said, tried }) {
-  fill(byId("plan-title"), figures?.plan ?? "No plan yet", figures && make("small", {}, ` for leaks of ${figures.leakSize} L/s`));
+  fill(byId("plan-title"), figures?.plan ?? "No plan yet", " ", figures && make("small", {}, `for leaks of ${figures.leakSize} L/s`));
   byId("said").textContent = said || "Say how many loggers you want and press Place, or add them on the map.";
   byId("tried").textContent = tried ?? "";
   if (tried) byId("tried").scrollIntoView({ block: "nearest" });

@@ -1,4 +1,4 @@
-"""Write docs/reference.md from the docstrings. Run it as `python -m docs.reference`."""
+"""Write docs/reference/api.md from the docstrings. Run it as `python -m docs.write_api`."""
 
 import ast
 import dataclasses
@@ -15,7 +15,7 @@ import placement
 from diagnosability.localizers.registry import LOCALIZERS, find_localizer
 from placement.search_registry import SEARCHES as METHODS
 
-PAGE = Path(__file__).with_suffix(".md")
+PAGE = Path(__file__).parent / "reference" / "api.md"
 _SEARCHES = {
     "distance": "distance.search:distance_search",
     "structural": "structural.search:structural_frontier",
@@ -23,10 +23,10 @@ _SEARCHES = {
     "coverage": "coverage.search:coverage_search",
     **{name: f"baselines:{name}_sites" for name in ("kmeans", "kmedoids", "qr", "random")},
 }
-_HEAD = """# Reference
+_HEAD = """# Python reference
 
-Every placement method, localizer and public name. [Python API](python.md) is the place to start.
-`python -m docs.reference` writes this page from the docstrings, and the tests run its examples.
+Every placement method, localizer and public name. [The guide](../guides/python.md) comes first.
+`python -m docs.write_api` writes this page from the docstrings, and the tests run its examples.
 """
 _OF_METHODS = """Give one as `method` to `place`, `tradeoff` or `benchmark`.
 The examples share this start:
@@ -42,7 +42,8 @@ _OF_A_METHOD = """```pycon
 ```"""
 _OF_LOCALIZERS = """Give one as `localizer` to `locate`, or among the `localizers` of a study.
 A *residual* is a leak-free day's reading less a leaky day's, and a *signature* the residuals that a
-nominal leak would cause. [Localizers](localizers.md) says where each departs from its paper.
+nominal leak would cause. [Localizers](../methods/localizers.md) says where each departs from
+its paper.
 The examples share these leaks:
 
 ```pycon
