@@ -16,7 +16,7 @@ OneOrMany = TypeVar("OneOrMany", int, Indices)
 
 @dataclass(frozen=True)
 class Channels:
-    """The channel of a junction's head is the junction's own position."""
+    """The numbering of channels. A junction's head has the same number as the junction."""
 
     junction_count: int
     link_count: int

@@ -12,7 +12,7 @@ from diagnosability.network.paths import fill_distances, local_medians
 from diagnosability.runtime.execution import Runtime
 
 _VALVE_LENGTH_M = 0.01  # A sparse graph cannot hold an edge of no length.
-_NODES_A_TASK = 200_000
+_NODES_A_TASK = 200_000  # Sets how many searches share one parallel task: this over the node count.
 
 
 def link_graph(network: Network, lengths: Floats) -> csr_array:
@@ -31,18 +31,22 @@ def link_graph(network: Network, lengths: Floats) -> csr_array:
 class PipeDistances:
     """Shortest paths over every link, closed ones too: a crew can walk along a closed pipe.
 
-    Junctions that no path joins count as the network's width apart.
+    Two junctions that no path joins are given the network's `width` as their distance.
     """
 
     def __init__(self, network: Network, runtime: Runtime | None = None) -> None:
         self._runtime = runtime or Runtime(jobs=1)
         self._junction_count = network.junction_count
-        self._graph = graph = link_graph(network, network.lengths)
+        graph = link_graph(network, network.lengths)
+        self._graph = graph
         self._edges = (graph.indptr.astype(np.uint32), graph.indices.astype(np.uint32), graph.data)
 
     @cached_property
     def width(self) -> float:
-        """The farthest that any connected part reaches, by two sweeps."""
+        """An estimate of the longest distance within any connected part of the network.
+
+        One search finds the node farthest from an arbitrary start, and a second measures from it.
+        """
         _, part = connected_components(self._graph, directed=False)
         starts = np.unique(part, return_index=True)[1]
         reach = dijkstra(self._graph, indices=starts, min_only=True)
@@ -66,7 +70,11 @@ class PipeDistances:
     def medians_near(
         self, starts: Indices, junctions: Indices, weights: Floats, most_nodes: int
     ) -> Indices:
-        """Improve a guess for each row of `weights`. Guesses and weights count in `junctions`."""
+        """Move each start towards the junction with the least weighted mean distance.
+
+        There is one start for each row of `weights`. The starts, the columns of `weights` and the
+        result are all positions in `junctions`.
+        """
         position = np.full(self._graph.shape[0], -1)
         position[junctions] = np.arange(len(junctions))
         by_node = np.zeros((len(starts), len(position)), dtype=np.float32)
@@ -75,7 +83,10 @@ class PipeDistances:
         return position[found]
 
     def to_nearest(self, sources: Indices) -> tuple[Floats, Indices]:
-        """Each junction's distance to the nearest source, and that source (negative: none)."""
+        """Each junction's distance to the nearest of the `sources`, and which node that is.
+
+        The node is negative where no path leads to any of them.
+        """
         reach, _, nearest = dijkstra(
             self._graph, indices=sources, min_only=True, return_predecessors=True
         )

@@ -43,7 +43,7 @@ class Districts:
         return {name: np.flatnonzero(self.district_of == at) for at, name in enumerate(self.names)}
 
     def only(self, wanted: str | Iterable[str]) -> "Districts":
-        """Those that are named, in a list or with commas; the others' junctions are in none."""
+        """Keep the districts named in a list or between commas. Other junctions get no district."""
         catalogue = Catalogue("`districts`", "district", IdFinder(self.names), len(self.names))
         if isinstance(wanted, str):
             wanted = [wanted] if catalogue.finder.matches(wanted) else wanted.split(",")
@@ -51,6 +51,7 @@ class Districts:
             kept = sorted({catalogue.position(cell_text(name)) for name in wanted})
         except InputError as error:
             raise InputError(f"{error} They are {some_of(self.names, 12)}.") from None
+        # The extra last entry is the one that NO_DISTRICT, -1, indexes.
         renumbered = np.full(len(self.names) + 1, NO_DISTRICT)
         renumbered[kept] = np.arange(len(kept))
         return Districts(tuple(self.names[at] for at in kept), renumbered[self.district_of])
@@ -73,7 +74,8 @@ def read_districts(
     if isinstance(source, Layer) and source.areas:
         return _named(network, *_from_polygons(source, site_map, table_format))
     rows = table_rows(source, network.junction_catalogue, site_map, table_format, named=False)
-    table, found = rows.table, dict[int, str]()
+    table = rows.table
+    found: dict[int, str] = {}
     column = _headed_district(table.columns) or table.columns.guessed(
         "district", _is_filled, "no other column could be that", any_heading=True
     )
@@ -114,13 +116,17 @@ def enclosed_districts(network: Network, metered_links: Indices) -> Districts:
         open_ends = is_fitting[sides].any(axis=1) & (sides[:, 0] != sides[:, 1])
         if not open_ends.any():
             break
+        # Merge one fitting a round, across the border that touches the largest part.
         joining[borders[np.argmax(open_ends * sizes[sides].max(axis=1))]] = True
     rank = np.argsort(np.argsort(-sizes, kind="stable"))
     return Districts(tuple(f"D{number + 1}" for number in range(len(sizes))), rank[part])
 
 
 def _named(network: Network, found: Mapping[int, str], warnings: list[str]) -> Districts:
-    """Names that differ only in case or spacing are one district. They sort as people count."""
+    """Number the districts in natural order, with D2 before D10.
+
+    Names that differ only in case or spacing are one district.
+    """
     spellings = {_key(name): str(name) for name in reversed([*found.values()])}
     keys = sorted(spellings, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(12), key))
     position = {key: at for at, key in enumerate(keys)}
@@ -147,7 +153,9 @@ def _from_tags(network: Network) -> dict[int, str]:
         for link, tag in sorted(network.link_tags.items(), key=lambda one: network.lengths[one[0]])
         for node in network.link_nodes[link]
     )
-    if not (found := found or {node: tag for node, tag in of_links if node < count}):
+    if not found:
+        found = {node: tag for node, tag in of_links if node < count}
+    if not found:
         raise InputError(f'`districts="tags"`: {network.name} tags no junction or pipe in [TAGS].')
     return found
 
@@ -157,7 +165,10 @@ def _is_filled(column: Column) -> bool:
 
 
 def _headed_district(columns: Columns) -> Column | None:
-    """Of 'DMA code' and 'DMA name' the name will do, if they part the rows alike."""
+    """Find the column of districts by its heading.
+
+    If 'DMA code' and 'DMA name' group the rows in the same way, the name is used.
+    """
     exact = list(filter(_is_filled, columns.fitting("district", Fit.EXACT)))
     rows = set(zip(*(column.cells for column in exact), strict=True))
     are_alike = all(len({*column.cells}) == len(rows) for column in exact)
@@ -169,12 +180,15 @@ def _headed_district(columns: Columns) -> Column | None:
 def _from_polygons(
     layer: Layer, site_map: SiteMap, table_format: TableFormat
 ) -> tuple[dict[int, str], list[str]]:
-    network, grid, source = site_map.network, layer.grid, layer.grid.origin.name
+    network = site_map.network
+    grid = layer.grid
+    source = grid.origin.name
     columns = Columns.of(grid, grid.rows[0], range(1, len(grid.rows)), table_format)
     names = _polygon_names(columns, grid.lines[1:])
     inside, crs = site_map.enclosed(layer, network.coordinates[: network.junction_count])
     warnings = [*grid.warnings, *columns.account("districts", len(names), crs=crs)]
-    found, disputed = dict[int, str](), []
+    found: dict[int, str] = {}
+    disputed = []
     # A district drawn inside another one is cut out of it.
     for feature in np.argsort(inside.sum(axis=1), kind="stable"):
         for junction in np.flatnonzero(inside[feature]).tolist():
@@ -191,7 +205,7 @@ def _from_polygons(
 
 
 def _polygon_names(columns: Columns, numbers: list[int]) -> list[str]:
-    """Where several columns name districts, as a DMA and its zone, the finest names the polygon."""
+    """Name each polygon. Of several columns, such as a DMA and its zone, the finest is used."""
     exact = columns.fitting("district", Fit.EXACT)
     if len(exact) > 1 and not columns.fitting("district", Fit.STATED):
         finest = max(exact, key=lambda one: (len({*one.cells}), "name" in words_of(one.name)))

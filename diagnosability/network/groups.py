@@ -10,13 +10,13 @@ from diagnosability.compiled import compiled
 from diagnosability.network.distances import link_graph
 from diagnosability.network.model import Network
 
-_SEEDING_ROUNDS = 16
-_CENTRING_ROUNDS = 3
+_SEEDING_ROUNDS = 16  # The first centres are drawn in this many batches.
+_CENTRING_ROUNDS = 3  # How often each centre is then moved to the median of its group.
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """Both arrays count within the members that were grouped."""
+    """Each group's centre, as a position among the members, and each member's group number."""
 
     centres: Indices
     group_of: Indices
@@ -31,12 +31,14 @@ def group_junctions(network: Network, members: Indices, count: int, seed: int = 
     if len(members) <= count:
         return Groups(np.arange(len(members)), np.arange(len(members)))
     typical = max(float(np.mean(network.lengths)), 1.0)
+    # Crossing a barrier costs ten times the rough length of pipe in one group.
     detour = typical * len(members) / count * 10
     barriers = ~(network.is_pipe & network.usable_links)
     graph = link_graph(network, network.lengths + detour * barriers)
     random = np.random.default_rng(seed)
     centres: Indices = np.empty(0, dtype=np.int64)
     reach = np.ones(len(members))
+    # The farther a member is from the centres so far, the likelier it is to be drawn as the next.
     for size in np.diff(np.linspace(0, count, _SEEDING_ROUNDS + 1).astype(int)):
         if size:
             drawn = random.choice(members, size, replace=False, p=reach / reach.sum())
@@ -65,15 +67,23 @@ def channel_nodes(network: Network, channels: Indices) -> Indices:
 
 
 def group_channels(network: Network, channels: Indices, count: int) -> Groups:
-    """Group instruments of any kind by where they stand. A centre is the first at its place."""
-    nodes, firsts, place = np.unique(channel_nodes(network, channels), True, True)
+    """Group channels by where their instruments stand.
+
+    Where several channels share the node at a group's centre, the first of them is the centre.
+    """
+    nodes, firsts, place = np.unique(
+        channel_nodes(network, channels), return_index=True, return_inverse=True
+    )
     groups = group_junctions(network, nodes, count)
     return Groups(firsts[groups.centres], groups.group_of[place])
 
 
 @compiled
 def _medians(far_first: Indices, parents: Indices, roots: Indices, is_member: Floats) -> Indices:
-    """In each tree of shortest paths, the farthest member that has over half of it below."""
+    """Find the median of each tree of shortest paths.
+
+    It is the member farthest from the root whose subtree holds over half of the tree's members.
+    """
     below = is_member.copy()
     for node in far_first:
         if parents[node] >= 0:

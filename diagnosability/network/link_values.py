@@ -28,17 +28,17 @@ from diagnosability.network.site_map import SiteMap
 from diagnosability.network.site_rows import SiteRows
 
 _DIAMETER_UNITS_M = {"mm": 0.001, "cm": 0.01, "m": 1.0, "inch": 0.0254, "inches": 0.0254}
-_HEADER_ROWS = 20
+_HEADER_ROWS = 20  # Headings are sought in this many rows at the top of a table.
 _NOMINAL_SIZE = 1.05  # A pipe of 6 inches, 152 mm, takes a meter of 150 mm.
 
 
 @dataclass(frozen=True, eq=False)
 class LeakWeights:
     values: Floats
-    """One a junction; NaN where none is given."""
+    """One weight for each junction; NaN where none is given."""
     warnings: tuple[str, ...]
     of_pipes: Floats | None = None
-    """One a link, where they were given by pipe; NaN for those that are not listed."""
+    """One weight for each link, if they were given by pipe; NaN for a link that is not listed."""
 
 
 def read_leak_weights(given: Values, table_format: TableFormat, site_map: SiteMap) -> LeakWeights:
@@ -47,13 +47,14 @@ def read_leak_weights(given: Values, table_format: TableFormat, site_map: SiteMa
     A pipe's weight is shared between its two ends, and its rows add up. In a table by pipe that
     has no weights, such as a list of bursts, each row counts 1.
     """
-    network, source = site_map.network, read_source(given, "leak_weights", table_format)
-    by_pipe, doubts = _is_by_link(source, network, table_format)
+    network = site_map.network
+    source = read_source(given, "leak_weights", table_format)
+    by_pipe, id_warnings = _is_by_link(source, network, table_format)
     catalogue = network.link_catalogue if by_pipe else network.junction_catalogue
     rows = table_rows(source, catalogue, site_map, table_format, named=False)
     if not by_pipe:
         found = values_by_id(rows, catalogue, "weight", "leak_weights")
-        return LeakWeights(found.values, (*doubts, *found.warnings))
+        return LeakWeights(found.values, (*id_warnings, *found.warnings))
     table = rows.table
     if column := _weights_of_pipes(rows):
         weights, notes = row_values(table, column)
@@ -69,6 +70,7 @@ def read_leak_weights(given: Values, table_format: TableFormat, site_map: SiteMa
     listed = ~np.isnan(of_pipes)
     ends = network.link_nodes[listed]
     is_junction = ends < network.junction_count
+    # A pipe that ends at a tank or a reservoir gives its whole weight to its one junction.
     shares = is_junction * (of_pipes[listed] / is_junction.sum(axis=1).clip(1))[:, None]
     values = np.bincount(ends[is_junction], shares[is_junction], network.junction_count)
     is_reached = np.isin(np.arange(len(values)), ends)
@@ -80,14 +82,16 @@ def read_meter_prices(given: Values, table_format: TableFormat, site_map: SiteMa
 
     By diameter, a link takes the smallest size that is listed and fits it.
     """
-    network, source = site_map.network, read_source(given, "flow_sensor_cost", table_format)
+    network = site_map.network
+    source = read_source(given, "flow_sensor_cost", table_format)
     sizes = _by_diameter(source.grid, table_format) if isinstance(source, Layer) else None
     if sizes is None or _has_points(source, table_format):
         rows = table_rows(source, network.link_catalogue, site_map, table_format, named=True)
         return values_by_id(rows, network.link_catalogue, "cost", "flow_sensor_cost")
     prices, notes = row_values(sizes, value_column(sizes.columns, "cost"))
     warnings = [*sizes.account("flow_sensor_cost"), *notes]
-    words = words_of(heading := sizes.ids.name)
+    heading = sizes.ids.name
+    words = words_of(heading)
     is_inches = '"' in heading or words[-1] == "in"
     unit_m = 0.0254 if is_inches else _DIAMETER_UNITS_M.get(words[-1], 0.001)
     cells = [cell.upper().removeprefix("DN").strip() for cell in sizes.ids.cells]
@@ -114,7 +118,11 @@ def bores(network: Network) -> Floats:
 
 
 def _weights_of_pipes(rows: SiteRows) -> Column | None:
-    """A register of bursts has many numbers and no weights, so a guess needs a table of pipes."""
+    """Find the column of weights, by its heading or else by a guess.
+
+    A register of bursts has many numeric columns and no weights. So a guess is made only in a
+    table that names each pipe once.
+    """
     columns, ids = rows.table.columns, rows.table.ids.cells
 
     def agrees(column: Column) -> bool:
@@ -135,18 +143,23 @@ def _has_points(source: Layer | IdTable, table_format: TableFormat) -> bool:
 def _is_by_link(
     source: Layer | IdTable, network: Network, table_format: TableFormat
 ) -> tuple[bool, list[str]]:
-    """Nodes and links can share IDs, so a heading decides; else the kind that fits more cells."""
+    """Tell whether a table lists links rather than junctions, and give any warning about that.
+
+    Nodes and links can share IDs, so a heading decides. Without one, the kind whose IDs match more
+    cells wins.
+    """
     if isinstance(source, Layer):
         grid = split_at_spaces(source.grid)
-        origin, cells = grid.origin, [cell for row in grid.rows for cell in row]
+        origin = grid.origin
+        cells = [cell for row in grid.rows for cell in row]
         cells = [cell for cell in cells if not is_number(cell)] + [row[0] for row in grid.rows]
-        is_table = max(map(len, grid.rows)) > 1
+        fewest_headings = 2 if max(map(len, grid.rows)) > 1 else 1
         fits = [
             (fit(cell, role, table_format), role == "link")
             for row in grid.rows[:_HEADER_ROWS]
             for cell in row
             for role in ("node", "link")
-            if sum(map(bool, row)) > is_table and not any(map(str.isdigit, cell))
+            if sum(map(bool, row)) >= fewest_headings and not any(map(str.isdigit, cell))
             if not names_measure(cell) or table_format.roles_of(cell)
         ]
         best, is_link = max(fits, key=lambda pair: pair[0], default=(Fit.NONE, False))
@@ -160,15 +173,17 @@ def _is_by_link(
         sum(bool(catalogue.finder.matches(cell)) for cell in cells)
         for catalogue in (network.junction_catalogue, network.link_catalogue)
     )
-    doubt = (
-        f"{origin.name}: these IDs name both junctions and links, and were read as junctions. "
-        "Give their column the heading 'junction' or 'pipe'."
-    )
-    return links > nodes, [doubt] * (links == nodes > 0 and isinstance(source, Layer))
+    warnings = []
+    if links == nodes and nodes > 0 and isinstance(source, Layer):
+        warnings.append(
+            f"{origin.name}: these IDs name both junctions and links, and were read as junctions. "
+            "Give their column the heading 'junction' or 'pipe'."
+        )
+    return links > nodes, warnings
 
 
 def _by_diameter(grid: Grid, table_format: TableFormat) -> IdTable | None:
-    """A table with a column of diameters, which takes the place of IDs, and none of links."""
+    """Read a table that is keyed by diameter instead of by link ID; None for any other table."""
     grid = split_at_spaces(grid)
     for top, header in enumerate(grid.rows[:_HEADER_ROWS]):
         sized, linked = (

@@ -28,6 +28,7 @@ Records: TypeAlias = Sequence[Mapping[str, Any]]
 Ids: TypeAlias = str | os.PathLike[str] | Iterable[str] | Records
 """IDs separated by commas, the path of a file of IDs or of points, or these themselves."""
 
+# Text with a slash or a known file ending, such as data/sites or sites.csv.
 _LIKE_A_PATH = re.compile(
     r"[/\\]|\.(?:csv|txt|tsv|xlsx?|xlsm|dat|lst|(?:geo)?json|shp|zip|gpkg|km[lz])$", re.IGNORECASE
 )
@@ -46,21 +47,21 @@ Values: TypeAlias = str | os.PathLike[str] | ValuesById | Records
 @dataclass(frozen=True, eq=False)
 class IdList:
     positions: Indices
-    """In the order given, once each."""
+    """The junctions or links in the order given, each only once."""
     warnings: tuple[str, ...] = ()
     sites: tuple[Site, ...] = ()
-    """The user's own places. Of several at one junction or link, the nearest comes first."""
+    """The user's own sites. Of several at one junction or link, the nearest comes first."""
     links_inside: Indices | None = None
-    """If it was given as areas: the links in them."""
+    """The links inside the polygons, if the list was given as polygons."""
 
 
 @dataclass(frozen=True, eq=False)
 class ValueList:
     values: Floats
-    """One a junction, or one a link; NaN where none is given."""
+    """One value for each junction, or for each link; NaN where none is given."""
     warnings: tuple[str, ...] = ()
     sites: tuple[tuple[Site, float], ...] = ()
-    """The user's own places and their values. Of several at one ID, the least counts, and leads."""
+    """The user's own sites and their values, lowest first. An ID takes its sites' lowest value."""
 
 
 def read_junctions(
@@ -83,7 +84,9 @@ def read_links(
     site_map: SiteMap | None = None,
 ) -> IdList:
     """Read a list of pipes, pumps and valves. Beside IDs it may hold `inlets`, or be `none`."""
-    links, site_map, words = network.link_catalogue, site_map or SiteMap(network), {}
+    links = network.link_catalogue
+    site_map = site_map or SiteMap(network)
+    words = {}
     if isinstance(given, Iterable):
         parts: list[Any] = given.split(",") if isinstance(given, str) else list(given)
         typed = {one: one.strip().casefold() for one in parts if isinstance(one, str)}
@@ -115,13 +118,14 @@ def read_junction_values(
     site_map: SiteMap | None = None,
 ) -> ValueList:
     """Read a finite, non-negative number for some of the junctions, such as a cost or a weight."""
-    junctions, source = network.junction_catalogue, read_source(given, argument, table_format)
+    junctions = network.junction_catalogue
+    source = read_source(given, argument, table_format)
     rows = table_rows(source, junctions, site_map or SiteMap(network), table_format, named=True)
     return values_by_id(rows, junctions, "weight" if "weight" in argument else "cost", argument)
 
 
 def read_source(given: Values, argument: str, table_format: TableFormat) -> Layer | IdTable:
-    """A file's rows before anything is made of them, or a mapping as two columns."""
+    """Read a file or records as uninterpreted rows, or a mapping as a table of IDs and values."""
     if isinstance(given, str | os.PathLike):
         return read_layer(Path(given), table_format, wants_areas=argument == "districts")
     if is_records(given):
@@ -155,7 +159,7 @@ def table_rows(
     *,
     named: bool,
 ) -> SiteRows:
-    """With `named`, the rows are sites that may have names of the user's own."""
+    """Match each row to a junction or link. With `named`, rows may carry their own site names."""
     if isinstance(source, IdTable):
         return SiteRows(source, [None] * len(source.names))
     return read_rows(source, catalogue, site_map, table_format, find_table, named)
@@ -182,13 +186,17 @@ def row_values(table: IdTable, amounts: Column) -> tuple[Floats, list[str]]:
 
 
 def values_by_id(rows: SiteRows, catalogue: Catalogue, role: str, argument: str) -> ValueList:
-    """An ID may stand twice only with the same value, or for two sites."""
+    """Read a value for each listed junction or link.
+
+    An ID may appear twice only with the same value, or for two different sites.
+    """
     table, origin, ids = rows.table, rows.table.origin, rows.table.ids
     is_mapping = [one.name for one in table.columns.free] == ["2"] and origin.row_word == "entry"
     amounts = table.columns.free[0] if is_mapping else value_column(table.columns, role)
     numbers, notes = row_values(table, amounts)
     warnings = [*table.account(argument), *notes]
-    values, sites = np.full(catalogue.count, np.nan), []
+    values = np.full(catalogue.count, np.nan)
+    sites = []
     for row, (name, number) in enumerate(zip(ids.cells, numbers.tolist(), strict=True)):
         if not name and math.isnan(number):
             continue
@@ -229,11 +237,12 @@ def _read_list(
             for row in range(len(rows.sites)):
                 rows.position(row, catalogue)
         except InputError:
-            # Beside IDs or points, a column of names is only that. Alone, it stands for the sites.
+            # Names of known sites are tried only after the rows fail as IDs or points.
             if named is catalogue:
                 raise
             rows = read_rows(layer, named, site_map, table_format, find_ids, named=True)
-        origin, ids, warnings = rows.table.origin, rows.table.ids, rows.table.account(argument)
+        origin, ids = rows.table.origin, rows.table.ids
+        warnings = rows.table.account(argument)
         if not ids.cells:
             raise InputError(f"{origin.name}: the file lists no {catalogue.noun}.")
         entries = [
@@ -265,7 +274,8 @@ def _read_list(
 def _in_areas(
     layer: Layer, catalogue: Catalogue, argument: str, table_format: TableFormat, site_map: SiteMap
 ) -> IdList:
-    grid, (junctions, links, crs) = layer.grid, site_map.within(layer)
+    grid = layer.grid
+    junctions, links, crs = site_map.within(layer)
     positions = links if catalogue.noun == "link" else junctions
     columns = Columns.of(grid, grid.rows[0], range(1, len(grid.rows)), table_format)
     warnings = [*grid.warnings, *columns.account(argument, len(layer.areas), crs=crs)]
@@ -275,7 +285,7 @@ def _in_areas(
 
 
 def _names_or_path(text: str, finder: IdFinder) -> list[str] | Path:
-    """Split typed IDs. They win over a file that happens to have the same name."""
+    """Split typed text into IDs, or take it as a path. IDs win over a file of the same name."""
     text = text.strip()
     if finder.matches(text) and ("," not in text or finder.is_alias(text)):
         return [text]

@@ -16,12 +16,14 @@ if TYPE_CHECKING:
 
 DEGREES = "OGC:CRS84"
 _METRES_A_DEGREE = 111_200.0
-_USUAL_UNITS_M = (1.0, 0.3048)
+_USUAL_UNITS_M = (1.0, 0.3048)  # The metre and the foot.
 _BEYOND_AREA_DEGREES = 3.0  # Countries use one UTM zone for all their land, half a zone beyond it.
 _TO_SCALE = 1.3
 """A drawing is to scale if half of its pipes agree on the scale within this factor."""
-_WRONG_SCALE, _WRONG_SKETCH = 1.5, 1000.0
-"""By how much such a drawing may be too large or too small; and any other."""
+_WRONG_SCALE = 1.5
+"""The factor by which a drawing that is to scale may differ from the pipes' stated lengths."""
+_WRONG_SKETCH = 1000.0
+"""The same factor for a schematic drawing."""
 
 
 @functools.lru_cache(maxsize=16)
@@ -42,12 +44,12 @@ def map_system(crs: str, subject: str = "`crs`") -> "CRS":
 
 
 def system_name(crs: str) -> str:
-    """A code such as EPSG:27700 as it is, and the name in a whole definition."""
+    """A short name for messages: a code such as EPSG:27700, or the name in a full definition."""
     return crs if re.fullmatch(r"[\w:.]+", crs) else map_system(crs).name
 
 
 def converted(xy: Floats, source: "CRS", target: "CRS") -> Floats:
-    """Infinite where a point has no place in the `target`."""
+    """Convert points between systems. A point that has no place in `target` becomes infinite."""
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
@@ -63,7 +65,7 @@ def may_be_degrees(xy: Floats) -> bool:
 
 
 def check_system(network: Network, crs: str | None) -> None:
-    """Refuse a system that puts the model outside its area of use, or belies the pipes' lengths."""
+    """Refuse a system that puts the model outside its area of use, or misstates pipe lengths."""
     system = map_system(crs) if crs else None
     if system is None or (centre := _centre(network)) is None:
         return
@@ -72,7 +74,8 @@ def check_system(network: Network, crs: str | None) -> None:
     if not (abs(longitude) <= 180 and abs(latitude) <= 90):
         raise InputError(misfit, argument="crs")
     if area := system.area_of_use:
-        margin, width = _BEYOND_AREA_DEGREES, (area.east - area.west) % 360 or 360
+        margin = _BEYOND_AREA_DEGREES
+        width = (area.east - area.west) % 360 or 360
         across = margin / max(np.cos(np.radians(latitude)), 0.1)
         is_between = (longitude - area.west + across) % 360 <= width + 2 * across
         if not (is_between and area.south - margin <= latitude <= area.north + margin):
@@ -133,14 +136,15 @@ def drawn_pieces(network: Network) -> tuple[Floats, Floats, Indices]:
 
 
 def _centre(network: Network) -> Floats | None:
-    """As a table of one point; None if the model is not drawn."""
+    """The median point of the drawing, with shape (1, 2); None if the model is not drawn."""
     starts = drawn_pieces(network)[0]
     return np.median(starts, axis=0, keepdims=True) if len(starts) else None
 
 
 def _length_ratios(network: Network, unit: Floats) -> tuple[float, float, float]:
     """The quartiles of the pipes' stated lengths over their drawn ones."""
-    (starts, ends, links), lengths = drawn_pieces(network), network.lengths
+    starts, ends, links = drawn_pieces(network)
+    lengths = network.lengths
     drawn = np.bincount(links, np.hypot(*((ends - starts) * unit).T), len(lengths))
     measured = (drawn > 0) & (lengths > 0)
     ratios = lengths[measured] / drawn[measured] if measured.any() else np.ones(1)

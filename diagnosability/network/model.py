@@ -30,11 +30,11 @@ class Network:
     base_demands: Floats
     """Each junction's demands before patterns, summed, in m³/s."""
     coordinates: Floats
-    """One (x, y) a node; NaN where the file gives none."""
+    """One (x, y) for each node; NaN where the file gives none."""
     link_ids: tuple[str, ...]
     link_kinds: Indices
     link_nodes: Indices
-    """One (start, end) a link."""
+    """The start node and the end node of each link."""
     lengths: Floats
     """Zero for pumps and valves."""
     diameters: Floats
@@ -158,9 +158,11 @@ def sourceless_junctions(
     for start, end in link_nodes:
         neighbours[start].append(end)
         neighbours[end].append(start)
-    waiting, reached = list(range(junction_count, node_count)), set[int]()
+    waiting = list(range(junction_count, node_count))
+    reached: set[int] = set()
     while waiting:
-        if (node := waiting.pop()) not in reached:
+        node = waiting.pop()
+        if node not in reached:
             reached.add(node)
             waiting += neighbours[node]
     return [junction for junction in range(junction_count) if junction not in reached]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
 
 NetworkSource: TypeAlias = "str | os.PathLike[str] | Network | WaterNetworkModel"
-_NOT_THE_USERS = ("diagnosability", "placement", "contextlib")
+_NOT_THE_USERS = ("diagnosability", "placement", "contextlib")  # Frames that a warning skips.
 
 
 def is_word(given: object, *words: str) -> bool:
@@ -29,7 +29,7 @@ def is_word(given: object, *words: str) -> bool:
 
 
 def means_demand(network: Network, given: object) -> bool:
-    """The word `demand` stands for the junctions that have some, unless a node has that ID."""
+    """Whether `given` is the word `demand`, meaning all junctions with demand, and not an ID."""
     return is_word(given, "demand") and network.find_node("demand") is None
 
 
@@ -40,7 +40,10 @@ def named_links(given: Ids, argument: str, table_format: TableFormat, site_map: 
 
 
 class NamedSites:
-    """Reads the lists of a function whose result has no room for warnings, and so issues them."""
+    """Reads lists of junctions and links, and issues any warnings as Python warnings.
+
+    It serves functions whose results have no field for warnings.
+    """
 
     def __init__(
         self, network: NetworkSource, table_format: TableFormat | None, crs: str | None
@@ -51,7 +54,7 @@ class NamedSites:
         self._map = SiteMap(self.network, crs)
 
     def junctions(self, given: Ids | None, argument: str) -> Indices:
-        """None stands for all."""
+        """Read a list of junctions. None stands for all of them."""
         if given is None:
             return np.arange(self.network.junction_count)
         if means_demand(self.network, given):
@@ -62,7 +65,7 @@ class NamedSites:
         return found.positions
 
     def links(self, given: Ids | None, argument: str) -> Indices:
-        """None stands for all that are ever open."""
+        """Read a list of links. None stands for all links that are ever open."""
         if given is None:
             return np.flatnonzero(self.network.usable_links)
         found = named_links(given, argument, self._format, self._map)

@@ -8,15 +8,15 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.compiled import compiled
 
-_MOST_MOVES = 4
+_MOST_MOVES = 4  # How often `local_medians` may move a guess and search again.
 
 Graph = tuple[Indices, Indices, Floats]
-"""Each node's first edge, and each edge's far node and length."""
+"""Compressed sparse rows: each node's first edge, and each edge's far node and length."""
 
 
 @compiled
 def fill_distances(graph: Graph, starts: Indices, targets: Indices, table: Floats) -> None:
-    """Starts × targets; infinite where no path leads."""
+    """Fill `table`, starts × targets, with distances. They are infinite where no path leads."""
     count = len(graph[0]) - 1
     reach, parents = np.empty(count), np.zeros(count, np.int64)
     for row in range(len(starts)):
@@ -34,7 +34,7 @@ def local_medians(
     allowed: Mask,
     most_nodes: int,
 ) -> Indices:
-    """For each start and row of `weights` over the nodes, an allowed node that is no worse.
+    """Move each start to an allowed node whose mean distance, by its row of `weights`, is no more.
 
     In the tree of shortest paths from a node, a step towards more than half of the weight shortens
     the mean distance. Only the `most_nodes` nearest are searched.
@@ -60,7 +60,10 @@ def local_medians(
 
 @compiled
 def _nearest(graph: Graph, start: int, most: int, reach: Floats, parents: Indices) -> Indices:
-    """Dijkstra's search, stopped early. It fills in `parents`, and lowers an infinite `reach`."""
+    """Return the `most` nodes nearest to `start`, nearest first, by Dijkstra's algorithm.
+
+    `reach` must come in infinite. It receives the distances, and `parents` the tree of paths.
+    """
     firsts, neighbours, lengths = graph
     near, count = np.empty(most, np.int64), 0
     keys, queued = np.empty(len(lengths) + 2), np.empty(len(lengths) + 2, np.uint32)
@@ -81,7 +84,10 @@ def _nearest(graph: Graph, start: int, most: int, reach: Floats, parents: Indice
 
 @compiled
 def _sink(keys: Floats, queued: Indices, size: int) -> None:
-    """Fill the top of a binary heap, which counts from 1, with the entry just beyond its `size`."""
+    """Refill the top of a binary heap after a pop, with the entry just beyond its new `size`.
+
+    The heap counts from 1. The gap sinks to a leaf by the smaller child, and the entry rises again.
+    """
     at, one, last = np.uint64(1), np.uint64(1), np.uint64(size)
     while at + at <= last:
         child = at + at + np.uint64((at + at < last) & (keys[at + at + one] < keys[at + at]))
@@ -91,6 +97,7 @@ def _sink(keys: Floats, queued: Indices, size: int) -> None:
 
 @compiled
 def _raise(keys: Floats, queued: Indices, at: np.uint64, key: float, node: int) -> None:
+    """Put an entry into the heap's gap `at`, moving it up past every parent with a larger key."""
     one = np.uint64(1)
     while at > one and keys[at >> one] > key:
         keys[at], queued[at], at = keys[at >> one], queued[at >> one], at >> one

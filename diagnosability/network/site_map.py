@@ -14,9 +14,9 @@ from diagnosability.limits import SITE_TOLERANCE_M
 from diagnosability.network import map_systems as systems
 from diagnosability.network.model import Network
 
-SAME_PLACE_M = 1.0
+SAME_PLACE_M = 1.0  # Points this close together count as one place.
 _MODELS_OWN = "the model's own"
-_SAMPLED_POINTS = 200
+_SAMPLED_POINTS = 200  # At most this many points are used to judge whether a system fits.
 _FARTHEST = 1e15  # A point that has no place in the model's system is converted to infinity.
 
 
@@ -28,11 +28,14 @@ class Site:
     junction: str | None = None
     link: str | None = None
     distance_m: float | None = None
-    """In a straight line. It and the coordinates, which are the model's, need a point."""
+    """The straight distance from the site's point to its junction or link.
+
+    It is None for a site without a point, and so are `x` and `y`, which are in the model's system.
+    """
     x: float | None = None
     y: float | None = None
     argument: str = ""
-    """The list that it stood in, such as `candidates`."""
+    """The argument that listed the site, such as `candidates`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,7 @@ class SiteMap:
         return found
 
     def with_names(self, catalogue: Catalogue) -> Catalogue:
+        """A copy of the catalogue that also accepts the names of the known sites."""
         aliases = {
             name: sorted({catalogue.position(one.link or one.junction or "") for one in sites})
             for name, sites in self.by_name(catalogue).items()
@@ -74,12 +78,12 @@ class SiteMap:
 
         Each must lie near a pipe; `labels` name those that do not.
         """
-        readings = self._readings(xy, declared, source)
-        crs = min(readings, key=lambda name: self._gap(readings[name]))
-        gaps = self.nearest_links(readings[crs])[1]
+        by_system = self._by_system(xy, declared, source)
+        crs = min(by_system, key=lambda name: self._gap(by_system[name]))
+        gaps = self.nearest_links(by_system[crs])[1]
         far = np.flatnonzero(gaps > self.tolerance_m)
         if not len(far):
-            return readings[crs], crs
+            return by_system[crs], crs
         width = np.hypot(*np.ptp(systems.drawn_pieces(self.network)[0], axis=0) * self.unit_m)
         if gaps.min() > max(width, self.tolerance_m):
             raise self._elsewhere(xy, declared, source, "points")
@@ -92,10 +96,11 @@ class SiteMap:
         )
 
     def enclosed(self, layer: Layer, places: Floats) -> tuple[Mask, str]:
-        """Rows of the layer × `places` that lie in its polygons, and the system that it was in."""
+        """Mark the `places` in each polygon (polygons × places), and name the layer's system."""
         import shapely
 
-        source, corners = layer.grid.origin.name, shapely.get_coordinates(layer.areas)
+        source = layer.grid.origin.name
+        corners = shapely.get_coordinates(layer.areas)
         junctions = self.network.coordinates[: self.network.junction_count]
 
         def inside(moved: Floats, xy: Floats) -> Mask:
@@ -103,19 +108,20 @@ class SiteMap:
             parts = (shapely.get_parts(area)[:, None] for area in areas)
             return np.array([shapely.intersects_xy(own, *xy.T).any(axis=0) for own in parts])
 
-        readings = self._readings(corners, layer.crs, source)
-        counts = {name: inside(moved, junctions).sum() for name, moved in readings.items()}
+        by_system = self._by_system(corners, layer.crs, source)
+        counts = {name: inside(moved, junctions).sum() for name, moved in by_system.items()}
         crs = max(counts, key=counts.__getitem__)
-        if not counts[crs] and self._gap(readings[crs]) > self.tolerance_m:
+        if not counts[crs] and self._gap(by_system[crs]) > self.tolerance_m:
             raise self._elsewhere(corners, layer.crs, source, "polygons")
-        return inside(readings[crs], places), crs
+        return inside(by_system[crs], places), crs
 
     def within(self, layer: Layer) -> tuple[Indices, Indices, str]:
         """The junctions in the layer's polygons, the links that enter them, and its system.
 
         A junction also counts if a known site that stands for it lies inside.
         """
-        network, (starts, ends, links) = self.network, systems.drawn_pieces(self.network)
+        network = self.network
+        starts, ends, links = systems.drawn_pieces(network)
         points = [one for one in self.known if one.junction and one.x is not None]
         junctions = np.r_[
             np.arange(network.junction_count),
@@ -129,7 +135,7 @@ class SiteMap:
 
     def usual_gap(self, xy: Floats, declared: str | None, source: str) -> float:
         """The median metres from the points to a pipe, in the system that suits them best."""
-        return min(map(self._gap, self._readings(xy, declared, source).values()))
+        return min(map(self._gap, self._by_system(xy, declared, source).values()))
 
     def own_junctions(self, xy: Floats) -> tuple[Indices, Floats]:
         """For each point, the nearer end of the pipe that it stands on, and the metres to that.
@@ -170,8 +176,8 @@ class SiteMap:
     def metres_between(self, xy: Floats, others: Floats) -> Floats:
         return np.asarray(np.linalg.norm((xy - others) * self.unit_m, axis=-1))
 
-    def _readings(self, xy: Floats, declared: str | None, source: str) -> dict[str, Floats]:
-        """What these coordinates are in the model's system, by each system that they may be in.
+    def _by_system(self, xy: Floats, declared: str | None, source: str) -> dict[str, Floats]:
+        """Convert the points to the model's system from each system that they may be in.
 
         A file that declares none is in the model's own, or in longitude and latitude.
         """
@@ -188,6 +194,7 @@ class SiteMap:
         return {name: systems.converted(xy, theirs, systems.map_system(self.crs)), _MODELS_OWN: xy}
 
     def _gap(self, xy: Floats) -> float:
+        """The median distance in metres from a sample of the points to the nearest link."""
         return float(np.median(self.nearest_links(xy[:: len(xy) // _SAMPLED_POINTS + 1])[1]))
 
     def _elsewhere(self, xy: Floats, declared: str | None, source: str, what: str) -> InputError:

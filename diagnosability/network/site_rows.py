@@ -18,14 +18,14 @@ from diagnosability.files.points import Points, find_points
 from diagnosability.files.table_format import TableFormat
 from diagnosability.network.site_map import SAME_PLACE_M, Site, SiteMap
 
-_AGREEING_SHARE = 0.9
+_AGREEING_SHARE = 0.9  # A column holds the IDs if this share of its rows agree with their points.
 
 
 @dataclass(frozen=True)
 class SiteRows:
     table: IdTable
     sites: list[Site | None]
-    """For each row that has a point, or a name of its own."""
+    """One entry a row: its site if it has a point or a name of its own, or else None."""
     are_points: bool = False
 
     def position(self, row: int, catalogue: Catalogue) -> int:
@@ -33,8 +33,9 @@ class SiteRows:
         return catalogue.position(ids.cells[row], self.table.origin.at(ids.lines[row]))
 
     def site(self, row: int, catalogue: Catalogue) -> Site | None:
-        """With the ID as the model spells it."""
-        site, name = self.sites[row], catalogue.finder.ids[self.position(row, catalogue)]
+        """The row's site, if it has one, with its junction or link spelled as in the model."""
+        site = self.sites[row]
+        name = catalogue.finder.ids[self.position(row, catalogue)]
         if site is None or (site.name == name and not self.are_points):
             return None
         return (
@@ -55,9 +56,9 @@ def read_rows(
     With `named`, the rows are sites that may have names of the user's own.
     """
     found: SiteRows | Column | None = None
-    if readings := find_points(layer, table_format):
-        found = _headed_ids(readings[0], catalogue)
-        found = found or _by_point(readings, layer.crs, catalogue, site_map, named)
+    if candidates := find_points(layer, table_format):
+        found = _headed_ids(candidates[0], catalogue)
+        found = found or _by_point(candidates, layer.crs, catalogue, site_map, named)
     if not isinstance(found, SiteRows):
         if found is not None:
             table_format = table_format.stating(catalogue.role, found.name)
@@ -68,7 +69,11 @@ def read_rows(
 
 
 def _headed_ids(points: Points, catalogue: Catalogue) -> Column | None:
-    """Coordinates that the user states beat a heading, and a heading beats other coordinates."""
+    """Find a column of IDs that should be used instead of the points.
+
+    The order of precedence is: IDs that the user states, coordinates that the user states, IDs
+    under an exact heading, and then any other coordinates.
+    """
     columns = points.columns
     if stated := columns.fitting(catalogue.role, Fit.STATED):
         return stated[0]
@@ -80,17 +85,17 @@ def _headed_ids(points: Points, catalogue: Catalogue) -> Column | None:
 
 
 def _by_point(
-    readings: list[Points],
+    candidates: list[Points],
     declared: str | None,
     catalogue: Catalogue,
     site_map: SiteMap,
     named: bool,
 ) -> SiteRows | Column:
-    """The rows by their points, or the column of IDs that the points bear out."""
-    source = readings[0].columns.origin.name
-    like_ids = [one for one in readings[0].columns.free if _is_like_ids(one, catalogue)]
+    """Match the rows by their points, or return a column of IDs that the points confirm."""
+    source = candidates[0].columns.origin.name
+    like_ids = [one for one in candidates[0].columns.free if _is_like_ids(one, catalogue)]
     try:
-        points = _best_fitting(readings, declared, site_map)
+        points = _best_fitting(candidates, declared, site_map)
         xy, crs = site_map.located(points.xy, declared, source, _labels(points))
     except InputError as error:
         in_words = [one for one in like_ids if not all(map(is_number, one.cells))]
@@ -112,13 +117,13 @@ def _by_point(
             return column
     given = site_names(points.columns, len(xy), named)
     names = [name or f"point {number}" for number, name in enumerate(given, 1)]
-    doubted = [
+    possible_ids = [
         one
         for one in like_ids
         if not all(map(is_number, one.cells))
         or any(one is loose for loose in points.columns.fitting(catalogue.role, Fit.LOOSE))
     ]
-    warnings = [*points.warnings, *points.columns.passed_over(catalogue.role, doubted)]
+    warnings = [*points.warnings, *points.columns.passed_over(catalogue.role, possible_ids)]
     ids = Column("", [catalogue.finder.ids[place] for place in places], points.lines)
     sites: list[Site | None] = [
         Site(name, distance_m=round(gap, 1), x=x, y=y)
@@ -128,13 +133,13 @@ def _by_point(
     return SiteRows(table, sites, are_points=True)
 
 
-def _best_fitting(readings: list[Points], declared: str | None, site_map: SiteMap) -> Points:
-    """Of several pairs of coordinates, the first that lies on the network; else the nearest."""
-    if len(readings) == 1:
-        return readings[0]
-    source = readings[0].columns.origin.name
-    gaps = [site_map.usual_gap(one.xy, declared, source) for one in readings]
-    points = readings[int(np.argmin(np.maximum(gaps, site_map.tolerance_m)))]
+def _best_fitting(candidates: list[Points], declared: str | None, site_map: SiteMap) -> Points:
+    """Choose the first pair of coordinate columns that lies on the network, or else the nearest."""
+    if len(candidates) == 1:
+        return candidates[0]
+    source = candidates[0].columns.origin.name
+    gaps = [site_map.usual_gap(one.xy, declared, source) for one in candidates]
+    points = candidates[int(np.argmin(np.maximum(gaps, site_map.tolerance_m)))]
     used = points.columns.used
     used[:] = [replace(axis, guess="of several pairs this one fits the model") for axis in used]
     return points
@@ -161,10 +166,14 @@ def _points_agree(
     catalogue: Catalogue,
     site_map: SiteMap,
 ) -> bool:
-    """Whether the rows name the places of their points. Numbers must lie at them exactly."""
+    """Whether the column names the junctions or links that the rows' points were matched to.
+
+    Numbers can equal IDs by chance, so with numbers every point must lie on what its row names.
+    """
     named = np.array([next(iter(catalogue.finder.matches(cell)), -1) for cell in ids.cells])
     if catalogue.noun == "link":
-        is_at, agrees = (named == places) & (metres <= SAME_PLACE_M), named == places
+        agrees = named == places
+        is_at = agrees & (metres <= SAME_PLACE_M)
     else:
         away = site_map.metres_between(xy, site_map.network.coordinates[named])
         is_at = (named >= 0) & (away <= SAME_PLACE_M)

@@ -29,7 +29,8 @@ _NEXT_CLAUSES = {
     "ELSE": ("AND", "PRIORITY"),
     "PRIORITY": (),
 }
-# A clause that is run on after another starts no earlier than this; a word before may be an ID.
+# The fewest words in a clause. A second clause on the same line is sought only after that many,
+# because an earlier word that looks like a keyword may be an ID.
 _SHORTEST_CLAUSES = {"RULE": 1, "PRIORITY": 2, "DISABLED": 1}
 _SHORTEST_STATEMENT = 5
 
@@ -99,6 +100,7 @@ def _is_rule_line(words: list[str]) -> bool:
 
 
 def _next_clause(words: list[str]) -> int | None:
+    """Find the column at which a second clause starts on this line, if one does."""
     clause = match_keyword(words[0], _CLAUSES) or ""
     starts = ("IF", "THEN") if clause == "RULE" else _CLAUSES.values()
     columns = range(_SHORTEST_CLAUSES.get(clause, _SHORTEST_STATEMENT), len(words))
@@ -106,7 +108,8 @@ def _next_clause(words: list[str]) -> int | None:
 
 
 def _read_rule(draft: Draft, rule: list[Row], number: int) -> None:
-    part, lines = "RULE", [f"RULE {number}"]
+    part = "RULE"
+    lines = [f"RULE {number}"]
     for row in rule[1:]:
         clause = draft.values.choice(row, 0, "first word", _CLAUSES)
         if clause not in _NEXT_CLAUSES[part]:
@@ -133,14 +136,19 @@ def _premise(draft: Draft, row: Row) -> str:
     draft.faults.require(row, "object", "variable", "comparison", "value")
     kind = draft.values.choice(row, 1, "object", _OBJECTS)
     if kind == "SYSTEM":
-        subject, variables, column = kind, _SYSTEM_VARIABLES, 2
+        subject = kind
+        variables = _SYSTEM_VARIABLES
+        column = 2
     elif kind in _NODE_OBJECTS.values():
         node = draft.nodes.find(row, 2)
         variables = _JUNCTION_VARIABLES if node < draft.junction_count else _TANK_VARIABLES
-        subject, column = f"NODE {draft.nodes.engine_ids[node]}", 3
+        subject = f"NODE {draft.nodes.engine_ids[node]}"
+        column = 3
     else:
         link = draft.links.engine_ids[draft.links.find(row, 2)]
-        subject, variables, column = f"LINK {link}", _LINK_VARIABLES, 3
+        subject = f"LINK {link}"
+        variables = _LINK_VARIABLES
+        column = 3
     variable = draft.values.choice(row, column, "variable", variables)
     relation = _relation(draft, row, column + 1)
     if variable in _CLOCKS:

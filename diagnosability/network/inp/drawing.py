@@ -1,4 +1,4 @@
-"""Where nodes and the bends of links lie. A fault here costs a point, never the model."""
+"""Where nodes and the bends of links lie. A faulty point is dropped, and the model still loads."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,12 +11,14 @@ from diagnosability.network.inp.draft import Draft
 from diagnosability.network.inp.names import Names
 from diagnosability.network.inp.values import parse_number
 
-_PLACEHOLDER_WIDTHS, _STRAY_WIDTHS = 2, 400
-"""How far outside the town a point lies that has x equal to y, as 0 0 has; and any other."""
+_PLACEHOLDER_WIDTHS = 2
+"""A point with x equal to y, such as 0 0, is a placeholder beyond this many widths of the town."""
+_STRAY_WIDTHS = 400
+"""Any point is one beyond this many widths of the town's core, which holds half of its nodes."""
 
 
 def read_drawing(draft: Draft) -> tuple[Floats, dict[int, Floats]]:
-    """Return one (x, y) a node, NaN where there is none; and the bends of the links."""
+    """Return each node's (x, y), NaN where there is none, and the bends of the links."""
     coordinates = np.full((len(draft.nodes.rows), 2), np.nan)
     points = dict(_points(draft, "COORDINATES", draft.nodes))
     # Programs that must give every node a place put all at the origin when they know of none.
@@ -40,21 +42,24 @@ def read_drawing(draft: Draft) -> tuple[Floats, dict[int, Floats]]:
 
 
 def _are_placeholders(points: Floats, nodes: Floats) -> Mask:
+    """Mark the points that lie too far from the town's centre to be real places."""
     town = np.unique(nodes[nodes[:, 0] != nodes[:, 1]], axis=0)
     if len(town) < 3:
         return np.zeros(len(points), dtype=bool)
     centre = np.median(town, axis=0)
-    radii, away = np.hypot(*(town - centre).T), np.hypot(*(points - centre).T)
-    width = 2 * np.median(radii)
-    whole = 2 * radii[radii <= _STRAY_WIDTHS * width].max()
-    is_code = (points[:, 0] == points[:, 1]) & (away > _PLACEHOLDER_WIDTHS * whole)
-    return np.asarray(is_code | (away > _STRAY_WIDTHS * width))
+    radii = np.hypot(*(town - centre).T)
+    away = np.hypot(*(points - centre).T)
+    core_width = 2 * np.median(radii)
+    town_width = 2 * radii[radii <= _STRAY_WIDTHS * core_width].max()
+    is_filler = (points[:, 0] == points[:, 1]) & (away > _PLACEHOLDER_WIDTHS * town_width)
+    return np.asarray(is_filler | (away > _STRAY_WIDTHS * core_width))
 
 
 def _points(draft: Draft, section: str, names: Names) -> Iterator[tuple[int, tuple[float, float]]]:
     for row in draft.sections[section]:
         name, x_word, y_word, *_ = *row.words, "", ""
-        position, x, y = names.positions.get(name), parse_number(x_word), parse_number(y_word)
+        position = names.positions.get(name)
+        x, y = parse_number(x_word), parse_number(y_word)
         if position is None:
             cause = f"[{section}] places {name}, which is not defined; left out."
             draft.faults.warn(f"stray {section}", row, cause)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from diagnosability.errors import InputError, some_of
 
+# Messages are kept short: a word of 70 characters or more is cut to 60, a long cause loses its
+# middle, and a list names only its first items.
 _OVERLONG_WORD = re.compile(r"(\S{60})\S{10,}")
 _LONGEST_CAUSE = 600
 _MOST_ITEMS = 12
@@ -24,7 +26,7 @@ class Row(NamedTuple):
 
 
 class FaultLog:
-    """Words the errors of one file, and gathers its warnings, one for each kind of fault."""
+    """Builds the errors of one file, and gathers its warnings, one for each kind of fault."""
 
     def __init__(self, label: str, *, has_lines: bool = True) -> None:
         self._label = label

@@ -38,7 +38,8 @@ def read_links(draft: Draft) -> None:
 
 def link_setting(draft: Draft, row: Row, column: int, link: int) -> str:
     """Read the status or the setting that a line gives to a link."""
-    kind, subject = draft.link_types[link], draft.links.rows[link].subject
+    kind = draft.link_types[link]
+    subject = draft.links.rows[link].subject
     if kind == "CV":
         raise draft.faults.error(row, f"{subject} is a check valve, whose status cannot be set.")
     if state := match_keyword(row.words[column], _STATES):
@@ -72,7 +73,8 @@ def _define(draft: Draft, row: Row, kind: str) -> str:
 
 def _read_pipe(draft: Draft, row: Row) -> None:
     draft.faults.require(row, *_ENDS, "length", "diameter", "roughness")
-    values, columns = draft.values, len(row.words)
+    values = draft.values
+    columns = len(row.words)
     state = match_keyword(row.words[6], _PIPE_STATES) if columns == 7 else None
     has_loss = columns > 6 and not state
     if columns > 7:

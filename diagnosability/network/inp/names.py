@@ -5,7 +5,8 @@ import re
 from diagnosability.errors import did_you_mean
 from diagnosability.network.inp.faults import FaultLog, Row
 
-# Printable ASCII that EPANET's buffers hold and that its parser gives no meaning to.
+# Printable ASCII that EPANET's buffers hold and that its parser gives no meaning to: up to 30
+# characters with no space, quote or semicolon, not starting with ~, [ or *. J-410 is safe.
 _SAFE_ID = re.compile(r'(?![~\[*])[^\x00-\x20";\x7f-\U0010ffff]{1,30}')
 
 
@@ -21,7 +22,8 @@ class Names:
 
     def define(self, row: Row) -> str:
         """Add the ID that starts this row, and return EPANET's name for it."""
-        name, position = row.words[0], len(self.rows)
+        name = row.words[0]
+        position = len(self.rows)
         if not name.strip():
             raise self._faults.error(row, f"this {row.noun} has an empty ID.")
         if self.positions.setdefault(name, position) != position:

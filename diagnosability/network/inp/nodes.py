@@ -9,8 +9,8 @@ from diagnosability.network.inp.values import keywords
 
 _YES_OR_NO = keywords("YES", "NO")
 _TANK_COLUMNS = ("elevation", "initial level", "minimum level", "maximum level", "diameter")
-_RESERVOIR_WORDS = 3
-_LEVEL_TOLERANCE = 1e-6
+_RESERVOIR_WORDS = 3  # An ID, a head and a pattern.
+_LEVEL_TOLERANCE = 1e-6  # How far a tank's levels may lie beyond the ends of its volume curve.
 
 
 def read_nodes(draft: Draft) -> None:
@@ -41,7 +41,8 @@ def is_demand_multiplier(draft: Draft, row: Row) -> bool:
 def _read_junctions(draft: Draft) -> None:
     listed = _listed_demands(draft)
     for junction, row in enumerate(draft.sections["JUNCTIONS"]):
-        name, columns = draft.nodes.engine_ids[junction], len(row.words)
+        name = draft.nodes.engine_ids[junction]
+        columns = len(row.words)
         if columns == 1:
             cause = f"{row.subject} has no elevation, and was put at 0, as EPANET puts it."
             draft.faults.warn("no elevation", row, cause)
@@ -101,7 +102,8 @@ def _read_tank(draft: Draft, row: Row, name: str) -> None:
         raise draft.faults.error(row, cause)
     draft.faults.require(row, *_TANK_COLUMNS)
     draft.faults.ignore_columns(row, 9)
-    values, columns = draft.values, len(row.words)
+    values = draft.values
+    columns = len(row.words)
     elevation = values.number(row, 1, "elevation")
     start, low, high, diameter = (
         values.not_negative(row, column, quantity)

@@ -21,8 +21,8 @@ _CHOICES = {
 }
 _POSITIVE = ("DEMAND MULTIPLIER", "EMITTER EXPONENT", "SPECIFIC GRAVITY", "VISCOSITY")
 _PRESSURE_DRIVEN = ("MINIMUM PRESSURE", "REQUIRED PRESSURE", "PRESSURE EXPONENT")
-_SMALLEST_PRESSURE_RANGE = 0.1
-_MOST_ITERATIONS = 10_000
+_SMALLEST_PRESSURE_RANGE = 0.1  # The required pressure must exceed the minimum by this much.
+_MOST_ITERATIONS = 10_000  # The cap on every option that counts the solver's iterations.
 # Settings that steer the search but not its answer, with the least and the most that each may be.
 _SOLVER_RANGES = {
     "TRIALS": (1, _MOST_ITERATIONS),
@@ -43,7 +43,8 @@ _FIRST_WORDS = keywords(
     *("MAXCHECK", "HEADERROR", "FLOWCHANGE", "DAMPLIMIT", "HTOL", "QTOL", "RQTOL", "HYDRaulics"),
     *("MAP", "VERIfy", "QUALity", "DIFFusivity", "TOLERance", "SEGMents"),
 )
-# By first word, the option that each stem of a second word makes. The empty stem takes any.
+# Options with two-word names: first word -> start of the second word -> option.
+# An empty start matches any second word.
 _SECOND_WORDS = {
     "PRESSURE": {"EXP": "PRESSURE EXPONENT"},
     "DEMAND": {"MODEL": "DEMAND MODEL", "": "DEMAND MULTIPLIER"},
@@ -103,6 +104,7 @@ def _given_options(draft: Draft) -> dict[str, Row]:
 
 
 def _split_option(draft: Draft, row: Row) -> tuple[str | None, list[str]]:
+    """Split a row into the option's proper name, None if it is unknown, and its values."""
     first, *rest = [row.words[0].upper().rstrip(":"), *(w for w in row.words[1:] if w != "=")]
     pair = f"{first} {rest[0].upper()}" if rest else ""
     for spelling, values in ((first, rest), (pair, rest[1:])):
@@ -130,7 +132,11 @@ def _leave_out(draft: Draft, row: Row) -> None:
             "Delete the line to go on without them.",
         )
     name = " ".join([first, *(word.upper() for word in row.words[1:-1] if word.isalpha())])
-    by_value = "UNITS" if last in _FLOW_UNITS else "HEADLOSS" if last in _FORMULAS else None
+    by_value = None
+    if last in _FLOW_UNITS:
+        by_value = "UNITS"
+    elif last in _FORMULAS:
+        by_value = "HEADLOSS"
     by_name = None if "_" in first else misspelled(name, (*_CHOICES, *_POSITIVE, "PATTERN"))
     is_set = any(other.words[0].upper() == by_value for other in draft.sections["OPTIONS"])
     if meant := by_name or (None if is_set else by_value):

@@ -9,7 +9,7 @@ from diagnosability.network.inp.tables import Points
 from diagnosability.network.inp.values import keywords, parse_number
 
 _KEYWORDS = keywords("HEAD", "POWER", "SPEEd", "PATTern")
-_FIRST_PARAMETER = 3
+_FIRST_PARAMETER = 3  # The column after the pump's ID and its two nodes.
 # EPANET's own bounds on a curve that it fits as head = a - b × flow ** exponent.
 _SMALLEST_STEP = 1e-6
 _LARGEST_EXPONENT = 20
@@ -77,6 +77,7 @@ def _head_curve_problem(points: Points) -> str | None:
         return "must fall in head from each point to the next as the flow rises"
     if is_fitted:
         (_, shutoff), (flow, head), (last_flow, last_head) = points
+        # The fitted exponent is bend / log(last_flow / flow).
         bend = math.log((shutoff - last_head) / (shutoff - head))
         if shutoff < least or not 0 < bend <= _LARGEST_EXPONENT * math.log(last_flow / flow):
             return "has a shape that EPANET cannot fit; add a fourth point"

@@ -37,7 +37,7 @@ _KNOWN = (
     *("REPORT", "ROUGHNESS", "TAGS", "END"),
 )
 _SYNONYMS = {"COORDS": "COORDINATES", "VERTEX": "VERTICES", "VERTEXES": "VERTICES"}
-_SHORTEST_NAME = 4
+_SHORTEST_NAME = 4  # A section's name may be cut to this many letters, as in [JUNC].
 _SEWER_SECTIONS = ("CONDUITS", "SUBCATCHMENTS", "OUTFALLS", "XSECTIONS")
 _OTHER_FORMATS = {
     ("<!doctype html", "<html", "<head", "<body"): (
@@ -49,9 +49,13 @@ _OTHER_FORMATS = {
 }
 _HEADING_WORDS = ("ID", "NODE", "JUNCTION", "LINK", "PIPE", "NAME")
 
+# [PIPES]: the name, the closing bracket if there is one, and the next character if there is one.
 _HEADER = re.compile(r"\[([^\]]*)(\]?)(.?)")
+# An underline, such as ----- or =====.
 _RULER = re.compile(r"[-=_*#]{3,}")
+# A quoted word such as "Main St 1", a plain word such as J-1, or a comment from ; onwards.
 _QUOTED_OR_PLAIN = re.compile(r'"([^"]*)"(?![^ \t;])|([^ \t;]+)|;.*')
+# White space other than a space or a tab, such as a no-break space: anywhere, or at a word's edge.
 _ODD_SPACE = re.compile(r"[^\S \t]")
 _ODD_SPACE_AT_EDGE = re.compile(r"(?<!\S)[^\S \t]|[^\S \t](?!\S)")
 _LOOKALIKES = {0x200B: None, 0xFF1B: ";"}  # A space of no width, and a full-width semicolon.
@@ -178,6 +182,11 @@ def _leave_out(header: Row, rows: list[Row], sections: Sections, faults: FaultLo
         raise faults.error(header, f"[{name}] belongs to a SWMM sewer model, not to EPANET.")
     absent = [known for known in _HYDRAULIC if not sections[known] and known != "LEAKAGE"]
     has_rule = {"RULE", "IF", "THEN"} <= {row.words[0].upper() for row in rows}
-    if meant := "RULES" if has_rule and "RULES" in absent else rows and misspelled(name, absent):
+    meant = None
+    if has_rule and "RULES" in absent:
+        meant = "RULES"
+    elif rows:
+        meant = misspelled(name, absent)
+    if meant:
         raise faults.error(header, f"EPANET has no section [{name}]. Did you mean [{meant}]?")
     faults.warn_listing("sections that EPANET does not know were left out", header, f"[{name}]")

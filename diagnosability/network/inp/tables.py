@@ -10,8 +10,8 @@ from diagnosability.network.inp.values import Values, parse_number
 
 Points: TypeAlias = list[tuple[float, float]]
 
-_MULTIPLIERS_A_LINE = 24
-_MOST_WORDS_IN_EPANET = 40
+_MULTIPLIERS_A_LINE = 24  # The copy's pattern lines stay within EPANET's limit, below.
+_MOST_WORDS_IN_EPANET = 40  # EPANET reads no more than this many words of a line.
 
 
 class _Tables:
@@ -115,7 +115,7 @@ class Curves(_Tables):
                 cause = f"the x values of {row.subject} must rise, but {x:g} follows"
                 raise self._faults.error(row, f"{cause} {points[-1][0]:g}.")
             names_its_type = len(row.words) > 3 and row.words[3].isalpha()
-            self._faults.ignore_columns(row, 3 + names_its_type)
+            self._faults.ignore_columns(row, 4 if names_its_type else 3)
             points.append((x, y))
         return points
 

@@ -9,6 +9,7 @@ from diagnosability.network.inp.faults import Row
 from diagnosability.network.inp.values import keywords, match_keyword, misspelled, parse_number
 
 _HOUR_S = 3600
+# A number or a clock time, and then any unit: 1.5, 1:30, 90 MIN or 1:30 P.M.
 _TIME = re.compile(r"([^\sA-Z]+(?:E[+-]?\d+)?) ?([A-Z.]*)")
 _UNITS = keywords("SEConds", "MINutes", "HOUrs", "DAYs", "AM", "PM") | {"HR": "HOURS"}
 _SHORT_UNITS = {"": "", "S": "SECONDS", "H": "HOURS", "D": "DAYS"}
@@ -21,7 +22,7 @@ _HYDRAULIC_STEP, _PATTERN_STEP = "HYDRAULIC TIMESTEP", "PATTERN TIMESTEP"
 _REPORT_STEP, _RULE_STEP = "REPORT TIMESTEP", "RULE TIMESTEP"
 _ONE_WORD_SETTINGS = {"HYDRAULIC": _HYDRAULIC_STEP, "RULE": _RULE_STEP, "START": "START CLOCKTIME"}
 _NEEDED = ("DURATION", *_ONE_WORD_SETTINGS.values(), _PATTERN_STEP, "PATTERN START")
-_RULE_CHECKS_A_STEP = 10
+_RULE_CHECKS_A_STEP = 10  # By default EPANET checks its rules ten times in a hydraulic step.
 
 
 def read_hours(draft: Draft, row: Row, column: int) -> float:

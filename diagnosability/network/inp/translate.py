@@ -23,6 +23,7 @@ from diagnosability.network.inp.unconnected import drop_idle_junctions
 from diagnosability.network.inp.unused import check_unused
 from diagnosability.network.model import Network
 
+# EPANET's report of a faulty line: "Error 219: <cause> in [VALVES] section:", and then the line.
 _REPORTED_ERROR = re.compile(r"Error (\d+): (.*) in \[(\w+)\] section:\s+(.*\S)")
 _VALVE_CAUSES = {
     "219": "is joined straight to a reservoir or a tank, which a PRV, PSV or FCV cannot be",

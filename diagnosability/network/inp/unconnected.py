@@ -59,5 +59,5 @@ def _has_flow(row: Row, column: int) -> bool:
 def _active_names(sections: Sections) -> set[str]:
     outflows = sections["DEMANDS"] + sections["EMITTERS"]
     controls = sections["CONTROLS"] + sections["RULES"]
-    drawing = {row.words[0] for row in outflows if _has_flow(row, 1)}
-    return drawing | {word for row in controls for word in row.words}
+    with_outflow = {row.words[0] for row in outflows if _has_flow(row, 1)}
+    return with_outflow | {word for row in controls for word in row.words}

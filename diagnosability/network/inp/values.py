@@ -8,11 +8,14 @@ from collections.abc import Iterable, Mapping
 from diagnosability import limits
 from diagnosability.network.inp.faults import FaultLog, Row
 
+# A number as EPANET writes it: 12, -0.5, .5 or 1e-3.
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+# A number with its thousands grouped: 1,234,567.8, 1.234,5 or 1'234.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'\s])\d{3}((?P=mark)\d{3})*([.,]\d+)?")
+# A number whose one mark could be decimal or could group thousands: 1,200 or 1.200.
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_MINUS_SIGNS = {0x2212: "-", 0x2013: "-"}
-_MISSPELLING_LIKENESS = 0.8
+_MINUS_SIGNS = {0x2212: "-", 0x2013: "-"}  # The typographic minus and the en dash.
+_MISSPELLING_LIKENESS = 0.8  # The least difflib similarity, from 0 to 1, that counts as a slip.
 
 
 def parse_number(word: str) -> float | None:
@@ -120,7 +123,7 @@ class Values:
 
 
 def _decimal_marks(words: Iterable[str]) -> set[str]:
-    """Find the marks that can only be decimal ones."""
+    """Find which of the point and the comma these numbers clearly use as a decimal mark."""
     last_marks = ((word, max(".,", key=word.rfind)) for word in words)
     return {
         mark
