@@ -30,7 +30,10 @@ _OBJECTS = {"assumptions": Assumptions | Mapping, "table_format": TableFormat, "
 
 
 def checked(study: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """NumPy's numbers become Python's, which results can store."""
+    """Wrap a study so that its arguments are checked against their annotations.
+
+    NumPy's numbers become Python's, which results can store.
+    """
     signature = inspect.signature(study)
 
     @functools.wraps(study)
@@ -81,7 +84,10 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
 
 
 def daily_rate(false_alarms_per_year: float) -> float:
-    """Each morning is one chance of a false alarm, so the yearly rate is an upper bound."""
+    """Convert false alarms a year to the chance of one on a leak-free day.
+
+    Each morning is one chance of a false alarm, so the yearly rate is an upper bound.
+    """
     if not 0.1 <= false_alarms_per_year <= 100:
         raise InputError(
             f"`false_alarms_per_year` must be from 0.1 to 100, not {false_alarms_per_year:g}.",
@@ -99,7 +105,7 @@ def check_false_alarm_rate(rate: float) -> None:
 
 
 def checked_currency(currency: str | None) -> str | None:
-    """A label that fits beside an amount."""
+    """Return the currency's label, which must be short enough to stand beside an amount."""
     if currency is None:
         return None
     label = currency.strip() if isinstance(currency, str) else ""
@@ -113,11 +119,14 @@ def checked_currency(currency: str | None) -> str | None:
 
 
 def _plain(name: str, value: Any, annotation: Any) -> Any:
+    """Return the argument as a plain Python value, and refuse one of the wrong type."""
     value = value.item() if isinstance(value, np.generic) else value
     kind, *others = get_args(annotation) or [annotation]
     others = [get_origin(one) or one for one in others]
     if str in others:  # A price may also be a table, which its reader checks.
         return value
-    if kind in _CHECKED and not isinstance(value, (kind, *others, *[int] * (kind is float))):
+    if kind is float:
+        others.append(int)
+    if kind in _CHECKED and not isinstance(value, (kind, *others)):
         raise InputError(f"{name} must be {_CHECKED[kind]}, not {value!r:.60}.")
     return value

@@ -1,4 +1,8 @@
-"""Put sets of sensors through the same trials."""
+"""Put sets of sensors through the same trials, each of which is one simulated leak.
+
+A trial's miss is the pipe distance from the localizer's answer to the leak. The leak is found if it
+raises the alarm and the miss is within the study's radius.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -23,11 +27,12 @@ from placement.study.workspace import Workspace
 Localizers = str | LocalizerFactory | Iterable[str | LocalizerFactory]
 _Set = tuple[int, ...]
 
-_LOST_IN_NOISE = 3.0  # The median leak's signal-to-noise ratio.
+# A study warns if the median leak's signal-to-noise ratio is below this.
+_LOST_IN_NOISE = 3.0
 
 
 def describe(workspace: Workspace, method: str, found: Selection, prices: Floats) -> Placement:
-    """A placement as far as it is known without hydraulics."""
+    """Describe a chosen set by what needs no hydraulics: its IDs, cost and structure."""
     workspace.warnings.extend(found.warnings)
     loggers, meters = workspace.ids(found.sensors)
     return Placement(
@@ -43,10 +48,14 @@ def describe(workspace: Workspace, method: str, found: Selection, prices: Floats
 
 
 class Assessor:
-    """One run of trials, read at every channel of `sets`, and at the inlets."""
+    """Scores sets of sensors on one run of trials, read at the channels of `sets` and the inlets.
+
+    Another `draw` gives independent trials for the same seed.
+    """
 
     def __init__(self, workspace: Workspace, sets: Sequence[Indices], draw: int = 0) -> None:
-        self._workspace, self.plan = workspace, workspace.plan
+        self._workspace = workspace
+        self.plan = workspace.plan
         model, network, plan = workspace.model, workspace.network, workspace.plan
         watched = np.concatenate([*sets, network.channels.of_links(inlets(network))])
         stored = stored_channels(model, watched, plan.count, workspace.memo.most_stored)
@@ -71,7 +80,10 @@ class Assessor:
         return self._judge.weigh(attempts, self._alarms_of(sensors, false_alarm_rate).raised)
 
     def days_to_alarm(self, sensors: Indices, false_alarm_rate: float) -> float:
-        """The mean over the trials that raise it. Matched days are judged at the day's end."""
+        """Return the mean days from onset to alarm, over the trials that raise it.
+
+        Matched days are judged at the day's end, and so give 1.
+        """
         if self._workspace.assumptions.matched_days:
             return 1.0
         days = self._timeline(sensors).days_to_alarm(false_alarm_rate)
@@ -86,7 +98,10 @@ class Assessor:
         return float(self._attempts_of(sensors, self.plan.leader).distances.mean())
 
     def rank(self, sensors: Indices) -> tuple[float, float]:
-        """Lower is better: by the share found and then the mean miss, as the search goes."""
+        """Return a sort key that puts the best set first: by the share found, then the mean miss.
+
+        With matched days only the miss counts, as in the search.
+        """
         found = self.verdict(sensors).found.mean() if self._workspace.goal else 0
         return -float(found), self.mean_distance(sensors)
 
@@ -96,8 +111,9 @@ class Assessor:
         On a large network both figures are for answers at the centres of the groups of leaks.
         None is for a sensor without which a localizer has nothing to read.
         """
-        whole, factory = self._view(_as_set(sensors)), self.plan.localizers[self.plan.leader]
-        whole, every = whole.at_centres(), np.arange(len(sensors))
+        whole = self._view(_as_set(sensors)).at_centres()
+        factory = self.plan.localizers[self.plan.leader]
+        every = np.arange(len(sensors))
         usual = self._judge.misses(whole, factory).mean()
         for rest in (np.delete(every, lost) for lost in every):
             if self._workspace.can_score(sensors[rest]):
@@ -107,7 +123,7 @@ class Assessor:
 
     def _attempts_of(self, sensors: Indices, localizer: str) -> Attempts:
         chosen, factory = _as_set(sensors), self.plan.localizers[localizer]
-        # The factory is kept with its answers, so that no other can come by its address.
+        # The factory is kept with its answers, so that Python cannot reuse its `id` for another.
         return self._kept.get(
             "attempts",
             (chosen, id(factory)),
@@ -150,12 +166,15 @@ class Assessor:
         """Add every localizer's score, paired with that of `first`, and the detection rate."""
         workspace, plan = self._workspace, self.plan
         reference = workspace.channels(first)
-        steps, done, scored = len(placements) * len(plan.localizers), 0, []
+        steps = len(placements) * len(plan.localizers)
+        done = 0
+        scored = []
         for placement in placements:
             sensors, scores = workspace.channels(placement), {}
             for name in plan.localizers:
                 workspace.runtime.report("Locating the leaks", done, steps)
-                verdict, done = self.verdict(sensors, name), done + 1
+                verdict = self.verdict(sensors, name)
+                done += 1
                 is_first = placement is first
                 scores[name] = (
                     verdict.score if is_first else verdict.against(self.verdict(reference, name))
@@ -186,7 +205,10 @@ def _as_set(sensors: Indices) -> _Set:
 
 
 def can_simulate(workspace: Workspace) -> bool:
-    """A structural result stands without trials, so hydraulics that fail only earn a warning."""
+    """Say whether the hydraulics can be solved, and warn if not.
+
+    A structural result stands without trials, so a failure is no error.
+    """
     if isinstance(workspace.day, HydraulicError):
         workspace.warnings.append(f"The sensors are not evaluated. {workspace.day}")
         return False
@@ -196,7 +218,10 @@ def can_simulate(workspace: Workspace) -> bool:
 def with_inlets(
     workspace: Workspace, placement: Placement, assessor: Assessor | None
 ) -> Placement | None:
-    """The same set with the inlets' flows read too, judged as it was. Most utilities meter them."""
+    """Score the same set with the inlets' flows read too, since most utilities meter them.
+
+    Return None if the study has installed meters, or if the set already reads every inlet.
+    """
     network, sensors = workspace.network, workspace.channels(placement)
     more = np.union1d(sensors, network.channels.of_links(inlets(network)))
     if len(workspace.installed_meters) or len(more) == len(sensors):

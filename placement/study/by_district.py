@@ -14,12 +14,13 @@ from placement.study.workspace import Workspace
 
 
 def described(workspace: Workspace, sensors: Indices) -> tuple[District, ...]:
-    """As far as they are known without hydraulics."""
+    """Describe each district by what needs no hydraulics: its instruments and its structure."""
     if not workspace.districts:
         return ()
     network, classes = workspace.network, workspace.leak_classes(sensors)
-    own = np.arange(network.junction_count)
-    ends = np.r_[np.column_stack([own, own]), network.link_nodes][sensors]
+    # A logger counts at its junction, and a meter at both ends of its link.
+    every_junction = np.arange(network.junction_count)
+    ends = np.r_[np.column_stack([every_junction, every_junction]), network.link_nodes][sensors]
     found = []
     for name, junctions in workspace.districts.items():
         loggers, meters = workspace.ids(sensors[np.isin(ends, junctions).any(axis=1)])

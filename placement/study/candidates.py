@@ -24,14 +24,14 @@ class CandidateSites:
     """Where sensors may go and at what price, before a count or a budget is set."""
 
     problem: Problem
-    """With no limit; its costs are money when it is priced, and otherwise 1 a new sensor.
-    A search must keep the sites that are to be included, so they are among its fixed ones."""
+    """The problem without a budget. Its costs are money if it is priced, and else 1 a new sensor.
+    A search must keep the sites of `include`, so they are among the problem's fixed ones."""
     installed: Indices
     prices: Floats
-    """The problem's costs, but with those of the included sites."""
+    """The price of each channel. Unlike the problem's costs, these charge for included sites."""
     channels: Channels
     new_meters: int | None
-    """None where the money decides."""
+    """How many meters to buy, or None if the budget decides."""
     flow_candidates: FlowCandidates | None
 
     @property
@@ -40,11 +40,13 @@ class CandidateSites:
 
     def counted(self, sensors: int, argument: str = "sensors") -> Problem:
         """The problem of `sensors` loggers in all, with the fixed ones, and the new meters."""
-        problem, fixed, meters = self.problem, self.fixed_loggers, self.new_meters or 0
+        problem = self.problem
+        fixed = self.fixed_loggers
+        meters = self.new_meters or 0
         free = self._loggers(problem.candidates)
         least = 0 if meters or len(problem.fixed) > fixed else 1
         if not least <= sensors <= MAX_SENSORS:
-            hint = " It may be 0 beside `new_flow_sensors`." * (sensors == 0)
+            hint = " It may be 0 beside `new_flow_sensors`." if sensors == 0 else ""
             raise InputError(
                 f"`{argument}` must be from {least} to {MAX_SENSORS:,}, not {sensors}.{hint}",
                 argument=argument,
@@ -80,6 +82,7 @@ class CandidateSites:
         return replace(problem, quotas=(*problem.quotas, loggers, self._meter_quota()))
 
     def budgeted(self, budget: float, *, may_add_none: bool = True) -> Problem:
+        """Return the problem of spending `budget`, out of which the included sites are paid."""
         included = float(self.prices[self.problem.fixed].sum())
         problem = replace(self.unlimited(), budget=max(budget - included, 0))
         if not problem.priced:
@@ -93,8 +96,13 @@ class CandidateSites:
             )
         needed = included + least_budget(problem)
         if needed > replace(problem, budget=budget).spending_limit:
-            causes = ["`include`"] * bool(included) + ["`per_district`"] * bool(self.problem.quotas)
-            causes += ["`new_flow_sensors`"] * bool(self.new_meters)
+            causes = []
+            if included:
+                causes.append("`include`")
+            if self.problem.quotas:
+                causes.append("`per_district`")
+            if self.new_meters:
+                causes.append("`new_flow_sensors`")
             raise InputError(
                 f"`budget` {budget:,.10g} is too small for {' and '.join(causes)}: the cheapest "
                 f"sites that will do cost {needed:,.10g}.",
@@ -125,23 +133,30 @@ class CandidateSites:
 
 
 def read_sites(workspace: Workspace, options: ChoiceOptions, *, by_money: bool) -> CandidateSites:
-    """`by_money` says that prices, and no count, will decide what is bought."""
+    """Read from a study's options where instruments may go, and at what price.
+
+    `by_money` says that prices, and no count, will decide what is bought.
+    """
     network, count = workspace.network, options["new_flow_sensors"]
     if count is not None and not 0 <= count <= MAX_SENSORS:
         raise InputError(
             f"`new_flow_sensors` must be from 0 to {MAX_SENSORS:,}, not {count}.",
             argument="new_flow_sensors",
         )
-    buys_meters = (
-        by_money and options["flow_sensor_cost"] is not None if count is None else count > 0
-    )
+    if count is None:
+        buys_meters = by_money and options["flow_sensor_cost"] is not None
+    else:
+        buys_meters = count > 0
     loggers, installed, included, logger_prices = _logger_sites(workspace, options)
     meter_prices: Floats = np.zeros(len(network.link_ids))
-    meters, included_meters, scope = _NONE, _NONE, None
+    meters = included_meters = _NONE
+    flow_candidates = None
     if buys_meters or options["flow_include"] is not None:
-        meters, included_meters, meter_prices, scope = _meter_sites(workspace, options)
+        meters, included_meters, meter_prices, flow_candidates = _meter_sites(workspace, options)
         count = None if count is None else max(count - len(included_meters), 0)
-        meters, buys_meters = meters if buys_meters and count != 0 else _NONE, True
+        if not buys_meters or count == 0:
+            meters = _NONE
+        buys_meters = True  # Included meters are bought too.
     else:
         _refuse_idle_options(workspace, options)
     priced = options["costs"] is not None or (
@@ -158,13 +173,15 @@ def read_sites(workspace: Workspace, options: ChoiceOptions, *, by_money: bool) 
     if priced and options["costs"] is None:
         effect = "only flow meters are bought" if by_money else "the cost leaves out any loggers"
         workspace.warnings.append(f"Without `costs`, {effect}.")
-        loggers, logger_prices = _NONE if by_money else loggers, np.zeros(len(logger_prices))
+        logger_prices = np.zeros(len(logger_prices))
+        if by_money:
+            loggers = _NONE
     channels = network.channels
     in_place = channels.join(installed, workspace.installed_meters)
     fixed = np.union1d(in_place, channels.join(included, included_meters))
     candidates = np.setdiff1d(channels.join(loggers, meters), fixed)
     if not len(candidates) + len(fixed):
-        where = " in `district`" * (len(workspace.area) < network.junction_count)
+        where = " in `district`" if len(workspace.area) < network.junction_count else ""
         raise InputError(f"No candidate is left{where}: check `candidates`, `exclude` and `costs`.")
     prices = np.nan_to_num(np.r_[logger_prices, meter_prices])
     prices[in_place] = 0
@@ -172,7 +189,7 @@ def read_sites(workspace: Workspace, options: ChoiceOptions, *, by_money: bool) 
     quotas = _district_quotas(workspace, np.union1d(loggers, np.r_[installed, included]))
     leaks = (workspace.leaks, workspace.leak_weights)
     problem = Problem(candidates, fixed, *leaks, costs, math.inf, priced, quotas)
-    return CandidateSites(problem, in_place, prices, channels, count, scope)
+    return CandidateSites(problem, in_place, prices, channels, count, flow_candidates)
 
 
 def _logger_sites(
@@ -192,9 +209,8 @@ def _logger_sites(
     }
     found = {key: inputs.listed(given, key) for key, given in lists.items()}
     installed, included, banned = (_NONE if one is None else one for one in found.values())
-    if (
-        "exclude" in inputs.links_inside
-    ):  # An area keeps new instruments out, and spares the others.
+    if "exclude" in inputs.links_inside:
+        # An excluded area keeps out new loggers, but not installed or included ones.
         banned = np.setdiff1d(banned, np.r_[installed, included])
         inputs.settings["exclude"] = list(network.ids(banned))
     for key, kept in (("fixed", installed), ("include", included)):
@@ -203,10 +219,8 @@ def _logger_sites(
                 f"`{key}` and `exclude` both name {some_of(network.ids(both))}.", argument=key
             )
     sites = workspace.area if named is None else np.intersect1d(named, workspace.area)
-    sites, included = (
-        np.setdiff1d(sites, np.r_[banned, installed]),
-        np.setdiff1d(included, installed),
-    )
+    sites = np.setdiff1d(sites, np.r_[banned, installed])
+    included = np.setdiff1d(included, installed)
     for junction, price in inputs.own_prices("include").items():
         prices[junction] = price
     _priced(workspace, included, prices, network.node_ids, "costs", "include")
@@ -235,7 +249,8 @@ def _meter_sites(
         prices = inputs.meter_prices(options["flow_sensor_cost"])
     links = np.setdiff1d(links, _closed_to_meters(workspace, options))
     slow, limit = _too_slow(workspace, links, options)
-    links, included = np.setdiff1d(links, slow), _NONE
+    links = np.setdiff1d(links, slow)
+    included = _NONE
     if options["flow_include"] is not None:
         included, inputs.settings["flow_include"] = inputs.meters(
             options["flow_include"], "flow_include"
@@ -245,9 +260,9 @@ def _meter_sites(
     links = _priced(workspace, links, prices, network.link_ids, "flow_sensor_cost", source)
     links = np.union1d(links, included)
     if len(links) < (wanted := options["new_flow_sensors"] or 0):
-        why = f" {len(slow):,} more are slower than `min_velocity`, {limit:g} m/s." * bool(
-            len(slow)
-        )
+        why = ""
+        if len(slow):
+            why = f" {len(slow):,} more are slower than `min_velocity`, {limit:g} m/s."
         raise InputError(
             f"`new_flow_sensors` {wanted} asks for more meters than there are candidates: "
             f"{len(links):,}.{why}",
@@ -279,7 +294,11 @@ def _closed_to_meters(workspace: Workspace, options: ChoiceOptions) -> Indices:
 def _too_slow(
     workspace: Workspace, links: Indices, options: ChoiceOptions
 ) -> tuple[Indices, float]:
-    """The links to leave out, and the limit. Unless stated, it spares those that are named."""
+    """Return the links whose water is too slow to meter, and the velocity limit in m/s.
+
+    A link of bore D is too slow if its mean |flow| over the day is below limit × π D² / 4. Links
+    named in `flow_candidates` only earn a warning, unless `min_velocity` was given.
+    """
     limit = MIN_VELOCITY_MPS if options["min_velocity"] is None else options["min_velocity"]
     if not 0 <= limit < math.inf:
         raise InputError(
@@ -333,21 +352,29 @@ def _refuse_idle_options(workspace: Workspace, options: ChoiceOptions) -> None:
 
 
 def _district_quotas(workspace: Workspace, sites: Indices) -> tuple[Quota, ...]:
-    """Only pressure loggers count, since a meter on a border belongs to no one district."""
-    least, quotas, bare = workspace.per_district, [], []
+    """Return each district's minimum number of loggers, and refuse one that cannot be met.
+
+    Meters do not count, since a meter on a border belongs to no one district.
+    """
+    least = workspace.per_district
+    quotas = []
+    without_candidates = []
     for name, junctions in workspace.districts.items():
         quota = Quota(junctions, least, name=f"district {name}")
         if (offered := quota.count(sites)) < least:
-            has = f"only {offered:,} site{'s' * (offered > 1)}" if offered else "no candidate"
+            noun = "sites" if offered > 1 else "site"
+            has = f"only {offered:,} {noun}" if offered else "no candidate"
             raise InputError(
                 f"District {name} has {has} for a sensor, and `per_district` is {least}. "
                 "Check `candidates`, `exclude` and `costs`.",
                 argument="per_district",
             )
-        bare += [name] * (not offered)
-        quotas += [quota] * (least > 0)
-    if bare and len(sites):
+        if not offered:
+            without_candidates.append(name)
+        if least > 0:
+            quotas.append(quota)
+    if without_candidates and len(sites):
         workspace.warnings.append(
-            f"These districts have no candidate for a logger: {some_of(bare)}."
+            f"These districts have no candidate for a logger: {some_of(without_candidates)}."
         )
     return tuple(quotas)

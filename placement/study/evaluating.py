@@ -54,7 +54,10 @@ _FALSE_ALARMS = {"false_alarm_rate", "false_alarms_per_year"}
 def evaluate_sets(
     network: Network, sensors: Sets, given: Mapping[str, Any], memo: Memo
 ) -> Evaluation:
-    """`given` has only the options that the user gave, since a saved study supplies the others."""
+    """Score the sets on the same trials.
+
+    `given` has only the options that the user gave, since a saved study supplies the others.
+    """
     sources = sources_of(sensors, network)
     studies = [one for one in sources if isinstance(one, SavedStudy)]
     inherited = inherited_arguments(studies, given)
@@ -79,13 +82,15 @@ def _evaluate(
     sets = [inputs.network.channels.join(one.loggers, one.meters) for one in given]
     installed = read_installed(inputs, options, prices, np.unique(np.concatenate(sets)))
     workspace = open_workspace(inputs, given[0].meters, options, memo)
-    links, plan = np.unique(np.concatenate([one.meters for one in given])), workspace.plan
+    links = np.unique(np.concatenate([one.meters for one in given]))
+    plan = workspace.plan
     make_room(workspace, links, sensors=max(map(len, sets)), trials=plan.count)
     described = [
         describe(workspace, one.name, Selection(channels), np.nan_to_num(prices))
         for one, channels in zip(given, sets, strict=True)
     ]
-    described, metered = forecast.with_expected_distances(workspace, described), None
+    described = forecast.with_expected_distances(workspace, described)
+    metered = None
     if rehearsed := _rehearsed(workspace, described):
         placements, trials = rehearsed, TrialSummary(plan.count, 0, plan.along_pipes, True)
     else:
@@ -111,7 +116,9 @@ def _evaluate(
         outlook=forecast.outlook(workspace, sets[0], plan.false_alarm_rate),
         trials=trials,
         summary=sentences.comparison(placements, workspace.assumptions)
-        + sentences.inlet_gain(placements[0], metered, " to the first set" * (len(sets) > 1)),
+        + sentences.inlet_gain(
+            placements[0], metered, " to the first set" if len(sets) > 1 else ""
+        ),
         districts=placements[0].districts,
         with_inlets=metered,
         priced=is_priced(options),
@@ -125,8 +132,12 @@ def _evaluate(
 
 
 def _rehearsed(workspace: Workspace, described: Sequence[Placement]) -> tuple[Placement, ...]:
-    """The one set with the score of its own history, if that can stand for the trials."""
-    history, plan, (only, *others) = workspace.history, workspace.plan, described
+    """Score a single set by leaks that were added to its own records, in place of trials.
+
+    Return nothing unless the records are of exactly this set, and the only localizer is bayes.
+    """
+    history, plan = workspace.history, workspace.plan
+    only, *others = described
     if others or list(plan.localizers.values()) != [BayesLocalizer]:
         return ()
     if history is None or not history.is_promise_of(workspace.channels(only)):

@@ -1,4 +1,8 @@
-"""What the linear model expects of chosen sensors, on samples that no search has seen."""
+"""What the linear model expects of chosen sensors, on samples that no search has seen.
+
+A sample is one leak with one draw of the noise. Its miss is the pipe distance from the answer to
+the leak. Samples need no hydraulic simulation, and so cost far less than trials.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,11 +22,13 @@ from placement.search.structural.shortfall import watched_zones
 from placement.study import by_district
 from placement.study.workspace import Workspace
 
-_FORECAST_STREAM = 301
-_SAMPLES = 8_192
-_SAMPLES_A_JUNCTION, _SAMPLES_A_SUBSTITUTE = 32, 1_024
-_NEAR_CANDIDATES = 10
-_SCREENED_SITES, _SHORTLIST = 300, 10
+_FORECAST_STREAM = 301  # Keeps these random draws apart from those of the searches.
+_SAMPLES = 8_192  # For a whole set's expected miss.
+_SAMPLES_A_JUNCTION = 32  # For each group of leaks on the map of expected misses.
+_SAMPLES_A_SUBSTITUTE = 1_024  # For comparing one site with another.
+_NEAR_CANDIDATES = 10  # So many of the nearest sites are tried as a sensor's substitute.
+_SCREENED_SITES = 300  # So many random sites get a quick score as the next purchase.
+_SHORTLIST = 10  # So many of the best of those are then scored in full.
 _GOOD_SUBSTITUTE = 0.02  # It adds at most this share to the expected distance.
 _HARMLESS_MOVE_M = 1.0  # A move may add so much even where the trials show no harm in a failure.
 
@@ -56,6 +62,7 @@ def with_expected_distances(
 
 
 def outlook(workspace: Workspace, sensors: Indices, false_alarm_rate: float) -> Outlook:
+    """Estimate, for a leak at each junction, the miss and the smallest detectable size in L/s."""
     model, sensors = workspace.model, np.sort(sensors)
     leaks, groups = model.leaks, np.arange(len(model.leaks.anchors))
     with workspace.runtime.pool() as executor:
@@ -72,6 +79,7 @@ def outlook(workspace: Workspace, sensors: Indices, false_alarm_rate: float) -> 
 
 
 def scenarios(workspace: Workspace, sensors: Indices) -> tuple[Scenario, ...]:
+    """Estimate the miss and the share found with the leak size or the noise halved and doubled."""
     model, size = workspace.model, 1000 * workspace.model.leak_size
     variants: dict[str, Callable[[], LeakModel]] = {
         "as assumed": lambda: model,
@@ -110,32 +118,36 @@ def substitutes(
     network = workspace.network
     is_meter = network.channels.is_flow(everywhere)
     budget = Budget(problem, everywhere, watched_zones(network) if keep_zones else None)
-    options = {}
+    nearby = {}
     for sensor in np.setdiff1d(sensors, problem.fixed):
         allowed = budget.replacements(np.searchsorted(everywhere, sensors[sensors != sensor]))
         allowed &= is_meter == network.channels.is_flow(sensor)
         sites = everywhere[allowed & (everywhere != sensor)]
         away = _metres_apart(model, sensor, sites)
         nearest = np.argsort(away, kind="stable")[:_NEAR_CANDIDATES]
-        if len(nearest := nearest[away[nearest] <= FARTHEST_SUBSTITUTE_M]):
-            options[int(sensor)] = sites[nearest], away[nearest]
-    sites = np.unique(np.concatenate([sensors, *(near for near, _ in options.values())]))
+        nearest = nearest[away[nearest] <= FARTHEST_SUBSTITUTE_M]
+        if len(nearest):
+            nearby[int(sensor)] = sites[nearest], away[nearest]
+    sites = np.unique(np.concatenate([sensors, *(near for near, _ in nearby.values())]))
     found: dict[int, Substitute] = {}
     with workspace.runtime.pool() as executor:
         objective = DistanceObjective(model, sites, executor)
-        for done, (sensor, (near, away)) in enumerate(options.items(), 1):
+        for done, (sensor, (near, away)) in enumerate(nearby.items(), 1):
             loss = failures[sensor]
             most_added = np.inf if loss is None else max(loss / 2, _HARMLESS_MOVE_M)
-            so_far = ChosenSet(objective, np.searchsorted(sites, sensors[sensors != sensor]))
+            others = ChosenSet(objective, np.searchsorted(sites, sensors[sensors != sensor]))
+            # The sensor's own site is tried first, and then the others from the nearest outwards.
             tried = np.searchsorted(sites, np.append(sensor, near))
-            risks = so_far.risks_with(tried, objective.draw(_SAMPLES_A_SUBSTITUTE, random)).mean(1)
-            good = risks[1:] - risks[0] <= min(risks[0] * _GOOD_SUBSTITUTE, most_added)
-            pick = int(good.argmax() if good.any() else risks[1:].argmin())
+            misses = others.risks_with(tried, objective.draw(_SAMPLES_A_SUBSTITUTE, random)).mean(1)
+            good = misses[1:] - misses[0] <= min(misses[0] * _GOOD_SUBSTITUTE, most_added)
+            pick = int(good.argmax() if good.any() else misses[1:].argmin())
+            # The samples that picked the site would flatter it, so fresh ones measure the move.
             fresh = objective.draw(2 * _SAMPLES_A_SUBSTITUTE, random)
-            before, after = so_far.risks_with(tried[[0, pick + 1]], fresh).mean(axis=1)
-            if (adds := float(after - before)) <= most_added:
+            before, after = others.risks_with(tried[[0, pick + 1]], fresh).mean(axis=1)
+            adds = float(after - before)
+            if adds <= most_added:
                 found[sensor] = Substitute(int(near[pick]), float(away[pick]), adds)
-            workspace.runtime.report("Substitute sites", done, len(options))
+            workspace.runtime.report("Substitute sites", done, len(nearby))
     return found
 
 
@@ -144,26 +156,28 @@ def next_purchases(workspace: Workspace, problem: Problem, sensors: Indices) -> 
 
     Of many candidates, a few hundred are screened. Budget and quotas no longer bind.
     """
-    model, random, found = workspace.model, _random(workspace), []
+    model, random = workspace.model, _random(workspace)
+    found = []
     free = np.setdiff1d(np.intersect1d(problem.candidates, model.channels), sensors)
     is_meter = workspace.network.channels.is_flow(free)
     for kind in filter(len, (free[~is_meter], free[is_meter])):
         sites = np.union1d(sensors, random.permutation(kind)[:_SCREENED_SITES])
-        chosen, new = np.searchsorted(sites, sensors), np.flatnonzero(~np.isin(sites, sensors))
+        chosen = np.searchsorted(sites, sensors)
+        new = np.flatnonzero(~np.isin(sites, sensors))
         with workspace.runtime.pool() as executor:
             objective = DistanceObjective(model, sites, executor, goal=workspace.goal)
             so_far = ChosenSet(objective, chosen)
-            promise = so_far.screen(objective.draw(_SAMPLES_A_SUBSTITUTE, random))
-            tried = new[np.argsort(promise[new], kind="stable")[:_SHORTLIST]]
+            quick_scores = so_far.screen(objective.draw(_SAMPLES_A_SUBSTITUTE, random))
+            tried = new[np.argsort(quick_scores[new], kind="stable")[:_SHORTLIST]]
             samples = objective.draw(_SAMPLES_A_SUBSTITUTE, random)
             gains = objective.value(chosen, samples) - so_far.risks_with(tried, samples).mean(1)
-        value = gains.clip(0) / problem.costs[sites[tried]].clip(1e-9)
-        found.append(np.union1d(sensors, sites[tried[[value.argmax()]]]))
+        gain_per_cost = gains.clip(0) / problem.costs[sites[tried]].clip(1e-9)
+        found.append(np.union1d(sensors, sites[tried[[gain_per_cost.argmax()]]]))
     return found
 
 
 def _metres_apart(model: LeakModel, sensor: int, sites: Indices) -> Floats:
-    """Along the pipes. A meter stands in the middle of its link."""
+    """Return the pipe distance from a sensor to each site. A meter stands at its link's middle."""
     network, between = model.network, model.leaks.distances.between
     if network.channels.is_head(sensor):
         return np.asarray(between(np.array([sensor]), sites)[0])
@@ -176,11 +190,15 @@ def _metres_apart(model: LeakModel, sensor: int, sites: Indices) -> Floats:
 def _sampled(
     workspace: Workspace, model: LeakModel, sensors: Indices
 ) -> tuple[Indices, Floats, float | None]:
-    """For each sample, the junction of its leak and the miss; and the share found, if aimed at."""
+    """Return each sample's leaking junction and miss, and the share of the samples that are found.
+
+    The share is None with matched days, where the search aims at the mean miss alone.
+    """
     goal = workspace.goal
     with workspace.runtime.pool() as executor:
         objective = DistanceObjective(model, np.sort(sensors), executor, goal=goal)
-        samples, every = objective.draw(_SAMPLES, _random(workspace)), np.arange(len(sensors))
+        samples = objective.draw(_SAMPLES, _random(workspace))
+        every = np.arange(len(sensors))
         misses, answers = objective.outcomes(every, samples)
         if goal is None:
             return model.leaks.anchors[samples.leaks], misses, None

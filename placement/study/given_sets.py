@@ -47,7 +47,10 @@ def read_sets(
     flow_sensors: Sets | None,
     names: str | Sequence[str] | None,
 ) -> list[GivenSet]:
-    """One list of loggers, or one of meters, serves all sets. A saved study adds its own meters."""
+    """Read each set's loggers, meters and name, and record them in the study's settings.
+
+    A single list of loggers, or of meters, serves all sets. A saved study adds its own meters.
+    """
     loggers = [_loggers(inputs, one) for one in sources]
     meters = [inputs.meters(one) for one in _split(() if flow_sensors is None else flow_sensors)]
     if len(loggers) != len(meters) and 1 not in (len(loggers), len(meters)):
@@ -57,6 +60,7 @@ def read_sets(
             argument="flow_sensors",
         )
     count = len(meters) if len(loggers) == 1 else len(loggers)
+    # Here and below, a list is repeated and cut to `count`, so that a single entry serves all sets.
     studies = [one if isinstance(one, SavedStudy) else None for one in [*sources] * count][:count]
     if any(studies):
         pairs = zip(meters * count, studies, strict=False)
@@ -89,7 +93,10 @@ def is_priced(options: EvaluateOptions) -> bool:
 
 
 def read_prices(inputs: Inputs, options: EvaluateOptions) -> Floats:
-    """One for each channel, and NaN if it is missing. Without any, all are 1, and so count."""
+    """Return a price for each channel, or NaN where it has none.
+
+    If no price was given at all, each is 1, so that a set's cost counts its instruments.
+    """
     network = inputs.network
     missing = np.nan if is_priced(options) else 1.0
     of_loggers: Floats = np.full(network.junction_count, missing)

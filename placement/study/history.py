@@ -1,4 +1,7 @@
-"""What the installed instruments' records tell a design."""
+"""Fit a design's noise to the installed instruments' records, and rehearse leaks on them.
+
+A rehearsal adds simulated leaks to the last days of the records, and tries to locate them.
+"""
 
 import os
 from collections.abc import Sequence
@@ -44,7 +47,7 @@ class History:
     recorded: Indices
     """The channels that have readings."""
     named: Indices
-    """Those that have a column, also if it holds nothing usable."""
+    """The channels that have a column in the records, even one with nothing usable."""
     rehearsal: Rehearsal | None = None
     verdict: Verdict | None = None
     leaks: Indices | None = None
@@ -59,7 +62,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Asked:
-    """What a history is studied for."""
+    """The settings of the study for which the records are read."""
 
     assumptions: Assumptions
     leaks: Indices
@@ -70,7 +73,10 @@ class Asked:
 
 
 def read_history(inputs: Inputs, options: StudyOptions, asked: Asked, memo: Memo) -> History | None:
-    """A rerun from the saved configuration reads the files again, so they go into the settings."""
+    """Read and study the records of `history`, or return None if there are none.
+
+    A rerun from the saved configuration reads the files again, so they go into the settings.
+    """
     described = {name: options.get(name) for name in ("loggers", "quantity", "unit", "flow_unit")}
     if options["history"] is None:
         has_unit = options["unit"] not in (None, "m") or options["flow_unit"] is not None
@@ -105,6 +111,7 @@ def read_history(inputs: Inputs, options: StudyOptions, asked: Asked, memo: Memo
 
 
 def _studied(inputs: Inputs, readings: "Readings", asked: Asked) -> History:
+    """Fit the noise to the records, and rehearse leaks on them if they are long enough."""
     from diagnosability.alignment.plan import study_plan
     from diagnosability.alignment.tables import Tables
     from diagnosability.history import calibration
@@ -112,12 +119,8 @@ def _studied(inputs: Inputs, readings: "Readings", asked: Asked) -> History:
     from diagnosability.inference.sources import FEWEST_DAYS
     from diagnosability.locating.asking import possible_leaks, question_of, town_for
 
-    network, given, runtime, warnings = (
-        inputs.network,
-        asked.assumptions,
-        asked.runtime,
-        list[str](),
-    )
+    network, given, runtime = inputs.network, asked.assumptions, asked.runtime
+    warnings: list[str] = []
     plan = study_plan(network, cache=runtime.cache)
     town = town_for(plan, Tables(readings), calibration.first_guess(given), runtime, warnings)
     days = np.unique(town.record.days)[-MAX_REFERENCE_DAYS:]
@@ -133,7 +136,8 @@ def _studied(inputs: Inputs, readings: "Readings", asked: Asked) -> History:
             "stays near what is assumed. Two weeks are better."
         )
     town = town.rows(town.record.days >= days[0])
-    fitted, usual = calibration.fitted_noise(town, given), Assumptions(conditions=given.conditions)
+    fitted = calibration.fitted_noise(town, given)
+    usual = Assumptions(conditions=given.conditions)
     sources = tuple(FittedSource(name, vars(usual)[name], one) for name, one in fitted.items())
     named = [*readings.at_nodes, *(network.channels.of_links(link) for link in readings.on_links)]
     history = History(
@@ -148,17 +152,19 @@ def _studied(inputs: Inputs, readings: "Readings", asked: Asked) -> History:
         return history
 
     junctions, chances = possible_leaks(plan, asked.leaks, asked.weights)
-    sites, trials = leak_sites(network, junctions, chances, runtime), asked.plan
+    sites = leak_sites(network, junctions, chances, runtime)
+    trials = asked.plan
     sizes = (town.leak_size, given.size_spread)
     leaks = draw_leaks(network, sites, sizes, trials.count, asked.seed, trials.along_pipes)
-    # Nobody tells the engine the size of a real leak.
+    # The size of a real leak is unknown, so the localizer is not told that of a rehearsed one.
     unsized = replace(given, leak_size_lps=None)
     question = question_of(plan, unsized, junctions, chances, trials.false_alarm_rate)
     done = rehearse(town, question, sites, leaks, within_days)
     verdict = verdict_of(done.attempts, done.raised, trials.radius_m, within_days)
-    then = replace(given, within_days=within_days, reference_days=len(days) - within_days)
+    # Scale the fitted noise until the model shows the median leak as clearly as the rehearsal did.
+    as_rehearsed = replace(given, within_days=within_days, reference_days=len(days) - within_days)
     signal = float(np.median(done.signals))
-    factor = calibration.carrying_factor(town, then, fitted, leaks.nearest, signal)
+    factor = calibration.carrying_factor(town, as_rehearsed, fitted, leaks.nearest, signal)
     loggers, meters = channel_ids(network, history.recorded)
     rehearsal = Rehearsal(
         sensors=loggers,
@@ -184,7 +190,9 @@ def stated_tables(**tables: "Table | None") -> dict[str, str | list[str]]:
 def _source(table: Table) -> str | list[str]:
     if isinstance(table, list | tuple):
         paths = [str(_source(part)) for part in table]
-        return IN_MEMORY if IN_MEMORY in paths else paths if len(paths) > 1 else paths[0]
+        if IN_MEMORY in paths:
+            return IN_MEMORY
+        return paths if len(paths) > 1 else paths[0]
     if isinstance(table, str | os.PathLike):
         return str(Path(table).absolute())
     return IN_MEMORY

@@ -80,7 +80,7 @@ class Inputs:
             found = read_junctions(self.network, given, key, self._format(given), self.site_map)
         if found.links_inside is not None:
             self.links_inside[key] = found.links_inside
-        return found.positions, self._kept(found, key, "junction", self.network.node_ids)
+        return found.positions, self._record_list(found, key, "junction", self.network.node_ids)
 
     def listed(self, given: Ids | None, key: str) -> Indices | None:
         """Read an optional list of junctions. `demand` stands for those that have some."""
@@ -95,7 +95,8 @@ class Inputs:
     def links(self, given: Ids, key: str) -> tuple[Indices, Setting]:
         with reading_argument(key):
             found = read_links(self.network, given, key, self._format(given), self.site_map)
-        return np.sort(found.positions), self._kept(found, key, "link", self.network.link_ids)
+        setting = self._record_list(found, key, "link", self.network.link_ids)
+        return np.sort(found.positions), setting
 
     def meters(self, given: Ids, key: str = "flow_sensors") -> tuple[Indices, Setting]:
         """Read the links of flow meters that are to be read."""
@@ -112,26 +113,28 @@ class Inputs:
         """Keep sites that are known already, for the junctions of `sensors` or else for links."""
         found = IdList(positions, sites=tuple(sites))
         if key == "sensors":
-            return self._kept(found, key, "junction", self.network.node_ids)
-        return self._kept(found, key, "link", self.network.link_ids)
+            return self._record_list(found, key, "junction", self.network.node_ids)
+        return self._record_list(found, key, "link", self.network.link_ids)
 
     def logger_prices(self, given: Prices) -> Floats:
-        """One a junction; NaN where there is none."""
+        """Return a logger's price at each junction, or NaN where it has none."""
         return self._prices(given, "costs", self.network.junction_ids)
 
     def own_prices(self, key: str) -> dict[int, float]:
-        """By junction, for the priced sites of this list. Another there may be cheaper."""
+        """Return the prices of the sites that the list `key` names, by junction.
+
+        Another site at the same junction may be cheaper.
+        """
         listed = ((one.name, one.junction) for one in self._sites if one.argument == key)
+        position = self.network.junction_catalogue.position
         return {
-            self.network.junction_catalogue.position(junction or ""): self._site_prices[
-                name, junction
-            ]
+            position(junction or ""): self._site_prices[name, junction]
             for name, junction in listed
             if (name, junction) in self._site_prices
         }
 
     def meter_prices(self, given: Prices) -> Floats:
-        """One a link; NaN where there is none."""
+        """Return a meter's price on each link, or NaN where it has none."""
         return self._prices(given, "flow_sensor_cost", self.network.link_ids)
 
     def districts(self, given: DistrictSource, metered_links: Indices) -> Districts:
@@ -198,7 +201,8 @@ class Inputs:
         self._site_prices |= {(site.name, site.junction): price for site, price in found.sites}
         self.settings[key] = by_id = _by_id(ids, found.values)
         if found.sites:
-            noun, named = "junction" if key == "costs" else "link", _ids(s for s, _ in found.sites)
+            noun = "junction" if key == "costs" else "link"
+            named = _ids(site for site, _ in found.sites)
             self.settings[key] = [
                 *(_row(site) | {"cost": price} for site, price in found.sites),
                 *({noun: one, "cost": price} for one, price in by_id.items() if one not in named),
@@ -206,7 +210,7 @@ class Inputs:
         return found.values
 
     def _format(self, given: object) -> TableFormat:
-        """Rows in a configuration have our own keys, of which `column` does not speak."""
+        """Return the table format, less `column` for a configuration's rows, whose keys are set."""
         return replace(self.table_format, column=None) if is_records(given) else self.table_format
 
     def _amount(self, given: object, key: str) -> float:
@@ -220,7 +224,8 @@ class Inputs:
             raise InputError(f"`{key}` must be an amount of 0 or more, not {given}.", argument=key)
         return float(found[0])
 
-    def _kept(self, found: IdList, key: str, noun: str, ids: tuple[str, ...]) -> Setting:
+    def _record_list(self, found: IdList, key: str, noun: str, ids: tuple[str, ...]) -> Setting:
+        """Keep a list's warnings and sites, and return the list as a configuration holds it."""
         self.warnings += found.warnings
         self._sites += [replace(site, argument=key) for site in found.sites]
         in_order = found.positions if key == "sensors" else np.sort(found.positions)
@@ -270,5 +275,7 @@ def _ids(sites: Iterable[Site]) -> set[str | None]:
 
 
 def _row(site: Site) -> dict[str, Any]:
-    keys = ("name", "junction" if site.junction else "link") if site.x is None else ("name", *"xy")
+    if site.x is not None:
+        return {"name": site.name, "x": site.x, "y": site.y}
+    keys = ("name", "junction" if site.junction else "link")
     return {key: getattr(site, key) for key in keys}

@@ -106,7 +106,8 @@ def locate(
         loggers=loggers,
         temporary=inputs.listed(temporary, "temporary"),
     )
-    sources, findings = Sources(readings, reference, flows, demands), list[Finding]()
+    sources = Sources(readings, reference, flows, demands)
+    findings: list[Finding] = []
     if events is None:
         found = locator.locate(sources, track=track, bare=bare)
     elif bare:

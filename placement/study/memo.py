@@ -8,12 +8,13 @@ from diagnosability.evaluation.trials import MOST_STORED
 
 Value = TypeVar("Value")
 
+# How many values of one kind are kept: few of the kinds in `_LARGE`, and many of any other.
 _FEW, _MANY = 2, 500
 _LARGE = ("model", "of a model", "trials", "timeline", "history")
 
 
 class Memo:
-    """Of each kind of thing, those that were last asked for.
+    """A cache that keeps the most recently used values of each kind.
 
     Attributes:
         most_stored: Up to this size, trials keep every channel, and so serve any set.
@@ -26,7 +27,10 @@ class Memo:
         self._kept: dict[str, dict[Hashable, Any]] = {}
 
     def get(self, kind: str, key: Hashable, make: Callable[[], Value]) -> Value:
-        """`key` must hold all that `make` depends on, apart from the network."""
+        """Return the kept value, or else make and keep it.
+
+        `key` must hold all that `make` depends on, apart from the network.
+        """
         kept = self._kept.setdefault(kind, {})
         value: Value = kept.pop(key) if key in kept else make()
         kept[key] = value

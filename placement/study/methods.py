@@ -58,8 +58,8 @@ def search(
     tuning: Tuning,
     start: Indices | None = None,
 ) -> Selection:
-    """`start` holds the channels of an earlier plan."""
-    return _checked(problem, _choose(method, Task(workspace, problem, tuning, start)))
+    """Choose sensors by this method. `start` holds the channels of an earlier plan, if any."""
+    return _with_quota_warning(problem, _choose(method, Task(workspace, problem, tuning, start)))
 
 
 def frontier(
@@ -71,10 +71,11 @@ def frontier(
     *,
     nested: bool,
 ) -> tuple[list[Selection], list[Selection]]:
-    """The best set for each budget and, if asked, sets of which each holds the one before."""
+    """Return the best set for each budget and, if `nested`, sets that each hold the one before."""
     series = SEARCHES[method].choose_series if isinstance(method, str) else None
     each = Task(workspace, problem, tuning.shared_between(len(budgets), nested))
-    free, chain = list[Selection](), None
+    free: list[Selection] = []
+    chain = None
     if series:
         free, chain = _function(series)(Task(workspace, problem, tuning), budgets, nested)
     else:
@@ -83,11 +84,13 @@ def frontier(
             free.append(_choose(method, replace(each, problem=replace(problem, budget=budget))))
         workspace.runtime.report("Budgets", len(budgets), len(budgets))
     if chain is None:
-        chain = _thinned(method, each, free[-1], budgets[:-1] if nested else ())
-    return [_checked(problem, one) for one in free], [_checked(problem, one) for one in chain]
+        chain = _nested_sets(method, each, free[-1], budgets[:-1] if nested else ())
+    return [_with_quota_warning(problem, one) for one in free], [
+        _with_quota_warning(problem, one) for one in chain
+    ]
 
 
-def _thinned(
+def _nested_sets(
     method: Method, task: Task, largest: Selection, budgets: Sequence[float]
 ) -> list[Selection]:
     """For each smaller budget, choose among the sensors of the next larger one."""
@@ -113,8 +116,11 @@ def _function(name: str) -> Any:
     return pkgutil.resolve_name(f"placement.search.{name}")
 
 
-def _checked(problem: Problem, found: Selection) -> Selection:
-    """Quotas that cross each other, or a roll-out in phases, can leave a minimum out of reach."""
+def _with_quota_warning(problem: Problem, found: Selection) -> Selection:
+    """Add a warning to a set that falls short of a quota.
+
+    Quotas that overlap, or a roll-out in phases, can leave a minimum out of reach.
+    """
     if not (unmet := problem.unmet(found.sensors)):
         return found
     count, names = len(found.sensors), some_of([quota.name for quota in unmet])

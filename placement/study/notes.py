@@ -27,7 +27,7 @@ def sensor_notes(
     *,
     keep_zones: bool,
 ) -> tuple[SensorNote, ...]:
-    """One for each of `chosen`. Failures and substitutes need the trials of an `assessor`.
+    """Return a note for each chosen sensor. Failures and substitutes need an `assessor`.
 
     A substitute keeps to the budget and the quotas of `searched`.
     """
@@ -48,7 +48,8 @@ def sensor_notes(
     notes: list[SensorNote] = []
     for sensor in chosen:
         rest = chosen[chosen != sensor]
-        without, (name, site) = workspace.structure(rest), place_of(sensor)
+        without = workspace.structure(rest)
+        name, site = place_of(sensor)
         note = SensorNote(
             sensor=name,
             site_name=site,
@@ -73,8 +74,12 @@ def sensor_notes(
 
 
 def expected_ranges(workspace: Workspace, sensors: Indices) -> tuple[ExpectedRange, ...]:
-    """Over the model's leak-free week, if the study has solved any hydraulics."""
-    if not isinstance(day := vars(workspace).get("day"), Day):
+    """Return each sensor's lowest and highest reading over the model's leak-free week.
+
+    Return nothing if the study has solved no hydraulics.
+    """
+    day = vars(workspace).get("day")  # Reading `workspace.day` would solve it.
+    if not isinstance(day, Day):
         return ()
     network, sensors = workspace.network, np.sort(sensors)
     every = np.arange(network.channels.count)

@@ -174,7 +174,7 @@ def plain_workspace(
 
 
 def issue_own_warnings(workspace: Workspace) -> None:
-    """Those about the file stay with the `Network`, or every step would repeat them."""
+    """Issue the study's warnings, but not the network file's, which every step would repeat."""
     issue_warnings(one for one in workspace.warnings if one not in workspace.network.warnings)
 
 

@@ -41,14 +41,16 @@ def plot_decomposition(model: StructuralModel) -> Figure:
     """
     found, (rows, columns) = decompose(model.incidence), staircase_order(model)
     figure = Figure((8, 8), layout="constrained")
-    axes, top, left = figure.add_subplot(), -0.5, -0.5
+    axes = figure.add_subplot()
+    top = left = -0.5
     for (name, colour), part in zip(_PART_COLOURS.items(), vars(found.parts).values(), strict=True):
         if part.equations or part.unknowns:
             label = f"{name}-determined: {part.equations:,} × {part.unknowns:,}"
             block = Rectangle((left, top), part.unknowns, part.equations, label=label)
             axes.add_patch(block).set(color=colour, zorder=0)
         top, left = top + part.equations, left + part.unknowns
-    size, margin = np.clip(300 / max(len(rows), 1), 1, 7), 0.5 + len(columns) / 50
+    size = np.clip(300 / max(len(rows), 1), 1, 7)
+    margin = 0.5 + len(columns) / 50
     y, x = model.incidence[rows][:, columns].nonzero()
     axes.plot(x, y, "o", color=INK, markersize=size, markeredgewidth=0)
     faults = np.argsort(rows)[model.fault_equations]
@@ -86,7 +88,8 @@ def plot_clusters(
         >>> matrix = sensitivity_matrix("Hanoi")
         >>> figure = plot_clusters("Hanoi", matrix, cluster_candidates(matrix, clusters=6))
     """
-    named, (ids, rows) = NamedSites(network, None, None), site_rows(matrix)
+    named = NamedSites(network, None, None)
+    ids, rows = site_rows(matrix)
     network, layout = named.network, lay_out(named.network)
     of_links = matrix.index.names[-1] == "link"
     read, names = (
@@ -97,13 +100,15 @@ def plot_clusters(
         lacking = some_of([names[one] for one in strangers]) if len(centres) else "any of them"
         raise InputError(f"`representatives`: `matrix` has no row for {lacking}.")
     points = layout.middles(sites) if of_links else layout.points[sites]
-    unit, leaders = directions(rows), np.flatnonzero(np.isin(sites, centres))
+    unit = directions(rows)
+    leaders = np.flatnonzero(np.isin(sites, centres))
     colours = _colours(points[leaders])[(unit @ unit[leaders].T).argmax(axis=1)]
-    colours[~unit.any(axis=1)] = 0.75
+    colours[~unit.any(axis=1)] = 0.75  # A site that responds to no leak is grey.
 
     width, height = np.ptp(layout.points, axis=0)
     figure = Figure((10, 1.2 + 8 * np.clip(height / (width or 1), 0.35, 1.1)), layout="constrained")
-    axes, area = figure.add_subplot(), float(np.clip(15_000 / len(sites), 4, 80))
+    axes = figure.add_subplot()
+    area = float(np.clip(15_000 / len(sites), 4, 80))
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     axes.set_title(f"{network.name}: {len(leaders):,} clusters", loc="left", fontweight="bold")

@@ -42,10 +42,12 @@ from placement.study.setup import (
 from placement.study.workspace import Workspace
 
 _COMPARED = ("distance", "structural", "clustered")
-_RANDOM_SETS, _RANDOM_STREAM = 9, 401
+_RANDOM_SETS = 9  # The median of so many random sets is the baseline.
+_RANDOM_STREAM = 401  # Keeps their draws apart from the study's others.
 
 
 def place_sensors(network: Network, sensors: int | None, given: PlaceOptions, memo: Memo) -> Study:
+    """Search by each method, test the sets on trials, and describe the best of them."""
     method, budget, share = given["method"], given["budget"], given["share"]
     evaluate, detect_all = given["evaluate"], given["detect_all"]
     default = _COMPARED if evaluate else _COMPARED[:1]
@@ -55,9 +57,10 @@ def place_sensors(network: Network, sensors: int | None, given: PlaceOptions, me
     inputs = open_study(network, given)
     workspace = open_workspace(inputs, installed_meters(inputs, given["flow_sensors"]), given, memo)
     sites = read_sites(workspace, given, by_money=budget is not None or share is not None)
-    problem, plan = _problem(sites, sensors, budget, share), workspace.plan
+    problem = _problem(sites, sensors, budget, share)
+    plan = workspace.plan
     links = metered_links(inputs.network, problem)
-    make_room(workspace, links, sensors=problem.usual_count, trials=plan.count * evaluate)
+    make_room(workspace, links, sensors=problem.usual_count, trials=plan.count if evaluate else 0)
     start = _start(workspace, problem, given) if "distance" in methods else None
     placements = [
         describe(
@@ -73,13 +76,13 @@ def place_sensors(network: Network, sensors: int | None, given: PlaceOptions, me
         placements = forecast.with_expected_distances(workspace, placements)
     tested = _test(workspace, problem, sites, placements) if evaluate and hydraulic else None
     best, *others = tested.placements if tested else placements
-    random, chosen = tested.random if tested else None, workspace.channels(best)
+    random = tested.random if tested else None
+    chosen = workspace.channels(best)
     memo.last_plan = chosen
     if shortfall := detection_shortfall(inputs.network, problem, chosen):
-        held_back = best.method == "distance" and not detect_all
-        workspace.warnings.append(
-            shortfall + " `detect_all=True` puts detection first." * held_back
-        )
+        if best.method == "distance" and not detect_all:
+            shortfall += " `detect_all=True` puts detection first."
+        workspace.warnings.append(shortfall)
     if hydraulic:
         warn_if_lost_in_noise(workspace, chosen)
     assessor = tested.assessor if tested else None
@@ -128,7 +131,10 @@ def place_sensors(network: Network, sensors: int | None, given: PlaceOptions, me
 
 
 def _start(workspace: Workspace, problem: Problem, given: PlaceOptions) -> Indices | None:
-    """The plan that was given, or else the last one. The same question gets the same start."""
+    """Return the channels that the search starts from: those given, or else the last plan's.
+
+    A question that is asked again gets the same start, and so the same answer.
+    """
     inputs = workspace.inputs
     if given["start"] is None and given["flow_start"] is None:
         question = cache_key(problem.candidates, problem.fixed, problem.costs, problem.budget)
@@ -176,6 +182,7 @@ def _test(
     sites: CandidateSites,
     placements: Sequence[Placement],
 ) -> _Tested:
+    """Rank the methods' sets on trials, and score random sets and next purchases beside them."""
     sets = [workspace.channels(placement) for placement in placements]
     drawn = _random_sets(workspace, problem, sets[0])
     drawn = [one for one in drawn if workspace.can_score(one)]
@@ -190,22 +197,30 @@ def _test(
     ranked = [placements[at] for at in order]
     grown = [describe(workspace, "one more", Selection(one), sites.prices) for one in larger]
     more = assessor.scored(forecast.with_expected_distances(workspace, grown), ranked[0])
-    random = None
-    if drawn:
-        for done, sensors in enumerate(drawn, 1):
-            assessor.rank(sensors)
-            workspace.runtime.report("Random sets", done, len(drawn))
-        middle = Selection(sorted(drawn, key=assessor.rank)[len(drawn) // 2])
-        (median,) = assessor.scored(
-            [describe(workspace, "random", middle, sites.prices)], ranked[0]
-        )
-        misses = [assessor.mean_distance(one) for one in drawn]
-        random = RandomSets(len(drawn), median, min(misses), max(misses))
+    random = _random_baseline(workspace, sites, assessor, drawn, ranked[0]) if drawn else None
     best, *others = assessor.scored(ranked, ranked[0])
     return _Tested((assessor.followed(best), *others), random, assessor, more)
 
 
+def _random_baseline(
+    workspace: Workspace,
+    sites: CandidateSites,
+    assessor: Assessor,
+    drawn: Sequence[Indices],
+    best: Placement,
+) -> RandomSets:
+    """Score the median of the random sets against `best`, and give the range of their misses."""
+    for done, sensors in enumerate(drawn, 1):
+        assessor.rank(sensors)  # The assessor keeps the answers, so the sort below is quick.
+        workspace.runtime.report("Random sets", done, len(drawn))
+    middle = Selection(sorted(drawn, key=assessor.rank)[len(drawn) // 2])
+    (median,) = assessor.scored([describe(workspace, "random", middle, sites.prices)], best)
+    misses = [assessor.mean_distance(one) for one in drawn]
+    return RandomSets(len(drawn), median, min(misses), max(misses))
+
+
 def _random_sets(workspace: Workspace, problem: Problem, chosen: Indices) -> list[Indices]:
+    """Draw random sets that cost no more than the chosen one."""
     if len(chosen) == len(problem.fixed):
         return []
     sites = np.intersect1d(problem.sites, workspace.model.channels)

@@ -18,7 +18,7 @@ from placement.report.folder import check_folder
 from placement.report.watch_files import check_watch_folder
 from placement.study.setup import read_inputs
 
-_HOMES = {
+_MODULE_OF_COMMAND = {
     "place": "workbench",
     "evaluate": "workbench",
     "tradeoff": "workbench",
@@ -29,15 +29,15 @@ _HOMES = {
 
 
 def study_of(command: str) -> Callable[..., AnyOutcome]:
-    """Imported when asked for, so that no command waits for another's libraries."""
-    module = importlib.import_module(f"placement.study.{_HOMES[command]}")
+    """Import a command's function on demand, so that no command waits for another's libraries."""
+    module = importlib.import_module(f"placement.study.{_MODULE_OF_COMMAND[command]}")
     study: Callable[..., AnyOutcome] = getattr(module, command)
     return study
 
 
 @dataclass(frozen=True)
 class ConfiguredStudy:
-    """A configuration that has been checked, with its paths made whole."""
+    """A configuration that has been checked, with its paths resolved."""
 
     config: ConfigFile
     command: str
@@ -59,7 +59,8 @@ class ConfiguredStudy:
             if error.argument is None or error.argument not in self.config.values:
                 raise
             raise self.config.refusal(error.argument, error) from None
-        warnings, made_with = list(self.config.warnings), self.config.values.get("made_with")
+        warnings = list(self.config.warnings)
+        made_with = self.config.values.get("made_with")
         recorded = made_with.get("network_sha256") if isinstance(made_with, dict) else None
         for one in networks:
             if recorded is not None and one.fingerprint not in str(recorded).split():
@@ -71,9 +72,11 @@ class ConfiguredStudy:
 def configure(path: str | os.PathLike[str]) -> ConfiguredStudy:
     config = read_config(Path(path))
     command = str(config.values.get("command", "place")).strip().casefold()
-    if command not in _HOMES:
-        hint = did_you_mean(command, _HOMES)
-        raise config.error("command", f"command must be one of {', '.join(_HOMES)}.{hint}")
+    if command not in _MODULE_OF_COMMAND:
+        hint = did_you_mean(command, _MODULE_OF_COMMAND)
+        raise config.error(
+            "command", f"command must be one of {', '.join(_MODULE_OF_COMMAND)}.{hint}"
+        )
     parameters = inspect.signature(study_of(command)).parameters
     arguments = config.arguments(command, {*parameters, "out", "crs"} - {"runtime"})
     for name, parameter in parameters.items():

@@ -20,7 +20,7 @@ _PRICES = ("costs", "flow_sensor_cost", "currency")
 
 @dataclass(frozen=True)
 class SavedStudy:
-    """Its set is the one on the map of its report."""
+    """A saved result. It stands for the set that the map of its report shows."""
 
     name: str
     result: SensorResult
@@ -100,9 +100,10 @@ def inherited_arguments(studies: Sequence[SavedStudy], given: Mapping[str, Any])
 def assumptions_in_force(
     studies: Sequence[SavedStudy], given: Assumptions | Mapping[str, Any] | None
 ) -> Assumptions:
-    """A mapping changes some of the first study's assumptions, or of the usual ones.
+    """Return the assumptions to test under.
 
-    Other conditions bring their own noise and days, in place of the study's.
+    A mapping changes some of the first study's assumptions, or of the default ones. If it names
+    other conditions, their noise and days replace the study's.
     """
     if isinstance(given, Assumptions):
         return given
@@ -122,7 +123,7 @@ def assumptions_in_force(
 
 
 def differences(named: Sequence[tuple[str, SavedStudy]], network: Network) -> list[str]:
-    """Warnings for the studies, by their sets' names, whose own figures will not come again."""
+    """Warn of each saved study that was made on another model, or under other assumptions."""
 
     def assumed(study: SavedStudy) -> dict[str, Any]:
         return asdict(study.result.assumptions) | study.assumed

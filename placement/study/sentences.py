@@ -36,7 +36,7 @@ class Wording:
     names: SiteNames = field(default_factory=lambda: SiteNames(()))
 
     def price(self, placement: Placement) -> str:
-        return f" at a cost of {money(placement.cost, self.currency)}" * self.priced
+        return f" at a cost of {money(placement.cost, self.currency)}" if self.priced else ""
 
 
 def recommendation(
@@ -51,7 +51,8 @@ def recommendation(
     if best.score is None:
         return f"{lead}."
     rivals = [(f"the {other.method} set", other) for other in others[:1]]
-    rivals += [("a typical random set", random.median)] if random else []
+    if random:
+        rivals.append(("a typical random set", random.median))
     compared = [
         f"{_figure(one, assumed)} for {name}{_too_close(one, assumed)}" for name, one in rivals
     ]
@@ -63,7 +64,8 @@ def comparison(placements: Sequence[Placement], assumed: Assumptions) -> str:
         (only,) = placements
         return f"With {_instruments(only)} as given: {_quality(only, assumed)}."
     named = sorted(numbered(placements), key=lambda one: standing(one[1], assumed))
-    (name, best), first = named[0], placements[0]
+    name, best = named[0]
+    first = placements[0]
     # Only differences from the first set are paired.
     rival, other = named[1] if best is first else numbered(placements)[0]
     close = _too_close(other if best is first else best, assumed)
@@ -75,7 +77,7 @@ def comparison(placements: Sequence[Placement], assumed: Assumptions) -> str:
 
 
 def _figure(placement: Placement, assumed: Assumptions) -> str:
-    """The one that sets are ranked by."""
+    """Format what sets are ranked by: the share found, or with matched days the mean miss."""
     if assumed.matched_days:
         return f"{distance_of(placement):,.0f} m"
     return f"{found_of(placement):.0%}"
@@ -98,7 +100,7 @@ def tradeoff_advice(
         return _instruments(point) + wording.price(point)
 
     def outcome(point: Placement) -> str:
-        """In brief, once the conditions have been named."""
+        """Say briefly how a point does, for use once the conditions have been named."""
         if (distance := distance_of(point)) is None:
             return _quality(point, assumed)
         if (score := point.score) is None or score.found_within_radius is None:
@@ -159,13 +161,15 @@ def inlet_gain(placement: Placement, metered: Placement | None, whose: str = "")
     if before is None or after is None:
         pairs = metered.structure.isolable_pairs - placement.structure.isolable_pairs
         effect = f"tell {pairs:,} more pairs apart"
-    elif placement.score and not metered.score:  # No second miss may stand beside the trials'.
+    elif placement.score and not metered.score:
+        # An estimated miss would be confused with the trials', so only its change is given.
         change = f"{after / max(before, 1e-9) - 1:+z.0%}"
         effect = f"change the miss by an estimated {change}, with the bayes localizer"
     else:
         effect = f"take the {measure} from {before:,.0f} m to {after:,.0f} m"
         gap = metered.score.versus_first if metered.score else None
-        effect += " (too close to call)" if gap and gap.ci_m[0] < 0 < gap.ci_m[1] else ""
+        if gap and gap.ci_m[0] < 0 < gap.ci_m[1]:
+            effect += " (too close to call)"
     if placement.score and metered.score:
         shares = (one.found_within_radius for one in (placement.score, metered.score))
         effect += ", and the share found from {:.0%} to {:.0%}".format(*shares)
@@ -193,8 +197,12 @@ def _purchase(placement: Placement, fixed: InstalledIds, wording: Wording) -> st
     loggers, meters = map(len, fixed)
     if placement.count == loggers + meters:
         return f"Keep the {_instruments(placement)} already installed, as no more can be added"
-    new = _mix(len(placement.sensors) - loggers, len(placement.flow_sensors) - meters, bool(meters))
-    installed = _mix(loggers, meters, True) if placement.flow_sensors else f"{loggers}"
+    new = _count_instruments(
+        len(placement.sensors) - loggers, len(placement.flow_sensors) - meters, bool(meters)
+    )
+    installed = (
+        _count_instruments(loggers, meters, True) if placement.flow_sensors else f"{loggers}"
+    )
     beside = f" beside the {installed} installed" if loggers + meters else ""
     junctions = [one for one in placement.sensors if one not in fixed[0]]
     links = [one for one in placement.flow_sensors if one not in fixed[1]]
@@ -210,12 +218,13 @@ def _purchase(placement: Placement, fixed: InstalledIds, wording: Wording) -> st
 
 
 def _quality(placement: Placement, assumed: Assumptions) -> str:
+    """Say how well a set does: by its trials, or else by the estimate, or else by structure."""
     if (distance := distance_of(placement)) is not None:
         under = f"under {assumed.conditions} conditions"
         leaks = f"leaks of about {assumed.leak_size_lps:g} L/s"
         sent = f"sent {distance:,.0f} m from"
         if not assumed.matched_days:
-            return f"{under}, {_in_time(placement, leaks, assumed.within_days)}"
+            return f"{under}, {_quality_over_days(placement, leaks, assumed.within_days)}"
         if (score := placement.score) is None or score.found_within_radius is None:
             return f"{under}, the model expects a crew to be {sent} {leaks} on average"
         return (
@@ -229,7 +238,7 @@ def _quality(placement: Placement, assumed: Assumptions) -> str:
     )
 
 
-def _in_time(placement: Placement, leaks: str, days: int) -> str:
+def _quality_over_days(placement: Placement, leaks: str, days: int) -> str:
     score, detection = placement.score, placement.detection
     if score is None or detection is None:
         return (
@@ -251,10 +260,10 @@ def _in_time(placement: Placement, leaks: str, days: int) -> str:
 
 
 def _instruments(placement: Placement) -> str:
-    return _mix(len(placement.sensors), len(placement.flow_sensors))
+    return _count_instruments(len(placement.sensors), len(placement.flow_sensors))
 
 
-def _mix(loggers: int, meters: int, beside_meters: bool = False) -> str:
+def _count_instruments(loggers: int, meters: int, beside_meters: bool = False) -> str:
     """Where there are no meters, a pressure logger is simply a sensor."""
     if not meters and not beside_meters:
         return counted(loggers, "sensor")

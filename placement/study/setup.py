@@ -73,7 +73,7 @@ def open_study(network: NetworkSource, options: StudyOptions) -> Inputs:
 
 
 def assumptions_of(options: TestOptions) -> Assumptions:
-    """Those that were given, with the days that were given beside them."""
+    """Return `assumptions`, overridden by `within_days`, `reference_days` and `matched_days`."""
     names = ("within_days", "reference_days", "matched_days")
     days: dict[str, Any] = {name: one for name in names if (one := options.get(name)) is not None}
     return replace(assumptions_in_force([], options["assumptions"]), **days)
@@ -82,11 +82,17 @@ def assumptions_of(options: TestOptions) -> Assumptions:
 def open_workspace(
     inputs: Inputs, meters: Indices, options: StudyOptions, memo: Memo | None = None
 ) -> Workspace:
-    """`meters` are the links of the installed ones."""
+    """Check a study's options, and gather its leaks, districts and history into a workspace.
+
+    `meters` are the links of the installed meters.
+    """
     if not 0 <= (seed := options["seed"]) < 2**31:
         raise InputError(f"`seed` must be from 0 to {2**31 - 1}, not {seed}.", argument="seed")
-    runtime, memo, given = options["runtime"] or Runtime(), memo or Memo(), assumptions_of(options)
-    plan, (districts, area) = plan_trials(options, given), _districts(inputs, meters, options)
+    runtime = options["runtime"] or Runtime()
+    memo = memo or Memo()
+    given = assumptions_of(options)
+    plan = plan_trials(options, given)
+    districts, area = _districts(inputs, meters, options)
     leaks, weights = inputs.leaks(options["leaks"], options["leak_weights"])
     if not (inside := np.isin(leaks, area)).all():
         if not weights[inside].any():
@@ -94,14 +100,25 @@ def open_workspace(
         leaks, weights = leaks[inside], weights[inside] / weights[inside].sum()
     history = read_history(inputs, options, Asked(given, leaks, weights, plan, seed, runtime), memo)
     inputs.settings["seed"] = seed
-    quota = (districts, options["per_district"] or 0)
     return Workspace(
-        inputs, given, leaks, weights, seed, runtime, area, meters, *quota, plan, memo, history
+        inputs=inputs,
+        given_assumptions=given,
+        leaks=leaks,
+        leak_weights=weights,
+        seed=seed,
+        runtime=runtime,
+        area=area,
+        installed_meters=meters,
+        districts=districts,
+        per_district=options["per_district"] or 0,
+        plan=plan,
+        memo=memo,
+        history=history,
     )
 
 
 def make_room(workspace: Workspace, links: Indices, *, sensors: int, trials: int) -> None:
-    """Have the model hold these links' flows, and refuse a run that the machine cannot."""
+    """Have the model hold these links' flows, and refuse a run that needs too much memory."""
     workspace.metered_links = links
     junctions, snapshots = workspace.network.junction_count, workspace.assumptions.snapshots
     jobs = workspace.runtime.threads

@@ -11,7 +11,7 @@ from diagnosability.errors import InputError
 from diagnosability.network.model import Network
 from placement.options import TradeoffOptions
 from placement.presented import Tradeoff
-from placement.problem import Problem
+from placement.problem import Problem, Selection
 from placement.report.subject import SiteNames, Targets
 from placement.results import Placement, advised_point
 from placement.search.budget import least_budget
@@ -50,29 +50,33 @@ from placement.study.worth import (
 )
 from placement.worth_results import Economics, Surveys, Worth
 
-_MONEY_STEPS = 12
+_MONEY_STEPS = 12  # A budget is divided into so many equal steps.
 
 
 def trade_off(
     network: Network, max_sensors: int | None, given: TradeoffOptions, memo: Memo
 ) -> Tradeoff:
+    """Choose and score a set for each budget, and recommend one point of the resulting curve."""
     budget, nested, evaluate = given["budget"], given["nested"], given["evaluate"]
     method, tuning = known_method(given["method"]), Tuning.of(given)
     check_tuning(tuning, [method])
-    currency, economics = checked_currency(given["currency"]), read_economics(given)
+    currency = checked_currency(given["currency"])
+    economics = read_economics(given)
     targets = _targets(given)
     inputs = open_study(network, given)
     workspace = open_workspace(inputs, installed_meters(inputs, given["flow_sensors"]), given, memo)
-    sites, plan = read_sites(workspace, given, by_money=budget is not None), workspace.plan
+    sites = read_sites(workspace, given, by_money=budget is not None)
+    plan = workspace.plan
     problem, budgets = _budgets(sites, max_sensors, budget)
     links = metered_links(inputs.network, problem)
-    make_room(workspace, links, sensors=problem.usual_count, trials=plan.count * evaluate)
+    make_room(workspace, links, sensors=problem.usual_count, trials=plan.count if evaluate else 0)
     free, chain = frontier(workspace, problem, budgets, method, tuning, nested=nested)
-    # A small budget may buy none of the sensors that the next one holds.
-    steps = [at for at, one in enumerate(chain if nested else free) if len(one.sensors)]
-    readable = [at for at in steps if workspace.can_score((chain if nested else free)[at].sensors)]
-    steps = readable if evaluate and readable else steps
-    found = [series[at] for series in ((chain, free) if nested else (free,)) for at in steps]
+    curve = chain if nested else free
+    steps = _usable_steps(workspace, curve, evaluate=evaluate)
+    found = [curve[at] for at in steps]
+    if nested:
+        # The sets chosen afresh follow the curve's own, to show what buying in phases costs.
+        found += [free[at] for at in steps]
     placements = [describe(workspace, method_name(method), one, sites.prices) for one in found]
     needs_distances = evaluate or any(targets)
     hydraulic = method != "structural" or (needs_distances and can_simulate(workspace))
@@ -88,13 +92,15 @@ def trade_off(
     if shortfall := detection_shortfall(inputs.network, problem, found[kept[-1]].sensors):
         workspace.warnings.append(f"At the last point, {shortfall}")
     priced = sites.problem.priced
-    knee, target = _knee(points, by_cost=problem.priced), _target(points, targets)
+    knee = _knee(points, by_cost=problem.priced)
+    target = _target(points, targets)
     worth = None
     if economics:
         is_stated = given["false_alarm_rate"] or given["false_alarms_per_year"]
         rates = [plan.false_alarm_rate] if is_stated else FALSE_ALARM_RATES
         worth = _worth(workspace, points, sites.installed, assessor, economics, target, rates)
     if assessor and assessor.plan.false_alarm_rate != plan.false_alarm_rate:
+        # Another false-alarm rate pays better, so the sets are scored again at that rate.
         plan = assessor.plan
         placements = list(assessor.scored(placements, placements[len(steps) - 1]))
         points = tuple(placements[at] for at in kept)
@@ -102,18 +108,16 @@ def trade_off(
     advised = assessor.followed(points[at_advised]) if assessor else points[at_advised]
     points = (*points[:at_advised], advised, *points[at_advised + 1 :])
     memo.last_plan = workspace.channels(advised)
-    shown, metered = workspace.channels(advised), with_inlets(workspace, advised, assessor)
+    shown = workspace.channels(advised)
+    metered = with_inlets(workspace, advised, assessor)
     affordable = replace(problem, budget=problem.cost(shown))
     notes = sensor_notes(
         workspace, sites, affordable, shown, assessor, keep_zones=tuning.detect_all
     )
     wording = Wording(priced, currency, SiteNames(inputs.sites))
     loggers_installed, meters_installed = workspace.ids(sites.installed)
-    in_order = (workspace.channels(point).tolist() for point in points * nested)
-    bought = [
-        one for one in dict.fromkeys(itertools.chain(*in_order)) if one not in sites.installed
-    ]
-    logger_order, meter_order = workspace.ids(np.array(bought, dtype=np.int64))
+    bought = _purchase_order(workspace, points if nested else (), sites.installed)
+    logger_order, meter_order = workspace.ids(bought)
     options = {
         "max_sensors": max_sensors,
         "budget": budget,
@@ -130,7 +134,7 @@ def trade_off(
         **(asdict(economics) if economics else {}),
     }
     if worth and worth.alarm_settings:
-        # It was chosen, and a rerun must choose it likewise.
+        # The study chose the false-alarm rate, and a rerun must choose it likewise.
         del options["false_alarm_rate"], options["false_alarms_per_year"]
     return Tradeoff(
         points=points,
@@ -159,6 +163,23 @@ def trade_off(
         flow_candidates=sites.flow_candidates,
         **design_fields("tradeoff", workspace, options, shown),
     ).on(inputs.network)
+
+
+def _usable_steps(workspace: Workspace, curve: Sequence[Selection], *, evaluate: bool) -> list[int]:
+    """Return the positions of the sets that hold a sensor and, for trials, can be scored."""
+    # A small budget may buy none of the sensors that the next one holds.
+    steps = [at for at, one in enumerate(curve) if len(one.sensors)]
+    scorable = [at for at in steps if workspace.can_score(curve[at].sensors)]
+    return scorable if evaluate and scorable else steps
+
+
+def _purchase_order(
+    workspace: Workspace, points: Sequence[Placement], installed: Indices
+) -> Indices:
+    """Return the new channels in the order in which these points first hold them."""
+    of_points = (workspace.channels(point).tolist() for point in points)
+    channels = dict.fromkeys(itertools.chain(*of_points))
+    return np.array([one for one in channels if one not in installed], dtype=np.int64)
 
 
 def _worth(
@@ -198,7 +219,8 @@ def _worth(
             purchases[rate].append(Purchase(point.cost, point.count - len(installed), work))
         workspace.runtime.report("Net benefits", done, len(points))
     # The installed instruments alone are no point of a curve that must meet a quota.
-    alone, leak_lps = surveys(installed), 1000 * workspace.model.leak_size
+    alone = surveys(installed)
+    leak_lps = 1000 * workspace.model.leak_size
     rate, worth = worth_at_best_rate(purchases, leak_lps, economics, installed=alone, target=target)
     assert assessor
     assessor.set_false_alarm_rate(rate)
@@ -208,7 +230,10 @@ def _worth(
 def _budgets(
     sites: CandidateSites, max_sensors: int | None, budget: float | None
 ) -> tuple[Problem, list[float]]:
-    """The curve starts at the least that the quotas allow, or at the installed sensors alone."""
+    """Return the problem, and the rising counts or amounts at which to solve it.
+
+    They start at the least that the quotas allow, or at the installed sensors alone.
+    """
     if max_sensors is None and budget is None and sites.new_meters:
         max_sensors = sites.fixed_loggers
     if max_sensors is not None and budget is None:

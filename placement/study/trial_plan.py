@@ -18,14 +18,14 @@ from placement.study.arguments import check_false_alarm_rate, daily_rate
 @dataclass(frozen=True)
 class TrialPlan:
     localizers: dict[str, LocalizerFactory]
-    """The first leads: it ranks the placements."""
+    """By name. The first is the `leader`, whose scores rank the placements."""
     count: int
     along_pipes: bool
     false_alarm_rate: float
-    """The share of leak-free days."""
+    """The share of leak-free days on which the alarm goes off."""
     radius_m: float
     false_alarms_per_year: float | None = None
-    """The same, if that is how it was stated."""
+    """The false-alarm rate as a count a year, if that is how it was stated."""
 
     @property
     def leader(self) -> str:
@@ -41,7 +41,7 @@ class TrialPlan:
         return bool(loggers or (meters and not self.pressure_only))
 
     def goal(self, assumptions: Assumptions) -> Goal | None:
-        """What the search aims at. With matched days that is the mean miss, which needs none."""
+        """Return when a leak counts as found, or None if the search aims at the mean miss."""
         if assumptions.matched_days:
             return None
         return Goal(self.radius_m, needed_signal(assumptions, self.false_alarm_rate))
@@ -72,7 +72,7 @@ def plan_trials(options: TestOptions, assumptions: Assumptions) -> TrialPlan:
 
 
 def _false_alarms(options: TestOptions, assumptions: Assumptions) -> tuple[float, float | None]:
-    """As a share of days, and as a count a year unless the share was given."""
+    """Return the false-alarm rate as a share of days and, unless that was given, a count a year."""
     rate, per_year = options["false_alarm_rate"], options["false_alarms_per_year"]
     if rate is not None and per_year is not None:
         raise InputError(

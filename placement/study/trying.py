@@ -12,7 +12,7 @@ from placement.study.given_sets import Sets, read_sets, sources_of
 from placement.study.memo import Memo
 from placement.study.setup import make_room, open_study, open_workspace
 
-_SAMPLES = 400
+_SAMPLES = 400  # Draws of the noise and of the leak's size.
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,13 @@ class TriedLeak:
     mean_miss_m: float
     within_radius: float
     alarm_share: float | None
-    """There is none for matched days."""
+    """The chance that the leak raises the alarm; None with matched days."""
 
 
 def try_leak(
     network: Network, pipe: str, sensors: Sets, options: EvaluateOptions, memo: Memo
 ) -> TriedLeak:
-    """The leak is put at each of the pipe's ends in turn."""
+    """Estimate the answers for a leak on this pipe, which is put at each of its ends in turn."""
     inputs = open_study(network, options)
     (link, *_), _ = inputs.links([pipe], "pipe")
     given, *_ = read_sets(
@@ -44,7 +44,8 @@ def try_leak(
     ends = np.flatnonzero(np.isin(model.leaks.junctions, network.link_nodes[link]))
     if not len(ends):
         raise InputError(f"Neither end of {pipe} is a junction that may leak.", argument="pipe")
-    ends, every = np.resize(ends, _SAMPLES), np.arange(len(channels))
+    ends = np.resize(ends, _SAMPLES)
+    every = np.arange(len(channels))
     with workspace.runtime.pool() as executor:
         objective = DistanceObjective(model, channels, executor, goal=goal)
         random = np.random.default_rng(workspace.seed)

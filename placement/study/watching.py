@@ -114,9 +114,11 @@ def watch(
         "flow_unit": flow_unit,
     }
     common = common_fields("watch", inputs, options, assumptions, locator.assumptions, [])
-    of_log, folder = list[str](), Path(state)
-    log = read_log(events, locator, of_log)
-    remarks: list[Remark] = [(2, text) for text in of_log]
+    folder = Path(state)
+    log_warnings: list[str] = []
+    log = read_log(events, locator, log_warnings)
+    # A remark of rank 2 asks for something to be mended, and one of rank 3 is good to know.
+    remarks: list[Remark] = [(2, text) for text in log_warnings]
     remarks += [(3, text) for text in inputs.warnings]
     if folder.resolve() in (path.resolve() for path in _paths(*files.values())):
         raise InputError("`state` must be another folder than that of the files.", argument="state")

@@ -25,7 +25,7 @@ from placement.study.trying import TriedLeak, try_leak
 
 # A workbench may spend a gigabyte on trials that serve any set, since it will be asked of many.
 _MOST_STORED = 5 * MOST_STORED
-_SAID_ANOTHER_WAY = {
+_ALTERNATIVE_OPTION = {
     "false_alarm_rate": "false_alarms_per_year",
     "false_alarms_per_year": "false_alarm_rate",
 }
@@ -61,7 +61,7 @@ class Workbench:
     @taking(PlaceOptions, documented=False)
     def place(self, sensors: int | None = None, **options: Unpack[PlaceOptions]) -> Study:
         """Choose sensors for a count or a budget, and test them."""
-        given = completed(PlaceOptions, self._own_beside(options, sensors), options)
+        given = completed(PlaceOptions, self._defaults_for(options, sensors), options)
         return place_sensors(self.network, sensors, given, self._memo)
 
     @single_threaded_blas()
@@ -69,7 +69,7 @@ class Workbench:
     @taking(EvaluateOptions, documented=False)
     def evaluate(self, sets: Sets = (), **options: Unpack[EvaluateOptions]) -> Evaluation:
         """Score one set or several. The workbench's installed instruments cost nothing in them."""
-        own = self._own_beside(options)
+        own = self._defaults_for(options)
         own |= {"installed": own.get("fixed"), "installed_flow_sensors": own.get("flow_sensors")}
         given = {name: one for name, one in options.items() if one is not None}
         return evaluate_sets(self.network, sets, own | given, self._memo)
@@ -81,7 +81,7 @@ class Workbench:
         self, max_sensors: int | None = None, **options: Unpack[TradeoffOptions]
     ) -> Tradeoff:
         """Place sensors for every count, or for twelve budgets."""
-        given = completed(TradeoffOptions, self._own_beside(options, max_sensors), options)
+        given = completed(TradeoffOptions, self._defaults_for(options, max_sensors), options)
         return trade_off(self.network, max_sensors, given, self._memo)
 
     @single_threaded_blas()
@@ -89,12 +89,12 @@ class Workbench:
     @taking(EvaluateOptions, documented=False)
     def try_leak(self, pipe: str, sensors: Sets, **options: Unpack[EvaluateOptions]) -> TriedLeak:
         """Estimate where these sensors would send a crew for a leak on this pipe."""
-        given = completed(EvaluateOptions, self._own_beside(options), options)
+        given = completed(EvaluateOptions, self._defaults_for(options), options)
         return try_leak(self.network, pipe, sensors, given, self._memo)
 
-    def _own_beside(self, options: Mapping[str, Any], count: int | None = None) -> dict[str, Any]:
-        """Its own options, less those that a question's own contradict."""
-        dropped = {other for one, other in _SAID_ANOTHER_WAY.items() if options.get(one)}
+    def _defaults_for(self, options: Mapping[str, Any], count: int | None = None) -> dict[str, Any]:
+        """Return the workbench's options, less those that this call's options or count replace."""
+        dropped = {other for one, other in _ALTERNATIVE_OPTION.items() if options.get(one)}
         if count is not None:
             dropped.add("budget")
         return {name: one for name, one in self._options.items() if name not in dropped}

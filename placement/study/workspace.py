@@ -30,12 +30,16 @@ from placement.study.inputs import Inputs
 from placement.study.memo import Memo
 from placement.study.trial_plan import TrialPlan
 
-_TOKEN_FLOW = 5e-4  # m³/s: gives dead ends a slope.
+_TOKEN_FLOW = 5e-4  # m³/s. It gives the head loss of a pipe without flow a nonzero slope.
 
 
 @dataclass(eq=False)
 class Workspace:
-    """A set of sensors is an array of channels: junctions, and then links after their count."""
+    """What the steps of one design study share.
+
+    A set of sensors is an array of channels. A channel is a junction's head or a link's flow, and
+    the links' channels are numbered after the junctions'.
+    """
 
     inputs: Inputs
     given_assumptions: Assumptions
@@ -52,7 +56,7 @@ class Workspace:
     memo: Memo = field(default_factory=Memo)
     history: History | None = None
     metered_links: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    """Those whose flow the model must hold, beside the inlets. Set it before the model is used."""
+    """The links whose flow the model holds, beside the inlets. Set it before the model is used."""
 
     @property
     def network(self) -> Network:
@@ -64,7 +68,7 @@ class Workspace:
 
     @property
     def assumptions(self) -> Assumptions:
-        """As given until the model is solved, and from then on as they turned out."""
+        """The assumptions as given or fitted and, once the model is solved, with its leak size."""
         if "model" in vars(self):
             return self.model.assumptions
         return self.history.assumptions if self.history else self.given_assumptions
@@ -77,7 +81,7 @@ class Workspace:
         return self.plan.can_score(*map(len, self.ids(sensors)))
 
     def ids(self, sensors: Indices) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Of the loggers' junctions, and of the meters' links."""
+        """Return the IDs of the loggers' junctions, and those of the meters' links."""
         return channel_ids(self.network, sensors)
 
     def channels(self, placement: Placement) -> Indices:
@@ -116,13 +120,13 @@ class Workspace:
     def model(self) -> LeakModel:
         if isinstance(self.day, HydraulicError):
             raise self.day
-        model, warnings = self.of_model.get("model", None, self._solved)
+        model, warnings = self.of_model.get("model", None, self._build_model)
         self.warnings.extend([*self.day.warnings, *warnings])
         return model
 
     @cached_property
     def of_model(self) -> Memo:
-        """For all that follows from the model, which is forgotten together with it."""
+        """The cache of all that follows from the model, which is dropped together with it."""
         assumed = self.history.assumptions if self.history else self.given_assumptions
         key = cache_key(assumed, self.leaks, self.leak_weights, self._read_links), self.runtime
         return self.memo.get("of a model", key, Memo)
@@ -142,10 +146,10 @@ class Workspace:
         solve = partial(stored_snapshots, self.network, count, cache, days)
         return self.memo.get("day", (count, days), solve)
 
-    def _solved(self) -> tuple[LeakModel, list[str]]:
+    def _build_model(self) -> tuple[LeakModel, list[str]]:
         network, assumptions = self.network, self.assumptions
         if assumptions.leak_size_lps is None:
-            # By the first day, as in `locate`, so that both take the same leak as usual.
+            # The size comes from the first day, as in `locate`, so both assume the same leak.
             laws, first = read_link_laws(network), self._snapshots(range(1)).snapshots
             size_lps = nominal_size_lps(laws, first, assumptions, self.runtime)
             assumptions = replace(assumptions, leak_size_lps=size_lps)

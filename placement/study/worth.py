@@ -23,8 +23,9 @@ FALSE_ALARM_RATES = (0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2)
 """The shares of leak-free days that are tried where the user gives none."""
 _NAMES = tuple(one.name for one in fields(Economics))
 _MAY_BE_ZERO = ("survey_cost", "upkeep")
-_M3_A_DAY_PER_LPS, _DAYS_A_YEAR = 86.4, 365
-_LARGEST = 1e15
+_M3_A_DAY_PER_LPS = 86.4
+_DAYS_A_YEAR = 365
+_LARGEST_FIGURE = 1e15
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,16 @@ class _Year:
 
 
 def read_economics(arguments: Mapping[str, Any]) -> Economics | None:
-    """None where none of its figures is among a study's arguments. No figure has a default."""
+    """Read the figures of the net benefit, which have no defaults. Return None if none is given."""
     given = {name: arguments[name] for name in _NAMES if arguments[name] is not None}
     if not given:
         return None
     for name, value in given.items():
-        if not (0 < value < _LARGEST or (value == 0 and name in _MAY_BE_ZERO)):
+        if not (0 < value < _LARGEST_FIGURE or (value == 0 and name in _MAY_BE_ZERO)):
             least = "0 or more" if name in _MAY_BE_ZERO else "above 0"
             raise InputError(
-                f"`{name}` must be {least}, and below {_LARGEST:g}, not {value:g}.", argument=name
+                f"`{name}` must be {least}, and below {_LARGEST_FIGURE:g}, not {value:g}.",
+                argument=name,
             )
     if missing := [f"`{name}`" for name in _NAMES if name not in given]:
         raise InputError(
@@ -78,7 +80,7 @@ def read_economics(arguments: Mapping[str, Any]) -> Economics | None:
 
 
 def surveys_of(verdict: Verdict, false_alarm_rate: float, days_to_alarm: float) -> Surveys | None:
-    """None for a localizer that gives no search area."""
+    """Sum up the crews' work in the trials, or return None if the localizer has no search area."""
     if np.isnan(verdict.areas_m).any():
         return None
     areas = verdict.areas_m[verdict.raised] if verdict.raised.any() else verdict.areas_m
@@ -106,7 +108,9 @@ def worth_at_best_rate(
     is also the rate to keep where no purchase pays.
     """
     own_rate = max(
-        installed, key=lambda rate: _year(installed[rate], leak_lps, economics).balance, default=0
+        installed,
+        key=lambda rate: _yearly_figures(installed[rate], leak_lps, economics).balance,
+        default=0,
     )
     worths, tried = {}, {}
     for rate, at_rate in purchases.items():
@@ -138,7 +142,8 @@ def worth_of(
     the purchase at the position `target`, or else the best one.
     """
     accounts = _accounts(purchases, installed, leak_lps, economics)
-    best, variations = _best(accounts), []
+    best = _best(accounts)
+    variations = []
     for name in _NAMES:
         for factor in (0.5, 2.0):
             changed = replace(economics, **{name: factor * getattr(economics, name)})
@@ -152,7 +157,7 @@ def worth_of(
                     best_net_benefit=then[_best(then)].net_benefit,
                 )
             )
-    alone = _year(installed, leak_lps, economics).balance if installed else None
+    alone = _yearly_figures(installed, leak_lps, economics).balance if installed else None
     return Worth(
         economics=economics,
         accounts=accounts,
@@ -169,12 +174,22 @@ def _best(accounts: Sequence[Account]) -> int:
 def _accounts(
     purchases: Sequence[Purchase], installed: Surveys | None, leak_lps: float, given: Economics
 ) -> tuple[Account, ...]:
+    """Work out what each purchase adds a year to buying nothing.
+
+    earned = (water saved − surveys) − (the same today) − upkeep
+    net benefit = earned − price / instrument life
+    payback in years = price / earned
+    """
     today = _Year()
-    if installed and (alone := _year(installed, leak_lps, given)).balance > 0:
+    if installed and (alone := _yearly_figures(installed, leak_lps, given)).balance > 0:
         today = alone
     accounts = []
     for purchase in purchases:
-        year = _year(purchase.surveys, leak_lps, given) if purchase.new_instruments else today
+        year = (
+            _yearly_figures(purchase.surveys, leak_lps, given)
+            if purchase.new_instruments
+            else today
+        )
         upkeep = purchase.new_instruments * given.upkeep
         depreciation = purchase.price / given.instrument_life
         earned = year.balance - today.balance - upkeep
@@ -194,7 +209,13 @@ def _accounts(
     return tuple(accounts)
 
 
-def _year(work: Surveys, leak_lps: float, given: Economics) -> _Year:
+def _yearly_figures(work: Surveys, leak_lps: float, given: Economics) -> _Year:
+    """Work out the water that a year of following the alarms saves, and what the surveys cost.
+
+    days to find = days to alarm + search area / survey pace
+    water saved = leaks found × max(unnoticed days − days to find, 0) × leak flow
+    cost of surveys = (true alarms + false alarms) × search area × cost a km
+    """
     days_to_find = work.days_to_alarm + work.area_km / given.survey_pace
     days_saved = max(given.unnoticed_days - days_to_find, 0)
     found = given.leaks_per_year * work.pinpointed_share

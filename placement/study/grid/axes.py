@@ -91,7 +91,8 @@ def _several(given: Any, argument: str, *, by_commas: bool = False) -> list[Any]
 def _name(one: str | Callable[..., Any]) -> str:
     if isinstance(one, partial):
         settings = ", ".join(f"{key}={value}" for key, value in one.keywords.items())
-        return _name(one.func) + f"({settings})" * (0 < len(settings) <= 40)
+        name = _name(one.func)
+        return f"{name}({settings})" if 0 < len(settings) <= 40 else name
     return one if isinstance(one, str) else getattr(one, "__name__", type(one).__name__).strip("<>")
 
 
@@ -101,7 +102,8 @@ def _named(pairs: Iterable[tuple[str, Value]]) -> dict[str, Value]:
     for name, value in pairs:
         label, number = name, 1
         while label in found and not _is_same(found[label], value):
-            label = f"{name} {(number := number + 1)}"
+            number += 1
+            label = f"{name} {number}"
         found[label] = value
     return found
 

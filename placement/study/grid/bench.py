@@ -54,7 +54,7 @@ class Setup:
 class Chosen:
     channels: tuple[int, ...]
     assumptions: Assumptions
-    """As they turned out."""
+    """Those of the solved model, which include the leak size."""
     model_warnings: tuple[str, ...]
     search_warnings: tuple[str, ...]
     noise_warnings: tuple[str, ...]
@@ -65,9 +65,9 @@ class Chosen:
 class Scored:
     score: Score
     distances: tuple[float, ...]
-    """One a trial."""
+    """Each trial's miss: the pipe distance from the answer to the leak, in metres."""
     found: tuple[float, ...]
-    """Likewise: 1 if it was found, and else 0."""
+    """For each trial, 1 if its leak was found, and else 0."""
     seconds: float
 
 
@@ -89,6 +89,7 @@ class Bench:
         sites = self.setup.sites
         problem = sites.problem if isinstance(method, np.ndarray) else sites.counted(count)
         model, workspace = self._model(), _copy(self._workspace, seed, runtime)
+        # Fill the copy's cached properties, so that it does not solve the hydraulics again.
         vars(workspace).update(day=self._workspace.day, model=replace(model, runtime=runtime))
         start = time.perf_counter()
         if isinstance(method, np.ndarray):
@@ -114,7 +115,10 @@ class Bench:
         seed: int,
         watched: Indices,
     ) -> Scored:
-        """`watched` holds the channels of all sets of this seed, which one run of trials serves."""
+        """Score one set with one localizer.
+
+        `watched` holds the channels of all sets of this seed, which one run of trials serves.
+        """
         judge = self._judge(seed, watched, runtime)
         view = judge.model.at(np.array(channels))
         start = time.perf_counter()
@@ -134,7 +138,8 @@ class Bench:
         return self._solved
 
     def _judge(self, seed: int, watched: Indices, runtime: Runtime) -> Judge:
-        model, plan, key = self._model(), self.setup.plan, (seed, watched.tobytes())
+        model, plan = self._model(), self.setup.plan
+        key = (seed, watched.tobytes())
         with self._lock:
             if key not in self._judges:
                 self._judges = dict(list(self._judges.items())[1 - _SEEDS_KEPT :])
@@ -151,6 +156,6 @@ class Bench:
 
 
 def _copy(workspace: Workspace, seed: int, runtime: Runtime) -> Workspace:
-    """With nothing solved, and warnings of its own."""
+    """Copy a workspace, with nothing solved and with its own list of warnings."""
     inputs = replace(workspace.inputs, warnings=[])
     return replace(workspace, inputs=inputs, seed=seed, runtime=runtime, memo=Memo())

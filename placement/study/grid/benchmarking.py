@@ -103,7 +103,8 @@ def benchmark(
     every_seed = axes.read_seeds(seed, seeds)
     options = completed(ChoiceOptions, given | {"localizers": None})
     given["assumptions"] = assumptions_of(options)
-    plan, tuning = plan_trials(options, given["assumptions"]), Tuning(time_limit=time_limit)
+    plan = plan_trials(options, given["assumptions"])
+    tuning = Tuning(time_limit=time_limit)
     check_tuning(tuning, ())
     networks = axes.read_networks(network, (table_format or TableFormat()).encoding)
     setups = {name: _setup(one, options, counts, tuning) for name, one in networks.items()}
@@ -133,7 +134,7 @@ def _setup(network: Network, options: ChoiceOptions, counts: list[int], tuning: 
 
 
 def _entries(setup: Setup, methods: Mapping[str, Any], counts: list[int]) -> list[Entry]:
-    """By count, and then in the order of the methods."""
+    """List each method at each count, sorted by count and then in the order of the methods."""
     workspace, entries = setup.workspace, []
     for name, method in methods.items():
         if not axes.is_set(method):
@@ -148,7 +149,7 @@ def _entries(setup: Setup, methods: Mapping[str, Any], counts: list[int]) -> lis
 
 
 def _method_setting(methods: Mapping[str, Any], grid: Grid) -> list[str] | dict[str, Any]:
-    """A user's own code is recorded by its name alone."""
+    """Return `method` as a configuration holds it. A user's code is recorded by its name alone."""
     network, setup = next(iter(grid.setups.items()))
     stated: dict[str, Any] = {
         name: one if isinstance(one, str) else name for name, one in methods.items()

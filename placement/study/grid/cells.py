@@ -1,4 +1,7 @@
-"""Fill a grid's cells: first every search, then every score, each once and none twice."""
+"""Fill a benchmark's cells: first run every search, and then score every set, each only once.
+
+A cell is one combination of network, method, count of loggers, seed and localizer.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +22,7 @@ from placement.study.methods import Method
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One method at one count. A ready set is its channels."""
+    """One method at one count of loggers. For a ready set, `method` holds its channels."""
 
     name: str
     method: Method | Indices
@@ -44,7 +47,7 @@ class Grid:
 
 
 def fill(grid: Grid, runtime: Runtime) -> list[Outcome]:
-    """A cluster takes all networks at once. This machine holds one's model at a time."""
+    """Run all cells: every network at once on a cluster, and otherwise one network at a time."""
     filler = _Filler(grid, runtime)
     batches = [list(grid.setups)] if runtime.scheduler else [[name] for name in grid.setups]
     found = [outcome for networks in batches for outcome in filler.outcomes(networks)]
@@ -54,11 +57,12 @@ def fill(grid: Grid, runtime: Runtime) -> list[Outcome]:
 
 class _Filler:
     def __init__(self, grid: Grid, runtime: Runtime) -> None:
-        self._grid, self._runtime, self.journal = grid, runtime, Journal(keep=runtime.cache)
-        # Taken before any of it runs, which may change the values that it holds.
+        self._grid, self._runtime = grid, runtime
+        self.journal = Journal(keep=runtime.cache)
+        # Code is hashed before it runs, since running may change the values that it holds.
         methods = [entry.method for entries in grid.entries.values() for entry in entries]
         code = {id(one): one for one in (*methods, *grid.localizers.values()) if callable(one)}
-        self._prints = {address: code_print(one) for address, one in code.items()}
+        self._code_hashes = {address: code_print(one) for address, one in code.items()}
 
     def outcomes(self, networks: list[str]) -> Iterator[Outcome]:
         grid, shared = self._grid, replace(self._runtime, scheduler=None, progress=None)
@@ -92,7 +96,7 @@ class _Filler:
                 yield Outcome(cell, found, scored.get((name, seed, entry, localizer), found))
 
     def _search(self, bench: Bench, entry: Entry, seed: int) -> Job:
-        method = self._prints.get(id(entry.method), entry.method)
+        method = self._code_hashes.get(id(entry.method), entry.method)
         parts = (bench.setup.search_key, method, entry.count, seed)
         key = self.journal.key(*parts, is_users=is_users_code(entry.method))
         return Job(key, Bench.choose, bench, (entry.method, entry.count, seed))
@@ -106,16 +110,18 @@ class _Filler:
         watched: Indices,
     ) -> Job:
         setup = bench.setup
-        parts = (setup.search_key, setup.plan, channels, self._prints[id(localizer)], seed)
+        parts = (setup.search_key, setup.plan, channels, self._code_hashes[id(localizer)], seed)
         key = self.journal.key(*parts, is_users=is_users_code(localizer))
         return Job(key, Bench.score, bench, (channels, localizer, seed, watched))
 
     def _run(self, jobs: Mapping[Any, Job], kind: type, stage: str) -> dict[Any, Any]:
+        """Run each distinct job that the journal lacks, and return results keyed like `jobs`."""
         distinct = {job.key: job for job in jobs.values()}
         kept = ((key, self.journal.get(key, kind)) for key in distinct)
         done: dict[str, Any] = {key: piece for key, piece in kept if piece is not None}
         missing = [job for key, job in distinct.items() if key not in done]
-        stage += f" ({len(done):,} of {len(distinct):,} kept from an earlier run)" * bool(done)
+        if done:
+            stage += f" ({len(done):,} of {len(distinct):,} kept from an earlier run)"
         if distinct:
             self._runtime.report(stage, len(done), len(distinct))
         for job, outcome in outcomes(missing, self._runtime):

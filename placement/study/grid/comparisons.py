@@ -25,10 +25,11 @@ class Pairing:
 
     def versus_first(self, cell: Cell) -> Difference | None:
         first = replace(cell, method=self._method)
-        gaps, lost = self._gaps(cell, first), self._gaps(cell, first, in_found=True)
-        if gaps is None or lost is None:
+        differences = self._differences(cell, first)
+        lost = self._differences(cell, first, in_found=True)
+        if differences is None or lost is None:
             return None
-        return Difference(*mean_and_interval(gaps), *mean_and_interval(-lost))
+        return Difference(*mean_and_interval(differences), *mean_and_interval(-lost))
 
     def comparisons(self) -> tuple[Comparison, ...]:
         groups: dict[Cell, list[Cell]] = {}
@@ -87,15 +88,18 @@ class Pairing:
     def _lead(
         self, cells: Sequence[Cell], among: str, rival: str, in_found: bool
     ) -> Estimate | None:
-        """All counts meet the same leaks, so each leak gives one difference: its mean over them."""
+        """Estimate by how much these cells beat the rival's, in metres or in the share found.
+
+        All counts meet the same leaks, so each leak gives one difference: its mean over them.
+        """
         by_seed: dict[int, list[Floats]] = {}
         for cell in cells:
             other = (
                 replace(cell, method=rival) if among == "method" else replace(cell, localizer=rival)
             )
-            if (gaps := self._gaps(cell, other, in_found)) is not None:
-                by_seed.setdefault(cell.seed, []).append(-gaps)
-        return _estimate([np.mean(gaps, axis=0) for gaps in by_seed.values()])
+            if (differences := self._differences(cell, other, in_found)) is not None:
+                by_seed.setdefault(cell.seed, []).append(-differences)
+        return _estimate([np.mean(differences, axis=0) for differences in by_seed.values()])
 
     def _comparison(self, cells: Sequence[Cell]) -> Comparison:
         first, scores = cells[0], [self._scored[cell].score for cell in cells]
@@ -111,15 +115,18 @@ class Pairing:
             distance=distance,
             found_within_radius=float(np.average(found, weights=[one.trials for one in scores])),
             versus_first_method=_estimate(
-                [self._gaps(cell, replace(cell, method=self._method)) for cell in cells]
+                [self._differences(cell, replace(cell, method=self._method)) for cell in cells]
             ),
             versus_first_localizer=_estimate(
-                [self._gaps(cell, replace(cell, localizer=self._localizer)) for cell in cells]
+                [
+                    self._differences(cell, replace(cell, localizer=self._localizer))
+                    for cell in cells
+                ]
             ),
             found_versus_first_method=_gain(self._lead(cells, "method", self._method, True)),
         )
 
-    def _gaps(self, cell: Cell, other: Cell, in_found: bool = False) -> Floats | None:
+    def _differences(self, cell: Cell, other: Cell, in_found: bool = False) -> Floats | None:
         """For each trial, how much worse the cell did: in metres, or in leaks not found."""
         if other == cell or other not in self._scored:
             return None
@@ -133,7 +140,11 @@ def _gain(of_found: Estimate | None) -> Gain | None:
 
 
 def _estimate(by_seed: Sequence[Floats | None], least: float = -np.inf) -> Estimate | None:
-    """Over the seeds that have values."""
+    """Pool the seeds' trials into a mean with two 95% intervals, neither going below `least`.
+
+    The first interval is over the trials. The second, which needs several seeds, is over the seeds'
+    means, and is never narrower than the first.
+    """
     if not (samples := [one for one in by_seed if one is not None]):
         return None
     mean, (low, high) = mean_and_interval(np.concatenate(samples))
@@ -141,5 +152,7 @@ def _estimate(by_seed: Sequence[Floats | None], least: float = -np.inf) -> Estim
         return Estimate(mean, (max(low, least), high), None)
     centre, (_, top) = mean_and_interval(np.array([one.mean() for one in samples]))
     # A few seeds may agree by chance, but their luck includes that of the trials.
-    reach = max(top - centre, high - mean)
-    return Estimate(mean, (max(low, least), high), (max(mean - reach, least), mean + reach))
+    half_width = max(top - centre, high - mean)
+    return Estimate(
+        mean, (max(low, least), high), (max(mean - half_width, least), mean + half_width)
+    )

@@ -47,8 +47,8 @@ def _in_threads(jobs: Sequence[Job], runtime: Runtime) -> Iterator[tuple[Job, An
     size, snapshots = workspace.network.junction_count, workspace.given_assumptions.snapshots
     # At worst, each search holds as many tables as a whole study does.
     each = estimate_memory(size, 1, snapshots, 0, 1, len(workspace.metered_links))["`snapshots`"]
-    room = int(psutil.virtual_memory().available / each) - 1
-    at_once = max(1, min(runtime.threads, len(jobs), room))
+    jobs_that_fit = int(psutil.virtual_memory().available / each) - 1
+    at_once = max(1, min(runtime.threads, len(jobs), jobs_that_fit))
     within = Runtime(runtime.threads // at_once, runtime.cache)
 
     def run(job: Job) -> tuple[Job, Any]:
@@ -77,7 +77,8 @@ def _on_cluster(jobs: Sequence[Job], runtime: Runtime) -> Iterator[tuple[Job, An
                 return client.submit(Failed, f"It cannot be sent to a worker: {error}.", pure=False)
             return client.submit(_on_worker, setups[job.bench], call, pure=False, priority=-rank)
 
-        running, suspects = {submit(job, rank): job for rank, job in enumerate(jobs)}, []
+        running = {submit(job, rank): job for rank, job in enumerate(jobs)}
+        suspects = []
         try:
             for future in dask.as_completed(list(running), loop=client.loop):
                 job = running.pop(future)
@@ -91,14 +92,14 @@ def _on_cluster(jobs: Sequence[Job], runtime: Runtime) -> Iterator[tuple[Job, An
                 except dask.KilledWorker:
                     yield job, Failed("Every worker that ran it died, as for lack of memory.")
         except (dask.CancelledError, OSError) as error:
-            raise InputError(
-                f'`scheduler="{runtime.scheduler}"`: the cluster was lost ({error}).'
-                + " Run the grid again, and it resumes." * runtime.cache
-            ) from None
+            message = f'`scheduler="{runtime.scheduler}"`: the cluster was lost ({error}).'
+            if runtime.cache:
+                message += " Run the grid again, and it resumes."
+            raise InputError(message) from None
 
 
 def _packed(setup: Setup, cache: bool) -> bytes:
-    """A worker gives each job one of its threads."""
+    """Pickle a setup for a worker, which runs each job on one thread."""
     return pickle.dumps(
         replace(setup, workspace=replace(setup.workspace, runtime=Runtime(1, cache)))
     )
@@ -122,6 +123,7 @@ def _bench_of(packed: bytes) -> Bench:
 
 
 def _attempt(work: Callable[[], Any]) -> Any:
+    """Return the work's result, or `Failed` with the error and the user's line that raised it."""
     try:
         return work()
     except InputError as error:

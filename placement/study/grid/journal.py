@@ -26,9 +26,10 @@ _adapter: Callable[[type], TypeAdapter[Any]] = functools.cache(TypeAdapter)
 
 
 class Journal:
-    """The work of a user's own code is kept only until the grid ends.
+    """Stores a grid's finished searches and scores in the cache.
 
-    No hash sees all that such code reads, such as another module or a file of weights.
+    The work of a user's own code is kept only until the grid ends, because no hash sees all that
+    such code reads, such as another module or a file of weights.
     """
 
     def __init__(self, *, keep: bool) -> None:
@@ -80,7 +81,10 @@ def code_print(code: Callable[..., Any]) -> str:
 
 @functools.cache
 def _code_version() -> str:
-    """The cache's keys cover `diagnosability`; a grid's cells also depend on the searches."""
+    """Identify the source of `placement` and the libraries' versions, on which cells depend.
+
+    The cache's own keys already cover `diagnosability`.
+    """
     files = sorted(Path(__file__).parents[2].rglob("*.py"))
     source = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return " ".join([source, *map(version, (*RECORDED_PACKAGES, "scikit-learn"))])

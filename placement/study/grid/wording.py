@@ -12,7 +12,8 @@ from placement.study.grid.dispatch import Failed
 def summary(
     comparisons: Sequence[Comparison], rows: int, failures: int, first: str, by_found: bool
 ) -> str:
-    text = f"{_cells(rows)} scored" + f", and {failures:,} failed" * bool(failures) + "."
+    text = f"{_cells(rows)} scored"
+    text += f", and {failures:,} failed." if failures else "."
     # Each interval is of how much worse another method did.
     gaps = [gap.ci_m for one in comparisons if (gap := one.versus_first_method)]
     better, worse = "bring a crew closer", "leave it farther"
@@ -26,12 +27,13 @@ def summary(
             f" Paired with the other methods' sensors, those of {first} {better} in "
             f"{wins:,} of {len(gaps):,} comparisons and {worse} in {losses:,}."
         )
-        text += " The rest are within the trials' noise." * (wins + losses < len(gaps))
+        if wins + losses < len(gaps):
+            text += " The rest are within the trials' noise."
     return text
 
 
 def cell_warnings(grid: Grid, outcomes: Sequence[Outcome]) -> tuple[str, ...]:
-    """Each once for a network, with the methods and counts that it concerns."""
+    """Give each warning once for a network, with the methods and counts that it concerns."""
     found = []
     for name, setup in grid.setups.items():
         general, asked = list(setup.workspace.warnings), setup.plan.count
@@ -57,7 +59,10 @@ def cell_warnings(grid: Grid, outcomes: Sequence[Outcome]) -> tuple[str, ...]:
 
 
 def _if_all_are_lost(outcomes: Sequence[Outcome]) -> list[str]:
-    """A baseline that cannot hear the leak is a result. If no set can, the grid says little."""
+    """Warn if the leak is lost in the noise for every set, since the grid then says little.
+
+    If that happens to some sets only, it is a result and needs no warning.
+    """
     sets = [(one.cell, one.chosen) for one in outcomes if isinstance(one.chosen, Chosen)]
     if not sets or not all(chosen.noise_warnings for _, chosen in sets):
         return []
@@ -66,7 +71,7 @@ def _if_all_are_lost(outcomes: Sequence[Outcome]) -> list[str]:
 
 
 def _cells(count: int) -> str:
-    return f"{count:,} cell{'s' * (count != 1)}"
+    return f"{count:,} cell{'' if count == 1 else 's'}"
 
 
 def _searches(cells: Sequence[Cell]) -> str:
