@@ -25,7 +25,7 @@ def save_study(result: AnyResult, network: Network, folder: Path, crs: str | Non
 def study_files(
     result: AnyResult, network: Network, folder: Path, crs: str | None
 ) -> dict[str, bytes]:
-    """By name. The configuration's paths lead from `folder`."""
+    """Return each file's content by its name. The configuration's paths lead from `folder`."""
     places, frames = Places(network, crs or None), tables(result, network)
     shapes = layers(places, frames)  # First, since it refuses a system that does not fit.
     scene = main_map(result, network, places.crs)

@@ -44,6 +44,9 @@ def time_axis(axes: Axes, has_dates: bool) -> None:
     if not has_dates:
         axes.set_xlabel("Days from the start of the record")
         return
-    kinds: tuple[Any, Any] = AutoDateLocator, ConciseDateFormatter
-    axes.xaxis.set_major_locator(locator := kinds[0](minticks=3, maxticks=7))
-    axes.xaxis.set_major_formatter(kinds[1](locator))
+    # Both are typed as `Any`, since matplotlib's date classes have no annotations.
+    make_locator: Any = AutoDateLocator
+    make_formatter: Any = ConciseDateFormatter
+    locator = make_locator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(make_formatter(locator))

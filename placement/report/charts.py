@@ -34,7 +34,7 @@ _HATCHES = ("", "//", "..", "xx")
 def charts_of(result: AnyResult) -> dict[str, Figure]:
     if isinstance(result, LeakSearch):
         return {"timeline": _timeline(result)} if has_timeline(result) else {}
-    charts = {"days": _course(result)} if has_course(result) else {}
+    charts = {"days": _found_by_day(result)} if has_course(result) else {}
     if isinstance(result, Tradeoff):
         charts["tradeoff"] = _curve(result)
         if result.worth:
@@ -56,9 +56,11 @@ def inflow_chart(inflow: "Series", found: Detection) -> Figure:
     step = max(float(np.median(np.diff(hourly.index))), 1)
     figure = Figure((8, 5), layout="constrained")
     top, bottom = (styled(one) for one in figure.subplots(2, sharex=True))
-    top.plot(*_broken(start, hourly, 24, step), color=GREY, lw=0.5, label="hourly")
-    top.plot(*_broken(start, by_day.mean()[is_whole], 1, 1), color=INK, lw=1.4, label="daily mean")
-    bottom.plot(*_broken(start, by_day.min()[is_whole], 1, 1), ".-", color=BLUE, lw=1.2, ms=3)
+    top.plot(*_with_gaps(start, hourly, 24, step), color=GREY, lw=0.5, label="hourly")
+    top.plot(
+        *_with_gaps(start, by_day.mean()[is_whole], 1, 1), color=INK, lw=1.4, label="daily mean"
+    )
+    bottom.plot(*_with_gaps(start, by_day.min()[is_whole], 1, 1), ".-", color=BLUE, lw=1.2, ms=3)
     top.set_ylabel("Net inflow (L/s)")
     bottom.set_ylabel("Night flow (L/s)")
     changes = [(one, True) for one in found.events] + [(one, False) for one in found.repairs]
@@ -74,7 +76,7 @@ def inflow_chart(inflow: "Series", found: Detection) -> Figure:
     return figure
 
 
-def _broken(start: float, values: "pd.Series[float]", per_day: int, step: float) -> list[Any]:
+def _with_gaps(start: float, values: "pd.Series[float]", per_day: int, step: float) -> list[Any]:
     """Days and values, with a break in the line at each gap."""
     slots = values.index.to_numpy(float)
     gaps = np.flatnonzero(np.diff(slots) > 1.5 * step) + 1
@@ -104,7 +106,7 @@ def _timeline(result: LeakSearch) -> Figure:
     return figure
 
 
-def _course(result: SensorResult) -> Figure:
+def _found_by_day(result: SensorResult) -> Figure:
     """The share found against the days since the onset, with a line for each size of leak."""
     score, nominal = shown_placement(result).score, result.assumptions.leak_size_lps or 0
     assert score
@@ -127,6 +129,7 @@ def _found_label(result: SensorResult) -> str:
 
 
 def _curve(result: Tradeoff) -> Figure:
+    """Plot how well the sets of a trade-off do against their cost or count."""
     figure, axes = blank_chart(3.6)
     first = result.points[0]
     localizers: list[str | None] = [*first.evaluation] or [None]
@@ -135,16 +138,18 @@ def _curve(result: Tradeoff) -> Figure:
         lines.append(("not bought in phases", result.unnested, localizers[0]))
     styles = zip(cycle(TRACE_COLOURS), cycle(_MARKERS), cycle(_DASHES))
     for (name, points, localizer), (colour, marker, dashes) in zip(lines, styles, strict=False):
-        spends, (values, reaches) = _spends(result, points), _values(result, points, localizer)
+        spends = _spends(result, points)
+        values, half_widths = _values(result, points, localizer)
         is_lead = not axes.lines
         label = "bought in phases" if is_lead and result.unnested and len(lines) == 2 else name
         axes.plot(spends, values, color=colour, marker=marker, ls=dashes, ms=4, label=label)
-        axes.lines[-1].set_zorder(3 + is_lead)
-        axes.fill_between(spends, values - reaches, values + reaches, fc=colour, alpha=0.13)
+        axes.lines[-1].set_zorder(4 if is_lead else 3)
+        axes.fill_between(spends, values - half_widths, values + half_widths, fc=colour, alpha=0.13)
     has_metres = first.expected_distance_m is not None
     is_timed = has_metres and not result.assumptions.matched_days
-    target = result.target_found and 100 * result.target_found
-    if has_metres and (target := target if is_timed else result.target_distance_m):
+    target_percent = result.target_found and 100 * result.target_found
+    target = target_percent if is_timed else result.target_distance_m
+    if has_metres and target:
         axes.axhline(target, color=INK, linestyle=":", lw=1, label="target")
     if (at := plan_position(result)) is not None:
         point = (
@@ -177,15 +182,16 @@ def _benefit(result: Tradeoff) -> Figure:
 
 
 def _bars(result: SensorResult) -> Figure:
+    """Plot a bar for each set and localizer, with its 95% interval."""
     names, placements = zip(*named_placements(result), strict=True)
     count = len(placements[0].evaluation)
     figure, axes = blank_chart(1.3 + len(names) * (0.2 + 0.25 * count))
     styles = zip(placements[0].evaluation, cycle(TRACE_COLOURS), cycle(_HATCHES))
     for at, (localizer, colour, hatch) in enumerate(styles):
         rows = np.arange(len(names)) + (at - (count - 1) / 2) * 0.75 / count
-        values, reaches = _values(result, placements, localizer)
+        values, half_widths = _values(result, placements, localizer)
         look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": WHITE}
-        drawn = axes.barh(rows, values, 0.75 / count, xerr=reaches, label=localizer, **look)
+        drawn = axes.barh(rows, values, 0.75 / count, xerr=half_widths, label=localizer, **look)
         axes.bar_label(drawn, fmt="{:,.0f}", padding=4)
     axes.set_yticks(range(len(names)), names)
     axes.invert_yaxis()
@@ -201,6 +207,7 @@ def _values(result: SensorResult, placements: Sequence[Placement], localizer: st
     """A row of values, and one of half their 95% intervals, which are zero without trials.
 
     They are what the sets are ranked by: the percentage found, or with matched days the miss.
+    For a share p of n trials, the half-width is 1.96 √(p (1 − p) / n).
     """
     if localizer is not None and not result.assumptions.matched_days:
         shares = np.array([one.evaluation[localizer].found_within_radius for one in placements])

@@ -26,7 +26,7 @@ from placement.report.subject import MOST_SHEETS
 from placement.report.tables import csv_bytes
 from placement.report.terminal import show_section
 
-_FEWEST_FOR_A_LINE = 12
+_FEWEST_FOR_A_LINE = 12  # With fewer readings, each is also drawn as a dot.
 
 
 def show(found: ReadingsCheck, console: Console) -> None:

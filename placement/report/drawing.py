@@ -11,16 +11,20 @@ from placement.report.layout import Layout
 from placement.report.scenes import BLUE, GREY, INK, RAMP, WHITE, Map, Marks, Stroke, bounds
 from placement.report.subject import SiteNames
 
-_ROUND = np.array([1, 1.5, 2, 3, 5, 7, 10])
+# A map's classes of colour end at these quantiles of its values, each moved to the nearest of the
+# round numbers times a power of ten.
 _QUANTILES = (0.2, 0.45, 0.7, 0.9)
+_ROUND = np.array([1, 1.5, 2, 3, 5, 7, 10])
 
 
 class Drawing:
     """What all maps of one network share."""
 
     def __init__(self, network: Network, layout: Layout, sites: SiteNames | None = None) -> None:
-        self.network, self.layout, self._sites = network, layout, sites or SiteNames(())
+        self.network, self.layout = network, layout
+        self._sites = sites or SiteNames(())
         self._nodes = {name: node for node, name in enumerate(network.node_ids)}
+        # Pipes are drawn thinner in a larger network. The width is in pixels.
         self.width = float(np.clip(60 / np.sqrt(network.junction_count), 0.9, 3.2))
         spans = np.hypot(*np.diff(layout.points[network.link_nodes], axis=1)[:, 0].T)
         self.usual_link = float(np.median(spans[spans > 0])) if spans.any() else 1.0
@@ -34,7 +38,7 @@ class Drawing:
         return Stroke("", GREY, width or 0.6 * self.width, every)
 
     def points(self, ids: Iterable[str], is_meter: bool = False) -> Floats:
-        """Of nodes, or for meters the middles of links."""
+        """Return where to draw these nodes or, for meters, the middles of these links."""
         if is_meter:
             return np.reshape(
                 [self.layout.middles(self.network.links([one])) for one in ids], (-1, 2)
@@ -42,7 +46,7 @@ class Drawing:
         return np.reshape([self.layout.points[self._nodes[one]] for one in ids], (-1, 2))
 
     def site_points(self, ids: Iterable[str], is_meter: bool = False) -> Floats:
-        """Of instruments. One at a site of the user's stands where that site is."""
+        """Return where to draw instruments: at the user's own site, if that has coordinates."""
         ids, shape = list(ids), np.array([self.layout.squeeze, 1])
         points = self.points(ids, is_meter)
         if self.layout.unit_m is None:
@@ -62,6 +66,7 @@ class Drawing:
 
     def within(self, *groups: Iterable[str]) -> Indices:
         """The links that join two junctions of one group."""
+        # A node outside all groups gets a negative label of its own, which matches no other.
         label = -np.arange(1, len(self.network.node_ids) + 1)
         for number, group in enumerate(groups):
             label[self.network.junctions(group)] = number

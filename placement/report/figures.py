@@ -33,9 +33,10 @@ def png_bytes(figure: Figure) -> bytes:
 
 
 def svg_bytes(figure: Figure, width_inches: float) -> bytes:
-    """Laid out anew at this width, and without the title, for which a page has its heading."""
+    """Draw a figure at this width as SVG, without its title, since the page has a heading."""
     file, axes = io.BytesIO(), figure.axes[0]
-    (width, height), title = figure.get_size_inches(), axes.get_title("left")
+    width, height = figure.get_size_inches()
+    title = axes.get_title("left")
     figure.set_size_inches(width_inches, height)
     axes.set_title("", loc="left")
     with plain_text(), rc_context({"svg.fonttype": "none", "svg.hashsalt": "leakplace"}):
@@ -47,7 +48,7 @@ def svg_bytes(figure: Figure, width_inches: float) -> bytes:
 
 @contextlib.contextmanager
 def plain_text() -> Iterator[None]:
-    """An ID with dollar signs is no formula. One in a script that the font lacks is no fault."""
+    """Keep matplotlib from reading dollar signs as formulas, and from warning of missing glyphs."""
     with warnings.catch_warnings(), rc_context({"text.parse_math": False}):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield

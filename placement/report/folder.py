@@ -21,7 +21,7 @@ _MANIFEST = ".leakplace.json"
 """The hashes of the files that we wrote. A file that has changed since is the user's."""
 # A staging folder's name says which machine and process made it. Version 0.1.0 did not say.
 _STAGING = re.compile(r"\.leakplace-[0-9a-f]{8}(?:-(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9}))?")
-_LONGEST_SAVE_S = 3_600
+_LONGEST_SAVE_S = 3_600  # An older staging folder counts as abandoned, whoever made it.
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
@@ -95,7 +95,11 @@ def replace_file(file: Path, data: bytes) -> None:
 
 @contextlib.contextmanager
 def _scratch_in(folder: Path) -> Iterator[Path]:
-    """On Windows, `tempfile` hangs where it may not write, and keeps its files from colleagues."""
+    """Make a staging folder inside `folder`, and delete it afterwards.
+
+    `tempfile` is avoided: on Windows it hangs where it may not write, and it keeps its files from
+    the user's colleagues.
+    """
     scratch = folder / f".leakplace-{uuid.uuid4().hex[:8]}-{_machine()}-{os.getpid()}"
     scratch.mkdir()
     try:
@@ -136,6 +140,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 def _our_files(folder: Path) -> dict[str, str]:
+    """Return the hash of each file that leakplace wrote here and that has not changed since."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         listed = json.loads((folder / _MANIFEST).read_bytes())["files"]
         present = {path.name for path in folder.iterdir() if path.is_file()}
@@ -154,7 +159,8 @@ def _hash(data: bytes) -> str:
 def _unwritable(folder: Path, error: OSError) -> InputError:
     file = Path(error.filename or folder)
     held = isinstance(error, PermissionError) and file.is_file()
-    return InputError(
-        f"`out`: cannot write {file if held else f'in {folder}'} ({error.strerror})."
-        + " Is it open in another program?" * held
-    )
+    if held:
+        return InputError(
+            f"`out`: cannot write {file} ({error.strerror}). Is it open in another program?"
+        )
+    return InputError(f"`out`: cannot write in {folder} ({error.strerror}).")

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 def layers(where: Places, tables: "Mapping[str, DataFrame]") -> dict[str, bytes]:
-    """Without a `crs`, coordinates stay the model's own. A node without any has no geometry."""
+    """Return each layer's GeoJSON by its name.
+
+    Without a `crs`, coordinates stay the model's own. A node without any has no geometry.
+    """
     network, known = where.network, placed_nodes(where.network)
     if not known.any():
         return {}

@@ -27,7 +27,7 @@ def gpx_bytes(result: LeakSearch, places: Places) -> bytes | None:
             _named(_point(root, "wpt", places.converted(point[None])[0]), name)
 
     for number, leak in running_leaks(result):
-        whose = f"Leak {number}: " * (len(result.leaks) > 1)
+        whose = f"Leak {number}: " if len(result.leaks) > 1 else ""
         waypoint(places.point(leak.node), f"{whose}Best guess: {leak.node}")
         if leak.next_logger:
             waypoint(places.point(leak.next_logger), f"{whose}Temporary logger {leak.next_logger}")
@@ -40,6 +40,7 @@ def gpx_bytes(result: LeakSearch, places: Places) -> bytes | None:
                 waypoint(middle, name)
                 tracks.append((name, np.vstack([start, *network.vertices.get(link, ()), end])))
             elif places.is_drawn and np.isfinite(known := np.fmax(start, end)).all():
+                # `fmax` passes over NaN, and so gives the end that has coordinates.
                 waypoint(known, f"{name}, at one end")
     for name, course in tracks:  # The format wants them after all waypoints.
         segment = SubElement(_named(SubElement(root, "trk"), name), "trkseg")
@@ -54,6 +55,6 @@ def _point(parent: Element, tag: str, degrees: Floats) -> Element:
 
 
 def _named(element: Element, name: str) -> Element:
-    """XML cannot hold control characters."""
+    """Give the element a name, with ? for the control characters that XML cannot hold."""
     SubElement(element, "name").text = "".join(one if one.isprintable() else "?" for one in name)
     return element

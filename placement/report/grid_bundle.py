@@ -17,7 +17,7 @@ from placement.results import RESULT_FILE
 
 
 def grid_html(result: Benchmark) -> str:
-    """As a notebook shows it."""
+    """Return the HTML with which a notebook shows a benchmark."""
     report, pictures = grid_report(result), {"comparison": png_bytes(comparison_figure(result))}
     return card_html(
         report.headline, report.reason, report.warnings, pictures, report.sections, report.basis

@@ -1,5 +1,6 @@
 """A benchmark grid's plot: the mean miss of each method, and its paired difference."""
 
+import math
 from collections.abc import Sequence
 from itertools import cycle, product
 from typing import Any
@@ -23,7 +24,8 @@ _MOST_TICKS = 12
 
 def comparison_figure(result: Benchmark) -> Figure:
     """A row of panels for each network. Colours tell methods apart, or else localizers."""
-    found, (first_method, first_localizer) = result.comparisons, firsts(result)
+    found = result.comparisons
+    first_method, first_localizer = firsts(result)
     networks = list(dict.fromkeys(one.network for one in found))
     methods, localizers = list(result.settings["method"]), result.settings["localizers"]
     panels = {"distance": "Mean miss (m)"}
@@ -57,7 +59,8 @@ def network_charts(result: Benchmark) -> dict[str, Figure]:
         if own := [one for one in result.comparisons if one.network == network.name]:
             with rc_context({"text.parse_math": False}):
                 figure = Figure((8, 2.9 + 0.1 * len(lines)), layout="constrained")
-                _panel(axes := figure.add_subplot(), own, "distance", lines)
+                axes = figure.add_subplot()
+                _panel(axes, own, "distance", lines)
                 axes.set_ylabel("Mean miss (m)")
                 place: dict[str, Any] = {"loc": "outside upper center", "ncols": 2}
                 figure.legend(lines.values(), labels, frameon=False, **place, **TIGHT_LEGEND)
@@ -79,7 +82,7 @@ def _lines(methods: Sequence[str], localizers: Sequence[str]) -> dict[tuple[str,
             color=colour,
             marker=_MARKERS[at % len(other) % len(_MARKERS)] if len(other) > 1 else marker,
             linestyle=styles[minor],
-            label=main + f", {minor}" * (len(other) > 1),
+            label=f"{main}, {minor}" if len(other) > 1 else main,
         )
     return lines
 
@@ -107,7 +110,7 @@ def _panel(
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     else:
         axes.axhline(0, color=INK, linewidth=1)
-    axes.set_xticks(counts[:: -(-len(counts) // _MOST_TICKS)])
+    axes.set_xticks(counts[:: math.ceil(len(counts) / _MOST_TICKS)])
     axes.set(xlabel="Pressure loggers", xlim=(counts[0] - gap / 3, counts[-1] + gap / 3))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.spines[["top", "right"]].set_visible(False)

@@ -68,6 +68,7 @@ def show_detection(detection: Detection, console: Console) -> None:
     console.print(f"{found} of inflow in {detection.days:,.0f} days of records", style="bold")
     changes = [(event, "leak", "+") for event in detection.events]
     changes += [(event, "repair", "-") for event in detection.repairs]
+    # Sorting by length first puts a duration such as P9D before P10D.
     for event, kind, sign in sorted(
         changes, key=lambda change: (len(change[0].time), change[0].time)
     ):
@@ -87,4 +88,6 @@ def _show_rows(title: str, rows: dict[str, str], console: Console) -> None:
 
 
 def _counts(**by_noun: int) -> str:
-    return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in by_noun.items())
+    return ", ".join(
+        f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in by_noun.items()
+    )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
@@ -11,8 +12,13 @@ from diagnosability.arrays import Floats, Indices, Mask
 from diagnosability.network.model import Network
 from diagnosability.network.site_map import SiteMap
 
-_MOST_TERMS, _LEAST_PIVOTS, _ROUNDS = 300_000, 12, 80
-_TRUE_WITHIN, _TRUE_SHARE = 1.3, 0.75
+# A computed layout fits the distances from every node to a few nodes, the pivots.
+_MOST_TERMS = 300_000  # Nodes × pivots, which bounds the work of a round.
+_LEAST_PIVOTS = 12
+_ROUNDS = 80
+# A map is to scale if this share of its pipe length is drawn within this factor of the truth.
+_TRUE_SHARE = 0.75
+_TRUE_WITHIN = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +63,16 @@ def _middle(course: Floats) -> list[float]:
 
 
 def placed_nodes(network: Network) -> Mask:
-    """Some tools write the same coordinates for every node when they have none."""
+    """Mark the nodes that have coordinates.
+
+    If all have the same, none counts: some tools write that when they have no coordinates.
+    """
     known = np.isfinite(network.coordinates).all(axis=1)
     return np.asarray(known & (known.any() and np.ptp(network.coordinates[known], axis=0).any()))
 
 
 def lay_out(network: Network, crs: str | None = None) -> Layout:
+    """Use the model's coordinates if at least half of the nodes have them, or else compute all."""
     known, count = placed_nodes(network), len(network.node_ids)
     starts, ends = network.link_nodes.T
     graph = sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=(count, count))
@@ -89,7 +99,8 @@ def lay_out(network: Network, crs: str | None = None) -> Layout:
     across, up = SiteMap(network, crs).unit_m
     shape = np.array([across / up, 1])  # A degree of longitude is shorter than one of latitude.
     steps = np.nan_to_num(np.hypot(*np.diff(lines * shape, axis=0).T))
-    drawn_m, stated_m = up * np.bincount(links[1:], steps), network.lengths
+    drawn_m = up * np.bincount(links[1:], steps)
+    stated_m = network.lengths
     is_true = (drawn_m < _TRUE_WITHIN * stated_m) & (stated_m < _TRUE_WITHIN * drawn_m)
     is_schematic = bool(stated_m @ is_true < _TRUE_SHARE * stated_m.sum())
     return Layout(
@@ -98,6 +109,12 @@ def lay_out(network: Network, crs: str | None = None) -> Layout:
 
 
 def _between_neighbours(graph: sparse.csr_array, coordinates: Floats, known: Mask) -> Floats:
+    """Put each node without coordinates at the mean of its neighbours.
+
+    With the graph's Laplacian L split into missing (m) and known (k) nodes, this solves
+
+        L_mm x_m = −L_mk x_k.
+    """
     centre, missing = coordinates[known].mean(axis=0), np.flatnonzero(~known)
     rows = sparse.csr_array(sparse.diags_array(graph.sum(axis=1)) - graph)[missing]
     # A slight pull to the centre also places parts in which no node has coordinates.
@@ -109,21 +126,16 @@ def _between_neighbours(graph: sparse.csr_array, coordinates: Floats, known: Mas
 
 
 def _by_stress(graph: sparse.csr_array) -> Floats:
-    """Match drawn distances to counts of links: to each neighbour, and to far-flung pivots."""
+    """Lay out a graph so that drawn distances match counts of links, by stress majorisation.
+
+    The stress is the sum of w_ij (|x_i − x_j| − d_ij)², where d_ij counts the links between two
+    nodes, and j runs over the neighbours of i and the pivots. Each round moves x_i most of the way
+    to the weighted mean of x_j + d_ij (x_i − x_j) / |x_i − x_j|. Points are complex numbers.
+    """
     count = graph.shape[0]
-    pivots, rows, nearest = [], [], np.full(count, np.inf)
-    for _ in range(min(count, max(_LEAST_PIVOTS, _MOST_TERMS // count))):
-        pivots.append(int(nearest.argmax()))
-        rows.append(dijkstra(graph, indices=pivots[-1:])[0])
-        nearest = np.minimum(nearest, rows[-1])
-    hops = np.transpose(rows)
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 2
-    squares = hops**2 - (hops**2).mean(axis=0)
-    axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)
-    points = axes.U[:, :2] * np.sqrt(axes.S[:2]) @ np.array([1, 1j])[: min(count, 2)]
-    points *= hops.max() / max(np.abs(points - points[pivots[0]]).max(), 1e-9)
-    points += np.random.default_rng(0).normal(0, 0.1, (count, 2)) @ np.array([1, 1j])
-    # Each pivot speaks for the nodes around it.
+    pivots, hops = _pivots_and_hops(graph)
+    points = _first_layout(pivots, hops)
+    # The usual weight 1 / d² is multiplied by the number of nodes that a pivot stands for.
     weights = np.where(hops > 0, np.minimum(count / len(pivots), hops), 0) / hops.clip(1) ** 2
     totals = (weights.sum(axis=1) + graph.sum(axis=1)).clip(1e-9)
     nodes, neighbours = graph.nonzero()
@@ -134,3 +146,32 @@ def _by_stress(graph: sparse.csr_array) -> Floats:
         np.add.at(wanted, nodes, points[neighbours] + step / np.abs(step).clip(1e-9))
         points = 0.1 * points + 0.9 * wanted / totals
     return np.column_stack([points.real, points.imag])
+
+
+def _pivots_and_hops(graph: sparse.csr_array) -> tuple[list[int], Floats]:
+    """Pick pivots, each the farthest from those before, and count the links to them.
+
+    The counts are nodes × pivots. Parts that do not join are set just beyond the largest count.
+    """
+    count = graph.shape[0]
+    pivots, rows = [], []
+    nearest = np.full(count, np.inf)
+    for _ in range(min(count, max(_LEAST_PIVOTS, _MOST_TERMS // count))):
+        pivots.append(int(nearest.argmax()))
+        rows.append(dijkstra(graph, indices=pivots[-1:])[0])
+        nearest = np.minimum(nearest, rows[-1])
+    hops = np.transpose(rows)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 2
+    return pivots, hops
+
+
+def _first_layout(pivots: list[int], hops: Floats) -> NDArray[np.complex128]:
+    """Place the nodes by multidimensional scaling: an SVD of the centred squares of `hops`."""
+    count = len(hops)
+    squares = hops**2 - (hops**2).mean(axis=0)
+    axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)
+    points = axes.U[:, :2] * np.sqrt(axes.S[:2]) @ np.array([1, 1j])[: min(count, 2)]
+    points *= hops.max() / max(np.abs(points - points[pivots[0]]).max(), 1e-9)
+    # A little jitter separates nodes that land on one spot.
+    points += np.random.default_rng(0).normal(0, 0.1, (count, 2)) @ np.array([1, 1j])
+    return np.asarray(points)

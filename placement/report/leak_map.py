@@ -16,10 +16,14 @@ def leak_map(
     repaired: Mapping[str, FoundLeak],
     instruments: Iterable[Marks],
 ) -> Map:
-    """The leaks are given by their labels. Where one alone is sought, its pipes are numbered."""
+    """Map the leaks that are still sought and those repaired, each given by its label.
+
+    Where one alone is sought, its pipes are numbered in the order of the survey.
+    """
     network, layout = drawing.network, drawing.layout
     pipes = list({one.pipe: one for leak in sought.values() for one in leak.search_pipes}.values())
-    links, is_one = network.links(one.pipe for one in pipes), len(sought) == 1
+    links = network.links(one.pipe for one in pipes)
+    is_one = len(sought) == 1
     area = network.junctions(node for leak in sought.values() for node in leak.search_area)
     strokes = [drawing.pipes(1.6 if is_one else None)]
     if pipes and all(one.probability is not None for one in pipes):
@@ -28,8 +32,10 @@ def leak_map(
             Stroke(name, colour, 6, links[(low <= chances) & (chances < high)], graded=True)
             for name, colour, low, high in grades(chances.tolist(), lambda part: f"{part:.3g}")
         ]
+    elif pipes:
+        strokes.append(Stroke("To survey", RAMP[2], 6, links))
     else:
-        strokes.append(Stroke("To survey", RAMP[2], 6, links, area[: len(area) * (not pipes)]))
+        strokes.append(Stroke("To survey", RAMP[2], 6, nodes=area))
     marks = [drawing.sources(), *instruments]
     if is_one:
         # A dot at each end shows how far a numbered pipe reaches.

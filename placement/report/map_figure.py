@@ -15,10 +15,14 @@ from diagnosability.arrays import Floats
 from placement.report.scenes import INK, RED, SHAPES, WHITE, Map
 
 # The axes' unit is the point, so that labels can be placed before anything is drawn.
-_WIDTH, _TITLE, _LEGEND, _MARGIN, _SCALE_BAR = 720, 30, 78, 30, 22
+_WIDTH = 720
+_MARGIN = 30
+_TITLE, _LEGEND, _SCALE_BAR = 30, 78, 22  # The heights of the strips above and below the map.
 _POINTS_A_PIXEL = 0.75
 _FONT = FontProperties(size=9, weight="bold")
-_LABEL_HEIGHT, _GAPS = 12, (2, 12, 26)
+_LABEL_HEIGHT = 12
+# A label is tried at each of these gaps from its mark, and on each of these sides, in this order.
+_GAPS = (2, 12, 26)
 _SIDES = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
 _MOST_LABELS = 150
 _NUMBER_BOX = {"boxstyle": "round,pad=0.15", "fc": WHITE, "ec": INK, "lw": 0.6}
@@ -83,12 +87,13 @@ def _scale_bar(axes: Axes, metres_a_point: float, is_rough: bool) -> None:
     end = 16 + metres / metres_a_point
     axes.plot([16, 16, end, end], [-10, -14, -14, -10], color=INK, lw=1.2, clip_on=False)
     text = f"{metres / 1000:,g} km" if metres >= 1000 else f"{metres:g} m"
-    axes.text(end + 6, -15, "roughly " * is_rough + text, fontsize=9, color=INK)
+    axes.text(end + 6, -15, f"roughly {text}" if is_rough else text, fontsize=9, color=INK)
 
 
 def _label(axes: Axes, scene: Map, places: list[Floats], size: Floats) -> None:
     """Each label takes the nearest free place around its mark, or else is left out."""
     radii = [one.radius * _POINTS_A_PIXEL for one in scene.marks]
+    # Each row is an occupied box: the x and y of its middle, and half of its width and height.
     taken = np.array(
         [
             [*point, radius, radius]
@@ -105,7 +110,9 @@ def _label(axes: Axes, scene: Map, places: list[Floats], size: Floats) -> None:
     ]
     for text, point, radius, is_number in wanted[:_MOST_LABELS]:
         width = text_to_path.get_text_width_height_descent(text, _FONT, ismath=False)[0]
-        half = np.array([width + 4, _LABEL_HEIGHT]) / 2 + is_number
+        half = np.array([width + 4, _LABEL_HEIGHT]) / 2
+        if is_number:
+            half += 1  # For the frame around a pipe's number.
         for middle, corner, is_far in _places_around(point, radius, half):
             is_free = (np.abs(taken[:, :2] - middle) >= taken[:, 2:] + half).any(axis=1).all()
             if is_free and ((middle > half) & (middle < size - half)).all():

@@ -33,24 +33,26 @@ _DISTRICT_COLOURS = (
     *("#56b4e9", "#e69f00", "#007a5a", "#e3a9cb", "#8c510a", "#b8c94a", "#7b6fd0"),
     *("#c9302c", "#5fd3bc", "#1f3d7a", "#b0338f", "#5c6b1f"),
 )
-_MOST_DOTS = 150
+_MOST_DOTS = 150  # With more junctions, only the pipes are coloured.
 
 
 def main_map(result: AnyResult, network: Network, crs: str | None) -> Map:
     drawing = Drawing(network, lay_out(network, crs), site_names(result))
     if isinstance(result, LeakSearch):
-        return _of_leaks(drawing, result, running_leaks(result))
+        return _map_of_leaks(drawing, result, running_leaks(result))
     if not has_plan(result):
         return drawing.map([drawing.pipes()], [drawing.sources(), *_instruments(drawing, result)])
-    return map_of_misses(drawing, result) if result.outlook else _of_structure(drawing, result)
+    return map_of_misses(drawing, result) if result.outlook else _map_of_structure(drawing, result)
 
 
 def further_maps(result: AnyResult, main: Map) -> dict[str, Map]:
     """The page's other maps, by the names that its sections ask for."""
     drawing, found = Drawing(main.network, main.layout, site_names(result)), {}
     if isinstance(result, LeakSearch):
-        for number, leak in running_leaks(result) if len(running_leaks(result)) > 1 else ():
-            found[f"leak-{number}"] = _of_leaks(drawing, result, [(number, leak)])
+        running = running_leaks(result)
+        if len(running) > 1:
+            for number, leak in running:
+                found[f"leak-{number}"] = _map_of_leaks(drawing, result, [(number, leak)])
         return found
     if isinstance(result, Tradeoff):
         found["budgets"] = budgets_map(result, main)
@@ -59,12 +61,13 @@ def further_maps(result: AnyResult, main: Map) -> dict[str, Map]:
             marks = [drawing.sources(), *_instruments(drawing, result, one)]
             found[f"set-{number}"] = drawing.map([drawing.pipes()], marks)
     if result.district_junctions:
-        found["districts"] = _of_districts(drawing, result)
+        found["districts"] = _map_of_districts(drawing, result)
     if result.outlook and result.ambiguous_groups:
-        found["structure"] = _of_structure(drawing, result)
+        found["structure"] = _map_of_structure(drawing, result)
     sites = [(one, kind) for kind in (False, True) for one in shown_sensors(result, meters=kind)]
-    for number, (name, is_meter) in enumerate(sites if len(sites) <= MOST_SHEETS else (), 1):
-        found[f"site-{number}"] = _of_site(drawing, result, name, is_meter)
+    if len(sites) <= MOST_SHEETS:
+        for number, (name, is_meter) in enumerate(sites, 1):
+            found[f"site-{number}"] = _map_of_site(drawing, result, name, is_meter)
     return found
 
 
@@ -76,7 +79,7 @@ def _labels(result: AnyResult, ids: Iterable[str], is_meter: bool) -> list[str]:
 def _instruments(
     drawing: Drawing, result: AnyResult, other: Placement | None = None, *, labelled: bool = True
 ) -> list[Marks]:
-    """Those of the main map, or of an `other` set. New ones are solid, installed ones hollow."""
+    """Mark the result's instruments, or an `other` set's: new ones solid, installed ones hollow."""
     found = []
     for is_meter in (True, False):
         every = (
@@ -129,12 +132,14 @@ def _undetectable(drawing: Drawing, result: SensorResult) -> Marks:
 
 
 def map_of_misses(drawing: Drawing, result: SensorResult) -> Map:
+    """Colour each pipe by the mean of the expected misses for leaks at its two ends."""
     assert result.outlook
     network, width = drawing.network, drawing.width
     known, misses = network.junctions(result.outlook.junctions), result.outlook.expected_miss_m
     at_nodes = np.full(len(network.node_ids), np.nan)
     at_nodes[known] = misses
     ends = at_nodes[network.link_nodes]
+    # `fmin` and `fmax` pass over NaN, so a link with one known end takes that end's miss.
     on_links = (np.fmin(*ends.T) + np.fmax(*ends.T)) / 2
     blind = network.junctions(blind_spots(result))
     strokes = [Stroke("Blind spot", _PALE_BLUE, 5.5 * width + 2, nodes=blind), drawing.pipes()]
@@ -150,8 +155,8 @@ def map_of_misses(drawing: Drawing, result: SensorResult) -> Map:
     return replace(drawing.map(strokes, marks, "Estimated miss for a leak here, m"), facts=facts)
 
 
-def _of_structure(drawing: Drawing, result: SensorResult) -> Map:
-    """The main map where nothing was simulated, and otherwise a second one without labels."""
+def _map_of_structure(drawing: Drawing, result: SensorResult) -> Map:
+    """Map the leaks that look alike. It has labels only if it is the result's main map."""
     groups, width = result.ambiguous_groups or (), drawing.width
     nodes = drawing.network.junctions(chain(*groups))
     strokes = [
@@ -163,9 +168,11 @@ def _of_structure(drawing: Drawing, result: SensorResult) -> Map:
     return drawing.map(strokes, [_undetectable(drawing, result), drawing.sources(), *sensors])
 
 
-def _of_districts(drawing: Drawing, result: SensorResult) -> Map:
+def _map_of_districts(drawing: Drawing, result: SensorResult) -> Map:
     """Where the colours run out, they are used again, and the key names all that share one."""
-    districts, strokes, middles = result.district_junctions, [drawing.pipes()], []
+    districts = result.district_junctions
+    strokes = [drawing.pipes()]
+    middles = []
     for at, colour in enumerate(_DISTRICT_COLOURS[: len(districts)]):
         alike = list(districts)[at :: len(_DISTRICT_COLOURS)]
         groups = [districts[name] for name in alike]
@@ -180,7 +187,7 @@ def _of_districts(drawing: Drawing, result: SensorResult) -> Map:
     )
 
 
-def _of_site(drawing: Drawing, result: SensorResult, name: str, is_meter: bool) -> Map:
+def _map_of_site(drawing: Drawing, result: SensorResult, name: str, is_meter: bool) -> Map:
     note = sensor_notes(result, meters=is_meter).get(name)
     other = [note.substitute] if note and note.substitute else []
     here, there = drawing.site_points([name], is_meter), drawing.site_points(other, is_meter)
@@ -194,7 +201,9 @@ def _of_site(drawing: Drawing, result: SensorResult, name: str, is_meter: bool) 
     return _close_up(replace(scene, focus=drawing.around(here, there)))
 
 
-def _of_leaks(drawing: Drawing, result: LeakSearch, sought: Sequence[tuple[int, FoundLeak]]) -> Map:
+def _map_of_leaks(
+    drawing: Drawing, result: LeakSearch, sought: Sequence[tuple[int, FoundLeak]]
+) -> Map:
     def labelled(leaks: Iterable[tuple[int, FoundLeak]]) -> dict[str, FoundLeak]:
         return {f"Leak {at}" if len(result.leaks) > 1 else leak.node: leak for at, leak in leaks}
 
@@ -206,7 +215,7 @@ def _of_leaks(drawing: Drawing, result: LeakSearch, sought: Sequence[tuple[int, 
 
 
 def _close_up(scene: Map) -> Map:
-    """Without the links that are far outside its view, whatever shape that is shown in."""
+    """Fix the map's view, and drop the links that lie far outside it."""
     layout, middle = scene.layout, scene.view.mean(axis=0)
     is_near = (np.abs(layout.lines - middle) <= 2 * np.ptp(scene.view, axis=0).max()).all(axis=1)
     near = np.unique(layout.line_links[is_near])

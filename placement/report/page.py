@@ -23,7 +23,7 @@ def page_bytes(
     maps: Mapping[str, Map],
     still_map: bytes | None = None,
 ) -> bytes:
-    """Sections name their pictures among `maps` and `charts`.
+    """Render a report, whose sections name their pictures among `maps` and `charts`.
 
     `still_map` is a PNG for readers that run no script, such as a phone's preview of an e-mail.
     """
@@ -57,7 +57,7 @@ def page_bytes(
 
 
 def _widths(chart: Figure) -> tuple[float, ...]:
-    """A chart that is made for a card is narrow on every screen."""
+    """Return the widths in inches to draw a chart at. A chart for a card is always narrow."""
     return (
         (_NARROW_INCHES,)
         if chart.get_figwidth() <= _NARROW_INCHES

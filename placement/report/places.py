@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """`crs` is the system of the model's coordinates, where that is known."""
+    """Gives the coordinates of a network's junctions and links.
+
+    `crs` is the system of the model's coordinates, where that is known.
+    """
 
     network: Network
     crs: str | None = None
@@ -28,7 +31,7 @@ class Places:
         return bool(placed_nodes(self.network).any())
 
     def converted(self, points: Floats) -> Floats:
-        """As longitude and latitude; without `crs`, as they are."""
+        """Convert points to longitude and latitude, or leave them as they are without `crs`."""
         if self.crs is None:
             return points
         points = np.column_stack(self._to_degrees.transform(*points.T.tolist())).round(8)
@@ -38,7 +41,7 @@ class Places:
         return points
 
     def point(self, name: str, *, is_link: bool = False) -> Floats | None:
-        """In the model's system: a junction, or the middle of a link. None if it has no place."""
+        """Return a junction's or a link's middle in the model's system, or None if it has none."""
         network = self.network
         (point,) = (
             link_middles(network, network.links([name]))
@@ -52,7 +55,7 @@ class Places:
         return "Latitude, longitude" if self.crs else "Coordinates x, y"
 
     def text(self, point: Floats | None) -> str | None:
-        """In the order of `heading`, which with `crs` is the one that a phone's map takes."""
+        """Format a point in the order of `heading`: with `crs`, latitude first, for phones."""
         if point is None:
             return None
         x, y = self.converted(point[None])[0]
@@ -65,7 +68,7 @@ class Places:
 
     @cached_property
     def _digits(self) -> int:
-        """Enough for a ten-thousandth of the network's width, as when it is drawn in degrees."""
+        """The decimals that resolve a ten-thousandth of the network's width, in any unit."""
         width = np.ptp(self.network.coordinates[placed_nodes(self.network)], axis=0).max()
         return int(np.clip(np.ceil(4 - np.log10(width)), 1, 8))
 

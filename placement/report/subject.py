@@ -21,7 +21,7 @@ from placement.results import (
 )
 
 MOST_SHEETS = 60
-"""With more instruments, their sheets have no map. Nor have sets beyond so many."""
+"""Site sheets have maps only up to so many instruments, and at most so many sets get a map."""
 
 
 class Targets(NamedTuple):
@@ -32,7 +32,8 @@ class Targets(NamedTuple):
 
     def __str__(self) -> str:
         parts = [f"{100 * self.found:.3g}% of leaks found"] if self.found else []
-        parts += [f"a mean miss of {self.distance_m:,.10g} m"] if self.distance_m else []
+        if self.distance_m:
+            parts.append(f"a mean miss of {self.distance_m:,.10g} m")
         return " and ".join(parts)
 
 
@@ -54,7 +55,7 @@ class SiteNames:
         return site.name if site else None
 
     def with_own_points(self, places: Floats, ids: Iterable[str], *, is_meter: bool) -> Floats:
-        """`places` has a row for each ID. Those of sites that are points become their own."""
+        """Copy `places`, a row for each ID, and put in the user's own coordinates where known."""
         places = places.copy()
         for row, name in enumerate(ids):
             if (site := self.site(name, is_meter=is_meter)) and site.x is not None:
@@ -72,7 +73,7 @@ def site_names(result: AnyResult) -> SiteNames:
 
 
 def district_of(result: AnyResult) -> dict[str, str]:
-    """By junction."""
+    """Return the name of each junction's district."""
     districts = {} if isinstance(result, LeakSearch) else result.district_junctions
     return {junction: name for name, junctions in districts.items() for junction in junctions}
 
@@ -80,7 +81,7 @@ def district_of(result: AnyResult) -> dict[str, str]:
 def named_placements(result: SensorResult) -> list[tuple[str, Placement]]:
     if isinstance(result, Study):
         named = [(one.method, one) for one in (result.best, *result.alternatives)]
-        typical = "typical " * (result.best.method == "random") + "random"
+        typical = "typical random" if result.best.method == "random" else "random"
         return named + ([(typical, result.random.median)] if result.random else [])
     if isinstance(result, Tradeoff):
         return [(one.method, one) for one in result.points]
@@ -96,7 +97,7 @@ def numbered(placements: Sequence[Placement]) -> list[tuple[str, Placement]]:
 
 
 def shown_placement(result: SensorResult) -> Placement:
-    """That on the map: the recommended set, or the first given one."""
+    """Return the set that the main map shows: the recommended one, or the first given one."""
     return result.placements[0] if isinstance(result, Evaluation) else result.best
 
 
@@ -105,7 +106,7 @@ def nothing_pays(result: AnyResult) -> bool:
 
 
 def has_plan(result: AnyResult) -> bool:
-    """False where nothing pays, unless the set that was studied is the installed one alone."""
+    """Say whether there is a set to show. There is none if it needs a purchase and none pays."""
     if not isinstance(result, Tradeoff) or not nothing_pays(result):
         return True
     return not is_purchase(result, result.best)
@@ -116,7 +117,7 @@ def is_purchase(result: Tradeoff, point: Placement) -> bool:
 
 
 def plan_position(result: Tradeoff) -> int | None:
-    """That of the recommended point, if there is one."""
+    """Return the index of the recommended point, or None if there is none."""
     return result.points.index(result.best) if has_plan(result) else None
 
 
@@ -142,7 +143,7 @@ def installed_sensors(result: AnyResult, *, meters: bool = False) -> tuple[str, 
 
 
 def sensor_notes(result: SensorResult, *, meters: bool = False) -> dict[str, SensorNote]:
-    """By junction, or by link. `evaluate` makes none."""
+    """Return the shown loggers' notes by junction, or the meters' by link. `evaluate` has none."""
     if isinstance(result, Evaluation):
         return {}
     notes = result.flow_sensor_notes if meters else result.sensor_notes
@@ -151,7 +152,7 @@ def sensor_notes(result: SensorResult, *, meters: bool = False) -> dict[str, Sen
 
 
 def running_leaks(result: LeakSearch) -> list[tuple[int, FoundLeak]]:
-    """Those that were not repaired, each with its number among all."""
+    """Return the leaks that were not repaired, each with its number among all leaks."""
     return [(number, leak) for number, leak in enumerate(result.leaks, 1) if not leak.repaired]
 
 
@@ -180,7 +181,7 @@ def money(amount: float, currency: str | None = None, most_decimals: int = 2) ->
     """A sign such as € or R$ goes before the amount, and a code or a word after it."""
     whole, decimals = f"{abs(amount):,.{most_decimals}f}".split(".")
     digits = f"{whole}.{decimals.rstrip('0'):0<2}".removesuffix(".00")
-    sign = "-" * (round(amount, most_decimals) < 0)
+    sign = "-" if round(amount, most_decimals) < 0 else ""
     if currency and unicodedata.category(currency[-1]) == "Sc":
         return f"{sign}{currency}{digits}"
     return f"{sign}{digits} {currency or ''}".rstrip()
@@ -196,7 +197,7 @@ def cost_of(result: SensorResult, placement: Placement) -> str:
 
 
 def size_of(result: Tradeoff, point: Placement) -> str:
-    """A point by its price, or else by its instruments."""
+    """Name a point of a trade-off by its price, or else by its instruments."""
     if result.priced:
         return money(point.cost, result.currency)
     return instruments(len(point.sensors), len(point.flow_sensors))
@@ -230,14 +231,20 @@ def false_alarms(detection: DetectionScore) -> str:
 
 
 def standing(placement: Placement, assumed: Assumptions) -> tuple[float, float]:
-    """Lower is better. Sets go by the share found, and with matched days by the mean miss."""
+    """Return a sort key that puts the best set first: by the share found, then the mean miss.
+
+    With matched days, or without trials, only the miss counts.
+    """
     if (score := placement.score) is None:
         return 0.0, placement.expected_distance_m or 0.0
     return 0.0 if assumed.matched_days else -(score.found_within_radius or 0), score.mean_distance_m
 
 
 def is_close(placement: Placement, assumed: Assumptions) -> bool:
-    """Whether its difference from the first set, in what sets go by, could be chance."""
+    """Say whether a set's difference from the first set could be chance.
+
+    That is so if the 95% interval of the difference, in the figure that ranks sets, holds zero.
+    """
     if (gap := placement.score.versus_first if placement.score else None) is None:
         return False
     low, high = gap.ci_m if assumed.matched_days or gap.found_ci is None else gap.found_ci

@@ -8,6 +8,7 @@ import pandas as pd
 from diagnosability.locating.location import FoundLeak
 from placement.report.tables import csv_bytes
 
+# A log that nobody has written in. It may start with the three bytes of a byte-order mark.
 _BLANK = re.compile(rb".{,3}time,until,event,node,link,flow\r\n(?:,,surveyed,,.+,\r\n)*")
 
 

@@ -38,11 +38,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def tables(result: AnyResult, network: Network | None) -> dict[str, pd.DataFrame]:
-    """Without the network, the tables of sensors and junctions lack coordinates."""
+    """Return a result's tables by name. Without the network, they lack coordinates."""
     found = {"sensors": _sensors(result, meters=False)}
     if shown_sensors(result, meters=True):
         found["flow_sensors"] = _sensors(result, meters=True)
-    found |= _of_leaks(result) if isinstance(result, LeakSearch) else _of_placements(result)
+    found |= _leak_tables(result) if isinstance(result, LeakSearch) else _design_tables(result)
     for name in POINT_TABLES:
         if network is not None and name in found:
             table, are_links = found[name], name == "flow_sensors"
@@ -69,8 +69,10 @@ def _places(network: Network, ids: Iterable[str], are_links: bool, names: SiteNa
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    text = table.map(_defused).to_csv(index=False, float_format="%.10g", lineterminator="\r\n")
-    # Without the mark, Excel reads other scripts in the local code page.
+    text = table.map(_escape_formula).to_csv(
+        index=False, float_format="%.10g", lineterminator="\r\n"
+    )
+    # Without the byte-order mark, Excel reads other scripts in the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
@@ -80,8 +82,8 @@ def in_one_cell(names: Iterable[str]) -> str:
     return row.getvalue()
 
 
-def _defused(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+def _escape_formula(cell: Any) -> Any:
+    """Put a quote before text that starts like a formula, which a spreadsheet would run."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
@@ -108,7 +110,7 @@ def _sensors(result: AnyResult, *, meters: bool) -> pd.DataFrame:
     return table.dropna(axis=1, how="all").round(2) if ids else table
 
 
-def _of_placements(result: SensorResult) -> dict[str, pd.DataFrame]:
+def _design_tables(result: SensorResult) -> dict[str, pd.DataFrame]:
     named, names = named_placements(result), site_names(result)
     rows = [row for name, one in named for row in _placement_rows(name, one, names)]
     found = {"placements": pd.DataFrame(rows).dropna(axis=1, how="all").round(4)}
@@ -137,7 +139,7 @@ def _of_placements(result: SensorResult) -> dict[str, pd.DataFrame]:
 
 
 def _junctions(result: SensorResult) -> pd.DataFrame:
-    """Those that may leak. Without hydraulics, those of which anything is known."""
+    """Tabulate the junctions that may leak or, without hydraulics, those with anything to say."""
     districts = district_of(result)
     groups = {one: at for at, group in enumerate(result.ambiguous_groups or (), 1) for one in group}
     if outlook := result.outlook:
@@ -182,7 +184,7 @@ def _district_row(name: str, placement: Placement, district: District) -> dict[s
 
 
 def _placement_rows(name: str, placement: Placement, names: SiteNames) -> list[dict[str, Any]]:
-    """One for each localizer."""
+    """Return a row for each localizer, or a single row for a set that had no trials."""
     own = [names.of(one) for one in placement.sensors]
     own += [names.of(one, is_meter=True) for one in placement.flow_sensors]
     head = {"set": name, "count": placement.count, "cost": placement.cost}
@@ -216,10 +218,11 @@ def _placement_rows(name: str, placement: Placement, names: SiteNames) -> list[d
     return [head | score | tail for score in scores or [{}]]
 
 
-def _of_leaks(result: LeakSearch) -> dict[str, pd.DataFrame]:
+def _leak_tables(result: LeakSearch) -> dict[str, pd.DataFrame]:
     leaks = list(enumerate(result.leaks, 1))
     searched: dict[str, int] = {}
     for number, leak in running_leaks(result):
+        # A junction in several search areas stays with the first leak.
         searched = dict.fromkeys(leak.search_area, number) | searched
     return {
         "found_leaks": pd.DataFrame(

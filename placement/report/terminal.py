@@ -63,7 +63,7 @@ def _show_briefly(section: Section, console: Console) -> None:
         tuple(row[column] for column in kept)
         for row in (section.headers, *(section.rows[at] for at in section.brief or ()))
     )
-    part = f" ({len(rows)} of {len(section.rows):,})" * (len(rows) < len(section.rows))
+    part = f" ({len(rows)} of {len(section.rows):,})" if len(rows) < len(section.rows) else ""
     console.print(section.title + part, style="bold")
     console.print(_table(Section("", headers, tuple(rows)), console.width))
 
@@ -71,7 +71,7 @@ def _show_briefly(section: Section, console: Console) -> None:
 def show_section(section: Section, console: Console) -> None:
     console.print(f"\n{section.title}", style="bold")
     for paragraph in section.text:
-        console.print("- " * (section.kind == "list") + paragraph)
+        console.print(f"- {paragraph}" if section.kind == "list" else paragraph)
     if section.kind == "sheets":
         for name, *cells in section.rows:
             console.print(name)

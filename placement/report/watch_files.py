@@ -38,7 +38,7 @@ def is_saved(folder: Path, page: bool) -> bool:
 
 
 def save_watch(result: Watch, network: Network, folder: Path, page: bool = True) -> list[Path]:
-    """The result comes first, as it marks the page beside it as ours."""
+    """Save the result and then the page, which counts as ours only with the result beside it."""
     replace_file(folder / RESULT_FILE, json_text(result.to_dict()).encode())
     if not page:
         return [folder / RESULT_FILE]

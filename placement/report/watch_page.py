@@ -39,7 +39,10 @@ def write_watch_page(result: Watch, network: Network, folder: Path) -> Path:
 
 
 def _renew_log(file: Path, rows: bytes | None) -> bool:
-    """False where yesterday's must stay: a crew has written in it, or Excel holds it open."""
+    """Replace the blank survey log, or delete it if there are no rows.
+
+    Return False if the old one must stay: a crew has written in it, or Excel holds it open.
+    """
     with contextlib.suppress(OSError, InputError):
         if file.exists() and is_filled_in(file.read_bytes()):
             return False

@@ -32,7 +32,9 @@ def show_watch(result: Watch, console: Console, *, details: bool = False) -> Non
 
 def _open_sections(result: Watch) -> int:
     """The page's body begins with the table of open leaks, and a work order for each one sought."""
-    return bool(result.open_leaks) + sum(leak.is_sought for leak in result.open_leaks)
+    if not result.open_leaks:
+        return 0
+    return 1 + sum(leak.is_sought for leak in result.open_leaks)
 
 
 def _first_pipes(section: Section) -> Section:

@@ -22,9 +22,11 @@ def report_of(result: AnyResult, places: Places | None = None) -> Report:
     else:
         report = design_report(result, places)
     title = " ".join(places.network.title.split()) if places else ""
+    if len(title) > _LONGEST_DESCRIPTION:
+        title = title[:_LONGEST_DESCRIPTION] + "…"
     return replace(
         report,
-        description=title[:_LONGEST_DESCRIPTION] + "…" * (len(title) > _LONGEST_DESCRIPTION),
+        description=title,
         warnings=tuple(one for one in result.warnings if one not in report.doubt),
         appendix=present(*report.appendix, what_was_read(result.inputs)),
         terms=terms_in(report),

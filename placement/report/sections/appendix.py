@@ -69,11 +69,11 @@ def comparison(result: Study | Evaluation, title: str) -> Section:
         "All sets met the same leaks, so a difference from the first is real if it exceeds its ±."
     )
     gauges = bars(found_share(one.score) if one.score else None for _, one in named)
-    return table(title, rows, note * bool(result.trials and len(named) > 1), gauges=gauges)
+    return table(title, rows, note if result.trials and len(named) > 1 else "", gauges=gauges)
 
 
 def _against_first(placement: Placement, assumed: Assumptions) -> str | None:
-    """In what the sets are ranked by."""
+    """Format a set's difference from the first set, in the figure that sets are ranked by."""
     if (gap := placement.score.versus_first if placement.score else None) is None:
         return None
     if assumed.matched_days or gap.found is None or gap.found_ci is None:
@@ -104,13 +104,10 @@ def _search_note(placement: Placement) -> str:
         return f"structural: {pairs}, {proof}."
     if placement.method == "clustered" and search["representatives"]:
         sets = search["exhaustive"]
-        sets = (
-            f"{sets:.2g}"
-            if isinstance(sets, float)
-            else f"{sets:,}"
-            if isinstance(sets, int)
-            else sets
-        )
+        if isinstance(sets, float):
+            sets = f"{sets:.2g}"
+        elif isinstance(sets, int):
+            sets = f"{sets:,}"
         return (
             f"clustered: {search['evaluations']:,} evaluations against "
             f"{sets} sets of "
@@ -126,7 +123,7 @@ def _search_note(placement: Placement) -> str:
 
 
 def _scored(result: SensorResult) -> list[tuple[str, str, Score]]:
-    """By set and localizer. Of a trade-off, only the recommended point."""
+    """List each score with its set and localizer. A trade-off gives only its recommended point."""
     named = [("", result.best)] if isinstance(result, Tradeoff) else named_placements(result)
     return [(name, *item) for name, one in named for item in one.evaluation.items()]
 
@@ -138,7 +135,7 @@ def _trials(result: SensorResult) -> Section:
     def row(name: str, localizer: str, score: Score) -> Row:
         area = score.search_area_pipe_m
         return {
-            "Set": name * many_sets,
+            "Set": name if many_sets else "",
             "Localizer": localizer if several or not many_sets else None,
             **(found_cell(score) if several else {}),
             "Mean miss": mean_miss(score) if several else None,
@@ -163,7 +160,7 @@ def _trials(result: SensorResult) -> Section:
 def _confusions(result: SensorResult) -> Iterator[Section]:
     for name, _, score in _scored(result):
         if confusion := score.confusion:
-            whose = f" of {name}" * bool(name)
+            whose = f" of {name}" if name else ""
             yield table(
                 f"Most confused leaks{whose} (isolability indicator {confusion.delta:.3f})",
                 [
@@ -174,14 +171,19 @@ def _confusions(result: SensorResult) -> Iterator[Section]:
 
 
 def _scenarios(result: SensorResult) -> Section:
-    """As changes, since the estimate's own miss would stand unexplained beside the trials'."""
+    """Tabulate how the miss changes under other assumptions.
+
+    Only changes are given, since an estimated miss would be confused with that of the trials.
+    """
     if not isinstance(result, Study) or not result.scenarios:
         return Section("")
     usual, *others = result.scenarios
     before = usual.expected_distance_m
     causes: dict[str, list[str]] = {}
-    for one in others if before else ():
-        causes.setdefault(f"{one.expected_distance_m / before - 1:+z.0%}", []).append(one.name)
+    if before:
+        for one in others:
+            change = f"{one.expected_distance_m / before - 1:+z.0%}"
+            causes.setdefault(change, []).append(one.name)
     rows = [
         {"With": ", or ".join(names), "The miss changes by": change}
         for change, names in causes.items()
@@ -207,7 +209,9 @@ def _structure(result: SensorResult) -> Section:
     if isinstance(result, Tradeoff):
         for cells, alike in groupby(result.points, shares):
             counts = sorted({one.count for one in alike})
-            span = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+            span = f"{counts[0]:,}"
+            if len(counts) > 1:
+                span += f" to {counts[-1]:,}"
             rows.append({"Instruments": span, **cells})
     else:
         rows += [{"Set": name, **shares(one)} for name, one in named_placements(result)]
@@ -226,7 +230,7 @@ def _groups(result: SensorResult) -> Section:
         f"The largest come first. Groups in all: {len(groups):,}, with "
         f"{sum(map(len, groups)):,} leaks. The saved junctions.csv lists them."
     )
-    return table("Leaks that look alike", rows, note, picture="structure" * bool(result.outlook))
+    return table("Leaks that look alike", rows, note, picture="structure" if result.outlook else "")
 
 
 def _matching(result: SensorResult) -> Section:

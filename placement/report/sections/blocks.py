@@ -12,11 +12,15 @@ Row = Mapping[str, str | None]
 Order = tuple[str, str | tuple[str, ...]]
 """What to do, and where: in words, or as a `listing` whose names the page keeps whole."""
 
+# Matches a cell that starts with a number, which may have a sign and a currency before it.
 _AMOUNT = re.compile(r"[-+±]?(\w?[^\w\s])?\d([\d,.]*\d)?($|[ %×/])")
 FEW_TRIALS = 30
 """A share of fewer simulated leaks than this can be off by 18 points or more."""
 
-_SHORT_CELL, _SHORT_FIGURES, _NARROW_TABLE = 14, 26, 36
+# Widths in characters.
+_SHORT_CELL = 14  # A cell with words stays on one line up to this.
+_SHORT_FIGURES = 26  # A cell of figures does up to this.
+_NARROW_TABLE = 36  # A table fits a phone up to this.
 # These columns hold IDs, though all their cells may be digits.
 _OF_IDS = ("Near", "Pipe", "Between", "Junction", "Junctions", "Other", "At", "Our answer")
 
@@ -57,13 +61,16 @@ class Section:
     brief: tuple[int, ...] | None = None
     """The rows that the terminal shows beside `text` without details; None for nothing at all."""
     minor: tuple[str, ...] = ()
-    """The headers of the columns that it then leaves out."""
+    """The headers of the columns that the terminal leaves out without details."""
 
     def __bool__(self) -> bool:
         return bool(self.rows or self.text or self.picture)
 
     def is_numeric(self, column: int) -> bool:
-        """Whether it is set flush right. The first column never is, nor are IDs."""
+        """Say whether a column is set flush right, as it is if at least half its cells are numbers.
+
+        The first column never is, nor are IDs.
+        """
         if column == 0 or self.kind == "places" or self.headers[column] in _OF_IDS:
             return False
         cells = [row[column] for row in self.rows if row[column]]
@@ -83,12 +90,13 @@ class Section:
             )
             for header, *cells in zip(self.headers, *self.rows, strict=True)
         )
-        return len(self.headers) > 4 or sum(needs) + 4 * bool(self.gauges) > _NARROW_TABLE
+        gauge_width = 4 if self.gauges else 0
+        return len(self.headers) > 4 or sum(needs) + gauge_width > _NARROW_TABLE
 
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """All up to `signatures` is the decision, which fits on one printed page."""
+    """A whole report. The fields up to `signatures` are the decision, which fits on one page."""
 
     kind: str
     subject: str
@@ -98,7 +106,7 @@ class Report:
     """What must be read before the headline."""
     headline: str
     last_reading: str = ""
-    """Of a page that should be renewed daily. Opened days later, the page says how old it is."""
+    """The time of the last reading, from which a daily page says how old it is when opened."""
     orders: tuple[Order, ...] = ()
     reason: str = ""
     figures: tuple[tuple[str, str], ...] = ()
@@ -122,7 +130,7 @@ class Report:
 
 
 def table(title: str, rows: Sequence[Row], note: str = "", **more: Any) -> Section:
-    """Columns that no row fills are left out."""
+    """Make a section from rows of cells by heading. Columns that no row fills are left out."""
     headers = tuple(name for name in (rows[0] if rows else ()) if any(row[name] for row in rows))
     cells = tuple(tuple(row[name] or "" for name in headers) for row in rows)
     return replace(Section(title, headers, cells, note), **more)
@@ -141,6 +149,7 @@ def listing(names: Sequence[str], most: int) -> tuple[str, ...]:
 
 
 def present(*sections: Section) -> tuple[Section, ...]:
+    """Return the sections that are not empty."""
     return tuple(filter(None, sections))
 
 
@@ -149,7 +158,7 @@ def first_rows(count: int, most: int) -> tuple[int, ...]:
 
 
 def bars(shares: Iterable[float | None]) -> tuple[Gauge, ...]:
-    """None at all if any share is unknown."""
+    """Make a bar for each share, or none at all if any share is unknown."""
     given = list(shares)
     return () if None in given else tuple(Gauge(0, min(one or 0, 1)) for one in given)
 
@@ -171,7 +180,7 @@ def length(value_m: float) -> str:
 
 
 def share(part: int, whole: int) -> str | None:
-    """Rounded down, so that 100% means all."""
+    """Format a percentage, rounded down so that 100% means all."""
     return f"{1000 * part // whole / 10:g}%" if whole else None
 
 
@@ -187,12 +196,15 @@ def roughness(trials: int) -> str:
 
 
 def mean_miss(score: Score) -> str:
-    reach = score.mean_distance_ci_m[1] - score.mean_distance_m
-    return f"{score.mean_distance_m:,.0f} ±{reach:,.0f} m"
+    half_width = score.mean_distance_ci_m[1] - score.mean_distance_m
+    return f"{score.mean_distance_m:,.0f} ±{half_width:,.0f} m"
 
 
 def found_share(score: Score) -> float:
-    """Results saved by version 0.1 have only the share of near answers, alarm or no alarm."""
+    """Return the share of leaks that were found.
+
+    Results saved by version 0.1 have only the share of near answers, alarm or no alarm.
+    """
     return score.within_300m if score.found_within_radius is None else score.found_within_radius
 
 

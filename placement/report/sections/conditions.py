@@ -36,15 +36,16 @@ def assumptions_text(result: AnyResult) -> str:
     assumed = result.assumptions
     if assumed.leak_size_lps is None and not isinstance(result, LeakSearch):
         return "Nothing was simulated: the result follows from the network's structure alone."
-    scope = [f"{assumed.snapshots} snapshot{'s' * (assumed.snapshots > 1)}"]
-    if isinstance(result, LeakSearch):
-        scope = []  # Every row of the readings counts, and not only the snapshots.
-    else:
+    scope: list[str] = []
+    # `locate` reads every row of the readings, so none of these applies to it.
+    if not isinstance(result, LeakSearch):
         spread = f"{100 * assumed.size_spread:.3g}%"
-        scope.insert(0, f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
+        scope.append(f"leaks of {assumed.leak_size_lps:g} L/s, give or take {spread}")
+        scope.append(f"{assumed.snapshots} snapshot{'s' if assumed.snapshots > 1 else ''}")
         if not assumed.matched_days:
             scope.append(f"hourly readings for {period(assumed.within_days)} from any hour")
-        scope += [f"a reference of {assumed.reference_days} days"] * (assumed.reference_days > 1)
+        if assumed.reference_days > 1:
+            scope.append(f"a reference of {assumed.reference_days} days")
         if trials := result.trials:
             where = "along pipes" if trials.along_pipes else "at junctions"
             scope.append(f"{trials.count - trials.failed:,} simulated leaks {where}")
@@ -56,11 +57,12 @@ def assumptions_text(result: AnyResult) -> str:
             in_force.setdefault(preset.heading, []).append(f"{preset.label} {preset.text(value)}")
     lines += [f"{heading}: {'; '.join(values)}." for heading, values in in_force.items()]
     if not isinstance(result, LeakSearch) and (links := result.flow_candidates):
-        slow = (
-            f"; too slow to read, at under {links.min_velocity_mps:g} m/s over the day: "
-            f"{links.too_slow:,}"
-        )
-        slow *= bool(links.min_velocity_mps)
+        slow = ""
+        if links.min_velocity_mps:
+            slow = (
+                f"; too slow to read, at under {links.min_velocity_mps:g} m/s over the day: "
+                f"{links.too_slow:,}"
+            )
         lines.append(f"Links that could take a new meter: {links.count:,}{slow}.")
     return "\n".join(lines)
 

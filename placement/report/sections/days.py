@@ -6,6 +6,7 @@ from placement.results import SensorResult
 
 
 def course(result: SensorResult) -> Section:
+    """Tabulate the share found by the days since the onset, with a row for each size of leak."""
     if not has_course(result):
         return Section("")
     score, size = shown_placement(result).score, result.assumptions.leak_size_lps or 0

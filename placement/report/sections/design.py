@@ -44,7 +44,11 @@ from placement.report.subject import (
 from placement.results import Evaluation, Placement, SensorResult, Tradeoff
 
 _KINDS = {"place": "Sensor design", "evaluate": "Sensor test", "tradeoff": "Budget study"}
-_SITES_NAMED, _INSTALLED_NAMED, _SITES_OF_A_SET, _MOST_SETS_IN_FRONT = 20, 6, 10, 6
+# The first page names at most so many new sites, installed sites, sites of a set, and sets.
+_SITES_NAMED = 20
+_INSTALLED_NAMED = 6
+_SITES_OF_A_SET = 10
+_MOST_SETS_IN_FRONT = 6
 
 
 def design_report(result: SensorResult, places: Places | None) -> Report:
@@ -56,7 +60,10 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
     if isinstance(result, Evaluation) and several:
         count = len(result.placements)
         sets = replace(comparison(result, "The sets compared"), brief=first_rows(count, 12))
-        (opening if count <= _MOST_SETS_IN_FRONT else body).append(sets)
+        if count <= _MOST_SETS_IN_FRONT:
+            opening.append(sets)
+        else:
+            body.append(sets)
         body += _maps_of_sets(result)
     if isinstance(result, Tradeoff):
         body += [purchases.curve(result), *worth.sections(result), purchases.sites(result)]
@@ -86,7 +93,7 @@ def design_report(result: SensorResult, places: Places | None) -> Report:
 
 
 def _advice_to_buy_nothing(result: Tradeoff) -> Report:
-    """It names no site to go to, and has nothing to sign."""
+    """Build the report for when no purchase pays. It has no site sheets and nothing to sign."""
     accounts, *grounds = worth.sections(result)
     return Report(
         kind=_KINDS[result.command],
@@ -233,6 +240,7 @@ def _caption(result: SensorResult) -> str:
 
 
 def basis_of(result: SensorResult) -> str:
+    """Say what the report's figures rest on: the trials, the conditions and the alarm's setting."""
     assumed, detection = result.assumptions, shown_placement(result).detection
     if assumed.leak_size_lps is None:
         return (
@@ -254,7 +262,7 @@ def basis_of(result: SensorResult) -> str:
             f". It counts on hourly readings of the instruments, of tank levels and of pumps' "
             f"states, and on {counted(assumed.reference_days, 'leak-free day')} before a leak"
         )
-    fitted = " The noise was fitted to your loggers' history." * bool(result.calibration)
+    fitted = " The noise was fitted to your loggers' history." if result.calibration else ""
     if isinstance(result, Evaluation) and result.assumptions_from:
         fitted += (
             f" Assumptions that were not given are those saved with {result.assumptions_from}."

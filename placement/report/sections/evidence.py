@@ -17,7 +17,7 @@ from placement.results import LeakSearch
 Reading = tuple[float, float, float | None]
 """A change, its usual band, and the change that the leak would make."""
 
-_LEAST_RIVAL = 0.01
+_LEAST_RIVAL = 0.01  # Far-off places are named only if they hold at least this probability.
 
 
 def sections(result: LeakSearch) -> Iterator[Section]:
@@ -82,17 +82,22 @@ def changes(
     heading: str,
     read: Callable[[SensorEvidence], Reading],
 ) -> Section:
-    """A table without a title. `heading` is that of the column for what the leak would do."""
+    """Tabulate each instrument's change beside its usual band, and leave the title empty.
+
+    `heading` is that of the column for the change that the leak would make.
+    """
     readings = [read(one) for _, one in named]
     # Each row is drawn in units of its own band, so that loggers and meters can be compared.
-    scaled = [np.array([one[0], one[2] or 0]) / max(one[1], 1e-12) for one in readings]
+    scaled = [np.array([change, leak or 0]) / max(band, 1e-12) for change, band, leak in readings]
     low, high = min(-1.2, np.min(scaled)), max(1.2, np.max(scaled))
 
     def across(bands: float) -> float:
+        """Convert a change, in units of its band, to a position from 0 to 1 on a gauge."""
         return float(0.05 + 0.9 * (bands - low) / (high - low))
 
     rows, gauges = [], []
     for (name, one), (change, band, leak), (dot, ring) in zip(named, readings, scaled, strict=True):
+        # The band is shown to two significant figures, with at most four decimals.
         digits = int(np.clip(1 - np.floor(np.log10(max(band, 1e-4))), 0, 4))
         rows.append(
             {
@@ -111,6 +116,7 @@ def changes(
 
 
 def doubts(result: LeakSearch, leak: FoundLeak | None, places: Places | None) -> Section:
+    """List what else could explain the readings, while any leak is running."""
     if not running_leaks(result):
         return Section("")
     text = [*_elsewhere(leak, places)] if leak and result.localizer == "bayes" else []

@@ -29,7 +29,7 @@ def grid_report(result: Benchmark) -> Report:
 
 
 def _headline(result: Benchmark) -> str:
-    """Of the methods, or of the localizers where there is one method."""
+    """Name the winning method, or the winning localizer where there is only one method."""
     among = "method" if len(result.settings["method"]) > 1 else "localizer"
     if len(result.settings["method"]) == len(result.settings["localizers"]) == 1:
         return "No winner: one method and one localizer were scored"
@@ -65,7 +65,7 @@ def _outcome(contest: Contest) -> str:
             f"{opening} no winner. The lead of {contest.leader} over {contest.rival}, {points} of "
             "the share found, could be chance."
         )
-    margin = f"{_with_reach(lead, '')} m"
+    margin = f"{_with_interval(lead, '')} m"
     if contest.winner:
         return (
             f"{opening} {contest.winner} wins. Its mean miss is {margin} shorter than that of "
@@ -89,16 +89,19 @@ def _networks(result: Benchmark) -> list[Section]:
 
 def _basis(result: Benchmark) -> str:
     settings, seeds = result.settings, int(result.settings["seeds"])
+    each_seed = f" and each of {seeds} seeds" if seeds > 1 else ""
+    over_seeds = ""
+    if any(_seeds_interval(one.versus_first_method) for one in result.comparisons):
+        over_seeds = (
+            " 'Over seeds' also allows for the luck of the search; it is wide when seeds are few."
+        )
     return (
         f"Assumed: {settings['assumptions']['conditions']} conditions; {settings['trials']:,} "
-        f"simulated leaks for each network{f' and each of {seeds} seeds' * (seeds > 1)}. "
+        f"simulated leaks for each network{each_seed}. "
         f"A leak is found when the alarm goes off and the answer lies within "
         f"{settings['radius']:,g} m, {period(settings['assumptions']['within_days'])} after it "
         "began. ± gives 95% intervals for the sensors that were chosen, and "
-        "differences are paired leak by leak."
-        + " 'Over seeds' also allows for the luck of the search; it is wide when seeds are few."
-        * any(_seeds_reach(one.versus_first_method) for one in result.comparisons)
-        + roughness(seeds * settings["trials"])
+        "differences are paired leak by leak." + over_seeds + roughness(seeds * settings["trials"])
     )
 
 
@@ -115,14 +118,14 @@ def _columns(
     several = len(result.settings["localizers"]) > 1
     columns: dict[str, Callable[[Comparison], str]] = {
         "Method": lambda one: one.method,
-        "Localizer": lambda one: one.localizer * several,
+        "Localizer": lambda one: one.localizer if several else "",
         "Loggers": lambda one: f"{one.count:,}",
         "Found": lambda one: f"{one.found_within_radius:.0%}",
         f"Against {method}, points": lambda one: _in_points(one.found_versus_first_method, "+"),
-        "Mean miss, m": lambda one: _with_reach(one.distance, ""),
-        f"Against {method}, m": lambda one: _with_reach(one.versus_first_method, "+"),
-        "Over seeds": lambda one: _seeds_reach(one.versus_first_method),
-        f"Against localizer {localizer}, m": lambda one: _with_reach(
+        "Mean miss, m": lambda one: _with_interval(one.distance, ""),
+        f"Against {method}, m": lambda one: _with_interval(one.versus_first_method, "+"),
+        "Over seeds": lambda one: _seeds_interval(one.versus_first_method),
+        f"Against localizer {localizer}, m": lambda one: _with_interval(
             one.versus_first_localizer, "+"
         ),
     }
@@ -131,7 +134,7 @@ def _columns(
     return tuple(shown), cells
 
 
-def _with_reach(found: Estimate | None, sign: str) -> str:
+def _with_interval(found: Estimate | None, sign: str) -> str:
     return f"{found.mean_m:{sign}z,.0f} ±{found.ci_m[1] - found.mean_m:,.0f}" if found else ""
 
 
@@ -139,5 +142,5 @@ def _in_points(gain: Gain | None, sign: str) -> str:
     return f"{100 * gain.share:{sign}z.0f} ±{100 * (gain.ci[1] - gain.share):.0f}" if gain else ""
 
 
-def _seeds_reach(found: Estimate | None) -> str:
+def _seeds_interval(found: Estimate | None) -> str:
     return f"±{found.seeds_ci_m[1] - found.mean_m:,.0f}" if found and found.seeds_ci_m else ""

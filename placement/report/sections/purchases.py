@@ -30,7 +30,8 @@ _BRIEF_ROWS, _BRIEF_SITES = 6, 20
 
 
 def next_purchase(result: SensorResult) -> Section:
-    chosen, names, text = shown_placement(result), site_names(result), []
+    chosen, names = shown_placement(result), site_names(result)
+    text = []
     for larger in result.next_purchases if isinstance(result, Study) else ():
         junctions = names.labels(set(larger.sensors) - set(chosen.sensors))
         links = names.labels(set(larger.flow_sensors) - set(chosen.flow_sensors), is_meter=True)
@@ -44,19 +45,21 @@ def next_purchase(result: SensorResult) -> Section:
 
 
 def _effect(before: Placement, after: Placement) -> str:
-    """As a change, so that no second miss stands beside the first."""
+    """Say what a purchase changes. A second mean miss would be confused with the report's own."""
     gap = after.score.versus_first if after.score else None
-    reach = f"±{gap.ci_m[1] - gap.mean_m:,.0f} m" if gap else ""
+    half_width = f"±{gap.ci_m[1] - gap.mean_m:,.0f} m" if gap else ""
     if before.expected_found is not None and after.expected_found is not None and gap:
         return _effect_on_found(after.expected_found - before.expected_found, after)
     if after.score and gap and gap.ci_m[1] < 0:
         found = f"{found_share(after.score):.0%} of leaks would be found"
-        return f"would take {-gap.mean_m:,.0f} {reach} off the mean miss, and {found}"
+        return f"would take {-gap.mean_m:,.0f} {half_width} off the mean miss, and {found}"
     if before.expected_distance_m and after.expected_distance_m is not None:
         change = f"{after.expected_distance_m / before.expected_distance_m - 1:+z.0%}"
-        caveat = ", with a localizer that reads flows" * bool(before.score)
+        caveat = ", with a localizer that reads flows" if before.score else ""
         if gap:
-            caveat = f", which the simulated leaks do not confirm ({gap.mean_m:+z,.0f} {reach})"
+            caveat = (
+                f", which the simulated leaks do not confirm ({gap.mean_m:+z,.0f} {half_width})"
+            )
         return f"would change the miss by an estimated {change}{caveat}"
     pairs = after.structure.isolable_pairs - before.structure.isolable_pairs
     return f"would tell {pairs:,} more pairs of leaks apart"
@@ -65,13 +68,15 @@ def _effect(before: Placement, after: Placement) -> str:
 def _effect_on_found(estimated: float, after: Placement) -> str:
     gap = after.score.versus_first if after.score else None
     assert after.score and gap and gap.found_ci
-    found, reach = 100 * (gap.found or 0), 50 * (gap.found_ci[1] - gap.found_ci[0])
+    # Both are in percentage points.
+    found = 100 * (gap.found or 0)
+    half_width = 50 * (gap.found_ci[1] - gap.found_ci[0])
     if gap.found_ci[0] > 0:
-        gain = f"{found:.0f} ±{reach:.0f} points more"
+        gain = f"{found:.0f} ±{half_width:.0f} points more"
         return f"would find {found_share(after.score):.0%} of leaks, {gain}"
     return (
         f"would change the share found by an estimated {100 * estimated:+z.0f} points, which the "
-        f"simulated leaks do not confirm ({found:+z.0f} ±{reach:.0f})"
+        f"simulated leaks do not confirm ({found:+z.0f} ±{half_width:.0f})"
     )
 
 
@@ -89,7 +94,7 @@ def reason(result: Tradeoff) -> str:
     missed = f"No set that was tried reaches {targets}. " if any(targets) else ""
     if result.worth and result.worth.pays:
         is_last = result.worth.best == tried - 1
-        more = " It is also the largest, so a larger one may pay better still." * is_last
+        more = " It is also the largest, so a larger one may pay better still." if is_last else ""
         return f"{missed}Of the {counted(tried, 'budget')} tried, this one pays best.{more}"
     if result.worth:
         return f"{missed}With your figures, every purchase costs more a year than it saves."
@@ -131,12 +136,15 @@ def curve(result: Tradeoff) -> Section:
             }
         )
     note = "Past the knee, money buys less than it does on average."
-    note += " Installed instruments are counted, and cost nothing." * bool(result.fixed)
-    note += " Bands and ± are 95% intervals." * bool(result.trials)
-    note += (
-        " Phasing adds is the estimated extra miss of buying in phases, against the best set at "
-        "that cost."
-    ) * bool(result.unnested and result.points[0].expected_distance_m is not None)
+    if result.fixed:
+        note += " Installed instruments are counted, and cost nothing."
+    if result.trials:
+        note += " Bands and ± are 95% intervals."
+    if result.unnested and result.points[0].expected_distance_m is not None:
+        note += (
+            " Phasing adds is the estimated extra miss of buying in phases, against the best set "
+            "at that cost."
+        )
     return table(
         "What each budget buys",
         rows,
@@ -149,7 +157,7 @@ def curve(result: Tradeoff) -> Section:
 
 
 def sites(result: Tradeoff) -> Section:
-    """Each budget is planned afresh unless they are nested, so its sites are not the last one's."""
+    """Tabulate each budget's new sites. Unless nested, a budget may drop those of a smaller one."""
     rows, before = [], set[str]()
     for point in result.points:
         loggers, meters = (_new_sites(result, point, meters=kind) for kind in (False, True))

@@ -64,8 +64,11 @@ def _sheet(result: SensorResult, places: Places | None, name: str, is_meter: boo
     site = site_names(result).site(name, is_meter=is_meter)
     note = sensor_notes(result, meters=is_meter).get(name)
     is_new = name not in installed_sensors(result, meters=is_meter)
-    what = "installed " if not is_new else "" if isinstance(result, Evaluation) else "new "
-    what += "flow meter" if is_meter else "pressure logger"
+    what = "flow meter" if is_meter else "pressure logger"
+    if not is_new:
+        what = f"installed {what}"
+    elif not isinstance(result, Evaluation):
+        what = f"new {what}"
     ranges = (one for one in result.expected_ranges if (one.unit != "m") == is_meter)
     expected = next((one for one in ranges if one.sensor == name), None)
     is_priced = result.priced and is_new
@@ -103,7 +106,7 @@ def _sheet(result: SensorResult, places: Places | None, name: str, is_meter: boo
 
 
 def _position(result: SensorResult, places: Places, name: str, is_meter: bool) -> str | None:
-    """That of the user's own site, if it is a point on a map, or else that in the model."""
+    """Format the coordinates of the user's own site, if it has any, or else those in the model."""
     site = site_names(result).site(name, is_meter=is_meter)
     if site and site.x is not None:
         return places.text(np.array([site.x, site.y], float))
@@ -135,7 +138,7 @@ def _is_reversed(flow: ExpectedRange) -> bool:
 
 
 def _flow(flow: ExpectedRange) -> str:
-    """In the direction of the largest flow."""
+    """Describe the range of a flow, taking the direction of its largest value as forwards."""
     low, high = (-flow.high, -flow.low) if _is_reversed(flow) else (flow.low, flow.high)
     if low >= 0:
         return _span(low, high, flow.unit)

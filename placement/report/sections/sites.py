@@ -19,7 +19,7 @@ from placement.report.subject import (
 )
 from placement.results import District, SensorResult
 
-_MOST_JUNCTIONS = 0.9
+_MOST_JUNCTIONS = 0.9  # The report gives the size of leak that shows at this share of junctions.
 _BRIEF_DISTRICTS = 5
 
 
@@ -46,7 +46,8 @@ def districts(result: SensorResult) -> Section:
             }
         )
     note = "By where the leak lies, whichever instruments see it."
-    note += " A meter on a border counts on both sides." * bool(chosen.flow_sensors)
+    if chosen.flow_sensors:
+        note += " A meter on a border counts on both sides."
     if chosen.score and any(one.trials < FEW_TRIALS for one in result.districts):
         note += (
             f" Where fewer than {FEW_TRIALS} leaks were simulated, the figures are only rough, so "
@@ -56,14 +57,14 @@ def districts(result: SensorResult) -> Section:
         "Districts",
         rows,
         note,
-        picture="districts" * bool(rows),
+        picture="districts" if rows else "",
         gauges=bars(one.found_within_radius or 0 for one in result.districts if chosen.score),
         brief=tuple(range(len(rows))) if len(rows) <= _BRIEF_DISTRICTS else None,
     )
 
 
 def _found_in(district: District) -> str | None:
-    """A share of a handful of leaks would claim more than is known."""
+    """Give the share found, or a count where there are too few trials to trust a share."""
     if (found := district.found_within_radius) is None:
         return None
     if district.trials < FEW_TRIALS:
@@ -78,14 +79,16 @@ def blind(result: SensorResult) -> Section:
         sizes = [np.inf if one is None else one for one in outlook.smallest_detectable_lps]
         allowed = period(result.assumptions.within_days)
         enough = float(np.quantile(sizes, _MOST_JUNCTIONS, method="higher"))
-        text.append(
-            f"At {len(spots):,} of {len(outlook.junctions):,} junctions, a leak of {leak} would "
-            f"often raise no alarm within {allowed}: {some_of(spots, 5)}."
-            + f" One of {enough:g} L/s would raise it at nine junctions in ten."
-            * bool(len(spots) > 0.1 * len(sizes) and np.isfinite(enough))
-            if spots
-            else f"None: wherever it is, a leak of {leak} would usually raise the alarm."
-        )
+        if spots:
+            paragraph = (
+                f"At {len(spots):,} of {len(outlook.junctions):,} junctions, a leak of {leak} "
+                f"would often raise no alarm within {allowed}: {some_of(spots, 5)}."
+            )
+            if len(spots) > 0.1 * len(sizes) and np.isfinite(enough):
+                paragraph += f" One of {enough:g} L/s would raise it at nine junctions in ten."
+        else:
+            paragraph = f"None: wherever it is, a leak of {leak} would usually raise the alarm."
+        text.append(paragraph)
     if hidden := result.undetectable:
         text.append(
             f"At {counted(len(hidden), 'junction')}, no instrument could see a leak of any size: "
@@ -95,4 +98,4 @@ def blind(result: SensorResult) -> Section:
         "This is an estimate for leaks of exactly that size on a usual day. The simulated leaks "
         "vary in size and meet other days, so their share of alarms differs."
     )
-    return Section("Blind spots", note=note * bool(result.trials), text=tuple(text), brief=())
+    return Section("Blind spots", note=note if result.trials else "", text=tuple(text), brief=())

@@ -14,12 +14,15 @@ _MOST_PIPES, _FEWEST_PIPES, _BRIEF_PIPES = 150, 12, 5
 
 
 def survey_m(leak: FoundLeak) -> float:
-    """Of whole pipes. Results saved by version 0.1 know only the junctions' share of them."""
+    """Return the metres of pipe to survey, counting each pipe whole.
+
+    Results saved by version 0.1 list no pipes, and give only the junctions' share of them.
+    """
     return sum(one.length_m for one in leak.search_pipes) or leak.search_area_pipe_m
 
 
 def chance(probability: float) -> str:
-    """No model is good enough to be certain."""
+    """Format a probability, but never as 100%, since no model is good enough to be certain."""
     return f"{probability:.0%}" if probability < 0.995 else ">99%"
 
 
@@ -36,13 +39,13 @@ def start(leak: FoundLeak, places: Places | None) -> str:
 
 
 def pipes_to_survey(leak: FoundLeak, places: Places | None, leaks_on_page: int) -> Section:
-    """The more leaks share the page, the fewer pipes each of them lists."""
+    """List a leak's pipes in order. The more leaks share the page, the fewer pipes each lists."""
     if not leak.search_pipes:
         area = f"Search the pipes at {some_of(leak.search_area, 30)}."
         return Section("Where to search", text=(area,), brief=())
     pipes = leak.search_pipes[: max(_MOST_PIPES // leaks_on_page, _FEWEST_PIPES)]
     walked = accumulate(one.length_m for one in pipes)
-    held = [*accumulate(one.probability or 0 for one in pipes)]
+    probabilities_so_far = [*accumulate(one.probability or 0 for one in pipes)]
     is_weighed = pipes[0].probability is not None
     rows = [
         {
@@ -54,7 +57,9 @@ def pipes_to_survey(leak: FoundLeak, places: Places | None, leaks_on_page: int) 
             "Probability": shown(one.probability, ".1%"),
             "Probability so far": chance(share) if is_weighed else None,
         }
-        for number, (one, so_far, share) in enumerate(zip(pipes, walked, held, strict=True), 1)
+        for number, (one, so_far, share) in enumerate(
+            zip(pipes, walked, probabilities_so_far, strict=True), 1
+        )
     ]
     note = "The best fit comes first."
     if is_weighed:
@@ -74,7 +79,7 @@ def pipes_to_survey(leak: FoundLeak, places: Places | None, leaks_on_page: int) 
         kind="checklist",
         attachment=(LOG_FILE, log_bytes([leak])),
         minor=("Between", "Length", "Probability"),
-        gauges=bars(held) if is_weighed else (),
+        gauges=bars(probabilities_so_far) if is_weighed else (),
         brief=first_rows(len(rows), _BRIEF_PIPES),
     )
 

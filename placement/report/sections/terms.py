@@ -6,6 +6,7 @@ from itertools import chain
 from placement.report.sections.blocks import Report
 from placement.search_registry import SEARCHES
 
+# Each term, the pattern that shows a report to use it, and its meaning.
 _TERMS = (
     ("Junction", r"junction", "A point of the hydraulic model at which pipes meet or end."),
     (
@@ -63,7 +64,7 @@ _TERMS = (
 
 
 def terms_in(report: Report) -> tuple[tuple[str, str], ...]:
-    """Those that this report uses."""
+    """Return the terms that this report uses, each with its meaning."""
     parts = [report.caption, report.basis, *chain(*report.figures)]
     parts += chain(*((one.title, one.note, *one.text, *one.headers) for one in report.sections))
     text = " ".join(parts).lower()

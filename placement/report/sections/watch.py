@@ -77,12 +77,15 @@ def status_report(result: Watch, places: Places) -> Report:
 
 
 def _is_urgent(notice: Notice) -> bool:
-    """A doubt stays below the answer while it holds, and a request only on its first morning."""
+    """Say whether a notice belongs on the first page.
+
+    A doubt about the answer (rank 1) always does, and a request to mend something (2) while new.
+    """
     return notice.rank == 1 or (notice.rank == 2 and notice.is_new)
 
 
 def _headline(result: Watch) -> str:
-    """Under a doubt, it does not claim that nothing leaks."""
+    """Sum up the open leaks. While the answer is in doubt, never claim that nothing leaks."""
     confirmed = [leak for leak in result.open_leaks if leak.status == "confirmed"]
     suspected = len(result.open_leaks) - len(confirmed)
     if confirmed:
@@ -101,7 +104,7 @@ def _headline(result: Watch) -> str:
 
 
 def _news(result: Watch) -> Section:
-    """Those of the last day, so that a second run shows them too, and any of days not yet told."""
+    """List the last day's changes, even on a second run, and any earlier ones not yet reported."""
     yesterday = datetime.fromisoformat(result.last_reading) - timedelta(days=1)
     today = [one for one in result.changes if datetime.fromisoformat(one.morning) > yesterday]
     earlier = [one for one in result.news if one not in today][::-1]

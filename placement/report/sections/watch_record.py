@@ -42,7 +42,7 @@ def timeline(result: Watch) -> Section:
 
 def instruments(result: Watch) -> Section:
     working = [one.tag for one in result.instruments if one.status == "working"]
-    ailing = [one for one in result.instruments if one.status != "working"]
+    not_working = [one for one in result.instruments if one.status != "working"]
     rows = [
         {
             "Instrument": one.tag,
@@ -51,10 +51,10 @@ def instruments(result: Watch) -> Section:
             "Noticed": moment(one.since),
             "Last reading": moment(one.last_reading) or "none",
         }
-        for one in ailing
+        for one in not_working
     ]
     text = f"Working, {len(working)} of {len(result.instruments)}: {', '.join(working) or 'none'}."
-    notes = "\n".join(one.note for one in ailing if one.status == "faulty")
+    notes = "\n".join(one.note for one in not_working if one.status == "faulty")
     return table("Instruments", rows, notes, text=(text,))
 
 
@@ -102,10 +102,10 @@ def _score(found: Sequence[Finding]) -> str:
     if not misses:
         return "named no place."
     miss = "a miss" if len(misses) == 1 else "a median miss"
-    held = sum(bool(one.in_search_area) for one in found)
+    in_area = sum(bool(one.in_search_area) for one in found)
     return (
         f"named a place for {len(misses)} of {len(found)}, with {miss} of "
-        f"{metres(median(misses))} and {held} in the search area."
+        f"{metres(median(misses))} and {in_area} in the search area."
     )
 
 

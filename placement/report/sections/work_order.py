@@ -34,6 +34,7 @@ from placement.report.subject import counted, has_timeline, running_leaks, subje
 from placement.results import LeakSearch
 
 _BRIEF_LEAKS, _RANKS_SHOWN = 15, 8
+_M3_A_DAY_PER_LPS = 86.4
 
 
 def work_order(result: LeakSearch, places: Places | None) -> Report:
@@ -63,7 +64,7 @@ def work_order(result: LeakSearch, places: Places | None) -> Report:
 
 
 def _headline(result: LeakSearch) -> str:
-    """After a doubt, it claims neither a leak nor that there is none."""
+    """Sum up the leaks. Under a doubt, claim neither a leak nor that there is none."""
     running = running_leaks(result)
     if not result.leaks:
         return "No leak can be named" if result.doubt else "No leak shows in these readings"
@@ -88,7 +89,8 @@ def _remarks(result: LeakSearch) -> str:
 
 
 def _orders(leak: FoundLeak, places: Places | None) -> Iterator[tuple[str, str]]:
-    yield "Best guess", f"junction {leak.node}" + f", on pipe {leak.pipe}" * bool(leak.pipe)
+    on_pipe = f", on pipe {leak.pipe}" if leak.pipe else ""
+    yield "Best guess", f"junction {leak.node}{on_pipe}"
     if places and (where := places.of(leak.node)):
         yield places.heading, where
     if leak.search_pipes:
@@ -98,7 +100,7 @@ def _orders(leak: FoundLeak, places: Places | None) -> Iterator[tuple[str, str]]
 
 
 def _running(result: LeakSearch) -> tuple[Order, ...]:
-    """The largest first."""
+    """List where to survey for the running leaks, the largest first."""
     leaks = sorted(running_leaks(result), key=lambda one: -(one[1].size_lps or 0))
     named = [f"{leak.node} (leak {number})" for number, leak in leaks]
     return (("Survey near", listing(named, _BRIEF_LEAKS)),) if named else ()
@@ -106,7 +108,7 @@ def _running(result: LeakSearch) -> tuple[Order, ...]:
 
 def _figures(result: LeakSearch, leak: FoundLeak | None) -> Iterator[tuple[str, str]]:
     if leak and (size := leak.size_lps) is not None:
-        yield f"{size:g} L/s", f"estimated size, or {86.4 * size:,.0f} m³ a day"
+        yield f"{size:g} L/s", f"estimated size, or {_M3_A_DAY_PER_LPS * size:,.0f} m³ a day"
     if leak and leak.probability_within_300m is not None:
         near = chance(leak.probability_within_300m)
         yield near, f"probability that the leak is within 300 m of {leak.node}"
@@ -115,7 +117,7 @@ def _figures(result: LeakSearch, leak: FoundLeak | None) -> Iterator[tuple[str, 
         yield chance(held), f"probability that it is on the {pipes} to survey"
     lost = sum(one.size_lps or 0 for _, one in running_leaks(result))
     if lost and not leak:
-        yield f"{lost:,.1f} L/s", f"still being lost, or {86.4 * lost:,.0f} m³ a day"
+        yield f"{lost:,.1f} L/s", f"still being lost, or {_M3_A_DAY_PER_LPS * lost:,.0f} m³ a day"
     if result.doubt and not result.leaks:
         return  # A low signal would read as an all-clear.
     if result.signal_to_noise is not None and result.alarm_threshold is not None:
@@ -124,8 +126,11 @@ def _figures(result: LeakSearch, leak: FoundLeak | None) -> Iterator[tuple[str, 
 
 
 def _basis(result: LeakSearch) -> str:
-    read = [counted(len(result.sensors), "logger")] * bool(result.sensors)
-    read += [counted(len(result.flow_sensors), "meter")] * bool(result.flow_sensors)
+    read = []
+    if result.sensors:
+        read.append(counted(len(result.sensors), "logger"))
+    if result.flow_sensors:
+        read.append(counted(len(result.flow_sensors), "meter"))
     if "reference" in result.settings:
         against = ", compared with leak-free readings"
     else:
@@ -188,7 +193,8 @@ def _candidates(result: LeakSearch) -> Iterator[Section]:
     if faulty := [*result.faulty_loggers, *(f"meter {one}" for one in result.faulty_meters)]:
         method += f" What changed at {some_of(faulty)} alone was put down to the instrument."
     yield Section("Method", text=(method,))
-    for leak in result.leaks if len(result.leaks) == 1 else ():
+    if len(result.leaks) == 1:
+        (leak,) = result.leaks
         rows = [
             {
                 "Junction": one.node,

@@ -39,7 +39,7 @@ def figures(result: Tradeoff) -> tuple[tuple[str, str], ...]:
 def sections(result: Tradeoff) -> list[Section]:
     if result.worth is None:
         return []
-    parts = (_accounts, _firmness, _alarm_settings)
+    parts = (_accounts, _sensitivity, _alarm_settings)
     return list(present(*(part(result, result.worth) for part in parts)))
 
 
@@ -62,12 +62,12 @@ def _accounts(result: Tradeoff, worth: Worth) -> Section:
         }
         for at, (point, account) in enumerate(zip(result.points, worth.accounts, strict=True))
     ]
-    note = " ".join([*_footing(result, worth), *_crews_work(result, worth)])
+    note = " ".join([*_notes_on_sums(result, worth), *_crews_work(result, worth)])
     more = {"picture": "benefit", "marked": plan_position(result), "brief": brief_rows(result)}
     return table("Is it worth it?", rows, note, **more)
 
 
-def _footing(result: Tradeoff, worth: Worth) -> Iterator[str]:
+def _notes_on_sums(result: Tradeoff, worth: Worth) -> Iterator[str]:
     unit = f"in {result.currency} " if result.currency else ""
     yield f"All sums are {unit}for a year, and are what a budget adds to buying nothing."
     if (alone := worth.installed_benefit) is None:
@@ -100,7 +100,8 @@ def _crews_work(result: Tradeoff, worth: Worth) -> Iterator[str]:
     yield f"Surveys include {round(work.false_alarms_per_year, 1):g} false alarms a year."
 
 
-def _firmness(result: Tradeoff, worth: Worth) -> Section:
+def _sensitivity(result: Tradeoff, worth: Worth) -> Section:
+    """Tabulate the net benefit with each of the user's figures halved and doubled."""
     plan = result.points.index(result.best)
 
     def outcome(one: Variation) -> str:
