@@ -37,16 +37,18 @@ from placement.options import (
 from placement.results import IN_MEMORY, RESULT_FILE
 
 FORMAT_VERSION = 3
-_MATCHED = {"within_days": 1, "reference_days": 1, "matched_days": True}
-_EARLIER: dict[str, Any] = dict.fromkeys(WANDERING, 0.0) | _MATCHED
+_MATCHED_DAYS = {"within_days": 1, "reference_days": 1, "matched_days": True}
+_ASSUMED_BEFORE_FORMAT_3: dict[str, Any] = dict.fromkeys(WANDERING, 0.0) | _MATCHED_DAYS
 _ASSUMED_BY_FORMAT: dict[int, dict[str, Any]] = {
-    1: {"conditions": "lab", **_EARLIER},
-    2: {"conditions": "field", **_EARLIER},
+    1: {"conditions": "lab", **_ASSUMED_BEFORE_FORMAT_3},
+    2: {"conditions": "field", **_ASSUMED_BEFORE_FORMAT_3},
     3: {"conditions": "field"},
 }
 """What a file assumes unless it says otherwise. The formats differ in nothing else."""
 TABLE_KEYS = ("readings", "reference", "flows", "demands", "history", "loggers", "events", "state")
+"""The keys whose values are always paths."""
 _SET_KEYS = ("sensors", "flow_sensors")
+# These values name a rule, and so are not read as paths.
 _WORDS = ("demand", "equal", "length", "auto", "tags")
 TABLE_SUFFIXES = (
     ".csv",
@@ -61,6 +63,7 @@ TABLE_SUFFIXES = (
     ".kml",
     ".kmz",
 )
+# Each pair is the type that a value must have, and how an error describes that type.
 _TEXT, _WHOLE, _NUMBER, _FLAG = ((one.stored, one.words) for one in (TEXT, WHOLE, NUMBER, FLAG))
 _COLUMNS = (str | list[str] | dict[str, str], 'a list such as ["weight=RISK"]')
 # The other keys are the declared options of the design studies.
@@ -80,10 +83,10 @@ def _kinds(*groups: type) -> dict[str, Kind]:
 
 
 _KINDS = _kinds(EvaluateOptions, TradeoffOptions, PlaceOptions)
-_OF_EVALUATE = _kinds(EvaluateOptions) | {"sensors": SETS}
+_EVALUATE_KINDS = _kinds(EvaluateOptions) | {"sensors": SETS}
 _LIST_KEYS = (*(key for key, kind in _KINDS.items() if kind is IDS), "sensors")
 _VALUE_KEYS = [key for key, kind in _KINDS.items() if kind in (PRICES, VALUES, DISTRICTS)]
-_OF_A_GRID = {
+_BENCHMARK_KINDS = {
     "network": (str | list[str], "a file's or an example's name in quotes, or a list of them"),
     "method": (
         str | list[str] | dict[str, str | list[str | int]],
@@ -104,25 +107,28 @@ class ConfigFile:
     warnings: tuple[str, ...]
 
     def error(self, key: str, message: str) -> InputError:
+        """Make an error that names the file and the first line, if any, that sets this key."""
         sets_key = re.compile(rf"\s*(\[\s*|\w+\.)?[\"']?{re.escape(key)}[\"']?\s*[=\]]")
         numbers = [number for number, line in enumerate(self.lines, 1) if sets_key.match(line)]
-        return InputError(f"{self.path}{f', line {numbers[0]}' if numbers else ''}: {message}")
+        line = f", line {numbers[0]}" if numbers else ""
+        return InputError(f"{self.path}{line}: {message}")
 
     def refusal(self, key: str, error: InputError) -> InputError:
         """Put a study's error at the line of this key. The arguments that it names are keys."""
         return self.error(key, str(error).replace("`", ""))
 
     def arguments(self, command: str, known: Collection[str]) -> dict[str, Any]:
-        """Check every key and value against what the command takes; return them, paths whole."""
+        """Check each key and value against the command, and return them with paths resolved."""
         given = {
             k: v
             for k, v in self.values.items()
             if k not in ("format_version", "command", "made_with", "conditions")
         }
         given["assumptions"] = self._with_conditions(given.get("assumptions", {}))
-        own = _OF_EVALUATE if command == "evaluate" else _KINDS
+        own = _EVALUATE_KINDS if command == "evaluate" else _KINDS
         kinds = {key: (kind.stored, kind.words) for key, kind in own.items()}
-        kinds |= _OF_A_GRID if command == "benchmark" else {}
+        if command == "benchmark":
+            kinds |= _BENCHMARK_KINDS
         recorded = self.values.get("made_with")
         for key in recorded if isinstance(recorded, dict) else ():
             if key not in (*RECORDED_PACKAGES, "python", "network_sha256"):
@@ -140,7 +146,7 @@ class ConfigFile:
 
     @property
     def states_assumptions(self) -> bool:
-        """Whether it has any of its own, as a file of an earlier format does by that format."""
+        """Whether the file sets any assumption. A file of an earlier format implies some."""
         is_earlier = int(self.values["format_version"]) < FORMAT_VERSION
         return is_earlier or "assumptions" in self.values or "conditions" in self.values
 
@@ -158,6 +164,7 @@ class ConfigFile:
         return usual | ({} if above is None else {"conditions": above}) | assumed
 
     def _section(self, name: str, values: object) -> Any:
+        """Check a [section] key by key, so that an error has its line, and build its object."""
         if not isinstance(values, dict):
             raise self.error(name, f"{name} must be a section, written [{name}].")
         hints = get_type_hints(_SECTIONS[name])
@@ -181,10 +188,11 @@ class ConfigFile:
             raise self.error(key, f"{key} must be {words}, not {value!r:.60}.") from None
 
     def _unknown(self, key: str, what: str, known: Collection[str]) -> InputError:
+        """Make the error for an unknown key: say where it belongs, or suggest a spelling."""
         homes = {one.name: f"[{name}]" for name, kind in _SECTIONS.items() for one in fields(kind)}
         if key in homes:
             return self.error(key, f"{key} belongs under {homes[key]}.")
-        if key in (*_KINDS, *_OF_A_GRID) and what.endswith("]"):
+        if key in (*_KINDS, *_BENCHMARK_KINDS) and what.endswith("]"):
             return self.error(key, f"{key} belongs above the first [section].")
         hint = did_you_mean(key, [*known, *homes, "format_version", "command"])
         return self.error(key, f"{key} is not {what}.{hint}")
@@ -197,10 +205,8 @@ def read_config(path: Path) -> ConfigFile:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         number = int(place[1]) if place else max(len(text.lines), 1)
-        cause, line = str(error).split(" (at ")[0], "".join(text.lines[number - 1 : number])
-        hint = " Write a Windows path in 'single quotes'." if "\\" in line else ""
-        hint = hint or (" Write decimals with a point." if re.search(r"=\s*\d+,\d", line) else "")
-        hint = hint or (" It holds a no-break space." if "\xa0" in line else "")
+        cause = str(error).split(" (at ")[0]
+        hint = _syntax_hint("".join(text.lines[number - 1 : number]))
         raise InputError(
             f"{path}, line {number}: this is not valid TOML ({cause}).{hint}"
         ) from None
@@ -221,8 +227,22 @@ def read_config(path: Path) -> ConfigFile:
     return config
 
 
+def _syntax_hint(line: str) -> str:
+    """Name the likely mistake in a line that is not valid TOML, if it is a common one."""
+    if "\\" in line:
+        return " Write a Windows path in 'single quotes'."
+    if re.search(r"=\s*\d+,\d", line):
+        return " Write decimals with a point."
+    if "\xa0" in line:
+        return " It holds a no-break space."
+    return ""
+
+
 def _resolved(key: str, value: Any, folder: Path) -> Any:
-    """Paths count from the configuration's folder, and may be written with either slash."""
+    """Turn a value that names a file into a path, and leave any other as it is.
+
+    Paths count from the configuration's folder, and may be written with either slash.
+    """
     if key in ("network", *_SET_KEYS, *TABLE_KEYS) and isinstance(value, list):
         return [_resolved(key, item, folder) if isinstance(item, str) else item for item in value]
     if key in _SET_KEYS and isinstance(value, dict):

@@ -30,7 +30,10 @@ def config_text(settings: Mapping[str, Any], network_sha256: str, folder: Path) 
 
 
 def _relative(file: Path, folder: Path) -> str:
-    """A relative path lets the two move together, so it is for files near the folder only."""
+    """Give a file's path relative to the folder if that goes at most two levels up, or else whole.
+
+    A relative path lets the two move together, which only a file near the folder is likely to do.
+    """
     try:
         path = Path(os.path.relpath(file.resolve(), folder.resolve()))
     except ValueError:  # They are on different drives.
