@@ -1,4 +1,4 @@
-"""Columns that speak of other columns: their units, and their quality flags."""
+"""Columns that describe other columns: their units, and their quality flags."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ from diagnosability.readings.units import parse_unit, split_unit
 class Annotation:
     index: int
     gives_units: bool
-    """Or else flags."""
+    """True for a column of units, False for a column of quality flags."""
     targets: frozenset[int]
     """The columns of values that it is about."""
     is_sure: bool
@@ -31,11 +31,11 @@ def find_annotations(
     of_states: set[int],
     form: TableFormat,
 ) -> list[Annotation]:
-    """Find them among the `rest` of the columns.
+    """Find the columns of units and of quality flags among the `rest` of the columns.
 
-    One is about the column that its heading names. If it names none, it is about all columns, or
-    where there are several of its kind, about those back to the one before. The columns
-    `of_states` hold links' states, even if they are headed as flags are.
+    Such a column describes the column that its heading names. If it names none, it describes all
+    columns of values, or only its neighbours if several of its kind alternate with the values.
+    The columns `of_states` hold links' states, even if their headings look like those of flags.
     """
     roles = {index: _gives_units(table, index, kinds[index], wanted) for index in rest}
     stated = dict.fromkeys(stated_columns(table, "unit", form), True)
@@ -66,6 +66,11 @@ def find_annotations(
 
 
 def _neighbours(index: int, peers: list[int], values: list[int]) -> list[int]:
+    """The columns of values between this annotation and the next of its kind, its `peers`.
+
+    They follow it if the table starts with an annotation, and otherwise they precede it. If the
+    annotations do not alternate with the values, all the columns of values are returned.
+    """
     if not values or peers[0] < values[0]:
         after = min((peer for peer in peers if peer > index), default=None)
         own = [i for i in values if index < i and (after is None or i < after)]

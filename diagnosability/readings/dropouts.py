@@ -1,4 +1,4 @@
-"""Find the numbers that loggers write when they have no reading."""
+"""Find the numbers that instruments write when they have no reading."""
 
 import re
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ import numpy as np
 from diagnosability.arrays import Floats, Mask
 
 _ALWAYS_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
-_LARGEST_MEASUREMENT = 1e15
+_LARGEST_MEASUREMENT = 1e15  # Anything larger is taken as a code.
 # Rows of nines or eights, and the largest numbers of 15, 16, 31 and 32 bits.
 _CODE_DIGITS = re.compile(r"9{2,}|8{3,}|3276[78]|6553[56]|214748364[78]|429496729[56]")
-_MOST_CODES = 3
-_FEWEST_LEVELS = 6
+_MOST_CODES = 3  # At most this many codes are sought at each end of a column's range.
+_FEWEST_LEVELS = 6  # Recurring marks a code only in a column with more distinct values than this.
 
 
 def known_codes(values: Floats, stated: Sequence[float]) -> Mask:
@@ -32,7 +32,7 @@ def dropouts(values: Floats, stated: Sequence[float], is_flow: bool | None) -> M
     for _ in range(_MOST_CODES):
         for end, others in ((-1, slice(-1)), (0, slice(1, None))):
             rest = [level for level in _ends(levels[others]) if not _looks_like_code(level)]
-            recurs = 1 < counts[end] < counts.sum() / 2 if len(levels) > _FEWEST_LEVELS else False
+            recurs = len(levels) > _FEWEST_LEVELS and 1 < counts[end] < counts.sum() / 2
             if rest and _stands_apart(levels[end], min(rest), max(rest), recurs, is_flow):
                 coded |= values == levels[end]
                 levels, counts = levels[others], counts[others]
@@ -51,6 +51,7 @@ def _looks_like_code(value: float) -> bool:
 def _stands_apart(
     value: float, low: float, high: float, recurs: bool, is_flow: bool | None
 ) -> bool:
+    """Whether a value is a code, given that the other readings range from `low` to `high`."""
     distance = max(low - value, value - high)
     if value < 0 <= low:
         return _looks_like_code(value) or (recurs and distance > (high - low) / 10)

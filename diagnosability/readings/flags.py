@@ -1,4 +1,4 @@
-"""Columns of quality flags, which say which readings a logger or its owner disowns."""
+"""Columns of quality flags, which mark the readings that should not be trusted."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,9 +11,9 @@ from diagnosability.files.cells import Origin, shortened, words_of
 from diagnosability.files.numbers import Column, is_gap, to_number
 from diagnosability.readings import vocabulary as words
 
-_MOST_CODES = 20
-_OPC_GOOD = range(192, 256)
-_RARE_SHARE = 1 / 3
+_MOST_CODES = 20  # A column with more distinct values does not look like flags.
+_OPC_GOOD = range(192, 256)  # The quality codes that mean 'good' in OPC, a SCADA protocol.
+_RARE_SHARE = 1 / 3  # Unknown codes are rare if they fill no more than this share of the rows.
 
 
 def announces_flags(heading: str) -> bool:
@@ -30,7 +30,7 @@ def holds_flags(cells: Sequence[str]) -> bool:
 
 
 def may_be_flags(cells: Sequence[str]) -> bool:
-    """Whether words are like flags in a language that is not known: a usual one, and a few more."""
+    """Whether cells look like flags in an unknown language: one usual word, and a few others."""
     counts = Counter(cells)
     return 1 < len(counts) <= _MOST_CODES // 2 and max(counts.values()) > 0.6 * len(cells)
 
@@ -74,6 +74,7 @@ def disowned_rows(origin: Origin, column: Column, is_sure: bool, warnings: list[
 
 
 def _is_good(code: str, heading: str, codes: Counter[str]) -> bool | None:
+    """Whether a flag calls its reading good; None if the flag is not understood."""
     if not code.strip("-"):
         return True
     if not words_of(code):

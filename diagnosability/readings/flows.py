@@ -29,7 +29,8 @@ def with_flows(record: Record, wanted: Wanted, unit: str | None, argument: str) 
     `unit` is the user's, for those that state none, and `argument` its name.
     """
     meters = [trace for trace in record.traces if wanted.is_flow(trace.name)]
-    warnings, columns = list(record.warnings), [(one.name, one.meaning) for one in meters]
+    warnings = list(record.warnings)
+    columns = [(one.name, one.meaning) for one in meters]
     units = units_in_force(record.name, columns, unit, argument, True, warnings)
     notes: dict[str, list[str]] = {}
     flows = {
@@ -46,7 +47,8 @@ def unit_of(trace: Trace, given: str | None) -> str:
 
 
 def _flow(record: Record, trace: Trace, unit: Unit, notes: dict[str, list[str]]) -> Floats:
-    name, is_volume = shortened(trace.name), unit.kind == "volume"
+    name = shortened(trace.name)
+    is_volume = unit.kind == "volume"
     is_total = is_running_total(trace.times, trace.values, is_volume)
     if not is_total and not is_volume:
         return trace.values * unit.size
@@ -85,13 +87,18 @@ def link_flows(
     dead = dead_sensors(series.values) if loggers else {}
     for column, logger in loggers.items():
         assert logger.link is not None
-        name, flow = shortened(series.columns[column]), series.values[:, column]
+        name = shortened(series.columns[column])
+        flow = series.values[:, column]
+        # A flow control valve holds its flow steady, so a constant reading there is no fault.
         is_steady = bool(network.link_kinds[logger.link] == LinkKind.FCV)
         if np.isnan(flow).all() or (column in dead and np.nanmax(abs(flow)) and not is_steady):
             fault = "has no readings" if np.isnan(flow).all() else "is stuck at one value"
             warnings.append(f"{series.name}: {name} {fault}, and was left out.")
             continue
-        if (frozen := frozen_stretches(flow) & (flow != 0) & (not is_steady)).any():
+        frozen = frozen_stretches(flow) & (flow != 0)
+        if is_steady:
+            frozen[:] = False
+        if frozen.any():
             warnings.append(
                 f"{series.name}: {name} is stuck at one value for {frozen.sum():,} rows, "
                 "taken as gaps."

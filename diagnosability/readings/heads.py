@@ -26,9 +26,9 @@ from diagnosability.readings.units import (
     parse_unit,
 )
 
-_DEEPEST_TANK_M = 50.0
+_DEEPEST_TANK_M = 50.0  # A tank's reading above this may be a head, and one below it a level.
 _LENGTHS = ("m", "ft")
-_LEVELS_DIFFER_BY = 3.0
+_LEVELS_DIFFER_BY = 3.0  # A level keeps the pressures' unit unless it misfits by over this factor.
 
 
 @dataclass(frozen=True)
@@ -75,25 +75,29 @@ def way_of_each_node(
 
 
 def shift_to_node(network: Network, logger: Logger, quantity: Quantity) -> float:
-    """The metres that make a logger's reading what one at its node would show."""
+    """The metres to add to a logger's reading, for its offset and its height above its node."""
     if logger.node is None:
         return 0.0
-    above = logger.elevation_m - network.elevations[logger.node]
-    return float(
-        logger.offset * metres_per(logger.offset_unit or "m")
-        + np.nan_to_num(above) * (quantity == "pressure")
-    )
+    shift = logger.offset * metres_per(logger.offset_unit or "m")
+    if quantity == "pressure":
+        above_node = logger.elevation_m - network.elevations[logger.node]
+        shift += float(np.nan_to_num(above_node))
+    return float(shift)
 
 
 def with_units_of_levels(
     network: Network, series: Series, nodes: Indices, unit: str | None, warnings: list[str]
 ) -> Series:
-    """Beside pressures in bar, kPa or psi, a level that states no unit is usually a length."""
+    """Choose a unit for each level that states none, by comparing the level with the model.
+
+    Beside pressures in bar, kPa or psi, such a level is usually in metres or feet.
+    """
     if unit is None or any(np.isclose(metres_per(unit), metres_per(one)) for one in _LENGTHS):
         return series
     meanings = list(series.meanings)
     for column in np.flatnonzero(nodes >= network.junction_count).tolist():
-        values, node = series.values[:, column], int(nodes[column])
+        values = series.values[:, column]
+        node = int(nodes[column])
         if meanings[column].unit or np.isnan(values).all():
             continue
         head = modelled_head(network, node)
@@ -119,9 +123,8 @@ def scales(
     columns = list(zip(series.columns, series.meanings, strict=True))
     units = units_in_force(series.name, columns, unit, "unit", False, warnings)
     is_pressure = [way.quantity == "pressure" and way.measures != "level" for way in ways]
-    absolute = np.array([one.is_absolute for one in units], dtype=bool) & np.array(
-        is_pressure, bool
-    )
+    is_absolute = [one.is_absolute for one in units]
+    absolute = np.array(is_absolute, dtype=bool) & np.array(is_pressure, dtype=bool)
     if absolute.any():
         names = [shortened(series.columns[column]) for column in np.flatnonzero(absolute)]
         warnings.append(
@@ -159,30 +162,33 @@ def sensor_heads(
     warnings: list[str],
 ) -> tuple[Indices, Floats]:
     """Drop dead loggers and failed readings, and turn the rest into heads."""
-    name, dead = given.name, dead_sensors(given.values)
+    name = given.name
+    dead = dead_sensors(given.values)
     faults = [f"{network.node_ids[given.sensors[i]]} {fault}" for i, fault in dead.items()]
     if len(dead) == len(given.sensors):
-        warnings += [f"{name}: no sensor has usable readings: {some_of(faults)}."] * bool(dead)
+        if dead:
+            warnings.append(f"{name}: no sensor has usable readings: {some_of(faults)}.")
         return given.sensors[:0], given.values[:, :0]
     warnings += [f"{name}: {fault}, and was left out." for fault in faults]
     alive = np.setdiff1d(np.arange(len(given.sensors)), list(dead))
     sensors, values, factors = given.sensors[alive], given.values[:, alive], given.factors[alive]
     gaps, zeros = np.isnan(values), values == 0
     ways = [way_of[sensor] for sensor in sensors.tolist()]
-    for way in dict.fromkeys(ways) if is_screened else ():
-        alike = np.array([one == way for one in ways])
-        raw = RawReadings(name, sensors[alike], values[:, alike], factors[alike])
-        warnings += check_levels(network, raw, way.quantity, way.unit, way.is_listed)
+    if is_screened:
+        for way in dict.fromkeys(ways):
+            alike = np.array([one == way for one in ways])
+            raw = RawReadings(name, sensors[alike], values[:, alike], factors[alike])
+            warnings += check_levels(network, raw, way.quantity, way.unit, way.is_listed)
     elevations = network.elevations[sensors]
     heads = values * factors + np.where([way.quantity == "head" for way in ways], 0, elevations)
     low, high = POSSIBLE_PRESSURES_M if is_screened else (-np.inf, np.inf)
+    impossible = (heads < elevations + low) | (heads > elevations + high)
+    frozen = np.column_stack([frozen_stretches(column) for column in values.T])
     failures = {
         "there are gaps": gaps,
         "readings of exactly 0 were taken as gaps": zeros,
-        "impossible pressures were taken as gaps": ~zeros
-        & ((heads < elevations + low) | (heads > elevations + high)),
-        "stretches stuck at one value were taken as gaps": ~zeros
-        & np.column_stack([frozen_stretches(column) for column in values.T]),
+        "impossible pressures were taken as gaps": impossible & ~zeros,
+        "stretches stuck at one value were taken as gaps": frozen & ~zeros,
     }
     for what, failed in failures.items():
         counts = zip(network.ids(sensors), failed.sum(axis=0), strict=True)
@@ -198,7 +204,10 @@ def sensor_heads(
 def source_datum(
     network: Network, name: str, node: int, median: float, way: WayToRead, warnings: list[str]
 ) -> float:
-    """What to add to a source's column for a head. Tables often mix levels and heads."""
+    """The metres to add to a tank's or a reservoir's readings to make them heads.
+
+    Tables often mix levels and heads, so the `median` reading is compared with the elevation.
+    """
     elevation = float(network.elevations[node])
     if network.node_kinds[node] == NodeKind.RESERVOIR:
         is_head = abs(median - elevation) < abs(median) / 2

@@ -1,4 +1,8 @@
-"""Read one table as traces, whether it is wide, long, or that of a single logger."""
+"""Read one table as traces, a trace being the times and values of one instrument.
+
+A wide table has a column for each instrument. A long table has a column of tags and a column of
+values. A table of a single instrument may name it only in its title.
+"""
 
 import re
 from collections.abc import Sequence
@@ -51,12 +55,12 @@ from diagnosability.readings.titles import logger_named_by
 from diagnosability.readings.traces import Record, Trace, Wanted, explain_clashes, in_order
 from diagnosability.readings.units import is_pressure_unit, parse_unit, split_unit
 
-_SAMPLE_NAMES = 200
+_SAMPLE_NAMES = 200  # How many of a column's distinct cells are tried as instruments' names.
 
 
 @dataclass(frozen=True, eq=False)
-class _Logger:
-    """Where one logger's readings stand in the table."""
+class _Instrument:
+    """Where one instrument's readings stand in the table."""
 
     name: str
     column: int
@@ -66,7 +70,7 @@ class _Logger:
 def read_layout(
     table: Table, titles: Sequence[str], wanted: Wanted, table_format: TableFormat
 ) -> Record:
-    """`titles` are the names of the table's sheet and file, which may be that of its logger."""
+    """Read a table's traces. The `titles` of its sheet and file may name its one instrument."""
     headings = [column.name for column in table.columns if column.name]
     table = without_columns(table, stated_columns(table, "unused", table_format))
     kinds = [kind_of_column(column) for column in table.columns]
@@ -76,7 +80,8 @@ def read_layout(
         has_decimal_marks(c) for c, k in zip(table.columns, kinds, strict=True) if k == "number"
     )
     states, key = find_states(table, rest, titles, wanted)
-    whole, table = table, without_states(table, states)
+    whole = table
+    table = without_states(whole, states)
     for index in {state.column for state in states}:
         kinds[index] = kind_of_column(table.columns[index])
     of_states = {state.column for state in states if kinds[state.column] == "empty"}
@@ -86,10 +91,10 @@ def read_layout(
         stated = iter(stated_columns(table, "tag", table_format))
         key = next(stated, _find_names(table, kinds, rest, axis, wanted))
     if key is None:
-        loggers, skipped = _wide(table, kinds, rest, wanted)
+        instruments, skipped = _wide(table, kinds, rest, wanted)
     else:
         numeric = [index for index in rest if index != key and kinds[index] == "number"]
-        loggers, skipped = _long(table, numeric, key, wanted, table_format)
+        instruments, skipped = _long(table, numeric, key, wanted, table_format)
         heading = table.columns[key].name
         is_sure = kinds[key] == "text" or _heads_names(heading) or table_format.roles_of(heading)
         guess = "" if is_sure else "its values name loggers"
@@ -100,23 +105,26 @@ def read_layout(
             axis = _each_from_its_first_day(axis, table.columns[key].cells)
     warnings = [*table.warnings, *axis.warnings]
     numeric = [index for index in rest if kinds[index] == "number" and index != key]
-    is_single = numeric and not loggers and not states and (key is None or len(skipped) == 1)
+    is_single = numeric and not instruments and not states and (key is None or len(skipped) == 1)
     if is_single and (name := logger_named_by(table, titles, wanted, warnings)):
         column = _value_column(table, numeric, wanted.is_flow(name), table_format)
-        loggers, skipped = [_Logger(name, column, slice(None))], []
-    read = frozenset(logger.column for logger in loggers)
-    for logger in {one.column: one for one in loggers if key is not None or is_single}.values():
-        served.append(_served_as_value(table.columns[logger.column].name, numeric, table_format))
+        instruments = [_Instrument(name, column, slice(None))]
+        skipped = []
+    read = frozenset(one.column for one in instruments)
+    if key is not None or is_single:
+        for index in dict.fromkeys(one.column for one in instruments):
+            served.append(_served_as_value(table.columns[index].name, numeric, table_format))
     served += [
         UsedColumn(table.columns[one.index].name, "unit" if one.gives_units else "quality")
         for one in annotations
         if one.targets & read
     ]
-    for index in rest if loggers else ():
-        if kinds[index] == "text" and index != key and index not in read:
-            cells = np.array(table.columns[index].cells, dtype=object)[loggers[0].rows].tolist()
-            annotations += [Annotation(index, False, read, is_sure=False)] * may_be_flags(cells)
-    traces = _traces(table, loggers, annotations, axis, wanted, table_format, warnings)
+    for index in rest:
+        if instruments and kinds[index] == "text" and index != key and index not in read:
+            cells = np.array(table.columns[index].cells, dtype=object)[instruments[0].rows].tolist()
+            if may_be_flags(cells):
+                annotations.append(Annotation(index, False, read, is_sure=False))
+    traces = _traces(table, instruments, annotations, axis, wanted, table_format, warnings)
     traces += [
         _state_trace(whole, state, annotations, axis, table_format, warnings) for state in states
     ]
@@ -144,8 +152,10 @@ def side_by_side(table: Table, wanted: Wanted) -> list[tuple[Table, list[str]]]:
     """Cut apart exports that were pasted beside each other, each with its own times and titles."""
     kinds = [kind_of_column(column) for column in table.columns]
     starts = [i for i, kind in enumerate(kinds) if kind == "time" and kinds[i - 1 : i] != ["time"]]
+    if len(starts) < 2:
+        return []
     blocks = []
-    for start, stop in pairwise([*starts, len(kinds)]) if len(starts) > 1 else ():
+    for start, stop in pairwise([*starts, len(kinds)]):
         titles = [cell for row in table.remarks[::-1] for cell in row[start:stop] if cell]
         titles += [table.columns[start].name]
         names = [*titles, *(column.name for column in table.columns[start:stop])]
@@ -188,9 +198,10 @@ def _find_names(
         known = sum(map(wanted.is_name, names[:_SAMPLE_NAMES]))
         if not may_name and 2 * known <= len(names[:_SAMPLE_NAMES]):
             continue
-        is_running = len(names) == len(axis.values) > _SAMPLE_NAMES // 10
-        is_channel = len(names) == 1 and not words.SITE.occur_in(columns[index].name)
-        if kinds[index] == "number" and (is_running or is_channel):
+        # Numbers that differ in every row count the rows, and one repeated number is no tag either.
+        is_row_counter = len(names) == len(axis.values) > _SAMPLE_NAMES // 10
+        is_constant = len(names) == 1 and not words.SITE.occur_in(columns[index].name)
+        if kinds[index] == "number" and (is_row_counter or is_constant):
             continue
         is_label = is_headed and (len(names) > 1 or len(numeric) == 1) and kinds[index] == "text"
         if known or is_label or (times_repeat and len(names) > 1):
@@ -204,26 +215,26 @@ def _find_names(
 
 
 def _heads_names(heading: str) -> bool:
-    """As 'Node' and 'Logger ID' do, and 'Fire station' does not."""
+    """Whether a heading announces names, as 'Node' and 'Logger ID' do but not 'Fire station'."""
     return bool(heading) and not words.SITE.removed_from(heading)
 
 
 def _wide(
     table: Table, kinds: list[Kind], rest: list[int], wanted: Wanted
-) -> tuple[list[_Logger], list[str]]:
-    loggers, skipped = [], []
+) -> tuple[list[_Instrument], list[str]]:
+    instruments, skipped = [], []
     for index in rest:
         name = table.columns[index].name
         if name and (wanted.accepts(name) if wanted.accepts else kinds[index] != "text"):
-            loggers.append(_Logger(name, index, slice(None)))
+            instruments.append(_Instrument(name, index, slice(None)))
         elif name or kinds[index] != "empty":
             skipped.append(name or f"column {index + 1}")
-    return loggers, skipped
+    return instruments, skipped
 
 
 def _long(
     table: Table, numeric: list[int], key: int, wanted: Wanted, table_format: TableFormat
-) -> tuple[list[_Logger], list[str]]:
+) -> tuple[list[_Instrument], list[str]]:
     names = table.columns[key]
     cells = list(names.cells)
     if "" in cells:
@@ -241,8 +252,8 @@ def _long(
         kind: _value_column(table, numeric, kind, table_format)
         for kind in set(map(wanted.is_flow, kept))
     }
-    loggers = [_Logger(name, columns[wanted.is_flow(name)], at) for name, at in kept.items()]
-    return loggers, [name for name in rows if name not in kept]
+    found = [_Instrument(name, columns[wanted.is_flow(name)], at) for name, at in kept.items()]
+    return found, [name for name in rows if name not in kept]
 
 
 def _rows_by_name(cells: list[str]) -> dict[str, Indices]:
@@ -255,7 +266,7 @@ def _rows_by_name(cells: list[str]) -> dict[str, Indices]:
 def _value_column(
     table: Table, numeric: list[int], is_flow: bool | None, table_format: TableFormat
 ) -> int:
-    """Among a logger's channels, choose the one that is headed as what is wanted."""
+    """Choose, of an instrument's numeric columns, the one whose heading suits what is wanted."""
 
     def merit(index: int) -> int:
         heading = " ".join([*table.subheadings[index][-1:], table.columns[index].name])
@@ -265,8 +276,10 @@ def _value_column(
             return -1
         if unit or says_flow or words.PRESSURE.occur_in(heading):
             return 2 if is_flow in (None, says_flow) else -1
+        if not words.VALUE.occur_in(heading):
+            return 0
         # A plain 'Value' is exact, and so beats 'Design pressure' beside it.
-        return words.VALUE.occur_in(heading) * (1 if words.VALUE.removed_from(heading) else 3)
+        return 1 if words.VALUE.removed_from(heading) else 3
 
     numeric = stated_columns(table, "value", table_format) or numeric
     best = max(map(merit, numeric))
@@ -282,8 +295,12 @@ def _occurrence(names: Sequence[str]) -> Floats:
 
 
 def _each_from_its_first_day(axis: TimeAxis, names: Sequence[str]) -> TimeAxis:
-    """Where loggers stand below each other, the clock starts again with each, and no day passes."""
-    blocks, values = _rows_by_name(list(names)).values(), axis.values.copy()
+    """Start every instrument on day 0 in a long table that lists one instrument after another.
+
+    There the time of day falls back at each new instrument, which must not count as a midnight.
+    """
+    blocks = _rows_by_name(list(names)).values()
+    values = axis.values.copy()
     if any(np.ptp(rows) >= len(rows) for rows in blocks):
         return axis
     for rows in blocks:
@@ -294,16 +311,18 @@ def _each_from_its_first_day(axis: TimeAxis, names: Sequence[str]) -> TimeAxis:
 
 def _traces(
     table: Table,
-    loggers: list[_Logger],
+    instruments: list[_Instrument],
     annotations: list[Annotation],
     axis: TimeAxis,
     wanted: Wanted,
     table_format: TableFormat,
     warnings: list[str],
 ) -> list[Trace]:
-    """Read each logger's numbers, and apply all that the table says about them."""
-    origin, lines = table.origin, np.asarray(table.columns[0].lines)
-    bare = {index: _without_suffix(table.columns[index]) for index in {x.column for x in loggers}}
+    """Read each instrument's numbers, and apply all that the table says about them."""
+    origin = table.origin
+    lines = np.asarray(table.columns[0].lines)
+    value_columns = {one.column for one in instruments}
+    bare = {index: _without_suffix(table.columns[index]) for index in value_columns}
     read, notes = read_numbers(origin, [one for one, _ in bare.values()], table_format.decimal)
     numbers = dict(zip(bare, read, strict=True))
     warnings += notes
@@ -312,27 +331,33 @@ def _traces(
             bad = disowned_rows(origin, table.columns[flags.index], flags.is_sure, warnings)
             for index in flags.targets & numbers.keys():
                 numbers[index][bad] = np.nan
-    remarks = Remarks([*table.remarks, *table.covers], [logger.name for logger in loggers])
-    traces, codes, clashes = [], list[tuple[Indices, Floats]](), []
-    for logger in loggers:
-        times, values = axis.values[logger.rows], numbers[logger.column][logger.rows]
-        is_flow = wanted.is_flow(logger.name)
+    remarks = Remarks([*table.remarks, *table.covers], [one.name for one in instruments])
+    traces = []
+    codes: list[tuple[Indices, Floats]] = []
+    clashes = []
+    for instrument in instruments:
+        rows = instrument.rows
+        times, values = axis.values[rows], numbers[instrument.column][rows]
+        is_flow = wanted.is_flow(instrument.name)
         coded: Mask = dropouts(values, remarks.dropout_codes, is_flow)
-        codes += [(lines[logger.rows][coded], values[coded])] * bool(coded.any())
+        if coded.any():
+            codes.append((lines[rows][coded], values[coded]))
         moments, values, clashing = in_order(times, np.where(coded, np.nan, values))
-        clashes += [(lines[logger.rows][clashing[0]], times[clashing])] if len(clashing) else []
-        suffix = bare[logger.column][1]
-        meaning = _meaning(table, logger, suffix, annotations, remarks, is_flow)
-        traces.append(Trace(logger.name, moments, values, meaning))
+        if len(clashing):
+            clashes.append((lines[rows][clashing[0]], times[clashing]))
+        suffix = bare[instrument.column][1]
+        meaning = _meaning(table, instrument, suffix, annotations, remarks, is_flow)
+        traces.append(Trace(instrument.name, moments, values, meaning))
     if codes:
         found = np.concatenate([values for _, values in codes])
         warnings.append(
-            f"{origin.at(min(rows[0] for rows, _ in codes))}: "
+            f"{origin.at(min(coded_lines[0] for coded_lines, _ in codes))}: "
             f"{some_of([f'{code:g}' for code in np.unique(found)[:9]])} is a logger's code for no "
             f"reading. Such values were read as gaps ({len(found):,} in all)."
         )
     if clashes:
-        where, moment_count = origin.at(min(x for x, _ in clashes)), len(np.unique(axis.values))
+        where = origin.at(min(line for line, _ in clashes))
+        moment_count = len(np.unique(axis.values))
         warnings.append(explain_clashes(where, axis.kind, [t for _, t in clashes], moment_count))
     warnings += [
         f"{origin.name}: the values were taken as they stand, in spite of '{shortened(clause)}'."
@@ -357,9 +382,10 @@ def _state_trace(
     # A remark such as 'pressures in bar' says nothing of a status or a speed.
     is_flow = state.logger.sets_flow
     about_units = Remarks([], []) if is_flow is None else remarks
-    place = _Logger(state.name, state.column, rows)
+    place = _Instrument(state.name, state.column, rows)
     meaning = _meaning(table, place, suffix, annotations, about_units, is_flow)
-    codes, decimal = remarks.dropout_codes, table_format.decimal
+    codes = remarks.dropout_codes
+    decimal = table_format.decimal
     values = read_states(table.origin, column, state.logger, meaning, codes, decimal, warnings)
     for flags in annotations:
         if not flags.gives_units and state.column in flags.targets:
@@ -370,7 +396,7 @@ def _state_trace(
 
 def _meaning(
     table: Table,
-    logger: _Logger,
+    instrument: _Instrument,
     suffix: str,
     annotations: list[Annotation],
     remarks: Remarks,
@@ -378,28 +404,35 @@ def _meaning(
 ) -> Meaning:
     given = [suffix]
     for units in annotations:
-        if units.gives_units and logger.column in units.targets:
-            unit = _unit_of_rows(table, table.columns[units.index], logger)
-            given += [unit] if units.is_sure or parse_unit(unit) else []
-    headings = [logger.name, table.columns[logger.column].name]
+        if units.gives_units and instrument.column in units.targets:
+            unit = _unit_of_rows(table, table.columns[units.index], instrument)
+            if units.is_sure or parse_unit(unit):
+                given.append(unit)
+    headings = [instrument.name, table.columns[instrument.column].name]
     for label, cell in zip_longest(
-        table.subheadings[0], table.subheadings[logger.column], fillvalue=""
+        table.subheadings[0], table.subheadings[instrument.column], fillvalue=""
     ):
         if words.OTHER_QUANTITY.occur_in(label) or re.match(r"[-+]?\d", cell):
             continue
         is_declared = words.UNIT.occur_in(label) and not words.SITE.occur_in(label)
-        (given if parse_unit(cell) or is_declared else headings).append(cell)
-    return meaning_of(logger.name, given, headings, remarks, is_flow)
+        if parse_unit(cell) or is_declared:
+            given.append(cell)
+        else:
+            headings.append(cell)
+    return meaning_of(instrument.name, given, headings, remarks, is_flow)
 
 
-def _unit_of_rows(table: Table, column: Column, logger: _Logger) -> str:
-    rows = range(len(column.cells)) if isinstance(logger.rows, slice) else logger.rows.tolist()
+def _unit_of_rows(table: Table, column: Column, instrument: _Instrument) -> str:
+    """The one unit that a column of units gives in an instrument's rows. A mixture is refused."""
+    name = shortened(instrument.name)
+    own = instrument.rows
+    rows = range(len(column.cells)) if isinstance(own, slice) else own.tolist()
     firsts = {column.cells[row]: row for row in reversed(rows)}
     first, *others = sorted((c for c in firsts if not is_gap(c)), key=firsts.__getitem__) or [""]
     for unit in others:
         if (parse_unit(unit) or unit.casefold()) != (parse_unit(first) or first.casefold()):
             raise InputError(
-                f"{table.origin.at(column.lines[firsts[unit]])}: {shortened(logger.name)} is in "
+                f"{table.origin.at(column.lines[firsts[unit]])}: {name} is in "
                 f"{shortened(unit)} here, but in {shortened(first)} further up. Put the rows of "
                 "each unit in a file of their own, and give both."
             )

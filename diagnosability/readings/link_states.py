@@ -76,7 +76,8 @@ def link_states(
     statuses, settings = np.full((2, len(times), len(links)), np.nan)
     for (link, is_status), traces in parts.items():
         held = _held(_joined(record.name, network.link_ids[link], traces), times)
-        (statuses if is_status else settings)[:, np.searchsorted(links, link)] = held
+        target = statuses if is_status else settings
+        target[:, np.searchsorted(links, link)] = held
         if np.isnan(held).all():
             warnings.append(
                 f"{record.name}: {shortened(traces[0].name)} has no reading at or before the "
@@ -113,8 +114,9 @@ def _setting_factor(
     flow_unit: str | None,
     warnings: list[str],
 ) -> float:
-    """What turns a valve's settings into SI. Those of a TCV or a PCV are plain numbers."""
-    column, name = [(trace.name, trace.meaning)], shortened(trace.name)
+    """The factor that turns a valve's settings into SI. A TCV's or a PCV's are plain numbers."""
+    column = [(trace.name, trace.meaning)]
+    name = shortened(trace.name)
     stated = trace.meaning.unit or ("%" if trace.meaning.doubt == "%" else "")
     if kind in PRESSURE_VALVES and stated != "%":
         (found,) = units_in_force(table, column, unit, "unit", False, warnings)

@@ -21,12 +21,13 @@ from diagnosability.readings.units import (
     split_unit,
 )
 
-_MOST_HINTS = 5
+_MOST_HINTS = 5  # This many unknown columns get a warning each, and the rest share one.
 
 
 def wanted_loggers(network: Network, tags: Tags) -> Wanted:
     """The columns that have one of the `tags`, or that are named after a node."""
-    finder, logger_of = IdFinder(network.node_ids), functools.cache(tags.find)
+    finder = IdFinder(network.node_ids)
+    logger_of = functools.cache(tags.find)
 
     @functools.cache
     def accepts(heading: str) -> bool:
@@ -87,8 +88,8 @@ def nodes_of(
     unknown = [shortened(name) for name in series.skipped]
     if not has_meters and not (nodes < network.junction_count).any():
         hint = did_you_mean(unknown[0], network.junction_ids) if unknown else ""
-        if doubts := [split_brackets(name)[1] for name in unknown if split_brackets(name)[1]]:
-            hint += f" What stands in brackets must be a unit of pressure, unlike {doubts[0]}."
+        if bracketed := [split_brackets(name)[1] for name in unknown if split_brackets(name)[1]]:
+            hint += f" What stands in brackets must be a unit of pressure, unlike {bracketed[0]}."
         raise InputError(
             f"{series.name}: no column is named after a junction of {network.name}. "
             f"The table has {some_of([*series.columns, *unknown]) or 'only times'}.{hint} "

@@ -88,7 +88,7 @@ class Readings:
     for a PRV, PSV or PBV, m³/s for an FCV, and the plain number for a TCV or PCV."""
     at_nodes: dict[int, Written] = field(default_factory=dict)
     on_links: dict[int, Written] = field(default_factory=dict)
-    """For each node and each meter's link that has a column, usable or not."""
+    """How the numbers of each node and each metered link were understood, usable or not."""
 
 
 def read_readings(
@@ -119,10 +119,12 @@ def read_readings(
         raise InputError(
             f"`quantity` must be pressure or head, not {quantity}.", argument="quantity"
         )
+    # These two calls only refuse unknown units, before any file is read.
     metres_per(unit or "m")
     checked_flow_unit(flow_unit or USUAL_FLOW_UNIT)
     tags = tags or Tags()
-    wanted, logger_of = wanted_loggers(network, tags), tags.find
+    wanted = wanted_loggers(network, tags)
+    logger_of = tags.find
     record = read_record(source, table_format, wanted)
     record, states = split_off_states(with_listed_units(record, tags), wanted)
     series = tabulate(with_flows(record, wanted, flow_unit, "flow_unit"))
@@ -221,7 +223,12 @@ def read_readings(
 
 
 def _use_at_node(network: Network, heading: str, node: int, written: Written) -> UsedColumn:
-    kind = "head" if written.is_head else "pressure" if node < network.junction_count else "level"
+    if written.is_head:
+        kind = "head"
+    elif node < network.junction_count:
+        kind = "pressure"
+    else:
+        kind = "level"
     return UsedColumn(heading, f"{kind} at {network.node_ids[node]}", written.unit)
 
 

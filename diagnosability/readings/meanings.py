@@ -2,7 +2,7 @@
 
 The nearest statement wins: the cells themselves, a column of units, the heading, the header's
 other rows, and last the remarks above and below the table or on a workbook's other sheets.
-What looks like a statement but is not understood is kept as a doubt, and put to the user.
+Text that stands where a unit would, but is not understood, is kept and quoted in a warning.
 """
 
 import math
@@ -25,12 +25,17 @@ from diagnosability.readings.units import (
     split_unit,
 )
 
-_USUAL_PRESSURE_UNIT, USUAL_FLOW_UNIT = "m", "m3/h"
+_USUAL_PRESSURE_UNIT = "m"
+USUAL_FLOW_UNIT = "m3/h"
+# 'Unit: L/s' or 'Unit = L/s'. A tab or a full-width colon may also follow the key.
 _KEY_AND_VALUE = re.compile(r"([^:=：\t]*)[:=：\t][:=\s]*(.*)")  # noqa: RUF001
+# A semicolon or a bar; a comma or a full stop before two more words; or a wide gap before a key.
+# So 'Site: North, Unit: bar' is two clauses.
 _BETWEEN_CLAUSES = re.compile(
     r"[;|]|[,.]\s+(?=\S+[\s:=]+\S)|(?<=[^:=\s])(?:\t|  +)(?=[^\t:=]+[:=])"
 )
-_LAST_NUMBER = re.compile(r"(?<![\w.,:/-])[-+]?\d+(?:[.,]\d+)?(?![\w:/-])")
+# A number that stands alone, as in 'Missing value: -999', and not within a date, a time or a name.
+_LONE_NUMBER = re.compile(r"(?<![\w.,:/-])[-+]?\d+(?:[.,]\d+)?(?![\w:/-])")
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Remarks:
     """The rows around a table, read as clauses such as 'Unit: L/s' or 'pressures in bar'."""
 
     def __init__(self, rows: Sequence[Sequence[str]], names: Sequence[str]) -> None:
-        """`names` are those of the table's loggers. A clause that names one is not for others."""
+        """`names` are the table's instruments. A clause that names one is not about the others."""
         self._names = {_spaced(split_unit(name)[0]) for name in names}
         rows = [row for row in rows if not self._is_row_of_units(row)]
         lines = dict.fromkeys("\t".join(filter(None, row))[:300] for row in rows)
@@ -60,7 +65,7 @@ class Remarks:
         self.clauses = [*filter(None, clauses), *units]
 
     def _is_row_of_units(self, row: Sequence[str]) -> bool:
-        """There each unit is that of the column below it, whereas 'Unit, L/s' is for all."""
+        """Whether a row gives each column its own unit, unlike 'Unit, L/s', which is for all."""
         kinds = (words.UNIT, words.PRESSURE, words.FLOW, words.VALUE)
         return any(
             parse_unit(cell)
@@ -70,7 +75,7 @@ class Remarks:
         )
 
     def about(self, name: str) -> list[list[str]]:
-        """The clauses that name this logger, and those that name none."""
+        """The clauses that name this instrument, and those that name none."""
         own = _spaced(split_unit(name)[0])
         return [
             [clause for clause, named in self._subjects.items() if own in named],
@@ -87,11 +92,12 @@ class Remarks:
         """The numbers that are said to stand for no reading, as in 'Missing value: -1'."""
         said = (clause for clause in self.clauses if words.NO_READING.occur_in(clause))
         codes = [number for clause in said for number in _numbers_in(clause)]
-        # 'Missing values: 12' counts them.
+        # 'Missing values: 12' is a count, so a code must be negative or made of eights and nines.
         return [code for code in codes if code < 0 or re.fullmatch(r"[89.]{2,}", f"{code:g}")]
 
     @cached_property
     def scalings(self) -> list[str]:
+        """The clauses that state a scale factor other than 1, such as 'Multiplier: 0.1'."""
         said = (clause for clause in self.clauses if words.SCALE.occur_in(clause))
         return [c for c in said if "full" not in words_of(c) and set(_numbers_in(c)) - {0, 1}]
 
@@ -99,7 +105,7 @@ class Remarks:
 def meaning_of(
     name: str, given: Sequence[str], headings: Sequence[str], remarks: Remarks, is_flow: bool | None
 ) -> Meaning:
-    """Settle what one logger's values mean.
+    """Settle what one instrument's values mean.
 
     Args:
         given: Texts that can only be its unit, from its cells or a column or row of units.
@@ -109,13 +115,14 @@ def meaning_of(
     given = [text.strip() for text in given if not is_gap(text)]
     near = [*given, *(split_unit(text)[1] for text in headings)]
     known = [_unbracketed(text) for text in near if parse_unit(text)]
-    doubts = [*given, *map(_possible_unit, headings)]
+    possible_units = [*given, *map(_possible_unit, headings)]
     clauses = remarks.about(name)
-    for group in clauses if not known and not given else ():
-        known, unknown = _units_in(group, is_flow)
-        doubts = [*unknown, *doubts]
-        if known or unknown:
-            break
+    if not known and not given:
+        for group in clauses:
+            known, unknown = _units_in(group, is_flow)
+            possible_units = [*unknown, *possible_units]
+            if known or unknown:
+                break
     sizes = {(unit.kind, round(math.log(unit.size), 6)) for unit in map(parse_unit, known) if unit}
     pressures = [c for c in (*clauses[0], *clauses[1]) if not words.TIME.occur_in(c)]
     is_absolute = any(unit and unit.is_absolute for unit in map(parse_unit, known)) or any(
@@ -124,8 +131,8 @@ def meaning_of(
     )
     if len(sizes) == 1:
         return Meaning(known[0], is_absolute=is_absolute)
-    doubt = " and ".join(dict.fromkeys(known)) or next(filter(None, doubts), "")
-    return Meaning("", shortened(doubt), is_absolute)
+    unclear = " and ".join(dict.fromkeys(known)) or next(filter(None, possible_units), "")
+    return Meaning("", shortened(unclear), is_absolute)
 
 
 def units_in_force(
@@ -143,9 +150,10 @@ def units_in_force(
     read = flow_unit if is_flow else pressure_unit
     fallback = given or (USUAL_FLOW_UNIT if is_flow else _USUAL_PRESSURE_UNIT)
     units, assumed, overruled = [], [], []
-    doubted: dict[str, list[str]] = {}
+    unclear: dict[str, list[str]] = {}
     for heading, meaning in columns:
-        name, stated = shortened(split_unit(heading)[0]), parse_unit(meaning.unit)
+        name = shortened(split_unit(heading)[0])
+        stated = parse_unit(meaning.unit)
         if stated and (stated.kind == "pressure") == is_flow:
             raise InputError(
                 f"{table}: {name} is in {shortened(meaning.unit)}, which is not a unit of "
@@ -156,15 +164,15 @@ def units_in_force(
         is_absolute |= read(fallback).is_absolute and not meaning.is_listed
         units.append(replace(unit, is_absolute=is_absolute))
         if meaning.doubt:
-            doubted.setdefault(meaning.doubt, []).append(name)
+            unclear.setdefault(meaning.doubt, []).append(name)
         elif not stated and given is None:
             assumed.append(name)
         elif given and not meaning.is_listed and not math.isclose(unit.size, read(given).size):
             overruled.append(f"{name} in {meaning.unit}")
-    for doubt, names in list(doubted.items())[:5]:
+    for text, names in list(unclear.items())[:5]:
         how = f"`{argument}` was followed" if given else f"{fallback} was assumed"
         warnings.append(
-            f"{table}: '{doubt}' may state the unit of {some_of(names)}, but is not one known "
+            f"{table}: '{text}' may state the unit of {some_of(names)}, but is not one known "
             f"unit, so {how}." + ("" if given else f" If that is wrong, give `{argument}`.")
         )
     if assumed:
@@ -182,7 +190,9 @@ def units_in_force(
 
 def _units_in(clauses: list[str], is_flow: bool | None) -> tuple[list[str], list[str]]:
     """The known units that these clauses state, and the unknown ones. 'Unit: ...' comes first."""
-    declared, mentioned, unknown = list[str](), list[str](), list[str]()
+    declared: list[str] = []
+    mentioned: list[str] = []
+    unknown: list[str] = []
     for clause in clauses:
         match = _KEY_AND_VALUE.fullmatch(clause)
         key, value = match.groups() if match else ("", clause)
@@ -192,7 +202,8 @@ def _units_in(clauses: list[str], is_flow: bool | None) -> tuple[list[str], list
         is_declared = words.UNIT.occur_in(key or clause)
         if (found := parse_unit(unit)) and not is_amount:
             if is_flow is None or (found.kind != "pressure") == is_flow:
-                (declared if is_declared else mentioned).append(_unbracketed(unit))
+                stated = declared if is_declared else mentioned
+                stated.append(_unbracketed(unit))
         elif not (words.PRESSURE if is_flow else words.FLOW).occur_in(key or clause):
             is_about = (words.FLOW if is_flow else words.PRESSURE).occur_in(clause)
             if is_declared and key and not words.SITE.occur_in(key):
@@ -204,6 +215,7 @@ def _units_in(clauses: list[str], is_flow: bool | None) -> tuple[list[str], list
 
 
 def _possible_unit(heading: str) -> str:
+    """What may be a heading's unit: a final %, the text in brackets, or a rate such as kg/h."""
     rate = re.search(r"[^\W\d_]\S*/[^\W\d_]\S*", heading)
     if heading.endswith("%"):
         return "%"
@@ -215,7 +227,7 @@ def _unbracketed(text: str) -> str:
 
 
 def _numbers_in(clause: str) -> list[float]:
-    found = (to_number(text.replace(",", "."), ".") for text in _LAST_NUMBER.findall(clause))
+    found = (to_number(text.replace(",", "."), ".") for text in _LONE_NUMBER.findall(clause))
     return [number for number in found if number is not None]
 
 

@@ -20,7 +20,7 @@ from diagnosability.readings.series import Series, as_one, tabulate
 from diagnosability.readings.traces import Record, Wanted
 from diagnosability.readings.units import split_unit
 
-_LONGEST_BRIDGE = 1.5  # In the record's own steps.
+_LONGEST_BRIDGE = 1.5  # Values are interpolated across gaps of up to this many of their own steps.
 
 
 def instants(table: Series | Readings) -> Floats | None:
@@ -90,7 +90,8 @@ def read_demands(
         parts.setdefault(matches(name)[0], []).append(column)
     demands = []
     for columns in parts.values():
-        name, whole = series.columns[columns[-1]], as_one(list(series.values.T[columns]))
+        name = series.columns[columns[-1]]
+        whole = as_one(list(series.values.T[columns]))
         if whole is None or len(matches(name)) > 1:
             raise InputError(
                 f"{series.name}: column {shortened(name)} does not name a junction of its own. "

@@ -24,7 +24,7 @@ from diagnosability.readings.tags import Tags
 from diagnosability.readings.traces import Record, Trace, Wanted, with_listed_units
 from diagnosability.readings.units import flow_unit, split_brackets, split_unit
 
-_MOST_COMMAS_IN_A_NAME = 5
+_MOST_COMMAS_IN_A_NAME = 5  # Limits the search for headings such as 'Inlet, north'.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,8 @@ def read_meters(
     parts = meter_names(inflow), meter_names(outflow)
     if not parts[0]:
         raise InputError("`inflow` must name at least one column.")
-    names_of, wanted = _namer(*parts), wanted_meters(*parts)
+    names_of = _namer(*parts)
+    wanted = wanted_meters(*parts)
     record = with_listed_units(read_record(source, table_format, wanted), tags or Tags())
     known = {name for trace in record.traces for name in names_of(trace.name)}
     inlets, outlets = (_rejoined(given, known) for given in parts)
@@ -75,7 +76,8 @@ def read_meters(
     )
     record.accounted("flows", uses, table_format)
     series = tabulate(with_flows(record, wanted, unit, argument), interpolate=False)
-    warnings, columns = list(series.warnings), iter(series.values.T)
+    warnings = list(series.warnings)
+    columns = iter(series.values.T)
     flows = [
         _healthy(series, name, [next(columns) for _ in group], warnings)
         for name, group in zip(names, groups, strict=True)
@@ -100,7 +102,7 @@ def wanted_meters(inflow: str | Iterable[str], outflow: str | Iterable[str]) -> 
 
 
 def _namer(*parts: list[str]) -> Callable[[str], list[str]]:
-    """A function from a heading to the meters' names that it can stand for, by rising doubt."""
+    """Make a function that lists the meters that a heading can stand for, the surest first."""
     finder = IdFinder(list({name for given in parts for name in _with_commas(given)}))
 
     @functools.cache
@@ -113,7 +115,8 @@ def _namer(*parts: list[str]) -> Callable[[str], list[str]]:
 
 def net_inflow(meters: DistrictMeters) -> Series:
     """One column in m³/s, with gaps where a meter failed or the district seems to take no water."""
-    count, warnings = len(meters.inlets), list(meters.warnings)
+    count = len(meters.inlets)
+    warnings = list(meters.warnings)
     net = meters.values[:, :count].sum(axis=1) - meters.values[:, count:].sum(axis=1)
     known = net[~np.isnan(net)]
     if not known.size:
@@ -161,7 +164,11 @@ def _rejoined(parts: list[str], known: set[str]) -> list[str]:
 
 
 def _traces_of(record: Record, name: str, traces: list[Trace]) -> list[Trace]:
-    """Of 'inlet' and 'inlet (raw)', the first is meant. Other headings count where it has ended."""
+    """Choose the traces of one meter.
+
+    Of 'inlet' and 'inlet (raw)', the first is meant. The other is used too only if it covers a
+    different period.
+    """
     if not traces:
         headings = [shortened(one) for one in (*(t.name for t in record.traces), *record.skipped)]
         raise InputError(

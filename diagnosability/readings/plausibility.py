@@ -19,9 +19,12 @@ POSSIBLE_PRESSURES_M = (-10.4, 1_000.0)
 """From a vacuum to far beyond what any main is built for."""
 
 # A poor model, a burst or the time of day can each move pressures by this much.
-_TOLERANCE_M, _TOLERANCE_SHARE = 8.0, 0.25
-_CLEARLY_BETTER, _CLOSE_SHARE = 0.3, 0.2
-_ATMOSPHERE_WITHIN_M = 2.0  # It is 8.5 m at an altitude of 1,600 m.
+_TOLERANCE_M = 8.0
+_TOLERANCE_SHARE = 0.25
+# Another quantity or unit is proposed if its misfit is below both of these shares.
+_CLEARLY_BETTER = 0.3  # Of the misfit as the readings are stated.
+_CLOSE_SHARE = 0.2  # Of the modelled pressure.
+_ATMOSPHERE_WITHIN_M = 2.0  # The atmosphere varies: it is 8.5 m at an altitude of 1,600 m.
 _IF_ABSOLUTE = "If they are absolute pressures, say so in their headings, as in 'n1 (m abs)'."
 
 
@@ -77,9 +80,8 @@ def check_levels(
                 f"fit it. {advice}."
             )
         gauge = stated - ATMOSPHERE_M
-        excesses = stated - np.where(abs(gauge - gauge.clip(*span)) < misfits, gauge, stated).clip(
-            *span
-        )
+        fits_as_gauge = abs(gauge - gauge.clip(*span)) < misfits
+        excesses = stated - np.where(fits_as_gauge, gauge, stated).clip(*span)
         if quantity == "pressure" and (high := _seem_absolute(excesses)).any():
             warnings.append(
                 f"{reading} of {some_of(network.ids(raw.sensors[high]))} lie about one atmosphere "

@@ -25,7 +25,7 @@ from diagnosability.readings.state_columns import status_named
 from diagnosability.readings.traces import Record, Trace, Wanted, explain_clashes, in_order
 
 _KINDS = ("rows", "steps", "elapsed", "dated")
-_LONGEST_COVER_SHEET = 60
+_LONGEST_COVER_SHEET = 60  # In rows. A shorter sheet without readings is searched for remarks.
 _MOST_WARNINGS_OF_A_KIND = 3
 
 
@@ -34,7 +34,7 @@ class _Piece:
     content: Grid | pd.DataFrame
     path: Path | None
     is_required: bool
-    """Given by name and alone in its file. Any other may be a cover sheet or a list of loggers."""
+    """Whether it was given by name and is alone in its file. Any other may be a cover sheet."""
     covers: list[list[str]]
     """The rows of its workbook's sheets that are no records."""
 
@@ -83,7 +83,7 @@ def read_record(source: Source | Record, table_format: TableFormat, wanted: Want
     skipped = dict.fromkeys(name for one in kept for name in one.record.skipped)
     accounts = [one.record.account for one in kept if one.record.account]
     zones = " and ".join(map(offset_name, np.unique(marks[:, 1])))
-    moved_to = f", moved to {table_format.timezone}" * bool(table_format.timezone)
+    moved_to = f", moved to {table_format.timezone}" if table_format.timezone else ""
     account = Account(
         file=file_name(name),
         read_as="",
@@ -128,7 +128,9 @@ def _read_pieces(
 ) -> tuple[list[_Read], list[tuple[str, InputError]]]:
     """Return what was read, and the faults of the pieces that are no records of wanted loggers."""
     read: list[_Read] = []
-    faults, undated, count = [], [], 0
+    faults = []
+    undated = []
+    count = 0
     for piece in _pieces(pieces, table_format):
         if isinstance(piece, tuple):
             faults.append(piece)
@@ -150,9 +152,9 @@ def _read_pieces(
             raise too_many(pieces.name, "values", limits.MAX_VALUES)
     # The file of 13 March shows how that of 1 March is meant.
     orders = {one.record.date_order for one in read} - {None}
-    for piece, doubt in undated:
+    for piece, date_error in undated:
         if len(orders) != 1:
-            raise doubt
+            raise date_error
         read += _read_piece(piece, replace(table_format, date_order=next(iter(orders))), wanted)
     return read, faults
 
@@ -161,12 +163,12 @@ def _read_piece(piece: _Piece, table_format: TableFormat, wanted: Wanted) -> lis
     table = read_table(piece.content, wanted.is_name)
     table = replace(table, covers=piece.covers)
     blocks = [] if table_format.time_column else side_by_side(table, wanted)
+    sheet = table.origin.sheet
     return [
         _Read(
             read_layout(block, titles, wanted, table_format), piece.path, piece.is_required, sheet
         )
         for block, titles in blocks or [(table, _titles(piece))]
-        for sheet in [table.origin.sheet]
     ]
 
 
@@ -190,7 +192,7 @@ def _is_time_or_value(cell: str) -> bool:
 
 
 def _matters(piece: _Piece, grid: Grid, wanted: Wanted) -> bool:
-    """A fault in a wanted logger's record is reported, and never passed over."""
+    """Whether a faulty piece holds readings of a wanted instrument, and so must not be skipped."""
     cells = (cell for row in grid.rows[:_LONGEST_COVER_SHEET] for cell in row)
     return _is_record(grid) and any(map(wanted.accepts or bool, (*_titles(piece), *cells)))
 
@@ -234,12 +236,14 @@ def _notes_on_pieces(name: str, kept: list[_Read], left_out: list[str]) -> list[
     if left_out:
         listed = some_of([one.removeprefix(name).lstrip(",/\\ ") or one for one in left_out])
         advice = " Choose a sheet with `sheet`." if "sheet " in listed else ""
-        notes.append(f"{name}: left out, as they add no readings that were asked for: {listed}.")
-        notes[-1] += advice
+        notes.append(
+            f"{name}: left out, as they add no readings that were asked for: {listed}.{advice}"
+        )
     sheets = defaultdict(list)
     for one in kept:
-        for trace in one.record.traces if one.sheet else ():
-            sheets[one.path, trace.name].append(one.sheet or "")
+        if one.sheet:
+            for trace in one.record.traces:
+                sheets[one.path, trace.name].append(one.sheet)
     if spread := next((titles for titles in sheets.values() if len(set(titles)) > 1), None):
         notes.append(
             f"{name}: sheets {some_of(spread)} were read as one record. Choose one with `sheet`."
@@ -249,35 +253,41 @@ def _notes_on_pieces(name: str, kept: list[_Read], left_out: list[str]) -> list[
 
 def _idle_options(name: str, kept: list[_Read], table_format: TableFormat) -> list[str]:
     has_text = any(one.path and not one.sheet for one in kept)
-    reasons = {
-        "sheet": not any(one.sheet for one in kept) and "this is not a workbook",
-        "encoding": not has_text and "this is not a text file",
-        "decimal": not any(one.record.has_decimal_marks for one in kept)
-        and "no number is written with a decimal mark",
-        "date_order": not any(one.record.date_order for one in kept) and "no date depends on it",
-    }
+    reasons = {}
+    if not any(one.sheet for one in kept):
+        reasons["sheet"] = "this is not a workbook"
+    if not has_text:
+        reasons["encoding"] = "this is not a text file"
+    if not any(one.record.has_decimal_marks for one in kept):
+        reasons["decimal"] = "no number is written with a decimal mark"
+    if not any(one.record.date_order for one in kept):
+        reasons["date_order"] = "no date depends on it"
     return [
         f"{name}: `{option}` had no effect, as {reason}."
         for option, reason in reasons.items()
-        if reason and getattr(table_format, option) is not None
+        if getattr(table_format, option) is not None
     ]
 
 
 def _fewer(warnings: list[str]) -> list[str]:
-    """A year of daily files would say each thing 365 times."""
+    """Keep a few warnings of each kind. A year of daily files would give each 365 times."""
     said: Counter[str] = Counter()
     kept = []
     for warning in dict.fromkeys(warnings):
         kind = "".join(filter(str.isalpha, warning.partition(": ")[2]))
         said[kind] += 1
-        kept += [warning] * (said[kind] <= _MOST_WARNINGS_OF_A_KIND)
+        if said[kind] <= _MOST_WARNINGS_OF_A_KIND:
+            kept.append(warning)
     if more := sum(said.values()) - len(kept):
         kept.append(f"{more:,} more warnings like these concern the record's other pieces.")
     return kept
 
 
 def _joined(records: list[Record], warnings: list[str]) -> list[Trace]:
-    """Pieces in different units stay apart, as do two columns of one name in one table."""
+    """Join the pieces of each instrument's record into one trace.
+
+    Pieces in different units stay apart, as do two columns of one name in one table.
+    """
     parts: dict[object, list[tuple[str, Trace]]] = defaultdict(list)
     for record in records:
         seen: Counter[str] = Counter()

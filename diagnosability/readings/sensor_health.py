@@ -1,12 +1,13 @@
-"""Find the loggers that are dead, and the stretches in which others failed."""
+"""Find the instruments that are dead, and the stretches in which others failed."""
 
 import numpy as np
 
 from diagnosability.arrays import Floats, Mask
 
-_FEWEST_ROWS_TO_JUDGE = 6
-_SHORTEST_FREEZE = 12
-_VISITS_OF_A_NORMAL_STATE = 4  # Such as a pump that is off, or a tank that is full.
+_FEWEST_ROWS_TO_JUDGE = 6  # Fewer readings, or fewer runs of one value, are never called stuck.
+_SHORTEST_FREEZE = 12  # In readings.
+# A value that is held this often is a normal state, such as a pump that is off or a full tank.
+_VISITS_OF_A_NORMAL_STATE = 4
 
 
 def dead_sensors(values: Floats) -> dict[int, str]:

@@ -23,6 +23,7 @@ from diagnosability.readings.titles import logger_named_by
 from diagnosability.readings.traces import Wanted
 from diagnosability.readings.units import SPEED_ADVICE, is_rotation_unit, speed_factor
 
+# A number and its unit, such as 85 % or 3.2bar.
 _WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*)\s?(%|[^\W\d_][\w/]{0,9})")
 _FASTEST_SPEED = 2.0  # No pump runs at twice its rated speed, so a larger number is in some unit.
 _STANDSTILL = 0.01  # The signal of a drive that stands still is seldom exactly zero.
@@ -52,7 +53,8 @@ def find_states(
     """Find the states among the `free` columns. Also return a long table's column of tags."""
     if wanted.state_of is None:
         return [], None
-    columns, all_rows = table.columns, np.arange(len(table.columns[0].cells))
+    columns = table.columns
+    all_rows = np.arange(len(columns[0].cells))
     if any(wanted.is_name(columns[index].name) for index in free):
         headed = ((index, wanted.state_of(columns[index].name)) for index in free)
         return [StateColumn(columns[i].name, one, i, all_rows) for i, one in headed if one], None
@@ -63,7 +65,8 @@ def find_states(
         rows_of = {name: np.flatnonzero(cells == name) for name in names[key]}
     else:
         title = logger_named_by(table, titles, wanted, [])
-        key, rows_of = None, {title: all_rows} if title else {}
+        key = None
+        rows_of = {title: all_rows} if title else {}
     others = [index for index in free if index != key]
     found = [
         StateColumn(name, logger, _value_column(table, others, name, logger, rows), rows)

@@ -1,4 +1,4 @@
-"""The table that says what each logger's tag measures."""
+"""The table that says where each instrument's tag is, and what it measures."""
 
 import math
 import os
@@ -33,21 +33,21 @@ _AT_NODES = ("pressure", "head", "level")
 _STATES = ("status", "speed", "setting")
 _MEASURES = (*_AT_NODES, "flow", *_STATES)
 _ROLES = ("node", "link", "measures", "unit", "elevation", "offset", "tag")
-_MOST_TITLE_ROWS = 10
+_MOST_TITLE_ROWS = 10  # The headings are sought in this many rows at the top.
 
 
 @dataclass(frozen=True)
 class Logger:
-    """It is at a node or on a link."""
+    """What one tag stands for: a logger at a node, or a meter or a state on a link."""
 
     node: int | None = None
     link: int | None = None
     elevation_m: float = math.nan
-    """Of its sensor, where that is not the node's."""
+    """The elevation of the instrument, where that is not the node's."""
     offset: float = 0.0
     """What is added to each of its readings."""
     offset_unit: str = ""
-    """Where the table states none: metres at a node, and on a link the unit of its readings."""
+    """If empty, the offset is in metres at a node, and in the readings' unit on a link."""
     measures: str = ""
     """Pressure, head, level, flow, status, speed or setting; empty if the table does not say."""
     unit: str = ""
@@ -119,7 +119,7 @@ class Tags:
         return Meaning(logger.unit, is_absolute=stated.is_absolute, is_listed=True)
 
     def _without_lookalike(self, heading: str, stated: Meaning, logger: Logger) -> Meaning:
-        """In a heading that is a tag, such as 'PT-1 (North)' or 'INLET_FT', no unit is in doubt."""
+        """Ignore what only looks like a unit in a tag, as in 'PT-1 (North)' or 'INLET_FT'."""
         if not self._finder.matches(heading):
             return stated
         if stated.doubt and stated.doubt in heading and not logger.is_state:
@@ -151,7 +151,8 @@ def read_tags(
     grid = read_grid(Path(path), table_format)
     finders = {"node": IdFinder(network.node_ids), "link": IdFinder(network.link_ids)}
     header = _header(grid, table_format)
-    rows, warnings = range(header + 1, len(grid.rows)), list(grid.warnings)
+    rows = range(header + 1, len(grid.rows))
+    warnings = list(grid.warnings)
     columns = Columns.of(grid, grid.rows[header], rows, table_format)
     taken = _take_columns(columns, finders, warnings)
     cells = {role: list(one.cells) if one else [""] * len(rows) for role, one in taken.items()}
@@ -174,7 +175,8 @@ def read_tags(
             continue
         if not tag or len(named) != 1:
             raise InputError(f"{grid.at(row)}: give a tag, and either a node or a link.")
-        kind, name = named[0], cells[named[0]][at]
+        kind = named[0]
+        name = cells[kind][at]
         if len(found := finders[kind].matches(name)) != 1:
             hint = did_you_mean(shortened(name), finders[kind].ids)
             raise InputError(
@@ -188,6 +190,7 @@ def read_tags(
         height = elevations[at] * metres_per(height_unit or "m")
         logger = Logger(node, link, height, offset, offset_unit if fits else "", place=grid.at(row))
         logger = _described(network, logger, cells["measures"][at], cells["unit"][at])
+        # Compared as text, because an elevation of NaN does not equal itself.
         if repr(loggers.setdefault(tag, logger)) != repr(logger):
             raise InputError(f"{grid.at(row)}: {shortened(tag)} is given otherwise further up.")
     if not loggers:
@@ -198,7 +201,10 @@ def read_tags(
 def _take_columns(
     columns: Columns, finders: dict[str, IdFinder], warnings: list[str]
 ) -> dict[str, Column | None]:
-    """Nothing can bear out an elevation or an offset, so their headings must be exact."""
+    """Find the column of each role.
+
+    An elevation or an offset cannot be checked against the model, so its heading must be exact.
+    """
     taken = {role: columns.headed(role) for role in _ROLES}
     for role, finder in finders.items():
 
@@ -270,18 +276,23 @@ def _unit_fault(logger: Logger) -> str:
     if not unit:
         return ""
     if logger.node is not None or logger.sets_flow is False:
-        fits, advice = is_pressure_unit(unit), "Use m, bar, kPa, psi or ft."
+        fits = is_pressure_unit(unit)
+        advice = "Use m, bar, kPa, psi or ft."
     elif logger.is_meter or logger.sets_flow:
         fits = is_flow_unit(unit) or (logger.is_meter and bool(known and known.kind == "volume"))
         advice = "Use m3/h, m3/s, m3/d, L/s, L/min, gpm, cfs, MLD or MGD."
     elif logger.measures == "speed":
-        fits, advice = speed_factor(unit) is not None, SPEED_ADVICE
+        fits = speed_factor(unit) is not None
+        advice = SPEED_ADVICE
     elif logger.measures == "status":  # Lists of tags give it units such as 'on/off' or 'bool'.
-        fits, advice = not known and unit != "%", "Leave the cell empty."
+        fits = not known and unit != "%"
+        advice = "Leave the cell empty."
     elif logger.link_kind == LinkKind.PCV:
-        fits, advice = speed_factor(unit) == speed_factor("%"), "It is the opening in %."
+        fits = speed_factor(unit) == speed_factor("%")
+        advice = "It is the opening in %."
     else:
-        fits, advice = False, "It is the valve's loss coefficient, so leave the cell empty."
+        fits = False
+        advice = "It is the valve's loss coefficient, so leave the cell empty."
     measures = logger.measures or ("flow" if logger.is_meter else "pressure")
     return "" if fits else f"{unit} is no unit for this {measures}. {advice}"
 

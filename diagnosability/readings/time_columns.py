@@ -56,7 +56,8 @@ def find_time(
         for index, column in enumerate(table.columns)
         if words.ZONE.occur_in(column.name) and index not in used
     ]
-    timezone, warnings = table_format.timezone, list(axis.warnings)
+    timezone = table_format.timezone
+    warnings = list(axis.warnings)
     offsets = np.full(len(axis.values), np.nan) if axis.offsets is None else axis.offsets
     if axis.kind == "dated" and np.isnan(offsets).all():
         for index in zoned:
@@ -80,7 +81,7 @@ def find_time(
 
 
 def _served_as_time(column: Column, kind: Kind, table_format: TableFormat) -> UsedColumn:
-    """Stamps speak for themselves, but numbers under 'Response time' could be anything."""
+    """Note a column as the time. Numbers under a heading such as 'Response time' are a guess."""
     others = {*words.TIME.removed_from(column.name).split()} - {*SECONDS_IN, *STEP_WORDS, "in"}
     is_stated = table_format.time_column or table_format.roles_of(column.name)
     is_guess = kind == "number" and others - {*_CALENDAR_FIELDS, "unnamed", "0"} and not is_stated
@@ -98,6 +99,7 @@ def _stated_zone(table: Table, used: tuple[int, ...], warnings: list[str]) -> St
     remarks = [" ".join(filter(None, row))[:200] for row in (*table.remarks, *table.covers)]
     declared = [text for text in remarks if words.ZONE.occur_in(text)]
     others = [text for text in remarks if not words.HANDLED.occur_in(text) or "time" in text]
+    # A remark with a clock time, such as 14:30, is about that time. An offset like +01:00 is not.
     undated = [text for text in others if not re.search(r"(?<![-+\d])\d+:\d\d", text)]
     for text in declared or undated:
         # A zone's bare name must follow the word that announces it, or be all that a remark says.
@@ -126,37 +128,47 @@ def _find_axis(
     dates = [i for i in dates if len(dates) > 1 or not words.VALUE.occur_in(columns[i].name)]
     counted = [index for index in numeric if index in dates or _names_time(columns[index], index)]
     calendar = {columns[index].name.casefold(): index for index in numeric}
-    datings, notes = _datings(columns, stamped, counted), list[str]()
+    datings = _datings(columns, stamped, counted)
+    notes: list[str] = []
     timing = {*stamped, *counted}
     asked = _asked_column(table, table_format.time_column, datings, notes)
-    if (asked := next(iter(stated_columns(table, "time", table_format)), asked)) is not None:
+    if stated := stated_columns(table, "time", table_format):
+        asked = stated[0]
+    if asked is not None:
         own = _Dating(columns[asked], (asked,), kinds[asked] == "number")
         datings = [next((one for one in datings if asked in one.indices), own)]
     if datings:
         dating = _time_of_measurement(table, datings, notes)
         read = read_counted_time if dating.is_counted else read_stamps
-        axis, used = read(origin, dating.column, table_format), dating.indices
+        axis = read(origin, dating.column, table_format)
+        used = dating.indices
     elif calendar.keys() >= set(_CALENDAR_FIELDS[:3]):
         used = tuple(calendar[name] for name in _CALENDAR_FIELDS if name in calendar)
         axis = read_stamps(origin, _from_fields([columns[i] for i in used]), table_format)
     elif counted:
-        axis, used = _counted(table, counted, table_format), tuple(counted)
+        axis = _counted(table, counted, table_format)
+        used = tuple(counted)
     elif sum(is_stamp(column.name) for column in columns) > 1:
         raise InputError(
             f"{origin.name}: the times run along the header. Turn the table, so that each row is "
             "one time."
         )
     elif texts := [i for i in free if kinds[i] == "text" and words.TIME.occur_in(columns[i].name)]:
-        axis, used = read_stamps(origin, columns[texts[0]], table_format), (texts[0],)
+        axis = read_stamps(origin, columns[texts[0]], table_format)
+        used = (texts[0],)
     else:
-        axis, used = TimeAxis("rows", np.arange(len(columns[0].lines), dtype=float)), ()
+        axis = TimeAxis("rows", np.arange(len(columns[0].lines), dtype=float))
+        used = ()
     return replace(axis, warnings=[*notes, *axis.warnings]), used, {*timing, *used}
 
 
 def _asked_column(
     table: Table, asked: str | None, datings: list[_Dating], notes: list[str]
 ) -> int | None:
-    """One option serves all the tables of a command, so a table with one time need not have it."""
+    """Find the column that `time_column` names, by its heading or its number.
+
+    One option serves all the tables of a command, so a table with only one time may lack it.
+    """
     if asked is None:
         return None
     names = [column.name for column in table.columns]
@@ -173,6 +185,7 @@ def _asked_column(
 
 
 def _datings(columns: list[Column], stamped: list[int], counted: list[int]) -> list[_Dating]:
+    """List the ways to date the rows. A bare date is paired with the nearest time of day."""
     dated = [i for i in stamped if any(split_stamp(cell)[0] for cell in _few(columns[i]))]
     days = [columns[index] for index in dated if not _has_clock(columns[index])]
     dated = [index for index in dated if not _has_dummy_date(columns[index], days)]
@@ -198,7 +211,7 @@ def _datings(columns: list[Column], stamped: list[int], counted: list[int]) -> l
 
 
 def _has_dummy_date(column: Column, days: list[Column]) -> bool:
-    """Whether times of day all bear one date, which a column of the real `days` belies."""
+    """Whether times of day all carry one placeholder date, beside a column of the real `days`."""
     dates = {read_date(split_stamp(cell)[0]) for cell in _few(column)}
     if len(dates) > 1 or not days or not _has_clock(column) or not (date := dates.pop()):
         return False
@@ -207,7 +220,10 @@ def _has_dummy_date(column: Column, days: list[Column]) -> bool:
 
 
 def _time_of_measurement(table: Table, datings: list[_Dating], notes: list[str]) -> _Dating:
-    """Go by the headings, then by the clock: loggers keep a beat, and transmissions do not."""
+    """Choose the column that says when the readings were taken, and not when they were sent.
+
+    The headings decide first. Next, instruments read at regular times and transmissions do not.
+    """
     if len(datings) == 1:
         return datings[0]
     distinct = [len(set(one.column.cells)) for one in datings]
@@ -220,22 +236,25 @@ def _time_of_measurement(table: Table, datings: list[_Dating], notes: list[str])
     def merit(candidate: tuple[_Dating, int]) -> tuple[int, bool, bool, int]:
         dating, count = candidate
         clocks = [read_clock(split_stamp(cell)[1]) for cell in _few(dating.column)]
-        keeps_beat = len({clock.seconds % 300 for clock in clocks if clock}) <= 1
-        return _heading_merit(dating.column.name), not dating.is_counted, keeps_beat, count
+        is_regular = len({clock.seconds % 300 for clock in clocks if clock}) <= 1
+        return _heading_merit(dating.column.name), not dating.is_counted, is_regular, count
 
     chosen = max(telling, key=merit)[0]
-    rivals = [one.column for one, _ in telling if _few(one.column) != _few(chosen.column)]
-    if rivals:
+    others = [one.column for one, _ in telling if _few(one.column) != _few(chosen.column)]
+    if others:
         notes.append(
             f"{table.origin.name}: the times were taken from column "
             f"{shortened(chosen.column.name)}, and not from "
-            f"{some_of([shortened(column.name) for column in rivals])}. Choose with `time_column`."
+            f"{some_of([shortened(column.name) for column in others])}. Choose with `time_column`."
         )
     return chosen
 
 
 def _heading_merit(heading: str) -> int:
-    return -1 if words.HANDLED.occur_in(heading) else words.MEASURED.occur_in(heading)
+    """Rank a time's heading: 1 for 'Measured', -1 for 'Uploaded', and 0 if it says neither."""
+    if words.HANDLED.occur_in(heading):
+        return -1
+    return 1 if words.MEASURED.occur_in(heading) else 0
 
 
 def _names_time(column: Column, index: int) -> bool:
@@ -309,11 +328,12 @@ def _number(cell: str) -> float:
 
 
 def _few(column: Column) -> list[str]:
+    """A sample of a column's cells: the first ten, and others spread over its length."""
     return [*column.cells[:10], *column.cells[:: 1 + len(column.cells) // 37]]
 
 
 def _has_clock(column: Column) -> bool:
-    """A workbook gives every date a time of 00:00, which says nothing."""
+    """Whether the cells give a time of day. The 00:00 that a workbook adds to a date is none."""
     return any(split_stamp(cell)[1].strip("0:") for cell in _few(column))
 
 

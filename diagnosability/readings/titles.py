@@ -8,8 +8,9 @@ from diagnosability.files.table import Table
 from diagnosability.readings import vocabulary as words
 from diagnosability.readings.traces import Wanted
 
+# A date in a title: 2024-03-01, 20240301, 01.03.2024 or 2024-03.
 _DATE = re.compile(r"(?<!\d)(?:\d{4}([-_.]?)\d\d\1\d\d|\d\d([-_.])\d\d\2\d{4}|\d{4}-\d\d)(?!\d)")
-_KEY_AND_VALUE = re.compile(r"([^:=\t]+)[:=\t]\W*(.+)")
+_KEY_AND_VALUE = re.compile(r"([^:=\t]+)[:=\t]\W*(.+)")  # Such as 'Logger: PT-101'.
 
 
 def logger_named_by(
@@ -34,7 +35,10 @@ def _announces_name(key: str, value: str) -> bool:
 
 
 def _name_in(title: str, wanted: Wanted) -> str | None:
-    """A number among other words may count days or sheets, so it needs a word such as 'node'."""
+    """Find the one wanted name in a title.
+
+    A number among other words may count days or sheets, so it needs a word such as 'node'.
+    """
     undated = _DATE.sub("", title).strip(" _-.")
     parts = re.split(r"[\s_]+", undated)
     if whole := next(filter(wanted.is_name, (title, undated, " ".join(parts))), None):

@@ -8,8 +8,8 @@ import pandas as pd
 from diagnosability.arrays import Floats, Mask
 from diagnosability.files.times import DAY_S, HOUR_S
 
-_FEWEST_RISES = 10
-_LONGEST_RISE_OF_A_FLOW_S = 20 * HOUR_S
+_FEWEST_RISES = 10  # A column needs this many rises to be a running total, unless it is a volume.
+_LONGEST_RISE_OF_A_FLOW_S = 20 * HOUR_S  # Values that climb for longer are not flows.
 _LEAP = 20
 """No burst multiplies the peak flow by this, and then ends within one interval."""
 
@@ -40,7 +40,8 @@ def is_running_total(times: Floats, values: Floats, is_volume: bool) -> bool:
 def rates_of_total(times: Floats, values: Floats) -> Floats:
     """The count a second in the interval that ends at each time; NaN where that is not known."""
     moments, counts = _counted(times, values)
-    steps, gains, restarts = np.diff(moments), np.diff(counts), _restarts(counts)
+    steps, gains = np.diff(moments), np.diff(counts)
+    restarts = _restarts(counts)
     # A counter that starts again by the clock has counted the whole interval. Any other lost some.
     is_by_clock = len(np.unique((moments[1:][restarts] % DAY_S / HOUR_S).round() % 24)) <= 2
     is_whole = is_by_clock & (restarts.sum() > 1) & (counts[1:] > 0)
@@ -67,11 +68,13 @@ def rates_of_volumes(times: Floats, volumes: Floats) -> Floats:
 
 
 def _rates(gains: Floats, steps: Floats) -> Floats:
-    """A count that has not moved is water not yet counted, if it then moves by its least step.
+    """Divide volumes by their intervals, spreading a late count over the still intervals before it.
 
-    So it is if the count then leaps to catch up. Otherwise the flow had stopped, as a pump's does.
+    A count is late if it is the counter's smallest step, or a leap that catches up. Before any
+    other count, a still counter means that the flow had stopped, as a pump's does.
     """
-    rates, moves = gains / steps, np.flatnonzero(gains)
+    rates = gains / steps
+    moves = np.flatnonzero(gains)
     if not len(rises := gains[gains > 0]):
         return rates
     in_steps = gains / rises.min()
@@ -106,6 +109,7 @@ def _counted(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _restarts(values: Floats) -> Mask:
+    """Mark the intervals in which a counter falls back to nearly zero."""
     changes = np.diff(values)
     step = np.quantile(changes[changes > 0], 0.99) if (changes > 0).any() else 0
     return (values[1:] < values[:-1] / 2) & (values[1:] <= 2 * step) & (changes < 0)

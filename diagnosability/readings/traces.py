@@ -1,4 +1,4 @@
-"""Each logger's readings on its own clock, before they are put into one table."""
+"""Each instrument's readings on its own clock, before they are put into one table."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,17 +14,17 @@ from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.readings.meanings import Meaning
 from diagnosability.readings.tags import Logger, Tags
 
-_MOST_CLASHES = 0.25
+_MOST_CLASHES = 0.25  # A table is refused if a larger share of its times has conflicting values.
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """Which loggers a reader is after. That also helps to find a table's header and layout."""
+    """Which instruments a reader wants. That also helps to find a table's header and layout."""
 
     accepts: Callable[[str], bool] | None = None
-    """Whether a name is that of a wanted logger. None takes every column of numbers."""
+    """Whether a name is that of a wanted instrument. None takes every column of numbers."""
     is_flow: Callable[[str], bool | None] = lambda _: None
-    """Whether that logger measures a flow, and not a pressure."""
+    """Whether that instrument is a meter (True) or a logger (False); None if it may be either."""
     state_of: Callable[[str], Logger | None] | None = None
     """Gives the logger of a name that is a link's status, speed or setting, if any is wanted."""
 
@@ -37,6 +37,8 @@ class Wanted:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    """The readings of one instrument."""
+
     name: str
     times: Floats
     """Wall-clock seconds since 1970, elapsed seconds or step numbers."""
@@ -58,7 +60,7 @@ class Record:
     date_order: Literal["dmy", "mdy"] | None = None
     has_decimal_marks: bool = False
     account: Account | None = None
-    """Of its files, with the columns that are no traces. Its reader knows what those stand for."""
+    """How its files were read, except for the traces' columns, which `accounted` adds."""
     zone_marks: Floats = field(default_factory=lambda: np.empty((0, 2)))
     """For each hour whose zone is stated: its instant, and the seconds that it is ahead of UTC."""
 
@@ -84,7 +86,8 @@ def in_order(times: Floats, values: Floats) -> tuple[Floats, Floats, Indices]:
         return times, values, np.empty(0, dtype=np.int64)
     moments, slots = np.unique(times, return_inverse=True)
     given = np.flatnonzero(~np.isnan(values))
-    slots, merged = slots[given], np.full(len(moments), np.nan)
+    slots = slots[given]
+    merged = np.full(len(moments), np.nan)
     merged[slots[::-1]] = values[given][::-1]
     clashes = merged[slots] != values[given]
     shared = np.unique(slots[clashes])
@@ -111,6 +114,6 @@ def explain_clashes(where: str, kind: str, clashes: Sequence[Floats], moment_cou
 def _is_clock_change(moments: Floats) -> bool:
     """Clocks go back by an hour, at night, at a weekend, once a year."""
     nights = np.split(moments, np.flatnonzero(np.diff(moments) > 300 * DAY_S) + 1)
-    weekdays = (moments // DAY_S + 3) % 7
+    weekdays = (moments // DAY_S + 3) % 7  # Monday is 0, and 1 January 1970 was a Thursday.
     at_night = ((moments + HOUR_S) % DAY_S <= 5 * HOUR_S).all()
     return bool(at_night and (weekdays >= 5).all() and all(np.ptp(n) <= HOUR_S for n in nights))

@@ -11,9 +11,11 @@ from diagnosability.arrays import Floats
 from diagnosability.errors import InputError
 
 _WATER = 9_806.65  # Pa in a metre of water
-_FOOT, _US_GALLON, _IMPERIAL_GALLON = 0.3048, 3.785411784e-3, 4.54609e-3
+_FOOT = 0.3048  # m
+_US_GALLON = 3.785411784e-3  # m³
+_IMPERIAL_GALLON = 4.54609e-3  # m³
 _HOUR, _DAY = 3_600, 86_400
-_LONGEST_UNIT = 40
+_LONGEST_UNIT = 40  # In characters. A longer text is not tried as a unit.
 
 ATMOSPHERE_M = 101_325 / _WATER
 METRES_IN = {
@@ -43,6 +45,7 @@ class Unit:
 
 
 def _key(unit: str) -> str:
+    """Normalise a unit's spelling, so that 'M^3 per h' and 'm³/h' both become 'm3/h'."""
     letters = unicodedata.normalize("NFKD", unit.casefold().replace("−", "-"))
     plain = "".join(c for c in letters if not unicodedata.combining(c)).replace("−", "-")
     plain = re.sub(r"[ _](?:per|pro|par|por|al|na|в)[ _]| all'|每|⁄", "/", plain)
@@ -73,9 +76,11 @@ _PRESSURES = _spellings(
         ATMOSPHERE_M: "atm атм",
     }
 )
+# A unit that says whether it is absolute or gauge, as `_key` spells it: mabs, bara or psig.
 _PRESSURE_DATUM = re.compile(
     r"(.+?),?(?:(abs(?:olut[eao]?)?|ass|абс)|gauge|rel(?:ative?)?|изб)|(.*(?:bar|psi|pa))(?:(a)|[gu])"
 )
+# A height above a national datum or sea level, as `_key` spells it: maod, masl or m+nap.
 _ABOVE_DATUM = re.compile(
     r"(m|metres|meters|ft|feet)\+?(?:above)?(?:a?od|a?sl|a?msl|(?:mean)?sealevel|datum|ahd|rl|nap|taw"
     r"|ngf|u?nh?n|um|ua|snm|slm|npm|oh|ss|navd(?:88)?|ngvd(?:29)?)"
@@ -125,9 +130,13 @@ _NAMED_FLOWS = {
     for name in names.split()
 }
 # Without a slash only the commonest spellings count, or ordinary words would be units.
+# It matches m3/h, l/15min, m3h and ls-1.
 _RATE = re.compile(r"(.+)/(\d{0,2})(\D+)|(m3|l|ft3|gal|dm3)()(s|sec|min|h|hr|hour|d|day)(?:-1)?")
+# Text in brackets of any kind, which may hold one more pair: (bar), [L/s] or (bar(a)).
 _BRACKETS = re.compile(r"[(\[{](?:[^()\[\]{}]|\([^()]*\))*[)\]}]")
+# What may separate a name from its unit, as in 'inlet_m3h' or 'n1 / bar'.
 _BEFORE_WORD = re.compile(r"(?:\s/\s|[\s_,:=-])+")
+# What is left at the end of a name once its unit is cut off: the ' in' of 'Pressure in bar'.
 _LEAD_IN = re.compile(r"(?:\s(?:in|en|em|w|в))?[\s_,:=-]*$", re.IGNORECASE)
 
 
@@ -161,7 +170,7 @@ def pressure_unit(text: str) -> Unit:
 
 
 def flow_unit(text: str) -> Unit:
-    """A meter may also give volumes: in each interval, or as a running total."""
+    """Read a unit of flow or of volume, since a meter may also give volumes or a running total."""
     if (unit := parse_unit(text)) is None or unit.kind == "pressure":
         raise InputError(
             f"{text} is not a unit of flow. Use m3/h, m3/s, m3/d, L/s, L/min, gpm, cfs, MLD or MGD."
@@ -230,4 +239,5 @@ def split_brackets(heading: str) -> tuple[str, str]:
 
 
 def _narrow(text: str) -> str:
+    """Replace full-width brackets and colons by their ASCII forms."""
     return text.translate(str.maketrans("（）【】：", "()[]:"))
