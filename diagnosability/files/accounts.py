@@ -1,4 +1,4 @@
-"""The account that each input gives of itself: which column served as what, and what did not."""
+"""The account of each input table: what each column was read as, and which were not used."""
 
 import re
 from dataclasses import dataclass, field
@@ -60,7 +60,7 @@ class AccountedFormat(TableFormat):
         return tuple({(one.file, one.read_as): one for one in self.accounts}.values())
 
     def doubts(self) -> list[str]:
-        """The warnings that only all the inputs together give cause for."""
+        """Warnings that need all the inputs: differing time zones, and unused `column` entries."""
         zones = {one.timezone: one.file for one in self.accounts if one.timezone}
         if len(zones) < 2 or self.timezone:
             return self._idle_columns()
@@ -82,7 +82,7 @@ class AccountedFormat(TableFormat):
 
 
 def keep_account(table_format: TableFormat, account: Account) -> list[str]:
-    """Return a warning for each guess in it."""
+    """Keep the account if the format collects them, and return a warning for each guess in it."""
     if isinstance(table_format, AccountedFormat):
         table_format.accounts.append(account)
     return account.guesses

@@ -9,9 +9,13 @@ from collections.abc import Sequence
 
 from diagnosability.files.stamps import is_stamp
 
+# Hours as 6:30, 6:30:15 or 6.5.
 _TIME = re.compile(r"(\d+)(?::([0-5]?\d)(?::([0-5]?\d))?)|\d+[.,]?\d*|\.\d+", re.ASCII)
+# A number with either decimal mark, such as -12.5, 12,5 or 1e-3.
 _VALUE = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?", re.ASCII)
 _FIELD = re.compile(r'"[^"]*"|\S+')
+# A faulty line among this many first rows means another kind of file, unless a comment or an
+# omitted location has already marked it as a calibration file.
 _LINES_TO_TELL = 20
 
 Record = tuple[int, list[str]]
@@ -24,20 +28,25 @@ def calibration_records(lines: Sequence[str]) -> list[Record] | None:
     """
     comments: list[Record] = []
     rows: list[Record] = []
-    location, is_marked, fitting = "", False, 0
+    location = ""
+    is_marked = False
+    fitting = 0
     for number, line in enumerate(lines, 1):
         data, _, comment = line.partition(";")
         fields = _FIELD.findall(data.replace(",", " ") if "." in data else data)
         if not fields:
-            comments += [(number, [f"# {comment.strip()}"])] if comment.strip("; \t") else []
-            is_marked |= bool(comment)
+            if comment.strip("; \t"):
+                comments.append((number, [f"# {comment.strip()}"]))
+            if comment:
+                is_marked = True
             continue
         *named, time, value = ["", *fields][-max(2, len(fields)) :]
         location = named[0].strip('"') if len(named) == 1 else location
         clock = _TIME.fullmatch(time)
         if clock and location and len(named) < 2 and _VALUE.fullmatch(value):
             fitting += 1
-            is_marked |= not named
+            if not named:
+                is_marked = True
             rows.append((number, [location, _as_clock(clock), value]))
         elif not fitting or (len(rows) < _LINES_TO_TELL and not is_marked):
             return None

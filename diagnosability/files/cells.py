@@ -7,9 +7,10 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-_LONGEST_QUOTE = 40
+_LONGEST_QUOTE = 40  # How many characters of a cell a message shows.
+# Spaces and joiners of no width, and marks of the direction of writing.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060"))
-_LARGEST_EXACT_INTEGER = 2**53
+_LARGEST_EXACT_INTEGER = 2**53  # A float holds every whole number up to this.
 
 
 class StoredNumber(str):
@@ -36,7 +37,7 @@ class Origin:
 
 
 def cell_text(value: object) -> str:
-    """Write a stored value in a form that the readers of text take without doubt."""
+    """Write a stored value as text that the readers of text cannot misread."""
     if value is None:
         return ""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):

@@ -1,4 +1,4 @@
-"""Hand out a table's columns by their roles, under one rule, and keep the account of it.
+"""Assign a table's columns to roles, such as `node` or `cost`, and record what was assigned.
 
 What the user states wins, and then a heading that is exact. A looser heading counts only if
 something independent agrees, and the user is told. Any other column is left unused.
@@ -50,7 +50,7 @@ class Columns:
     def guessed(
         self, role: str, agrees: Callable[[Column], bool], evidence: str, any_heading: bool = False
     ) -> Column | None:
-        """Take the loosely headed column that `agrees`; with `any_heading`, failing that, another.
+        """Take the loosely headed column that `agrees`, or with `any_heading` any that does.
 
         `evidence` tells the user what agreed, as in 'its values are nodes of the model'.
         """

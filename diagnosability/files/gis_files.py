@@ -27,7 +27,7 @@ from diagnosability.files.table_format import TableFormat
 from diagnosability.files.text import read_bytes
 
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_SHAPEFILE_START = b"\0\0\x27\x0a"
+_SHAPEFILE_START = b"\0\0\x27\x0a"  # The file code, 9994, that opens every .shp file.
 _KML_TAGS = """
     Document Folder Placemark name Schema SimpleField ExtendedData SchemaData SimpleData Data value
     Point LineString Polygon MultiGeometry outerBoundaryIs innerBoundaryIs LinearRing coordinates
@@ -63,8 +63,9 @@ def read_gis_file(path: Path, table_format: TableFormat, wants_areas: bool) -> F
 
 
 def _layers(path: Path, folder: Path, form: TableFormat) -> dict[str, tuple[Path, str, str]]:
-    """By its name, each layer's copy, its name in there, and its kind of geometry."""
-    files, layers = _files(path), {}
+    """Map each layer's name to its copy's path, its name in that copy, and its geometry type."""
+    files = _files(path)
+    layers = {}
     for number, (name, content) in enumerate(files.items()):
         copy = folder / f"{number}{name.suffix}"
         if name.suffix == ".shp":
@@ -78,7 +79,8 @@ def _layers(path: Path, folder: Path, form: TableFormat) -> dict[str, tuple[Path
         for inner, kind in pyogrio.list_layers(copy).tolist():
             if kind and _count(path, copy, inner):
                 shown = name.stem if inner == copy.stem else inner
-                shown += f" ({number})" * (shown in layers)
+                if shown in layers:
+                    shown += f" ({number})"
                 layers[shown] = (copy, inner, kind)
     if not layers:
         raise InputError(f"{path}: it holds no shapefile, GeoPackage or KML layer with features.")
@@ -88,14 +90,16 @@ def _layers(path: Path, folder: Path, form: TableFormat) -> dict[str, tuple[Path
 def _files(path: Path) -> dict[PurePosixPath, bytes]:
     """The file with its companions, or what the archive holds. Suffixes are in lower case."""
     too_large = too_large_a_layer(path)
-    content, suffix = read_bytes(path, limits.MAX_LAYER_BYTES, too_large), path.suffix.lower()
+    content = read_bytes(path, limits.MAX_LAYER_BYTES, too_large)
+    suffix = path.suffix.lower()
     if suffix in (".zip", ".kmz"):
         return _unpacked(path, content)
     files = {PurePosixPath(path.stem + suffix): content}
-    for part in _SHAPEFILE_PARTS[1:] if suffix == ".shp" else ():
-        for companion in filter(Path.exists, map(path.with_suffix, (part.upper(), part))):
-            room = limits.MAX_LAYER_BYTES - sum(map(len, files.values()))
-            files[PurePosixPath(path.stem + part)] = read_bytes(companion, room, too_large)
+    if suffix == ".shp":
+        for part in _SHAPEFILE_PARTS[1:]:
+            for companion in filter(Path.exists, map(path.with_suffix, (part.upper(), part))):
+                room = limits.MAX_LAYER_BYTES - sum(map(len, files.values()))
+                files[PurePosixPath(path.stem + part)] = read_bytes(companion, room, too_large)
     return files
 
 
@@ -138,17 +142,20 @@ def _copy_shapefile(
         raise InputError(f"{path}: a shapefile needs {some_of(missing)} beside it.")
     refuse_system_with_files(str(path), (parts[".prj"] or b"").decode("latin-1"))
     table = parts[".dbf"] or b""
-    cells = table[int.from_bytes(table[8:10], "little") :]
+    cells = table[int.from_bytes(table[8:10], "little") :]  # Bytes 8 and 9 give the header's size.
     # Without a .cpg GDAL assumes Latin-1, but text in another encoding is hardly ever valid UTF-8.
     is_unicode = "\ufffd" not in cells.decode("utf-8", "replace")
-    parts[".cpg"] = encoding.encode() if encoding else parts[".cpg"] or b"UTF-8" * is_unicode
+    if encoding:
+        parts[".cpg"] = encoding.encode()
+    elif is_unicode and not parts[".cpg"]:
+        parts[".cpg"] = b"UTF-8"
     for suffix, content in parts.items():
         if content:
             copy.with_suffix(suffix).write_bytes(content)
 
 
 def _copy_geopackage(path: Path, content: bytes, copy: Path) -> None:
-    """Only plain tables stay, since a view, a virtual table or a computed column runs a program."""
+    """Copy only the plain tables. A view, a virtual table or a computed column runs a program."""
     copy.write_bytes(content)
     try:
         with closing(sqlite3.connect(copy)) as database:
@@ -168,13 +175,14 @@ def _copy_geopackage(path: Path, content: bytes, copy: Path) -> None:
 
 
 def _copy_kml(path: Path, content: bytes, copy: Path) -> None:
-    """Only places and their attributes stay, and no link to anything else."""
+    """Copy only the places and their attributes, and no link to anything else."""
     if b"<!ENTITY" in content.replace(b"\0", b""):
         raise InputError(f"{path}: KML that defines entities is not read.")
     if content.count(b"<") > 10 * limits.MAX_FEATURES:
         raise too_many(str(path), "tags", 10 * limits.MAX_FEATURES)
     try:
-        root, kept = ElementTree.fromstring(content), _KML_TAGS.split()
+        root = ElementTree.fromstring(content)
+        kept = _KML_TAGS.split()
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
             element[:] = [child for child in element if child.tag.rpartition("}")[2] in kept]

@@ -17,13 +17,17 @@ from diagnosability.files.text import read_text
 from diagnosability.files.workbook import is_workbook, read_sheets
 
 _DELIMITERS = "\t;|,"  # The first wins a tie: a comma is the likeliest to be part of a cell.
-_SAMPLE_LINES = 200
-_MOST_SHARED_CELLS = 200_000
+_SAMPLE_LINES = 200  # The delimiter is judged by this many first lines, and as many further down.
+_MOST_SHARED_CELLS = 200_000  # Bounds the cache of distinct cells, `_Tidied`.
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?=\d)")
+# Tabs beside another delimiter, which only line the columns up.
 _PADDING_TABS = re.compile(r"(?<!\t)\t++(?=[;,|])|(?<=[;,|])\t+")
+# Excel's line that names the delimiter, such as sep=;
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[;,\t]*', re.IGNORECASE)
+# A Markdown code fence, or the rule under a table's header: | --- | --- |
 _MARKDOWN_RULE = re.compile(r"```\w*|[ |:]*(?:-{3,}[ :]*(?:\|[ :]*|$))+")
+# Spaces, except those within '2024-01-31 2:30 pm', 'Flow (L/s)' or 'Date Time'.
 _SPACES_BETWEEN_CELLS = re.compile(
     r"(?<!\s)\s++(?!\d{1,2}:\d\d|[ap]m\b|[(\[]|(?<=date )time\b)", re.I
 )
@@ -48,7 +52,7 @@ class Grid:
 
 
 class _Tidied(dict[str, str]):
-    """Loggers repeat their values, so sharing equal cells saves most of the time and memory."""
+    """A cache of tidied cells. Readings repeat, so sharing equal cells saves time and memory."""
 
     def __missing__(self, cell: str) -> str:
         clean = tidy(cell)
@@ -121,7 +125,8 @@ def _split(name: str, lines: list[str]) -> tuple[Origin, Iterator[tuple[int, lis
     declared = ""
     for index in {*range(min(len(lines), _SAMPLE_LINES)), *range(len(lines))[-3:]}:
         if match := _DECLARED_DELIMITER.fullmatch(lines[index].strip(" ")):
-            declared, lines[index] = match[1].strip('"'), ""
+            declared = match[1].strip('"')
+            lines[index] = ""
         elif len(lines[index]) < csv.field_size_limit() and _MARKDOWN_RULE.fullmatch(lines[index]):
             lines[index] = ""
     lines = _unwrapped(lines)
@@ -158,7 +163,8 @@ def _find_delimiter(sample: list[str]) -> str:
 def _records(origin: Origin, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     delimiter = origin.delimiter or ","
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    done, tidied = 0, _Tidied()
+    done = 0
+    tidied = _Tidied()
     try:
         for cells in reader:
             first, done = done, reader.line_num

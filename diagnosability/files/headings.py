@@ -25,6 +25,7 @@ class Fit(IntEnum):
 class _Role:
     nouns: Words
     companions: Words
+    """The words that may stand beside a noun in an exact heading."""
     hints: Words
     """Further words that make a heading loose."""
 
@@ -104,21 +105,21 @@ _MEASURES = Words(
 
 
 def fit(heading: str, role: str, table_format: TableFormat) -> Fit:
-    """A heading that the user gave another role fits no other."""
+    """How well a heading fits a role. One that the user gave a role fits that role alone."""
     if stated := table_format.roles_of(heading):
         return Fit.STATED if role in stated else Fit.NONE
-    known, bare = _ROLES[role], _BRACKETS.sub(" ", heading)
+    known = _ROLES[role]
+    bare = _BRACKETS.sub(" ", heading)
     if role == "node" and "nó" in heading.casefold().split():  # Without its accent it is 'no'.
         return Fit.EXACT
-    if known.nouns.occur_in(bare) and not known.companions.removed_from(
-        known.nouns.removed_from(bare)
-    ):
+    other_words = known.nouns.removed_from(bare)
+    if known.nouns.occur_in(bare) and not known.companions.removed_from(other_words):
         return Fit.EXACT
     return Fit.LOOSE if known.hints.occur_in(heading) else Fit.NONE
 
 
 def names_measure(heading: str) -> bool:
-    """As 'Cost' and 'Node elevation' do: such numbers equal an ID only by chance."""
+    """Whether a heading names a quantity, such as 'Cost', whose values are IDs only by chance."""
     return _MEASURES.occur_in(heading)
 
 

@@ -17,15 +17,16 @@ from diagnosability.files.numbers import Column, is_gap, is_number
 from diagnosability.files.table_format import TableFormat
 
 SUMMARY_WORDS = frozenset({"total", "totals", "sum", "summe", "gesamt", "totale", "average"})
+# Ways to say 'no ID' in several languages, such as <Null>, k.A., s/d, n.v.t., TBC or unknown.
 _NO_ID = re.compile(
     r"<null>|k\.? ?a\.?|s[./][dn]\.?|n\.?v\.?t\.?|n[./][cv]\.?|н/д|tb[acd]|unknown|unbekannt"
     r"|keiner?|ninguno|aucun|nessuno|not (?:in model|modell?ed|applicable|available)",
     re.IGNORECASE,
 )
-_NO_NAMES = ("node", "link", "district")
+_NO_NAMES = ("node", "link", "district")  # A column with one of these roles holds no site names.
 _WEAK_NAMES = {"id", "site", "sensor", "logger", "meter", "tag", "no", "number"}
-_SAMPLE_ROWS = 200
-_LIKE_A_TYPO = 0.8
+_SAMPLE_ROWS = 200  # The layout is judged by this many rows at the top.
+_LIKE_A_TYPO = 0.8  # The least difflib similarity, from 0 to 1, of a mistyped ID to a real one.
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class _Layout:
     rows: list[int]
     warnings: list[str]
     guess: str = ""
-    """Why the IDs are taken from this column, where its heading leaves a doubt."""
+    """Why the IDs are taken from this column, if its heading does not settle that."""
 
 
 def find_ids(grid: Grid, catalogue: Catalogue, table_format: TableFormat, named: bool) -> IdTable:
@@ -74,7 +75,8 @@ def find_ids(grid: Grid, catalogue: Catalogue, table_format: TableFormat, named:
     known = sum(bool(finder.matches(cell)) or is_no_id(cell, finder) for _, cell in body)
     is_list = sum(map(bool, layout.header)) < 2 and (len(layout.rows) == 1 or 2 * known > len(body))
     is_list &= not table_format.roles_of(str(layout.column + 1))
-    warnings, names = layout.warnings, {}
+    warnings = layout.warnings
+    names = {}
     if is_list:
         columns = Columns(grid.origin, [], table_format, [UsedColumn("all", catalogue.role)])
         body = [(row, cell) for row, cell in body if finder.matches(cell) or not names_ids(cell)]
@@ -84,7 +86,7 @@ def find_ids(grid: Grid, catalogue: Catalogue, table_format: TableFormat, named:
     else:
         ids, columns = _columns(grid, layout, catalogue, table_format)
         if not layout.header:
-            _refuse_rival_column(ids, columns, catalogue)
+            _refuse_second_id_column(ids, columns, catalogue)
         body = list(zip(layout.rows, ids.cells, strict=True))
         names = dict(zip(layout.rows, site_names(columns, len(body), named), strict=True))
     if blank := [row for row, cell in body if is_no_id(cell, finder)]:
@@ -162,7 +164,9 @@ def site_names(columns: Columns, rows: int, is_wanted: bool) -> Sequence[str]:
         """'Hydrant' and 'Name' say more than 'ID' and 'Logger'."""
         return not {*words_of(column.name)} <= _WEAK_NAMES
 
-    for level in (Fit.STATED, Fit.EXACT, Fit.LOOSE) if is_wanted else ():
+    if not is_wanted:
+        return [""] * rows
+    for level in (Fit.STATED, Fit.EXACT, Fit.LOOSE):
         found = [
             one for one in columns.fitting("name", level) if level == Fit.STATED or may_name(one)
         ]
@@ -177,7 +181,7 @@ def site_names(columns: Columns, rows: int, is_wanted: bool) -> Sequence[str]:
 def _columns(
     grid: Grid, layout: _Layout, catalogue: Catalogue, table_format: TableFormat
 ) -> tuple[Column, Columns]:
-    """That of the IDs, and the others."""
+    """Return the column of IDs, and the other columns."""
     header = [*layout.header, *[""] * (layout.column + 1 - len(layout.header))]
     columns = Columns.of(grid, header, layout.rows, table_format)
     return columns.take(columns.free[layout.column], catalogue.role, layout.guess), columns
@@ -219,8 +223,10 @@ def _parts(cell: str, finder: IdFinder) -> Iterator[str]:
 
 def _find_layout(grid: Grid, catalogue: Catalogue, table_format: TableFormat) -> _Layout:
     """Find the header by the IDs below it, and then the column of IDs by the header."""
-    finder, sample = catalogue.finder, range(min(len(grid.rows), _SAMPLE_ROWS))
+    finder = catalogue.finder
+    sample = range(min(len(grid.rows), _SAMPLE_ROWS))
     hits = [_rows_with_ids(grid, finder, c) for c in range(max(len(grid.rows[r]) for r in sample))]
+    # Each cell that could head the IDs, with the number of IDs below it.
     headed = [
         (len(below), -row, -column)
         for row in sample
@@ -233,7 +239,8 @@ def _find_layout(grid: Grid, catalogue: Catalogue, table_format: TableFormat) ->
     ]
     if headed and (max(headed)[0] or not any(hits)):
         _, row, column = max(headed, key=lambda found: (found[0], -found[1], found[2]))
-        column, start = -column, 1 - row
+        column = -column
+        start = 1 - row  # The row after the header, since `row` is negated.
         warnings: list[str] = []
     else:
         column = max(range(len(hits)), key=lambda index: len(hits[index]))
@@ -258,8 +265,10 @@ def _find_layout(grid: Grid, catalogue: Catalogue, table_format: TableFormat) ->
 def _with_surest_column(
     grid: Grid, catalogue: Catalogue, layout: _Layout, table_format: TableFormat
 ) -> _Layout:
-    """Where IDs are numbers, any numbering can pass for them, so the headings must decide."""
-    finder, header, role = catalogue.finder, layout.header, catalogue.role
+    """Choose the column of IDs. Numbers can match IDs by chance, so there the headings decide."""
+    finder = catalogue.finder
+    header = layout.header
+    role = catalogue.role
     sample = layout.rows[:_SAMPLE_ROWS]
     cells = [
         [cell for row in sample if not is_no_id(cell := grid.cell(row, at), finder)]
@@ -291,13 +300,14 @@ def _with_surest_column(
     )
     if not chosen:
         return layout
-    column, heading = chosen[0], header[chosen[0]]
+    column = chosen[0]
+    heading = header[column]
     is_doubtful = not sure and are_numbers[column] and fits[column] != Fit.LOOSE
     is_counted = is_doubtful and names_own_numbers(heading)
     is_running = is_doubtful and _is_running(cells[column])
-    rivals = fitting if is_counted or is_running else chosen
-    if len({tuple(cells[at]) for at in rivals}) > 1:
-        raise which_column(grid.origin, role, [header[at] for at in rivals])
+    candidates = fitting if is_counted or is_running else chosen
+    if len({tuple(cells[at]) for at in candidates}) > 1:
+        raise which_column(grid.origin, role, [header[at] for at in candidates])
     if is_counted:
         raise InputError(
             f"{grid.origin.name}: the numbers in column '{shortened(heading)}' may be your own, "
@@ -309,6 +319,7 @@ def _with_surest_column(
 
 
 def _is_running(cells: Sequence[str]) -> bool:
+    """Whether the cells count up by one, as row numbers do."""
     if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
         return False
     is_counting = all(int(after) - int(before) == 1 for before, after in pairwise(cells))
@@ -346,19 +357,19 @@ def _is_summary(cells: list[str], finder: IdFinder) -> bool:
 
 def _is_units_row(cells: list[str], column: int) -> bool:
     label = cells[column] if column < len(cells) else ""
-    has_digits = any(re.search(r"(?<!m)\d", cell) for cell in cells)
+    has_digits = any(re.search(r"(?<!m)\d", cell) for cell in cells)  # The 3 of m3 does not count.
     return (label in ("", "-") or label[0] in "([") and not has_digits
 
 
-def _refuse_rival_column(ids: Column, columns: Columns, catalogue: Catalogue) -> None:
+def _refuse_second_id_column(ids: Column, columns: Columns, catalogue: Catalogue) -> None:
     """Without a header, a column of ranks or costs can pass for IDs that are numbers."""
 
     def count(column: Column) -> int:
         return sum(bool(catalogue.finder.matches(cell)) for cell in column.cells[:_SAMPLE_ROWS])
 
-    rivals = [one.name for one in columns.free if count(one) >= count(ids) > 0]
-    if rivals and not columns.table_format.roles_of(ids.name):
-        raise which_column(columns.origin, catalogue.role, sorted([ids.name, *rivals]))
+    others = [one.name for one in columns.free if count(one) >= count(ids) > 0]
+    if others and not columns.table_format.roles_of(ids.name):
+        raise which_column(columns.origin, catalogue.role, sorted([ids.name, *others]))
 
 
 def _refuse_running_column(grid: Grid, catalogue: Catalogue, layout: _Layout) -> None:

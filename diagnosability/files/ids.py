@@ -18,6 +18,7 @@ _NAMING_WORDS = frozenset(
     channel variable nodeid sensorid junctionid nodo nodos nudo noeud knoten knoop capteur sensore
     """.split()  # noqa: SIM905
 )
+# The ways to keep an ID as text in a spreadsheet: '007', '007, ="007" and "007".
 _SPREADSHEET_TEXT = re.compile(r"""'(.+)'|'(.+)|="(.+)"|"(.+)\"""")
 
 
@@ -32,11 +33,12 @@ class IdFinder:
 
     def __init__(self, ids: Sequence[str], aliases: Mapping[str, list[int]] | None = None) -> None:
         """`aliases` are further names, `folded`, which count where no ID fits."""
-        self.ids, self._aliases = ids, aliases or {}
+        self.ids = ids
+        self._aliases = aliases or {}
         self._exact = {name: position for position, name in enumerate(ids)}
 
     def matches(self, cell: str) -> list[int]:
-        """Return the positions of the IDs that a cell can stand for. Several mean doubt."""
+        """Return the positions of the IDs that a cell can stand for: several if it is ambiguous."""
         spellings = [cell]
         if protected := _SPREADSHEET_TEXT.fullmatch(cell):
             spellings.append(next(filter(None, protected.groups())))
@@ -103,7 +105,7 @@ class Catalogue:
 
 
 def folded(name: str) -> str:
-    """A name without what people do not mean by it: letter case, spacing, and forms of letters."""
+    """Normalise a name for comparison: its letter case, its spacing and its Unicode forms."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

@@ -24,7 +24,7 @@ GEOMETRY = ("geometry x", "geometry y")
 """The headings of the columns that hold a layer's points."""
 _GIS_SUFFIXES = (".shp", ".zip", ".gpkg", ".kml", ".kmz")
 _OTHER_GIS_SUFFIXES = (".gdb", ".dxf", ".dwg", ".tab", ".mif", ".gml", ".dbf", ".shx", ".prj")
-_DEEPEST_NESTING = 3
+_DEEPEST_NESTING = 3  # How many levels of collections within collections are unpacked.
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Layer:
     crs: str | None = None
     """The coordinate system that the file declares."""
     areas: tuple["Geometry", ...] = ()
-    """If any feature has polygons, those of each row below the header."""
+    """The polygons of each row below the header; empty if no feature has any."""
 
 
 def read_layer(path: Path, table_format: TableFormat, wants_areas: bool = False) -> Layer:
@@ -67,9 +67,14 @@ def _geojson(path: Path, table_format: TableFormat) -> Layer:
     from shapely.errors import ShapelyError
     from shapely.geometry import shape
 
-    origin, document = Origin(str(path), "feature"), _json_document(path, table_format)
+    origin = Origin(str(path), "feature")
+    document = _json_document(path, table_format)
     kind = document.get("type") if isinstance(document, dict) else None
-    features = [document] if kind == "Feature" else document.get("features") if kind else None
+    features = None
+    if kind == "Feature":
+        features = [document]
+    elif kind:
+        features = document.get("features")
     if not isinstance(features, list):
         raise InputError(f"{path}: this is not GeoJSON, which holds a FeatureCollection.")
     if len(features) > limits.MAX_FEATURES:
@@ -128,8 +133,9 @@ def _layer(
         if not np.isfinite(shapely.get_coordinates(whole)).all():
             raise InputError(f"{origin.at(number)}: this is not a valid feature.")
         parts = [whole] if whole else []
-        for _ in range(_DEEPEST_NESTING * (not isinstance(whole, shapely.Point))):
-            parts = list(shapely.get_parts(parts)) if parts else []
+        if not isinstance(whole, shapely.Point):
+            for _ in range(_DEEPEST_NESTING):
+                parts = list(shapely.get_parts(parts)) if parts else []
         points = [one for one in parts if isinstance(one, shapely.Point) and one]
         polygons = [one for one in parts if isinstance(one, shapely.Polygon)]
         places = [dict(zip(GEOMETRY, (one.x, one.y), strict=True)) for one in points]

@@ -15,7 +15,9 @@ from diagnosability.files.cells import Origin, StoredNumber, cell_text, shortene
 _OTHER_MARK = {".": ",", ",": "."}
 _USUAL_MARK = {",": ".", ";": ","}  # by delimiter
 _MARK_NAME = {".": "point", ",": "comma"}
+# With this many numbers such as 1.234, and no whole ones, the mark is taken as decimal.
 _FEWEST_TO_RULE_OUT_THOUSANDS = 4
+# An empty cell, or one such as -, NaN, n/a, null, #DIV/0! or 1.#INF.
 _GAP = re.compile(
     r"|[-–—.?*/]+|[-+]?(?:nan|inf|infinity)|n[./]?[ad]\.?|null|none|nil|nat|<na>|missing"
     r"|#[^\d\s]+(?:/0!)?|-?1\.#\w+",
@@ -25,15 +27,19 @@ _CURRENCY = (
     r"(?:[A-Z]{0,2}[$€£¥₹₽₩₺₪₱₫฿]|USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|BRL|MXN|ZAR|SEK|NOK|DKK"
     r"|PLN|CZK|HUF|RON|kr\.?|zł|Kč|Ft|Rs\.?|元|円)"
 )
+# A currency before or after an amount, as in $120, -€5 or 120,- EUR.
 _MONEY = re.compile(rf"^{_CURRENCY} ?|(?<=^-){_CURRENCY} ?|(?:[.,]-+)?(?: ?{_CURRENCY})?$", re.I)
 _ANY_CURRENCY = re.compile(_CURRENCY)
+# Anything shaped like a number, whatever its marks mean: 1,234.5, 1'234 or 1 234,5e3.
 _NUMBER_SHAPE = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
 _SIGNS = str.maketrans("−–’", "--'")  # noqa: RUF001
 _PLAIN_CHARACTERS = {mark: str.maketrans("", "", f"0123456789+-eE\n{mark}") for mark in ".,"}
+# A number whose one mark could be decimal or could group thousands: 1.234 or 12,500.
 _AMBIGUOUS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
 
 
 def _number_pattern(mark: str) -> re.Pattern[str]:
+    """Match a number with this decimal mark: 1,234.5 for a point, or 1.234,5 for a comma."""
     gap = f"[{_OTHER_MARK[mark]}' ]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{gap}\d{{3}})+"
     if mark == ".":
@@ -79,7 +85,7 @@ def is_gap(cell: str) -> bool:
 
 
 def is_number_or_blank(cell: str) -> bool:
-    """For values that a user sets: there an infinity or a spreadsheet's error is no gap."""
+    """A stricter test for values that a user sets: an infinity or #DIV/0! is not a blank."""
     return is_number(cell) or (is_gap(cell) and "inf" not in cell.lower() and "#" not in cell)
 
 

@@ -15,6 +15,7 @@ from diagnosability.files.map_layers import GEOMETRY, Layer
 from diagnosability.files.numbers import is_gap, is_number, read_numbers
 from diagnosability.files.table_format import TableFormat
 
+# Words in the headings of x and of y: first on a map grid (X, coordx, Easting), then in degrees.
 _AXES = (
     (
         r"(?:coord\w*|point|pos)?x(?:coord\w*|utm)?|utmx|east(?:ing)?s?|este|rechtswert",
@@ -25,9 +26,10 @@ _AXES = (
         r"lat|latitud(?:e|ine)?|breitengrad|широта|纬度",
     ),
 )
-"""Words in the headings of the first axis and the second: on a map grid, and then in degrees."""
+# A point in well-known text, such as POINT (3 4) or MULTIPOINT Z ((3 4 5)).
 _WELL_KNOWN_POINT = re.compile(r"(?:multi)?point ?z?m? ?\(+ *(\S+) +([^\s)]+)[^,]*\)", re.I)
-_HEADER_ROWS, _MOST_PAIRS = 20, 12
+_HEADER_ROWS = 20  # Headings are sought in this many rows at the top.
+_MOST_PAIRS = 12  # At most this many pairs of columns are tried as x and y.
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +81,9 @@ def _axes(header: list[str], table_format: TableFormat) -> list[tuple[int, int]]
 def _points(
     grid: Grid, top: int, axes: tuple[int, int], table_format: TableFormat
 ) -> Points | None:
-    """Rows without coordinates are left out."""
-    header, rows, blank = grid.rows[top], [], []
+    """Read the points under the header in row `top`. Rows without coordinates are left out."""
+    header = grid.rows[top]
+    rows, blank = [], []
     for row in range(top + 1, len(grid.rows)):
         cells = [grid.cell(row, axis) for axis in axes]
         if grid.cell(row, 0).casefold().rstrip(":") in SUMMARY_WORDS:
@@ -115,8 +118,13 @@ def _with_plain_points(grid: Grid) -> Grid:
         return grid
     rows = []
     for row, own in enumerate(grid.rows):
-        point = _WELL_KNOWN_POINT.fullmatch(cell := grid.cell(row, column))
-        xy = map(_stored, point.groups()) if point else (cell, cell) if row else ("WKT x", "WKT y")
+        cell = grid.cell(row, column)
+        if point := _WELL_KNOWN_POINT.fullmatch(cell):
+            xy = [_stored(number) for number in point.groups()]
+        elif row == 0:
+            xy = ["WKT x", "WKT y"]
+        else:
+            xy = [cell, cell]
         rows.append([*xy, *own[:column], *own[column + 1 :]])
     return Grid(grid.origin, rows, grid.lines, grid.warnings)
 

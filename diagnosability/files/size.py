@@ -7,7 +7,8 @@ from pathlib import Path
 from diagnosability import limits
 from diagnosability.errors import InputError
 
-_WIDEST_CHARACTER_BYTES = 4
+_WIDEST_CHARACTER_BYTES = 4  # In UTF-8, UTF-16 and UTF-32 alike.
+# The parts of a coordinate system that name a file, such as +init=, +nadgrids= or PARAMETERFILE.
 _NAMES_A_FILE = re.compile(r"\binit *=|(?:grids|file) *=(?!@null)|parameterfile|_grids", re.I)
 
 

@@ -18,11 +18,11 @@ _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".cal", ".prn", ".log", ".xls
 @dataclass(frozen=True, eq=False)
 class Pieces:
     name: str
-    """Of the whole record, for messages."""
+    """The name of the whole record, for messages."""
     named: list[Path | pd.DataFrame]
-    """Given one by one, so each must be a record."""
+    """The pieces that were given one by one. Each must be a record."""
     found: list[Path]
-    """Lying in a folder, perhaps among other tables."""
+    """The files that were found in a folder. Some may be other tables."""
     warnings: list[str]
 
 
@@ -32,7 +32,8 @@ def find_pieces(source: Source) -> Pieces:
         raise InputError("the list of tables is empty.")
     named: list[Path | pd.DataFrame] = []
     found: list[Path] = []
-    names, warnings = [], list[str]()
+    names = []
+    warnings: list[str] = []
     for piece in given:
         if isinstance(piece, pd.DataFrame):
             named.append(piece)
@@ -55,7 +56,7 @@ def find_pieces(source: Source) -> Pieces:
 
 
 def _matching(path: Path) -> list[Path]:
-    """The shells of Windows leave a name such as *.csv to the program."""
+    """Expand a name such as *.csv, which the shells of Windows leave to the program."""
     if "*" not in path.name or "**" in path.name or os.path.exists(path):  # noqa: PTH110
         return [path]
     return sorted(path.parent.glob(path.name)) or [path]
@@ -65,7 +66,7 @@ def _tables_in(folder: Path, warnings: list[str]) -> list[Path]:
     everything = list(islice(folder.rglob("*"), 2 * limits.MAX_FILES + 1))
     if len(everything) > 2 * limits.MAX_FILES:
         raise too_many(str(folder), "files", limits.MAX_FILES)
-    # Hidden files, and those by which Excel locks an open workbook.
+    # Skip hidden files, and those by which Excel locks an open workbook.
     files = sorted(
         path
         for path in everything

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from diagnosability.files.cells import words_of
 
 # Of the 12 spellings in the tests, dateutil reads 8 and pandas 7; this module reads all.
-_LONGEST_STAMP = 80
+_LONGEST_STAMP = 80  # In characters. A longer cell is not tried as a time.
 _FIRST_YEAR, _LAST_YEAR = 1899, 2199  # Access gives a bare time of day the date 1899-12-30.
 _CENTURY_PIVOT = 69  # As in POSIX: 68 is 2068, and 69 is 1969.
 _EPOCH = dt.date(1970, 1, 1).toordinal()
@@ -34,7 +34,7 @@ _WEEKDAYS = re.compile(
     r"|dimanche|lunes|martes|miercoles|jueves|viernes|sabado|domingo"
 )
 _FILLERS = frozenset({"t", "at", "of", "de", "um", "st", "nd", "rd", "th", *"年月日년월일г"})
-_NUMERIC_DATE = re.compile(r"\d+ ?([-/.]) ?\d+ ?\1 ?\d+")
+_NUMERIC_DATE = re.compile(r"\d+ ?([-/.]) ?\d+ ?\1 ?\d+")  # Such as 31/01/2024 or 2024-01-31.
 
 ZONE_HOURS = {
     name: hours
@@ -60,21 +60,25 @@ ZONE_HOURS = {
     }.items()
     for name in names.split()
 }
-"""Ahead of UTC. Names with several meanings, such as CST and IST, are left out."""
+"""Hours ahead of UTC. Names with several meanings, such as CST and IST, are left out."""
 
+# Any date, and then a clock such as 14:30, 14h30 or 2 pm.
 _STAMP = re.compile(
     r"(?P<date>.*?)(?<![\d:+])"
     r"(?P<clock>(?:[上下]午 ?)?\d+:\d\d.*|\d\d?h\d\d|\d\d? ?[AaPp]\.?[Mm].*)"
 )
+# A date and a clock without colons: 31.01.2024 14.30 or 20240131T143000Z.
 _DOTTED_OR_COMPACT = re.compile(
     r"(?P<date>\d+[-/.]\d+[-/.]\d+|\d{8}(?=[ T_]))[ T_-]+(\d\d?)[.-]?(\d\d)(?:[.-]?(\d\d))?(Z?)"
 )
+# A date and only an hour: 2024-01-31 14, 31 Jan 2024 14h or 31.01.2024 14 Uhr.
 _BARE_HOUR = re.compile(
     r"(?P<date>\d+[-/.]\d+[-/.]\d+\.?|\d{8}|\d\d?\W*[^\W\d]+\W*\d{4}|\w+\.? \d\d?,? \d{4}"
     r"|\d\d?-[^\W\d]+-\d\d|.+日)(?:,? +|[T_:,-]|(?<=日))(?P<hour>[01]?\d|2[0-4])"
     r" ?(?:h|hs|hrs?|uhr|uur|u|ч|时|時|点)?\.?(?P<zone>Z| UTC)?",
     re.IGNORECASE,
 )
+# A time of day and any zone: 14:30, 2:30:15.5 PM, 14h30, 14:30Z, 14:30 CET or 14:30+01:00.
 _CLOCK = re.compile(
     r"(?P<before>[上下]午)? ?(?P<h>\d{1,6})"
     r"(?:[:h](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d|60)(?:[.,:](?P<fraction>\d{1,9}))?)?)?"
@@ -140,7 +144,9 @@ def read_clock(text: str) -> Clock | None:
         if hours > 12:
             return None
         is_afternoon = match["half"] in ("p", "P") or match["before"] == "下午"
-        hours = hours % 12 + 12 * is_afternoon
+        hours %= 12
+        if is_afternoon:
+            hours += 12
     seconds = (
         3600 * hours
         + 60 * int(match["m"] or 0)

@@ -26,9 +26,9 @@ Source: TypeAlias = _Piece | Sequence[_Piece]
 Kind: TypeAlias = Literal["empty", "number", "time", "text"]
 
 _PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?", re.ASCII)
-_SAMPLE_ROWS = 60
-_LONGEST_PREAMBLE = 500
-_MOST_HEADER_ROWS = 6
+_SAMPLE_ROWS = 60  # About this many rows are sampled to tell what a column holds.
+_LONGEST_PREAMBLE = 500  # The data must start within this many rows.
+_MOST_HEADER_ROWS = 6  # This many rows above the data may hold the columns' names.
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,8 @@ def without_columns(table: Table, dropped: Sequence[int]) -> Table:
     kept = [at for at in range(len(table.columns)) if at not in dropped]
     if not kept:
         raise InputError(f"{table.origin.name}: `column` leaves none of its columns in use.")
-    columns, subheadings = (
-        [table.columns[at] for at in kept],
-        [table.subheadings[at] for at in kept],
-    )
+    columns = [table.columns[at] for at in kept]
+    subheadings = [table.subheadings[at] for at in kept]
     return replace(table, columns=columns, subheadings=subheadings)
 
 
@@ -177,7 +175,7 @@ def _find_header(
         covered = [bool(grid.cell(row, index)) for index in filled]
         return 2 * sum(covered) > len(covered) or (covered[1:] == [True] and not covered[0])
 
-    def names_a_logger(cells: list[str]) -> bool:
+    def names_an_instrument(cells: list[str]) -> bool:
         """Whether this is a row of a long table. Its value may be a word, such as 'on'."""
         names = (cell for kind, cell in zip(kinds, cells, strict=False) if kind == "text")
         key = kinds.index("time") if "time" in kinds else 0
@@ -190,16 +188,17 @@ def _find_header(
         numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
         reaches_edge = any(grid.cell(r, filled[-1]) for r in (row, *above))
         has_number = any(is_number(grid.cell(row, index)) for index in numeric)
-        if reaches_edge and (has_number or not numeric or names_a_logger(grid.rows[row])):
+        if reaches_edge and (has_number or not numeric or names_an_instrument(grid.rows[row])):
             return False
         below = range(row + 1, min(len(grid.rows) - 1, row + _SAMPLE_ROWS))
         return any(spans_table(r) and not _is_data(grid.rows[r], kinds) for r in below)
 
     for row in range(min(len(grid.rows), _LONGEST_PREAMBLE)):
         cells = grid.rows[row]
-        is_data = _is_data(cells, kinds) or (bool(above and kinds) and names_a_logger(cells))
+        is_data = _is_data(cells, kinds) or (bool(above and kinds) and names_an_instrument(cells))
         if not is_data or _is_numbered_header(cells, kinds, above, is_name):
-            above += [row] if spans_table(row) else []
+            if spans_table(row):
+                above.append(row)
         elif above and not is_export_detail(row):
             return above[::-1][:_MOST_HEADER_ROWS], row
     if "number" not in kinds or (above and above[-1] == len(grid.rows) - 1 == above[0]):
@@ -212,7 +211,7 @@ def _find_header(
 def _is_numbered_header(
     cells: list[str], kinds: list[Kind], above: list[int], is_name: Callable[[str], bool]
 ) -> bool:
-    """Where IDs are numbers and no heading is a word, the header looks like data."""
+    """Whether a row that looks like data is a header whose IDs are all numbers."""
     names = cells if cells[0] else cells[1:]
     are_ids = all(is_name(name) or name.isdigit() for name in names) and (
         2 * sum(map(is_name, names)) > len(names)
@@ -221,7 +220,7 @@ def _is_numbered_header(
 
 
 def _merit(cells: list[str], is_name: Callable[[str], bool]) -> tuple[bool, int, int]:
-    """Names are the ones asked for and differ, whereas units and groups repeat."""
+    """Rank a row as the one with the names. Names are wanted and differ; units repeat."""
     distinct = set(filter(None, cells))
     is_data = any(map(is_stamp, distinct)) or any("." in c and is_number(c) for c in distinct)
     words = [cell for cell in distinct if not cell[0].isdigit()]
@@ -242,9 +241,8 @@ def _body(
         if cells[0] in openings and tuple(cells) in repeats:
             continue
         label = cells[key] if key < len(cells) else ""
-        if label[:1].isdigit() or not _is_remark(
-            cells, label, kinds[key], row + 9 > len(grid.rows)
-        ):
+        is_near_end = row + 9 > len(grid.rows)
+        if label[:1].isdigit() or not _is_remark(cells, label, kinds[key], is_near_end):
             body.append(row)
         else:
             notes.append(row)

@@ -1,4 +1,4 @@
-"""What a table cannot always say about itself."""
+"""The options for reading a table, for what the file itself does not make clear."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -37,6 +37,7 @@ class TableFormat:
             raise InputError(f"`date_order` must be dmy or mdy, not {self.date_order}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"`decimal` must be '.' or ',', not {self.decimal!r}.")
+        # The dataclass is frozen, so the checked entries are written past its __setattr__.
         vars(self)["column"] = tuple(map(_checked_entry, _entries(self.column))) or None
 
     @property
@@ -63,7 +64,9 @@ def stated_options(table_format: TableFormat) -> dict[str, Any]:
 def _entries(column: object) -> Sequence[object]:
     if isinstance(column, Mapping):
         return [f"{role}={heading}" for role, heading in column.items()]
-    return column if isinstance(column, list | tuple) else [column] if column else []
+    if isinstance(column, list | tuple):
+        return column
+    return [column] if column else []
 
 
 def _checked_entry(entry: object) -> str:

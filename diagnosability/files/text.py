@@ -30,11 +30,12 @@ _SIGNATURES = {
     b"SQLite format": "a database",
     b"\x06\x09<EPANET2>": "an EPANET project (export it with File > Export > Network)",
 }
-_CONTROLS = re.compile("[\x00-\x08\x0e-\x1f]+")
-_BINARY_SHARE = 0.02
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x1f]+")  # Control characters, but no tabs or line ends.
+_BINARY_SHARE = 0.02  # With more runs of them than this for each character, a file is binary.
 _DOUBLE_BYTE_PAGES = ("gbk", "cp932", "cp949", "cp950")
-_PADDING = "\x00\x1a"
-_FIRST_THREE_BYTE_LEAD = 0xE0
+_PADDING = "\x00\x1a"  # NUL, and the end-of-file mark of DOS.
+_FIRST_THREE_BYTE_LEAD = 0xE0  # In UTF-8, no lower byte starts an East Asian character.
+# These two bound the sample from which an encoding is guessed.
 _SAMPLE_BYTES = 4096
 _SAMPLE_LINES = 200
 
@@ -64,7 +65,8 @@ def read_text(path: Path, encoding: str | None = None) -> Text:
     known = _marked_encoding(data) or _named_encoding(path, encoding) or _unmarked_utf16(data)
     warnings: tuple[str, ...] = ()
     if known:
-        content, used = _decode(path, data, known), known
+        content = _decode(path, data, known)
+        used = known
     else:
         content, used, warnings = _detect_and_decode(path, data)
     content, control_warnings = _without_controls(path, _unify_line_ends(content))
@@ -212,9 +214,10 @@ def _split_lines(path: Path, content: str) -> tuple[str, ...]:
 # General detectors need prose. These files have a few names among columns of numbers, so each
 # code page is scored by how much its reading of those names looks like one of its languages.
 
+# A run of non-ASCII characters with the ASCII letter on each side, if any: the Mün of München.
 _FOREIGN_RUN = re.compile(r"([A-Za-z]?)([^\x00-\x7f]+)(?=([A-Za-z]?))")
 _SYMBOLS = frozenset("°ºª²³µ±×·§©®€£«»–—‘’“”„…•\xa0№")  # noqa: RUF001
-_LONGEST_ACCENTED_RUN = 3
+_LONGEST_ACCENTED_RUN = 3  # A longer run of accented letters scores less as a Latin language.
 
 
 def _guess_code_page(lines: list[bytes]) -> str:
@@ -233,7 +236,12 @@ def _guess_code_page(lines: list[bytes]) -> str:
 def _latin_score(accented: str, run: str, in_latin_word: bool) -> float:
     if len(run) > _LONGEST_ACCENTED_RUN:
         return 0.5 * sum(character.lower() in accented for character in run)
-    letter = 1.0 if in_latin_word else 0.8 if len(run) == 1 else 0.5
+    if in_latin_word:
+        letter = 1.0
+    elif len(run) == 1:
+        letter = 0.8
+    else:
+        letter = 0.5
     symbol = 1.0 if len(run) == 1 else 0.4
     return sum(letter if c.lower() in accented else symbol * (c in _SYMBOLS) for c in run)
 
@@ -241,7 +249,12 @@ def _latin_score(accented: str, run: str, in_latin_word: bool) -> float:
 def _alphabet_score(frequent: str, run: str, in_latin_word: bool) -> float:
     if in_latin_word or not (run[1:] == run[1:].lower() or run.isupper()):
         return 0.0
-    weight = 0.7 if len(run) == 1 else 0.85 if run.isupper() else 1.0
+    if len(run) == 1:
+        weight = 0.7
+    elif run.isupper():
+        weight = 0.85
+    else:
+        weight = 1.0
     return weight * sum(
         1.0 if c.lower() in frequent else 0.5 * (unicodedata.category(c)[0] in "LM") for c in run
     )

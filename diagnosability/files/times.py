@@ -32,23 +32,25 @@ SECONDS_IN = {
 # The ranges in which a bare number is a date of about 1980 to 2100.
 _SERIAL_DAYS = (29_000, 73_000)
 _UNIX_SECONDS = (3e8, 4.1e9)
-_SERIAL_DAY_OF_1970, _SERIAL_DAY_OF_1904 = 25_569, 1_462
-_PER_SECOND = (1, 1e3, 1e6, 1e9)
+_SERIAL_DAY_OF_1970 = 25_569  # Excel's number for 1 January 1970.
+_SERIAL_DAY_OF_1904 = 1_462  # And for 1 January 1904, day 0 on old Macs.
+_PER_SECOND = (1, 1e3, 1e6, 1e9)  # Unix time may count seconds, or milli-, micro- or nanoseconds.
 _LONGEST_ELAPSED_S = 200 * 365 * DAY_S
+# A date and any time as bare digits: 20240131, 2024013114 or 20240131143000.
 _COMPACT_STAMP = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:([01]\d|2[0-4])(\d\d)?(\d\d)?)?")
 
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
     kind: Literal["dated", "elapsed", "steps", "rows"]
-    """A table with no time column has only its rows."""
+    """It is "rows" for a table with no time column."""
     values: Floats
-    """One a row: wall-clock seconds since 1970, elapsed seconds, or step numbers."""
+    """For each row: wall-clock seconds since 1970, elapsed seconds, or a step number."""
     warnings: list[str] = field(default_factory=list)
     offsets: Floats | None = None
     """Seconds ahead of UTC, in the rows that state it; NaN in the others."""
     date_order: Literal["dmy", "mdy"] | None = None
-    """That of dates such as 13/02/2024; None where no date depends on it."""
+    """The order in dates such as 13/02/2024; None where no date depends on it."""
     passes_midnight: bool = False
     """Whether days were added to times of day that start again."""
 
@@ -128,7 +130,9 @@ def _numbers_as_time(
             return TimeAxis("dated", instants, offsets=np.zeros(len(values)))
     spacing = np.median(np.diff(np.unique(values))) if np.ptp(values) else 0
     if unit in (None, DAY_S) and _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1] and spacing <= 1:
-        days = checked(values, *_SERIAL_DAYS) + _SERIAL_DAY_OF_1904 * origin.counts_from_1904
+        days = checked(values, *_SERIAL_DAYS)
+        if origin.counts_from_1904:
+            days = days + _SERIAL_DAY_OF_1904
         wall = (days - _SERIAL_DAY_OF_1970) * DAY_S
         minutes = (wall / 60).round() * 60
         # Five decimals of a day, as spreadsheets export them, are good to half a second only.
@@ -146,7 +150,8 @@ def _numbers_as_time(
 
 
 def _unreadable(origin: Origin, column: Column, row: int) -> InputError:
-    where, cell = origin.at(column.lines[row]), shortened(column.cells[row])
+    where = origin.at(column.lines[row])
+    cell = shortened(column.cells[row])
     if not cell:
         return InputError(f"{where}: the time is missing.")
     return InputError(
@@ -188,7 +193,8 @@ def _settle_dates(
     doubtful = {text for text, date in options.items() if date.dmy != date.mdy}
     order = table_format.date_order
     if order is None and not_dmy and not_mdy:
-        (where, month_first), (_, day_first) = first(not_dmy), first(not_mdy)
+        where, month_first = first(not_dmy)
+        _, day_first = first(not_mdy)
         raise InputError(
             f"{where}: {month_first} starts with the month, but {day_first} starts with the day. "
             "Write all dates one way."

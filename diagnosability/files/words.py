@@ -5,7 +5,7 @@ import re
 
 from diagnosability.files.cells import words_of
 
-_FIRST_IDEOGRAPH = "\u3040"
+_FIRST_IDEOGRAPH = "\u3040"  # Japanese kana start here, and Chinese characters come later.
 
 
 class Words:
@@ -18,8 +18,8 @@ class Words:
         patterns = []
         for word in listed.split():
             is_run_on = word[0] >= _FIRST_IDEOGRAPH
-            before = r"\w*" * (is_run_on or word.startswith("*"))
-            after = r"\w*" * (is_run_on or word.endswith("*"))
+            before = r"\w*" if is_run_on or word.startswith("*") else ""
+            after = r"\w*" if is_run_on or word.endswith("*") else ""
             patterns.append(before + " ".join(words_of(word)) + after)
         self._pattern = re.compile(rf"\b(?:{'|'.join(patterns)})\d*\b")
 

@@ -15,9 +15,11 @@ from diagnosability.errors import InputError, did_you_mean, some_of
 from diagnosability.files.cells import Origin, cell_text
 from diagnosability.files.size import too_many
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"  # The first bytes of an .xlsx file.
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # The first bytes of an .xls file.
 _LAST_EXCEL_ROW = 1_048_576
 _DAY_ZERO = {False: dt.datetime(1899, 12, 31), True: dt.datetime(1904, 1, 1)}
+"""By whether the workbook counts its dates from 1904."""
 # The record of an .xls file's first block that says from which year its dates count.
 _OLD_DATE_MODE = re.compile(rb"\x09\x08..\x00[\x05\x06]\x05\x00.*?\x22\x00\x02\x00(.)\x00", re.S)
 
@@ -28,7 +30,7 @@ Sheet = tuple[Origin, list[_Record]]
 @dataclass(frozen=True)
 class _Book:
     rows: dict[str, Callable[[], Iterable[Sequence[object]]]]
-    """By the title of the sheet."""
+    """For each sheet's title, a function that reads its rows."""
     visible: list[str]
     counts_from_1904: bool
 
@@ -121,11 +123,13 @@ def _origin(path: Path, book: _Book, title: str) -> Origin:
 
 
 def _records(path: Path, book: _Book, title: str) -> Iterator[_Record]:
-    day_zero, count = _DAY_ZERO[book.counts_from_1904], 0
+    day_zero = _DAY_ZERO[book.counts_from_1904]
+    count = 0
     for number, values in enumerate(book.rows[title](), 1):
         if number > _LAST_EXCEL_ROW:
             raise ValueError("a row lies outside the sheet")
-        if (count := count + len(values)) > limits.MAX_VALUES:
+        count += len(values)
+        if count > limits.MAX_VALUES:
             raise too_many(str(path), "cells", limits.MAX_VALUES)
         cells = ["" if v is None else cell_text(_as_duration(v, day_zero)) for v in values]
         while cells and not cells[-1]:

@@ -13,13 +13,15 @@ from diagnosability.errors import InputError, did_you_mean
 from diagnosability.files.stamps import ZONE_HOURS
 
 _HOUR_S = 3_600
-_SHORTEST_SEASON_S = 20 * 24 * _HOUR_S
+_SHORTEST_SEASON_S = 20 * 24 * _HOUR_S  # An offset that changes again sooner is not summer time.
+# An offset from UTC, such as UTC+2, GMT -05:00 or a bare +0530.
 _OFFSET = re.compile(
     r"(?:(?<![a-z])(?:utc|gmt) ?|^|(?<=[\s:=(]))([-+−]) ?(\d\d?)(?::?([0-5]\d))?(?![\d.,/-])", re.I
 )
 _UNIVERSAL = re.compile(
     r"(?:utc|gmt|zulu|(?:coordinated )?universal time|greenwich mean)(?![a-z])|Z$", re.I
 )
+# What may come before a zone's name, such as the 'are in' of 'Times are in CET'.
 _LEAD_IN = re.compile(r"(?:[\W_]|(?:are|is|in|en|em|as|all|given|shown|stamps?|sind)\b)*", re.I)
 
 
@@ -56,6 +58,7 @@ def zone_in(text: str, is_declared: bool = False) -> StatedZone | None:
 
 def zone_of_heading(heading: str) -> StatedZone | None:
     """The zone that ends the heading of a column of times, or stands in its brackets."""
+    # The last word and the text in brackets, as in 'time_UTC', 'TimeUTC' or 'time (CET)'.
     endings = re.findall(
         r"(?:[(\[]|[\s_,]|(?<=[a-z])(?=[A-Z]))(?=([^\s_]+$|[^()\[\]]+[)\]]))", heading
     )
@@ -66,7 +69,8 @@ def offsets_in(stated: StatedZone, wall: Floats, timezone: str | None) -> Floats
     """Seconds ahead of UTC of each of these wall-clock times."""
     zone = stated.zone
     if stated.may_have_summer_time and timezone:
-        local, winter = named_zone(timezone), dt.datetime(2024, 1, 1)
+        local = named_zone(timezone)
+        winter = dt.datetime(2024, 1, 1)
         seasons = {local.utcoffset(winter), local.utcoffset(winter.replace(month=7))}
         zone = local if zone.utcoffset(winter) in seasons else zone
     hours, rows = np.unique(wall // _HOUR_S, return_inverse=True)
@@ -79,10 +83,13 @@ def to_local(
     table: str, wall: Floats, offsets: Floats, timezone: str | None, warnings: list[str]
 ) -> Floats:
     """Move the times whose offset from UTC is known, and not NaN, to the network's `timezone`."""
-    stated, given = ~np.isnan(offsets), offsets
+    stated = ~np.isnan(offsets)
+    given = offsets
     if not stated.any():
         return wall
-    instants, offsets, local = (wall - offsets)[stated], offsets[stated], wall.copy()
+    instants = (wall - offsets)[stated]
+    offsets = offsets[stated]
+    local = wall.copy()
     if timezone:
         moved = pd.to_datetime(instants, unit="s", utc=True).tz_convert(named_zone(timezone))
         local[stated] = moved.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
@@ -113,7 +120,8 @@ def usual_zone(instants: Floats, offsets: Floats) -> str | None:
 
 def offset_name(offset_s: float) -> str:
     hours, minutes = divmod(round(abs(offset_s) / 60), 60)
-    return f"UTC{'-' if offset_s < 0 else '+'}{hours}" + f":{minutes:02}" * bool(minutes)
+    sign = "-" if offset_s < 0 else "+"
+    return f"UTC{sign}{hours}:{minutes:02}" if minutes else f"UTC{sign}{hours}"
 
 
 def named_zone(name: str) -> dt.tzinfo:
