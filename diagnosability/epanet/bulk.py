@@ -1,4 +1,4 @@
-"""Set a value on every junction or pipe in one compiled loop; the toolkit sets one a call."""
+"""Set a value on many junctions or pipes in one compiled loop, as the toolkit sets one per call."""
 
 import ctypes
 import itertools
@@ -47,6 +47,7 @@ def _set_all(project: Project, name: str, indices: Indices, which: int, values: 
 
 
 def _set_each(project: Project, name: str, indices: Indices, which: int, values: Floats) -> Indices:
+    """Call the toolkit's setter `name` for each index, and return its error code for each."""
     address = ctypes.cast(getattr(library(), name), ctypes.c_void_p).value
     assert address is not None and project.handle.value is not None
     return _call_each(
@@ -67,7 +68,8 @@ def _setter_call(
     """
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        integer, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        integer = ir.IntType(32)
+        pointer = ir.IntType(8).as_pointer()
         kind = ir.FunctionType(integer, [pointer, integer, integer, ir.DoubleType()])
         setter = builder.inttoptr(arguments[0], kind.as_pointer())
         return builder.call(setter, [builder.inttoptr(arguments[1], pointer), *arguments[2:]])

@@ -62,7 +62,8 @@ def _installed() -> Iterator[Path]:
 
 
 def _load(file: Path) -> ctypes.CDLL:
-    loaded, version = ctypes.CDLL(str(file)), ctypes.c_int()
+    loaded = ctypes.CDLL(str(file))
+    version = ctypes.c_int()
     if hasattr(loaded, "EN_getversion"):
         loaded.EN_getversion(ctypes.byref(version))
     if version.value < _OLDEST_VERSION:

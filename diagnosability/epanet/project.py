@@ -22,10 +22,11 @@ from diagnosability.errors import HydraulicError, InputError
 FOOT_M = 0.3048
 _CUBIC_FOOT_M3 = FOOT_M**3
 # Each flow unit per cubic foot a second, rounded as EPANET rounds it, in the toolkit's order.
+# They are CFS, GPM, MGD, IMGD, AFD, LPS, LPM, MLD, CMH, CMD and CMS.
 _FLOW_UNITS = (1, 448.831, 0.64632, 0.5382, 1.9837, 28.317, 1699, 2.4466, 101.94, 2446.6, 0.028317)
-_FIRST_METRIC_UNIT = 5
+_FIRST_METRIC_UNIT = 5  # LPS.
 _FIRST_ERROR_CODE = 100  # Lower codes are warnings.
-_ID_BYTES = 64
+_ID_BYTES = 64  # The size of the buffer into which the toolkit writes an ID.
 
 # EPANET's parser uses strtok, so only one thread may read a file at a time.
 _parser_lock = threading.Lock()
@@ -191,7 +192,8 @@ class Project:
         """Return the points, one (x, y) a row, of the curve that the toolkit gives this number."""
         points = np.empty((2, self.get_int("getcurvelen", number)))
         x, y = (ctypes.c_void_p(row.ctypes.data) for row in points)
-        name, length = ctypes.create_string_buffer(_ID_BYTES), ctypes.c_int()
+        name = ctypes.create_string_buffer(_ID_BYTES)
+        length = ctypes.c_int()
         self.call("getcurve", number, name, ctypes.byref(length), x, y)
         return points.T
 
