@@ -85,11 +85,14 @@ class Cache:
 
 
 def stored(compute: Callable[[], Floats], depends_on: tuple[object, ...], *, cache: bool) -> Floats:
-    """One array, computed here unless the cache is in use and has it."""
+    """Return an array from the cache, if that is in use and has it, and otherwise compute it."""
     if not cache:
         return compute()
-    folder, key = Cache(), cache_key(*depends_on)
-    if (values := folder.get(key)) is None:
-        folder.put(key, values := compute())
+    folder = Cache()
+    key = cache_key(*depends_on)
+    values = folder.get(key)
+    if values is None:
+        values = compute()
+        folder.put(key, values)
         folder.trim()
     return values

@@ -21,7 +21,7 @@ from diagnosability.runtime.heap import release_freed_memory
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]
 
-_CONNECT_TIMEOUT_S = 10
+_CONNECT_TIMEOUT_S = 10  # How long to wait for the scheduler, and between checks for workers.
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Runtime:
             self.progress(stage, done, total)
 
     def map(self, tasks: Sequence[Callable[[], Result]], stage: str = "") -> list[Result]:
-        """Run tasks on this machine, in threads: EPANET and the compiled loops free the lock."""
+        """Run tasks on this machine, in threads: EPANET and the compiled loops release the GIL."""
         results = []
         self.report(stage, 0, len(tasks))
         with self.pool() as executor:
@@ -170,6 +170,6 @@ def _thread_pools() -> Any:
 
 @contextlib.contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Keep BLAS off the cores that our threads use; its sums then never depend on their count."""
+    """Limit BLAS to one thread, so that it leaves the cores free and its sums are reproducible."""
     with _thread_pools().limit(limits=1):
         yield
