@@ -21,8 +21,9 @@ from diagnosability.inference.hypotheses import Family
 from diagnosability.inference.regression import Regression
 from diagnosability.localizers.evidence import log_evidence
 
-_RECORDS, _PLACES, _ONSETS = 600, 32, 24
-_FEWEST_BEYOND = 20  # A quantile rests on at least so many of the records.
+_RECORDS = 600  # The leak-free records that are drawn to find the threshold.
+_PLACES, _ONSETS = 32, 24  # The size of a `Sample`.
+_FEWEST_BEYOND = 20  # A quantile is used only if at least this many records lie beyond it.
 
 
 def step_products(patterns: Floats, weighted: Floats) -> Floats:
@@ -45,10 +46,8 @@ class Sample:
     def weigh(self, weighted: Floats) -> tuple[Floats, Floats]:
         """For each record, the logarithm of the Bayes factor, and the mean of (sᵀPy)² / sᵀPs."""
         count, places = self._patterns.shape[1:]
-        table, weighted = (
-            self._patterns.reshape(-1, places),
-            weighted.reshape(count * self._end, -1),
-        )
+        table = self._patterns.reshape(-1, places)
+        weighted = weighted.reshape(count * self._end, -1)
         spans = (slice(count * a, count * b) for a, b in pairwise([*self._onsets, self._end]))
         products = from_each_on(np.array([table[one].T @ weighted[one] for one in spans]))
         logs = log_evidence(products, self._energies, self._sizes)[0]
@@ -58,12 +57,12 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
-    """It is found from leak-free records that are drawn from the model of the noise."""
+    """The alarm threshold, found from leak-free records drawn from the model of the noise."""
 
     evidence: float
     """The logarithm of the Bayes factor that such records pass at the false-alarm rate."""
     usual_spread: float
-    """What four in five of them keep within: the mean square of the signals."""
+    """The 80th percentile, over those records, of the mean of (sᵀPy)² / sᵀPs."""
 
     @classmethod
     def drawn(cls, regression: Regression, sample: Sample, rate: float) -> "Threshold":
@@ -74,7 +73,7 @@ class Threshold:
         return cls(float(evidence), float(np.quantile(spreads, 0.8)))
 
     def excess(self, sample: Sample, weighted: Floats) -> float:
-        """How many times further than the model's records this one strays along leaks' patterns."""
+        """This record's mean of (sᵀPy)² / sᵀPs, over `usual_spread`; at least 1."""
         return max(float(sample.weigh(weighted)[1][0]) / max(self.usual_spread, 1e-9), 1.0)
 
 

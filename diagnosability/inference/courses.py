@@ -1,4 +1,7 @@
-"""An event's course in time: it begins at once or grows to a plateau, and it may end."""
+"""An event's course in time: it begins at once or grows to a plateau, and it may end.
+
+Its share of its full size is min(1, (t − start) / rise) ^ power from its start until its end.
+"""
 
 from typing import NamedTuple
 
@@ -8,8 +11,9 @@ from diagnosability.arrays import Floats, Mask
 from diagnosability.files.times import DAY_S
 
 _GROWS, _ENDS = 0.2, 0.2  # The prior chances that an event grows, and that it ends.
-_IN_REFERENCE = 0.1
-_SHIFTS = np.array([-0.07, -0.025, 0, 0.025, 0.07])  # In shares of a rise.
+_IN_REFERENCE = 0.1  # The factor on the prior chance of an onset within a reference.
+_SHIFTS = np.array([-0.07, -0.025, 0, 0.025, 0.07])  # Fine shifts of a start, in shares of a rise.
+# The periods that are tried on either side of an onset or an end.
 _OFFSETS = np.array([0, 1, 2, 3, 5, 7, 10, 15, 24, 40])
 
 
@@ -63,7 +67,9 @@ def beginnings(course: Course, times: Floats, onsets: Floats) -> tuple[Floats, F
     if not len(rises):
         return sudden, chances
     # A slower rise begins earlier, so that it is half grown at about the same time.
-    powers, share = np.array([[[1]], [[2]]]), 1 / (2 * len(rises))
+    powers = np.array([[[1]], [[2]]])
+    share = 1 / (2 * len(rises))
+    # Each grid has its rises, its shifts of the start, and the width of prior that a shift covers.
     grids = [(rises[:, None], np.array([-0.15, 0, 0.15]), 0.15)]
     if course.rise:
         grids.append((course.rise * np.array([[0.75], [0.9], [1], [1.1], [1.3]]), _SHIFTS, 0.01))
@@ -71,18 +77,15 @@ def beginnings(course: Course, times: Floats, onsets: Floats) -> tuple[Floats, F
     for rise, shifts, width in grids:
         starts = halfway + rise * (shifts - 0.5 ** (1 / powers))
         growing = _table(starts, np.minimum(rise, last - starts), powers, course.end)
-        tables.append(
-            growing[
-                (growing[:, 1] >= 0.75 * DAY_S)
-                & (growing[:, :2].sum(axis=1) > times[0] + DAY_S / 2)
-            ]
-        )
+        is_gradual = growing[:, 1] >= 0.75 * DAY_S
+        grows_in_record = growing[:, :2].sum(axis=1) > times[0] + DAY_S / 2
+        tables.append(growing[is_gradual & grows_in_record])
         weights.append(_GROWS * share * np.minimum(width * tables[-1][:, 1] / np.ptp(times), width))
     return np.vstack(tables), np.concatenate(weights)
 
 
 def endings(course: Course, times: Floats, open_end: float) -> tuple[Floats, Floats]:
-    """Courses that begin as this one does, and their prior chances. The first goes on."""
+    """Courses that begin as this one does, and their prior chances. The first has no end."""
     running = _table(course.start, course.rise, course.power, open_end)
     later = times[(times > max(course.start + course.rise / 2, times[0])) & (times < open_end)]
     if not len(later):

@@ -1,4 +1,8 @@
-"""Explain a record: learn its noise, find its events, fit the town to it, and do so again."""
+"""Explain a record: learn its noise, find its events, fit the model to it, and repeat.
+
+A *town* is the hydraulic model together with its fit to the record. An *event* is a leak or a rival
+explanation, such as a faulty instrument. See docs/methods/record-model.md.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,10 +23,13 @@ from diagnosability.inference.sources import FEWEST_DAYS, sources_of
 from diagnosability.localizers.evidence import Prior
 from diagnosability.model.assumptions import Assumptions
 
-_MOST_ROUNDS, _MOST_LEARNING_STEPS = 5, 7
-# The noise, and the errors that last, are not as assumed beyond these times their deviations.
-POOR_FIT, _FAR_OFF = 1.6, 4.0
-_LINEAR_STEP = 0.3  # A share of a pipe's resistance, or of a leak's flow.
+_MOST_ROUNDS = 5
+_MOST_LEARNING_STEPS = 7
+POOR_FIT = 1.6
+"""The model fits poorly if the learned noise is over this many times the assumed deviation."""
+_FAR_OFF = 4.0  # The same limit for the lasting errors. Beyond it, the model is not trusted.
+# The town is solved again if a pipe's resistance or a leak's flow moves by more than this share.
+_LINEAR_STEP = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +47,9 @@ class Start:
 
     strengths: dict[str, Floats] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
-    """Those to be tried again. Their times and their places must be this record's."""
+    """The events to test again. Their times and places must refer to this record."""
     weighty: list[Event] = field(default_factory=list)
-    """Those that the noise is learned beside."""
+    """The events that are taken out of the record before its noise is learned."""
     threshold: Threshold | None = None
 
 
@@ -58,9 +65,9 @@ class Explanation:
 
     @property
     def weighty(self) -> list[Event]:
-        """The leaks, however faint, and the clear events. Faint rivals may as well be noise.
+        """The events to take out before the noise is learned: all leaks, and the clear rivals.
 
-        A record that is too short to show such noise must take them for what they seem.
+        Faint rivals are left in, as they may be noise, unless the record is too short to tell.
         """
         is_short = len(np.unique(self.periods.town.record.days)) < FEWEST_DAYS
         events = [one for one in self.events if one.kind is Kind.LEAK or one.is_clear or is_short]
@@ -68,8 +75,8 @@ class Explanation:
         faults = sorted(
             (one for one in events if one.kind is Kind.FAULT), key=lambda one: abs(one.signal)
         )
-        # An instrument that jumps again and again is noisy, so only its clearest fault counts.
-        # A wrong elevation is no jump, and counts beside it.
+        # An instrument that jumps repeatedly is noisy, so only its clearest jump counts. An offset
+        # from the first period on, such as a wrong elevation, counts separately.
         first_s = self.periods.times[0]
         clearest = {(one.place, one.course.start > first_s): one for one in faults}.values()
         return [one for one in events if one.kind is not Kind.FAULT or one in clearest]
@@ -82,7 +89,7 @@ class Explanation:
         return event.course.end <= self.periods.town.record.span[1]
 
     def is_brief(self, event: Event) -> bool:
-        """What ends by itself within a day is a hydrant or a consumer, and no leak to look for."""
+        """Whether the event ends within a day, as a hydrant's draw does and a leak does not."""
         record, course = self.periods.town.record, event.course
         first_s, last_s = record.span
         spans_reference = course.start <= record.times[0] < first_s <= course.end
@@ -114,11 +121,12 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
     solved = solve_record(town, question.assumptions)
     for number in range(_MOST_ROUNDS):
         # New events are not known in the first round, so the noise must not be learned far.
-        steps = _MOST_LEARNING_STEPS if number else 1 if start else 2
+        first_steps = 1 if start else 2
+        steps = first_steps if number == 0 else _MOST_LEARNING_STEPS
         found = one_round(solved, question, start, steps)
         fitted = found.fitted
         has_moved = _has_moved(solved.town, fitted) or (not start and fitted.fit.narrowing.any())
-        is_settled = start is not None and _is_foreseen(found.start(), start)
+        is_settled = start is not None and _has_same_events(found.start(), start)
         if number == _MOST_ROUNDS - 1 or (is_settled and not has_moved):
             break
         if has_moved:
@@ -130,19 +138,21 @@ def explain(town: Town, question: Question, start: Start | None = None) -> Expla
 def one_round(
     solved: Solved, question: Question, start: Start | None, learning_steps: int
 ) -> Explanation:
-    """The noise is learned beside the likeliest events, lest it swallow them."""
+    """Learn the noise with the known events taken out, and then search for events."""
     assumptions, known = question.assumptions, start or Start()
-    periods = tabulate(solved, assumptions.leak_exponent, _marks(known.weighty))
+    periods = tabulate(solved, assumptions.leak_exponent, _step_times(known.weighty))
     noise = RecordNoise(periods, sources_of(periods, assumptions))
     families = families_of(periods, question.weights, question.sizes)
     learned = _learn(noise, families, Learned(known.strengths), known.weighty, learning_steps)
     if start is None:
         learned = learned.without_exceptions()
     trusts_model = noise.against_assumed(learned, lasting=True) < _FAR_OFF
-    regression, rate = noise.regression(learned), question.false_alarm_rate
+    regression = noise.regression(learned)
+    rate = question.false_alarm_rate
     search = Search(periods, families, regression, rate, trusts_model, known.threshold)
-    # No town has a new event every few days, so more than that are errors of this round's model.
-    events, most_new = known.events, 3 + len(periods.day_starts) // 20
+    events = known.events
+    # New events are limited, since many at once are more likely errors of this round's model.
+    most_new = 3 + len(periods.day_starts) // 20
     is_noisy = noise.against_assumed(learned, lasting=False) > POOR_FIT
     if periods.town.record.is_one_day and is_noisy and not trusts_model:
         # Neither the model nor another day says how the readings should run through the day.
@@ -158,21 +168,30 @@ def _learn(
     events: list[Event],
     most_steps: int,
 ) -> Learned:
-    """The noise that is left beside these events."""
+    """Learn the noise that remains beside these events, until the likelihood hardly rises."""
     each = [columns_of(event, families, noise.periods) for event in events]
     columns = np.hstack([np.empty((noise.periods.drops.size, 0)), *each])
-    # Near an onset, a period that fits badly shows that the onset is wrong, and must be heard.
-    apart = np.abs(noise.periods.middles[:, None] - _marks(events)).min(axis=1, initial=np.inf)
+    # A period near an onset is never an outlier: a bad fit there shows that the onset is wrong.
+    from_onset_s = np.abs(noise.periods.middles[:, None] - _step_times(events)).min(
+        axis=1, initial=np.inf
+    )
     for _ in range(most_steps):
-        learned, gain = noise.learn(learned, columns, may_be_odd=apart > 2 * noise.periods.length_s)
+        learned, gain = noise.learn(
+            learned, columns, may_be_odd=from_onset_s > 2 * noise.periods.length_s
+        )
         if gain < 5 + noise.periods.drops.size / 250:
             break
     return learned
 
 
 def _fitted(last: Explanation) -> Town:
-    """The town with the pipes, the demands and the clear leaks that the record has shown."""
-    noise, periods, town = last.noise, last.periods, last.periods.town
+    """The town with the pipes, the demands and the clear leaks that the record has shown.
+
+    Each error is its posterior mean, λ Gᵀ P y. Here G is the error's effect on the readings, λ its
+    learned variance, P the inverse covariance of the noise, and y the drops less the events.
+    """
+    noise, periods = last.noise, last.periods
+    town = periods.town
     weighted = last.search.without(last.events).weighted.reshape(-1, 1)
     errors = {"pipes": town.fit.narrowing * 0, "demand_share_error": town.fit.shares * 0}
     of_demand = np.zeros(weighted.shape)
@@ -185,8 +204,10 @@ def _fitted(last: Explanation) -> Town:
         if source.is_total_demand:
             of_demand += noise.covariance_times(source, last.learned, weighted)
     total = periods.to_demands.sum(axis=2, dtype=float)
+    # Each period's change of total demand, by least squares over the instruments.
     totals = np.vecdot(of_demand.reshape(total.shape), total) / (np.vecdot(total, total) + 1e-30)
-    totals, leaks = totals[periods.period_of], []
+    totals = totals[periods.period_of]
+    leaks = []
     for event in last.events:
         shares = event.size * event.course.at(town.record.times)
         if event.kind is Kind.DEMAND and follows:
@@ -194,7 +215,7 @@ def _fitted(last: Explanation) -> Town:
         # A brief draw may be a row in a wrong state, and would then spoil the whole fit.
         if event.kind is not Kind.LEAK or last.is_brief(event):
             continue
-        # A faint leak is judged beside the leak-free town, lest it bear itself out.
+        # A faint leak stays out of the model, so that it cannot confirm itself.
         if event.is_clear or in_town(last.search, event) is not None:
             leaks.append(
                 (event.place, town.leak_size * shares * periods.leak_flows[:, event.place])
@@ -204,7 +225,7 @@ def _fitted(last: Explanation) -> Town:
     return replace(town, fit=fit)
 
 
-def _marks(events: list[Event]) -> list[float]:
+def _step_times(events: list[Event]) -> list[float]:
     """The times at which something began or ended at once.
 
     A sudden onset in the middle of a long period looks like a quick rise, so that counts too.
@@ -225,7 +246,7 @@ def _has_moved(solved: Town, fitted: Town) -> bool:
     return bool((np.abs(now - before) > _LINEAR_STEP * np.maximum(before, solved.leak_size)).any())
 
 
-def _is_foreseen(now: Start, before: Start) -> bool:
+def _has_same_events(now: Start, before: Start) -> bool:
     """Whether each leak began within a day of one that was known, and nothing else is new.
 
     Only a clear event counts as new, since the noise that was learned without it is too great.

@@ -4,9 +4,10 @@ The values `y` of day `d` are
 
     y(d) = Z(d) x(d) + e(d),        x(d + 1) = φ(d) x(d) + √(1 − φ(d)²) w(d).
 
-`e(d)` is all that lasts no longer than the day, with the covariance B(d). `x` holds what wanders
-from day to day, and it and `w` have unit variance. With C the covariance of the whole record, the
-filter is a triangular matrix L with LᵀL = C⁻¹, and its cost grows only as the record does.
+`e(d)` is all that lasts no longer than the day, with the covariance B(d). The state `x` holds what
+wanders from day to day, with the correlation φ and the effect Z on the values. Both it and `w` have
+unit variance. With C the covariance of the whole record, the filter is a triangular matrix L with
+LᵀL = C⁻¹. Its cost is linear in the length of the record.
 
 References:
     P. de Jong and J. Penzer, "Diagnosing shocks in time series", Journal of the American
@@ -33,21 +34,30 @@ class _Day(NamedTuple):
     gain: Floats
     """From the day's whitened innovations to the next day's expected `x`."""
     carry: float
+    """φ."""
 
 
 class DayFilter:
     """Tables have a row for each value of the record, day after day, and any number of columns."""
 
     def __init__(self, blocks: list[Floats], loadings: Floats, carries: Floats) -> None:
+        """Run the covariance recursion on B (`blocks`), Z (`loadings`) and φ (`carries`).
+
+        With S the covariance of the predicted state, which starts as I, each day gives
+
+            WᵀW = (B + Z S Zᵀ)⁻¹,    K = S (W Z)ᵀ,    S ← φ² (S − K Kᵀ) + (1 − φ²) I.
+        """
         self._days: list[_Day] = []
-        self._states, first = loadings.shape[1], 0
-        unknown = identity = np.eye(self._states)
+        self._states = loadings.shape[1]
+        first = 0
+        covariance = identity = np.eye(self._states)
         for block, carry in zip(blocks, carries, strict=True):
-            values, first = slice(first, first + len(block)), first + len(block)
-            whitener = inverse_root(block + loadings[values] @ unknown @ loadings[values].T)
+            values = slice(first, first + len(block))
+            first = values.stop
+            whitener = inverse_root(block + loadings[values] @ covariance @ loadings[values].T)
             whitened = whitener @ loadings[values]
-            gain = unknown @ whitened.T
-            unknown = carry**2 * (unknown - gain @ gain.T) + (1 - carry**2) * identity
+            gain = covariance @ whitened.T
+            covariance = carry**2 * (covariance - gain @ gain.T) + (1 - carry**2) * identity
             self._days.append(_Day(values, whitener, whitened, carry * gain, float(carry)))
 
     def whiten(self, table: Floats) -> Floats:
@@ -55,7 +65,7 @@ class DayFilter:
         whitened = np.zeros_like(table, order="C")
         state = np.zeros((self._states, table.shape[1]), table.dtype)
         first = int(table.any(axis=1).argmax())
-        for day in self._coarse_days if table.dtype == np.float32 else self._days:
+        for day in self._float32_days if table.dtype == np.float32 else self._days:
             if day.values.stop > first:
                 own = lower_times(day.whitener, table[day.values])
                 whitened[day.values] = own - day.loadings @ state
@@ -66,14 +76,14 @@ class DayFilter:
         """Lᵀ times the table."""
         table = np.empty_like(whitened, order="C")
         later = np.zeros((self._states, whitened.shape[1]), whitened.dtype)
-        for day in reversed(self._coarse_days if whitened.dtype == np.float32 else self._days):
+        for day in reversed(self._float32_days if whitened.dtype == np.float32 else self._days):
             own = whitened[day.values] + day.gain.T @ later
             table[day.values] = lower_times(day.whitener, own, transposed=True)
             later = day.carry * later - day.loadings.T @ own
         return table
 
     @cached_property
-    def _coarse_days(self) -> list[_Day]:
+    def _float32_days(self) -> list[_Day]:
         """In single precision, which is twice as quick for large tables."""
         return [
             day._replace(
@@ -86,7 +96,13 @@ class DayFilter:
 
     @cached_property
     def information(self) -> list[Floats]:
-        """N(d): what the values from day `d` on tell of x(d). The last is for after the record."""
+        """For each day, the information N(d) that the values from that day on hold about x(d).
+
+        The last entry is zero, for the time after the record. Going backwards, with T = φ (I − K W
+        Z),
+
+            N(d) = (W Z)ᵀ W Z + Tᵀ N(d + 1) T.
+        """
         found: list[Floats] = [np.zeros((self._states,) * 2)]
         for day in reversed(self._days):
             step = day.carry * np.eye(self._states) - day.gain @ day.loadings
@@ -106,11 +122,12 @@ class DayFilter:
         """
         instruments, columns = patterns.shape[1:]
         table, added = patterns.reshape(-1, columns), np.empty((len(patterns), columns))
-        # How the energy of the later days grows with x.
+        # Half the gradient of the later days' sᵀC⁻¹s with respect to the predicted state.
         later = np.zeros((self._states, columns), np.float32)
-        days = zip(self._coarse_days, self.information[1:], self.precision_blocks(), strict=True)
+        days = zip(self._float32_days, self.information[1:], self.precision_blocks(), strict=True)
         for day, information, precision in reversed(list(days)):
-            own, period = table[day.values], np.arange(len(precision)) // instruments
+            own = table[day.values]
+            period = np.arange(len(precision)) // instruments
             # A period adds its own square, and twice its products with all that follows it.
             follows = ((np.sign(period - period[:, None]) + 1) * precision).astype(np.float32)
             products = own * (follows @ own + 2 * (day.gain @ day.whitener).T @ later)
@@ -142,8 +159,9 @@ def inverse_root(covariance: Floats) -> Floats:
     """The lower triangular W with W C Wᵀ = I."""
     if not len(covariance):
         return covariance
-    for floor in (1e-13, 1e-9, 1e-5):  # Strong common noise can round the rest away.
-        root, failure = dpotrf(covariance + floor * np.diag(covariance.diagonal()), lower=True)
+    # Strong common noise can make C singular by rounding, so its diagonal is raised as needed.
+    for jitter in (1e-13, 1e-9, 1e-5):
+        root, failure = dpotrf(covariance + jitter * np.diag(covariance.diagonal()), lower=True)
         if not failure:
             return np.asarray(dtrtri(root, lower=True)[0])
     raise np.linalg.LinAlgError("A covariance is not positive.")

@@ -1,4 +1,8 @@
-"""What may happen in a town: a leak, and its rivals. Each has a pattern, a size and a course."""
+"""The hypotheses that may explain a record: a leak, or a rival such as a faulty instrument.
+
+Each lowers the readings by its pattern (for a leak, the signature) × its size × its course in time.
+A `Prior` of sizes is a mixture of normal distributions, each as (weight, mean, standard deviation).
+"""
 
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -12,10 +16,13 @@ from diagnosability.localizers.evidence import Prior
 
 # In metres, or in shares of a meter's flow. A meter that runs backwards is off by twice its flow.
 _FAULT_SIZES: Prior = [(0.75, 0.0, 0.5), (0.2, 0.0, 10.0), (0.05, 2.0, 0.1)]
+# As a share of the total demand.
 _DEMAND_SIZES: Prior = [(1.0, 0.0, 0.3)]
+# In metres.
 _HEAD_SIZES: Prior = [(1.0, 0.0, 2.0)]
+# The signal-to-noise ratio above which an event counts as clear.
 _CLEAR_SIGNAL = 7.0
-_RIVALS_ODDS = 1 / 4  # Of each kind of rival against a leak.
+_RIVALS_ODDS = 1 / 4  # The prior odds of each kind of rival against a leak.
 
 
 class Kind(Enum):
@@ -42,17 +49,17 @@ class Family:
 class Event:
     kind: Kind
     place: int
-    """Among those of its family."""
+    """The index of its junction, instrument or source in its family."""
     course: Course
     size: float = 0.0
     signal: float = 0.0
-    """How many times its own noise the size is."""
+    """The signal-to-noise ratio: the estimated size over its standard error."""
     evidence: float = -np.inf
     """The logarithm of the odds for an event of this kind, against nothing having happened."""
     excess: float = 1.0
-    """How many times the noise's variance the change shows beside this explanation."""
+    """The residual variance that this explanation leaves, over that of the noise; at least 1."""
     spread: Floats | None = None
-    """For an unexplained change, a root of its covariance between the instruments."""
+    """For an unexplained change, a square root of its covariance between the instruments."""
 
     @property
     def is_clear(self) -> bool:
@@ -63,19 +70,23 @@ class Event:
 
 
 def leak_sizes(spread: float | None) -> Prior:
-    """In nominal leaks. Any size is possible; a `spread` favours those that the user expects."""
+    """The prior of a leak's size, in nominal leaks.
+
+    It has a component at each doubling from 1/16 to 256. A `spread` moves 65% of the weight to one
+    more, with the mean and the variance of a size that is uniform within 1 ± spread.
+    """
     doublings = np.arange(-4, 9)
     weights = 1 / (1 + doublings**2)
     weights *= (1 if spread is None else 0.35) / weights.sum()
-    rungs = zip(weights.tolist(), (2.0**doublings).tolist(), strict=True)
-    sizes: Prior = [(weight, size, 0.35 * size) for weight, size in rungs]
+    components = zip(weights.tolist(), (2.0**doublings).tolist(), strict=True)
+    sizes: Prior = [(weight, size, 0.35 * size) for weight, size in components]
     return sizes if spread is None else [*sizes, (0.65, 1.0, spread / 3**0.5)]
 
 
 def fault_family(units: Floats) -> Family:
     """`units` is periods × instruments: a metre for a logger, and its flow for a meter."""
     family = _rivals(Kind.FAULT, units[..., None] * np.eye(units.shape[1]), _FAULT_SIZES)
-    # Two must be left to outvote the third.
+    # It takes two sound instruments to show that a third is at fault.
     return family if units.shape[1] >= 3 else replace(family, odds=0 * family.odds)
 
 
@@ -87,7 +98,7 @@ def families_of(periods: Periods, weights: Floats, sizes: Prior) -> dict[Kind, F
     """`weights` are the prior odds of a leak at each junction, which sum to 1."""
     town = periods.town
     leaks = periods.to_leaks * np.float32(town.leak_size)
-    leaks[periods.times > town.record.span[1]] = 0  # A later reference is taken at its word.
+    leaks[periods.times > town.record.span[1]] = 0  # A later reference counts as leak-free.
     heads = np.dstack([periods.to_sources[..., ~town.plan.is_tank], periods.to_valves])
     families = [
         Family(Kind.LEAK, leaks, weights, sizes),
@@ -99,7 +110,10 @@ def families_of(periods: Periods, weights: Floats, sizes: Prior) -> dict[Kind, F
 
 
 def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> Floats:
-    """Values × causes of unit variance: how the event may show, with its size left free."""
+    """The event's regression columns, values × coefficients of unit prior variance.
+
+    The first is ten times the event's fitted effect, which leaves its size practically free.
+    """
     if event.spread is not None:
         patterns = families[Kind.FAULT].patterns @ event.spread
     else:
@@ -112,20 +126,21 @@ def columns_of(event: Event, families: dict[Kind, Family], periods: Periods) -> 
 
 
 def _signature_errors(leak: Event, signatures: Floats, periods: Periods) -> list[Floats]:
-    """A leak may lie anywhere on its junction's pipes, so some of it may be drawn next door.
+    """Regression columns for the errors of a leak's signature.
 
-    And its linear signature errs most at the two nearest loggers, by the head lost in minor pipes.
-    Part of that loss follows the day's flows, and part is the leak's own and steady.
+    The leak may lie anywhere on its junction's pipes, so a share may be drawn at each neighbour.
+    The linear signature also errs most at the two loggers with the largest drops, through head loss
+    in minor pipes. One part of that error follows the day's flows, and one part is steady.
     """
     network = periods.town.plan.network
     ends = np.unique(network.link_nodes[(network.link_nodes == leak.place).any(axis=1)])
     neighbours = ends[(ends != leak.place) & (ends < network.junction_count)]
-    spills = 0.4 * leak.size * (signatures[..., neighbours] - signatures[..., [leak.place]])
-    own = leak.size * signatures[..., leak.place]
-    nearest = np.argsort(-np.abs(own * periods.town.is_logger).sum(axis=0))[:2]
-    at_nearest = 0.25 * np.eye(own.shape[1])[:, nearest]
-    steady = periods.is_read * np.abs(own).max(axis=0)
-    return [spills, own[..., None] * at_nearest, steady[..., None] * at_nearest]
+    at_neighbours = 0.4 * leak.size * (signatures[..., neighbours] - signatures[..., [leak.place]])
+    drops = leak.size * signatures[..., leak.place]
+    nearest = np.argsort(-np.abs(drops * periods.town.is_logger).sum(axis=0))[:2]
+    at_nearest = 0.25 * np.eye(drops.shape[1])[:, nearest]
+    steady = periods.is_read * np.abs(drops).max(axis=0)
+    return [at_neighbours, drops[..., None] * at_nearest, steady[..., None] * at_nearest]
 
 
 def _rivals(kind: Kind, patterns: Floats, sizes: Prior) -> Family:

@@ -1,12 +1,14 @@
-"""A record's noise as the sum of its sources, and the strengths that the record shows for them.
+"""A record's noise as the sum of its sources, and the variance that the record shows for each.
 
-A source `k` with the covariance Cₖ has the strength sₖ, which is 1 as assumed. With the precision P
-of the whole and the drops y, the likelihood is greatest where sₖ (Py)ᵀCₖ(Py) = sₖ trace(P Cₖ). The
-right side counts the independent observations of that source. So each step sets
+A source `k` has the covariance λₖCₖ, where the *strength* λₖ is 1 as assumed. Let y be the drops
+(the model less the readings) and P the inverse of their whole covariance. The likelihood is
+greatest where λₖ (Py)ᵀCₖ(Py) = λₖ trace(P Cₖ). The right side is the effective number of
+observations of that source. So each step sets
 
-    sₖ ← (n + sₖ² (Py)ᵀCₖ(Py)) / (n + sₖ trace(P Cₖ)),
+    λₖ ← (n + λₖ² (Py)ᵀCₖ(Py)) / (n + λₖ trace(P Cₖ)),
 
-in which the assumption weighs as much as n observations (MacKay, Neural Computation 4, 1992).
+in which the assumption weighs as much as n observations (MacKay, Neural Computation 4, 1992). A
+*cause* is one independent variable of a source, and an *odd* period is an outlier.
 """
 
 from collections.abc import Iterator
@@ -27,10 +29,12 @@ from diagnosability.inference.sources import WANDERS, Source
 from diagnosability.model.assumptions import WANDER_CORRELATION
 from diagnosability.model.simulated_days import A_READING, ALWAYS, Persistence
 
-_PRIOR_OBSERVATIONS = 4.0
-_FIRST_STRENGTH, _ABSENT_STRENGTH = 0.003, 0.001  # Of a source that is not assumed.
-_MOST_GROWTH = 5.0  # In one step.
-_MOST_OF_THE_MODEL = 2.5**2  # Beyond it, a linear step in the pipes and demands means nothing.
+_PRIOR_OBSERVATIONS = 4.0  # n.
+# The starting strength and the prior strength of a source that is not assumed.
+_FIRST_STRENGTH, _ABSENT_STRENGTH = 0.003, 0.001
+_MOST_GROWTH = 5.0  # The factor by which a strength may grow in one step.
+# The greatest strength of the errors in pipes and demands. Beyond it, the linear model fails.
+_MOST_MODEL_STRENGTH = 2.5**2
 ODD_CHANCE = 1e-4
 """The chance below which a departure is no longer put down to noise."""
 
@@ -45,7 +49,7 @@ class Learned:
     """Periods × instruments: the departures of the periods that disagree with all the others."""
 
     def without_exceptions(self) -> "Learned":
-        """With no period odd, and no logger's zero more restless than the typical one's.
+        """A copy with no outliers, and with no logger's drift or wander above the median.
 
         What was learned before any event was sought may have taken a fault or a hydrant for noise.
         """
@@ -62,7 +66,7 @@ class RecordNoise:
         starts = periods.day_starts
         self._days = [slice(count * a, count * b) for a, b in pairwise(starts)]
         self._dates = periods.times[starts[:-1]] // DAY_S
-        self._carries = WANDER_CORRELATION ** np.diff(self._dates, append=np.inf)
+        self._day_correlations = WANDER_CORRELATION ** np.diff(self._dates, append=np.inf)
         self._groups: dict[Persistence, list[Source]] = {ALWAYS: [], WANDERS: []}
         for source in sources:
             self._groups.setdefault(source.lasts, []).append(source)
@@ -80,33 +84,35 @@ class RecordNoise:
         return known if len(known) == count else np.full(count, known.mean())
 
     def regression(self, learned: Learned, events: Floats | None = None) -> Regression:
-        """`events` are further columns beside the errors that last."""
+        """The precision P at these strengths. `events` are more columns for the lasting errors."""
         scaled = {
             lasts: self._loadings[lasts] * np.sqrt(self._of_group(lasts, learned))
             for lasts in self._groups
         }
-        own = self.periods.doubts.copy()
+        by_period = self.periods.doubts.copy()
         blocks: list[Floats] = []
-        own += ~self.periods.is_read[..., None] * np.eye(self._count)
+        # A missing value gets a unit variance, which keeps the covariance invertible.
+        by_period += ~self.periods.is_read[..., None] * np.eye(self._count)
         if learned.odd is not None:
-            own += learned.odd[:, :, None] * learned.odd[:, None]
+            by_period += learned.odd[:, :, None] * learned.odd[:, None]
         for values, correlations in zip(self._days, self._correlations, strict=True):
-            block = block_diag(*own[values.start // self._count : values.stop // self._count])
+            block = block_diag(*by_period[values.start // self._count : values.stop // self._count])
             for lasts, correlation in correlations.items():
                 block += correlation * (scaled[lasts][values] @ scaled[lasts][values].T)
             blocks.append(block)
         lasting = scaled[ALWAYS] if events is None else np.hstack([scaled[ALWAYS], events])
-        return Regression(DayFilter(blocks, scaled[WANDERS], self._carries), lasting)
+        return Regression(DayFilter(blocks, scaled[WANDERS], self._day_correlations), lasting)
 
     def learn(self, learned: Learned, events: Floats, may_be_odd: Mask) -> tuple[Learned, float]:
-        """One step, and about how much it adds to the log-likelihood."""
+        """Update the strengths once, and estimate the gain in log-likelihood."""
         regression = self.regression(learned, events)
         weighted = regression.weighted(self.periods.drops.reshape(-1, 1))[:, 0]
         precisions: list[Floats] = [
             block - regression.explained[values] @ regression.explained[values].T
             for values, block in zip(self._days, regression.days.precision_blocks(), strict=True)
         ]
-        strengths, gain = {}, 0.0
+        strengths = {}
+        gain = 0.0
         for lasts, group in self._groups.items():
             before = self._of_group(lasts, learned)
             squares, counts = self._observed(lasts, before, regression, weighted, precisions)
@@ -118,13 +124,12 @@ class RecordNoise:
                 longer = after * np.clip(after / before[own], 0.25, 1) ** 0.7
                 after = np.maximum(longer, np.minimum(after, 1))
                 if lasts != ALWAYS or source.basis is not None:
-                    # A misfit of the model would otherwise swell every source that passes.
+                    # A misfit of the model would otherwise inflate every short-lived source.
                     after = np.minimum(after, np.maximum(_MOST_GROWTH * before[own], 1))
                 gain += float(counts[own] @ np.log(after / before[own]) ** 2) / 4
                 strengths[source.name] = after
-        return Learned(
-            strengths, self._odd_periods(learned, weighted, precisions, may_be_odd)
-        ), gain
+        odd = self._odd_periods(learned, weighted, precisions, may_be_odd)
+        return Learned(strengths, odd), gain
 
     def covariance_times(self, source: Source, learned: Learned, table: Floats) -> Floats:
         """The covariance of one source times a table that has a row for each value."""
@@ -147,18 +152,19 @@ class RecordNoise:
         )
 
     def whole_covariance(self, learned: Learned) -> Floats:
-        """Between all values, for a record that is short enough to hold it."""
+        """The dense covariance of all values. Only a short record's fits in memory."""
         identity, own = np.eye(self.periods.drops.size), self.periods.doubts
         whole = sum(self.covariance_times(source, learned, identity) for source in self.sources)
         return np.asarray(whole + block_diag(*own) + identity * ~self.periods.is_read.ravel())
 
     def against_assumed(self, learned: Learned, lasting: bool, but: str = "") -> float:
-        """The typical instrument's deviation as learned, over that as assumed.
+        """The median instrument's learned standard deviation, over its assumed one.
 
-        It is that of the errors that last, or else of those that pass, with the source `but` as
-        it is assumed.
+        It covers the permanent errors if `lasting`, and otherwise all other sources. The source
+        named `but` is kept at its assumed strength.
         """
-        shape, ratios = self.periods.drops.shape, []
+        shape = self.periods.drops.shape
+        ratios = []
         chosen = [source for source in self.sources if (source.lasts == ALWAYS) == lasting]
         # The readings' own noise is far below that of the demands, yet it matters as much.
         for sources in (chosen, [source for source in chosen if source.lasts == A_READING]):
@@ -184,20 +190,22 @@ class RecordNoise:
         weighted: Floats,
         precisions: list[Floats],
     ) -> tuple[Floats, Floats]:
-        """For each cause that lasts so long, sₖ (Py)ᵀCₖ(Py) and sₖ trace(P Cₖ)."""
+        """For each cause with this persistence, λₖ (Py)ᵀCₖ(Py) and λₖ trace(P Cₖ)."""
         loadings = self._loadings[lasts] * np.sqrt(strengths)
         if lasts == ALWAYS:
             return (weighted @ loadings) ** 2, regression.known[: len(strengths)]
         squares, counts = np.zeros((2, len(strengths)))
         if lasts == WANDERS:
             both = np.column_stack([weighted, regression.explained])
-            fresh, later = 1 - np.r_[0, self._carries[:-1]] ** 2, np.zeros((1, 1))
+            # Sum backwards over each day's new disturbance, whose variance is 1 − correlation².
+            new_variance = 1 - np.r_[0, self._day_correlations[:-1]] ** 2
+            later = np.zeros((1, 1))
             for day in range(len(self._days) - 1, -1, -1):
                 values = self._days[day]
-                later = self._carries[day] * later + loadings[values].T @ both[values]
+                later = self._day_correlations[day] * later + loadings[values].T @ both[values]
                 information = regression.days.information[day].diagonal()
-                squares += fresh[day] * later[:, 0] ** 2
-                counts += fresh[day] * (information - np.vecdot(later[:, 1:], later[:, 1:]))
+                squares += new_variance[day] * later[:, 0] ** 2
+                counts += new_variance[day] * (information - np.vecdot(later[:, 1:], later[:, 1:]))
             return squares, counts
         for values, correlations, precision in zip(
             self._days, self._correlations, precisions, strict=True
@@ -210,26 +218,31 @@ class RecordNoise:
     def _odd_periods(
         self, learned: Learned, weighted: Floats, precisions: list[Floats], may_be_odd: Mask
     ) -> Floats:
-        """Compare each period with what all the others predict of it."""
+        """Periods × instruments: the residuals of the outlying periods, and zero elsewhere.
+
+        With Pᵢᵢ the block of period i in P, its residual from what all other periods predict is
+        Pᵢᵢ⁻¹ (Py)ᵢ, with the covariance Pᵢᵢ⁻¹. Its squared length is put to a chi-squared test.
+        """
         count, is_read = self._count, self.periods.is_read
         blocks = [
             np.einsum("pipj->pij", one.reshape((len(one) // count, count) * 2))
             for one in precisions
         ]
         covariances = np.linalg.inv(np.concatenate(blocks))
-        departures = (covariances @ weighted.reshape(-1, count, 1)) * is_read[..., None]
+        residuals = (covariances @ weighted.reshape(-1, count, 1)) * is_read[..., None]
         was_odd: Mask = np.zeros(len(is_read), dtype=bool)
         if learned.odd is not None:
             covariances -= learned.odd[:, :, None] * learned.odd[:, None]
             was_odd = np.asarray(learned.odd.any(axis=1))
-        squares = np.abs((departures * np.linalg.solve(covariances, departures)).sum(axis=(1, 2)))
-        usual, limits = (chdtri(is_read.sum(axis=1).clip(1), one) for one in (0.5, ODD_CHANCE))
-        beyond = squares / limits / max(np.median(squares / usual), 1) - 1
+        squares = np.abs((residuals * np.linalg.solve(covariances, residuals)).sum(axis=(1, 2)))
+        medians, limits = (chdtri(is_read.sum(axis=1).clip(1), one) for one in (0.5, ODD_CHANCE))
+        beyond = squares / limits / max(np.median(squares / medians), 1) - 1
         # What has not ended by the last reading may be a burst that has only just begun.
-        beyond *= may_be_odd & ~np.logical_and.accumulate(beyond[::-1] > 0)[::-1]
+        lasts_to_end = np.logical_and.accumulate(beyond[::-1] > 0)[::-1]
+        beyond *= may_be_odd & ~lasts_to_end
         # An odd period also spoils what is predicted of others, so the worst are taken first.
         is_odd = (beyond > 0) & (was_odd | (beyond >= beyond[~was_odd].max(initial=0) / 2))
-        return np.asarray(departures[..., 0] * is_odd[:, None])
+        return np.asarray(residuals[..., 0] * is_odd[:, None])
 
     @cached_property
     def _correlations(self) -> list[dict[Persistence, Floats]]:
@@ -244,7 +257,8 @@ class RecordNoise:
             is_member = periods.period_of[rows] == np.arange(first, last)[:, None]
             means = (is_member[:, None] * periods.weights[rows].T).reshape(-1, len(rows))
             times, counts = record.times[rows] % DAY_S, record.counts[rows]
-            if (key := means.tobytes() + times.tobytes() + counts.tobytes()) not in known:
+            key = means.tobytes() + times.tobytes() + counts.tobytes()
+            if key not in known:
                 known[key] = {
                     lasts: means @ lasts.correlation(times) @ means.T
                     for lasts in self._groups
@@ -257,27 +271,34 @@ class RecordNoise:
 
 
 def _updated(source: Source, squares: Floats, counts: Floats) -> Floats:
-    """A cause with a strength of its own leans on that of all its source's causes together."""
+    """The new strength of each cause, by the module's equation.
+
+    `squares` and `counts` are the data's terms in its numerator and its denominator. A cause with a
+    strength of its own is shrunk towards the strength that is common to its source.
+    """
     assumed, weight = (1.0, _PRIOR_OBSERVATIONS) if source.is_assumed else (_ABSENT_STRENGTH, 1.0)
     common = (weight * assumed + squares.sum()) / (weight + counts.sum())
     # The likeliest common strength is the harmonic mean of the causes' own, so one noisy logger
     # does not spoil the others.
     for _ in range(20 if source.is_by_cause else 0):
         own = (_PRIOR_OBSERVATIONS * common + squares) / (_PRIOR_OBSERVATIONS + counts)
-        pull = _PRIOR_OBSERVATIONS * len(own) + weight * assumed / common
-        common *= pull / (_PRIOR_OBSERVATIONS * (common / own).sum() + weight)
+        numerator = _PRIOR_OBSERVATIONS * len(own) + weight * assumed / common
+        common *= numerator / (_PRIOR_OBSERVATIONS * (common / own).sum() + weight)
     if source.is_assumed:
-        common = _if_shown(common, assumed, counts.sum())
+        common = _shrunk(common, assumed, counts.sum())
     if source.basis is not None:
-        common = min(common, _MOST_OF_THE_MODEL)
+        common = min(common, _MOST_MODEL_STRENGTH)
     if not source.is_by_cause:
         return np.full(len(squares), common)
     own = (_PRIOR_OBSERVATIONS * common + squares) / (_PRIOR_OBSERVATIONS + counts)
-    return _if_shown(own, common, counts)
+    return _shrunk(own, common, counts)
 
 
-def _if_shown(learned: Floats, expected: float, counts: Floats) -> Floats:
-    """Weigh a learned strength against the expected one, by the odds that they truly differ."""
+def _shrunk(learned: Floats, expected: float, counts: Floats) -> Floats:
+    """Shrink a learned strength towards the expected one, unless the two clearly differ.
+
+    The log odds that they differ are the log-likelihood ratio of the two variances, less 3.
+    """
     ratio = learned / expected
     log_odds = (counts + _PRIOR_OBSERVATIONS) * (ratio - 1 - np.log(ratio)) / 2 - 3
     return np.asarray(expected + expit(log_odds) * (learned - expected))

@@ -10,14 +10,21 @@ from diagnosability.localizers.evidence import log_evidence
 
 SIGNATURE_ERROR = 0.04
 """The share of its length by which a signature errs in any direction, beyond the pipes' part."""
-_PIPES_PART = 0.08  # It counts by itself for a leak that the town was not solved with.
-_MOST_JUNCTIONS, _MOST_ENTRIES = 600, 2_500_000
+_PIPES_PART = 0.08  # A further share, for a leak that is not in the fitted model.
+# Limits on the work: the junctions that are solved in full, and their number × the record's values.
+_MOST_JUNCTIONS = 600
+_MOST_ENTRIES = 2_500_000
 
 
 def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Floats]:
     """For each junction, the logarithm of the odds that the leak is there, and its m³/s if so.
 
-    The linear signatures choose the junctions that are then weighed with their full ones.
+    Linear signatures give a shortlist, which is then weighed with nonlinear ones. For the signature
+    s, the drops y and the inverse covariance P of their noise,
+
+        odds = prior × mean over the size q of exp((q sᵀPy − q² sᵀPs / 2) / κ).
+
+    κ, the `excess`, grows with the residual of the best junction and with the signatures' error.
     """
     periods, family = search.periods, search.families[Kind.LEAK]
     town, shares = periods.town, leak.course.at(periods.middles)
@@ -28,35 +35,39 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     kept = np.argsort(shortfalls)[:most]
     kept = kept[shortfalls[kept] < 10 + 0.4 * leak.signal**2]
     junctions, sizes = kept, linear.sizes[kept].clip(0.01) * town.leak_size
-    if (own := in_town(search, leak)) is not None:
-        junction, flows = town.fit.leaks[own]
+    fitted_leak = in_town(search, leak)
+    if fitted_leak is not None:
+        junction, flows = town.fit.leaks[fitted_leak]
         modelled = periods.means(flows / periods.leak_flows[:, junction])
         junctions, sizes = np.r_[junction, kept], np.r_[modelled.max(), sizes]
-    missed = curvature(periods, shares, junctions, sizes, own)
-    if own is not None:
-        # The drops hold the town's own leak by its linear signature, and must hold its full one.
-        others = others.with_more(missed[..., 0] * modelled[:, None])
-    patterns = family.patterns[..., kept] + np.float32(town.leak_size) * missed[..., -len(kept) :]
+    nonlinear = curvature(periods, shares, junctions, sizes, fitted_leak)
+    if fitted_leak is not None:
+        # The drops include the fitted leak only to first order, so add its nonlinear part.
+        others = others.with_more(nonlinear[..., 0] * modelled[:, None])
+    patterns = (
+        family.patterns[..., kept] + np.float32(town.leak_size) * nonlinear[..., -len(kept) :]
+    )
     products = others.products(patterns, shares)
     energies = others.energies(patterns, np.arange(len(kept)), shares)
     signals = products / np.sqrt(energies)
-    left = others.free_change(
+    residual = others.free_change(
         search.families[Kind.FAULT].patterns, shares, patterns[..., signals.argmax()]
     )
-    error = np.hypot(SIGNATURE_ERROR, _PIPES_PART if own is None else 0)
-    excess = max(left.excess, search.excess) + (error * signals.max()) ** 2
-    own_logs, own_sizes = log_evidence(products / excess, energies / excess, family.sizes)
+    error = np.hypot(SIGNATURE_ERROR, _PIPES_PART if fitted_leak is None else 0)
+    excess = max(residual.excess, search.excess) + (error * signals.max()) ** 2
+    kept_logs, kept_sizes = log_evidence(products / excess, energies / excess, family.sizes)
     # A junction that was not weighed keeps its rank among the rest, far behind those that were.
-    logs = own_logs.min() - 20 - shortfalls / excess + np.log(family.odds[kept].min())
+    logs = kept_logs.min() - 20 - shortfalls / excess + np.log(family.odds[kept].min())
     sizes = linear.sizes.copy()
-    logs[kept], sizes[kept] = own_logs + np.log(family.odds[kept]), own_sizes
+    logs[kept], sizes[kept] = kept_logs + np.log(family.odds[kept]), kept_sizes
     return logs, sizes.clip(1e-3) * town.leak_size
 
 
 def missed_in_town(search: Search, leak: Event) -> Floats:
-    """Periods × instruments: what the drops lack, as they hold this leak only to first order."""
+    """Periods × instruments: the nonlinear part of a fitted leak's effect, which the drops omit."""
     periods = search.periods
-    if (own := in_town(search, leak)) is None:
+    own = in_town(search, leak)
+    if own is None:
         return np.zeros(periods.drops.shape)
     junction, flows = periods.town.fit.leaks[own]
     modelled = periods.means(flows / periods.leak_flows[:, junction])
@@ -65,13 +76,17 @@ def missed_in_town(search: Search, leak: Event) -> Floats:
 
 
 def in_town(search: Search, leak: Event) -> int | None:
-    """Which of the leaks that the town was solved with is this one, by its course and its place."""
+    """The index of this leak among those of the fitted model, or None if it is not there.
+
+    The match is the leak whose drops have the greatest cosine with this one's, if that is over 0.7.
+    """
     periods, patterns = search.periods, search.families[Kind.LEAK].patterns
     own = (patterns[..., leak.place] * leak.course.at(periods.middles)[:, None]).ravel()
-    best, nearest = None, 0.7
+    best = None
+    best_cosine = 0.7
     for number, (junction, flows) in enumerate(periods.town.fit.leaks):
         other = (patterns[..., junction] * periods.means(flows)[:, None]).ravel()
-        likeness = own @ other / (np.linalg.norm(own) * np.linalg.norm(other) + 1e-30)
-        if likeness > nearest:
-            best, nearest = number, likeness
+        cosine = own @ other / (np.linalg.norm(own) * np.linalg.norm(other) + 1e-30)
+        if cosine > best_cosine:
+            best, best_cosine = number, cosine
     return best

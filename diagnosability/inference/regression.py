@@ -14,7 +14,7 @@ from diagnosability.inference.filter import DayFilter, inverse_root
 
 # A column of X that adds under this share to the variance in its own direction is left out. Most
 # are such, as they stand for routines that the town does not have.
-_TRIFLE = 0.05
+_NEGLIGIBLE_VARIANCE = 0.05
 
 
 class Regression:
@@ -22,13 +22,15 @@ class Regression:
 
     Attributes:
         explained: U.
-        known: For each column of X, the share of its variance that the record takes away.
+        known: For each column of X, the share of its prior variance that the record removes.
     """
 
     def __init__(self, days: DayFilter, lasting: Floats) -> None:
-        self.days, whitened = days, days.whiten(lasting)
+        self.days = days
+        whitened = days.whiten(lasting)
         energies = np.einsum("vc,vc->c", whitened, whitened)
-        whitened = np.compress(matters := energies > _TRIFLE, whitened, axis=1)
+        matters = energies > _NEGLIGIBLE_VARIANCE
+        whitened = np.compress(matters, whitened, axis=1)
         self._inverse_root = inverse_root(np.eye(whitened.shape[1]) + whitened.T @ whitened)
         self._basis = whitened @ self._inverse_root.T
         self.explained = days.transposed(self._basis)
@@ -41,7 +43,7 @@ class Regression:
         return self.days.transposed(whitened - self._basis @ (self._basis.T @ whitened))
 
     def draw_weighted(self, count: int, random: np.random.Generator) -> Floats:
-        """P y, for so many records `y` in which nothing happens."""
+        """P y, with a column for each of `count` random records y that hold only noise."""
         whitened = random.standard_normal((len(self._basis), count), np.float32)
         lasting = random.standard_normal((len(self._inverse_root), count))
         basis = self._basis.astype(np.float32)
@@ -52,7 +54,7 @@ class Regression:
         """Periods × columns: sᵀPs, where `s` is a column's pattern from that period on."""
         explained = self.coarse.reshape(*patterns.shape[:2], -1)
         whole = self.days.step_energies(patterns).clip(0)
-        # Single precision leaves this share of what the lasting errors take away.
+        # sᵀPs = sᵀC⁻¹s − |Uᵀs|². The floor guards the difference against single-precision rounding.
         left = whole - squared_steps(explained, patterns)
         return np.asarray(np.maximum(left, 1e-4 * whole + 1e-12))
 
@@ -63,7 +65,10 @@ class Regression:
 
 
 def squared_steps(directions: Floats, patterns: Floats) -> Floats:
-    """Periods × columns: |Dᵀs|², for tables that are periods × instruments × their own columns."""
+    """Periods × columns: |Dᵀs|², where `s` is a column's pattern from that period on.
+
+    The `directions` D and the `patterns` are each periods × instruments × their own columns.
+    """
     along = np.zeros((directions.shape[2], patterns.shape[2]), np.float32)
     squares = np.empty((len(patterns), patterns.shape[2]))
     for period in range(len(patterns) - 1, -1, -1):

@@ -1,4 +1,8 @@
-"""What a record still shows once some events are taken out of it."""
+"""The residual of a record once some events are taken out of it.
+
+y is the drops (the model less the readings), P the inverse covariance of their noise, and s a
+pattern times its course in time. A *product* is sᵀPy, and an *energy* is sᵀPs.
+"""
 
 from copy import copy
 from dataclasses import dataclass
@@ -13,29 +17,31 @@ from diagnosability.inference.regression import Regression
 
 @dataclass(frozen=True, eq=False)
 class FreeChange:
-    """A change in which each instrument may move as it likes."""
+    """The least-squares fit of a change in which each instrument moves independently."""
 
     square: float
-    """Its squared size in units of the noise, which by chance is about `freedom`."""
+    """Its chi-squared statistic, with `freedom` degrees of freedom."""
     freedom: int
     root: Floats
-    """Of the covariance with which the record measures it, instruments × freedom."""
+    """A square root of the covariance of the estimate, instruments × freedom."""
 
     @property
     def excess(self) -> float:
-        """How many times the noise's variance it is, apart from what chance often adds."""
+        """Its variance over that of the noise; see `excess_of`."""
         return float(excess_of(np.array(self.square), self.freedom))
 
 
 def excess_of(squares: Floats, freedom: int) -> Floats:
-    """For squared sizes that by chance are about `freedom`; see `FreeChange.excess`."""
+    """1 + (χ² − its 95th percentile under noise alone) / freedom, and at least 1."""
     if not freedom:
         return np.ones(np.shape(squares))
     return np.asarray(np.maximum(1 + (squares - chdtri(freedom, 0.05)) / freedom, 1.0))
 
 
 class Remainder:
-    """The events' columns X have sizes of unit variance, so the precision P loses a further V Vᵀ.
+    """The record with the events' columns X as further regressors, of unit prior variance.
+
+    The precision becomes P − V Vᵀ, where V = P X R⁻ᵀ and R Rᵀ = I + Xᵀ P X.
 
     Args:
         columns: X.
@@ -49,7 +55,8 @@ class Remainder:
     def __init__(
         self, regression: Regression, columns: Floats, weighted: Floats, instruments: int
     ) -> None:
-        self._regression, of_events, of_drops = regression, weighted[:, :-1], weighted[:, -1]
+        self._regression = regression
+        of_events, of_drops = weighted[:, :-1], weighted[:, -1]
         root = inverse_root(np.eye(columns.shape[1]) + columns.T @ of_events)
         explained = of_events @ root.T
         left = of_drops - explained @ (root @ (of_drops @ columns))
@@ -57,8 +64,9 @@ class Remainder:
         self.weighted = left.reshape(-1, instruments)
 
     def with_more(self, drops: Floats) -> "Remainder":
-        """If the record held these further drops, periods × instruments."""
-        column, more = drops.reshape(-1, 1).astype(float), copy(self)
+        """The remainder if these drops, periods × instruments, were added to the record."""
+        column = drops.reshape(-1, 1).astype(float)
+        more = copy(self)
         weighted = self._regression.weighted(column) - self.explained @ (self.explained.T @ column)
         more.weighted = self.weighted + weighted.reshape(drops.shape)
         return more
@@ -82,12 +90,13 @@ class Remainder:
         return np.asarray(weights.ravel() @ patterns.reshape(weights.size, -1), dtype=float)
 
     def energies(self, patterns: Floats, places: Indices, shares: Floats) -> Floats:
-        """sᵀPs for some of them."""
+        """sᵀPs for the patterns of these places, along one course."""
         table = patterns[..., places] * shares.astype(np.float32)[:, None, None]
         table = table.reshape(self.weighted.size, -1)
         whitened = self._regression.days.whiten(table)
         energies = _squares(whitened)
-        floor, running = 1e-4 * energies + 1e-12, np.flatnonzero(shares)
+        floor = 1e-4 * energies + 1e-12  # The differences below are in single precision.
+        running = np.flatnonzero(shares)
         count = self.weighted.shape[1]
         rows = slice(count * running.min(initial=0), count * (running.max(initial=0) + 1))
         for explained in (self._regression.coarse[rows], self.explained[rows]):
@@ -97,9 +106,11 @@ class Remainder:
     def free_change(
         self, units: Floats, shares: Floats, beside: Floats | None = None
     ) -> FreeChange:
-        """Along one course, and apart from what the pattern `beside` it explains.
+        """Fit a free change along one course, less what the pattern `beside` explains.
 
-        `units` is periods × instruments × instruments, with each instrument's own pattern.
+        `units` is periods × instruments × instruments, with each instrument's own pattern. With S
+        those patterns times the course, χ² = (SᵀPy)ᵀ (SᵀPS)⁻¹ SᵀPy, over the directions that the
+        record can show.
         """
         patterns = units if beside is None else np.dstack([beside, units])
         table = (patterns * shares[:, None, None].astype(np.float32)).reshape(
@@ -112,12 +123,13 @@ class Remainder:
             along = (explained.T @ table).astype(float)
             gram -= along.T @ along
         if beside is not None:
+            # Eliminate `beside`, the first column, by a Schur complement.
             taken = gram[0, 1:] / max(gram[0, 0], 1e-12)
             products = products[1:] - taken * products[0]
             gram, scales = gram[1:, 1:] - np.outer(taken, gram[0, 1:]), scales[1:]
-        energies, ways = np.linalg.eigh(gram / scales / scales[:, None])
+        energies, vectors = np.linalg.eigh(gram / scales / scales[:, None])
         is_seen = energies > 1e-4
-        root = ways[:, is_seen] / np.sqrt(energies[is_seen]) / scales[:, None]
+        root = vectors[:, is_seen] / np.sqrt(energies[is_seen]) / scales[:, None]
         return FreeChange(float(((products @ root) ** 2).sum()), int(is_seen.sum()), root)
 
 

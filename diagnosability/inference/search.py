@@ -1,4 +1,10 @@
-"""Find the events that explain a record: add the likeliest one at a time, and try each again."""
+"""Find the events that explain a record: add the likeliest, one at a time, and retest the rest.
+
+Let y be the drops (the model less the readings), P the inverse covariance of their noise, and s an
+event's pattern times its course in time. The code calls sᵀPy a *product* and sᵀPs an *energy*. The
+least-squares size is sᵀPy / sᵀPs, and the *signal*-to-noise ratio is sᵀPy / √(sᵀPs). An event's
+*evidence* is the logarithm of its Bayes factor. A *rival* is any event other than a leak.
+"""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -24,7 +30,7 @@ _MOST_ENTRIES = 500_000  # Values × places that are weighed exactly, for one co
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """For each place of a family, along one course."""
+    """How well each place of a family explains the record, for one course in time."""
 
     logs: Floats
     """The logarithm of its prior odds times its likelihood ratio."""
@@ -39,12 +45,12 @@ def _is_amid(event: Event, others: list[Event]) -> bool:
 
 
 class Search:
-    """Under one model of the noise.
+    """The search for events under one model of the noise.
 
     Args:
         trusts_model: If not, nothing is sought that ran through the whole record, since only the
             model could show that.
-        threshold: That of the same record, if it is known. It hardly depends on the noise's size.
+        threshold: One already found for this record. It hardly depends on the size of the noise.
     """
 
     def __init__(
@@ -66,11 +72,11 @@ class Search:
         self._columns: dict[Event, tuple[Floats, Floats]] = {}
         self._kinds = [kind for kind, family in families.items() if family.odds.any()]
         self.excess = 1.0
-        """How many times the variance of its noise's model the record itself shows."""
+        """The variance that the record shows, over that of the modelled noise; at least 1."""
 
     @cached_property
     def energies(self) -> dict[Kind, Floats]:
-        """Periods × places: sᵀPs for every onset, with no event taken out."""
+        """Periods × places: sᵀPs for a step at each onset, with no event taken out."""
         whole = np.dstack([family.patterns for family in self.families.values()])
         ends = np.cumsum([len(family.odds) for family in self.families.values()])
         parts = np.split(self.regression.step_energies(whole), ends[:-1], axis=1)
@@ -99,17 +105,17 @@ class Search:
                 new = self._unexplained(events, doubtful)
             if new is None:
                 break
-            related = [event for event in events if self._bear_on(event, new)]
+            related = [event for event in events if self._are_correlated(event, new)]
             events = [event for event in events if event not in related]
             events = self._reviewed([*events, new], related)
             doubtful = self.likeliest(events)
         else:
-            # Where many instruments are at fault, they must not use up a leak's turn.
+            # Faulty instruments may have used up `most_new`, so one more leak is still allowed.
             if most_new and doubtful.kind is Kind.LEAK and self._passes(doubtful):
                 events = [*events, doubtful]
                 doubtful = self.likeliest(events)
         events = self._merged(events)
-        # The threshold holds only if the record strays no further than the model of its noise.
+        # The threshold assumes the modelled noise. If the record is noisier, retest faint events.
         clear = [event for event in events if event.is_clear]
         faint = [event for event in events if not event.is_clear and not _is_amid(event, clear)]
         events = [*clear, *faint]
@@ -131,8 +137,10 @@ class Search:
         )
 
     def likeliest(self, events: list[Event], only: Kind | None = None) -> Event:
-        """One more event. Sudden ones that never end are all weighed, and the best is refined."""
-        remainder, times, guesses = self.without(events), self.periods.times, []
+        """The likeliest further event. All lasting steps are ranked, and the best are refined."""
+        remainder = self.without(events)
+        times = self.periods.times
+        guesses = []
         explained = remainder.explained.reshape(*remainder.weighted.shape, -1)
         for kind in [only] if only else self._kinds:
             family = self.families[kind]
@@ -142,21 +150,25 @@ class Search:
                 energies = np.maximum(
                     energies - squared_steps(explained, family.patterns), 1e-4 * energies
                 )
-            # Only the few places and onsets that show most can be the likeliest.
+            # A step's rank is its greatest log-likelihood ratio, signal² / 2, plus its log prior.
             signals = products / np.sqrt(energies) * (family.odds > 0)
+            # A leak may begin (1) or be repaired (-1). A rival may have either sign (0).
             for sign in (1, -1) if kind is Kind.LEAK else (0,):
                 ranks = (sign * signals if sign else np.abs(signals)).clip(0) ** 2 / 2
                 ranks += np.log(self.chances)[:, None]
-                ranks[0] -= np.inf if sign < 0 or not self.trusts_model else 0
+                if sign < 0 or not self.trusts_model:
+                    ranks[0] -= np.inf
                 ranks[times >= self._open_end(kind)] = -np.inf
                 onset, place = np.unravel_index(ranks.argmax(), ranks.shape)
-                # A rise of the readings may be the repair of a leak that ran from the start.
-                course = Course(float(times[onset]), end=self._open_end(kind))
-                course = Course(float(times[0]), end=course.start) if sign < 0 else course
+                if sign < 0:
+                    # A rise of the readings may be the repair of a leak that ran from the start.
+                    course = Course(float(times[0]), end=float(times[onset]))
+                else:
+                    course = Course(float(times[onset]), end=self._open_end(kind))
                 guesses.append((ranks[onset, place], Event(kind, int(place), course)))
         best = max(rank for rank, _ in guesses)
-        serious = [guess for rank, guess in guesses if rank >= min(best - 3, 0.7 * best)]
-        refined = [self._refined(guess, remainder) for guess in serious]
+        shortlist = [guess for rank, guess in guesses if rank >= min(best - 3, 0.7 * best)]
+        refined = [self._refined(guess, remainder) for guess in shortlist]
         return max(refined, key=lambda event: event.evidence)
 
     def places(
@@ -170,10 +182,12 @@ class Search:
         """Weigh every place, or in a long record those that a step at the same time favours."""
         family, shares = self.families[kind], course.at(self.periods.middles)
         products = remainder.products(family.patterns, shares)
-        rough = self.energies[kind][int(np.argmax(shares >= shares.max() / 2))]
-        rough = (products if kind is Kind.LEAK else np.abs(products)) / np.sqrt(rough)
+        step_energies = self.energies[kind][int(np.argmax(shares >= shares.max() / 2))]
+        rough_signals = products / np.sqrt(step_energies)
+        if kind is not Kind.LEAK:
+            rough_signals = np.abs(rough_signals)
         most = max(most_entries // remainder.weighted.size, 60)
-        kept = np.sort(np.argsort(np.where(family.odds > 0, -rough, np.inf))[:most])
+        kept = np.sort(np.argsort(np.where(family.odds > 0, -rough_signals, np.inf))[:most])
         kept = kept[family.odds[kept] > 0]
         products, energies = products[kept], remainder.energies(family.patterns, kept, shares)
         signals = products / np.sqrt(energies)
@@ -184,7 +198,10 @@ class Search:
         return Places(*found)
 
     def signals(self, leak: Event) -> tuple[float, float]:
-        """How many times its noise a leak shows, and how many it needs to pass the threshold."""
+        """The leak's signal-to-noise ratio, and the ratio at which it would just raise an alarm.
+
+        The evidence grows as signal² / 2, which gives the second from the first.
+        """
         signal = max(leak.signal, 0) / np.sqrt(max(leak.excess, self.excess))
         needed = signal**2 + 2 * (self.threshold.evidence - leak.evidence)
         return float(signal), float(np.sqrt(max(needed, 0)))
@@ -200,9 +217,9 @@ class Search:
         )
         logs = log_evidence(products / excess, energies / excess, family.sizes)[0]
         if not self.trusts_model:
-            logs[
-                (table[:, 0] + table[:, 1] <= self.periods.times[0]) & np.isinf(table[:, 3])
-            ] = -1e3
+            start, rise, _, end = table.T
+            runs_throughout = (start + rise <= self.periods.times[0]) & np.isinf(end)
+            logs[runs_throughout] = -1e3
         return logs, np.log(chances + 1e-300)
 
     def beginnings(self, event: Event) -> tuple[Floats, Floats]:
@@ -225,41 +242,45 @@ class Search:
         return float(later[0]) if kind is Kind.LEAK and len(later) else np.inf
 
     def _refined(self, event: Event, remainder: Remainder) -> Event:
-        """Choose its course and its place in turn, until they hold.
+        """Choose the event's course and its place in turn, until neither changes.
 
-        The odds for it are those of all places along the best course, less what the choice of
-        that course among the others costs.
+        Its evidence is summed over all places along the best course, less a penalty for having
+        chosen that course: the log of its likelihood over the prior mean of all courses'
+        likelihoods.
         """
         for _ in range(3):
-            before, cost = event, 0.0
+            before = event
+            penalty = 0.0
             for vary in (self._endings, self.beginnings):
                 table, chances = vary(event)
                 logs, priors = self.weigh_courses(event, table, chances, remainder)
                 # First the form, such as sudden or growing, and then the best course of that form.
-                forms = (table[:, 3] < self._open_end(event.kind)) + 2 * (table[:, 1] > 0)
+                has_end = table[:, 3] < self._open_end(event.kind)
+                grows = table[:, 1] > 0
+                forms = np.where(grows, 2, 0) + np.where(has_end, 1, 0)
                 form = max(
                     np.unique(forms), key=lambda one: logsumexp((logs + priors)[forms == one])
                 )
                 best = int(np.where(forms == form, logs, -np.inf).argmax())
-                cost += float(logs[best] - logsumexp(logs + priors))
+                penalty += float(logs[best] - logsumexp(logs + priors))
                 event = replace(event, course=Course(*table[best].tolist()))
             shares = event.course.at(self.periods.middles)
             found = self.places(event.kind, event.course, remainder, max(event.excess, self.excess))
             place = int(found.logs.argmax())
             pattern = self.families[event.kind].patterns[..., place]
-            left = remainder.free_change(self.families[Kind.FAULT].patterns, shares, pattern)
+            residual = remainder.free_change(self.families[Kind.FAULT].patterns, shares, pattern)
             event = replace(
                 event,
                 place=place,
                 size=float(found.sizes[place]),
                 signal=float(found.signals[place]),
-                evidence=float(logsumexp(found.logs)) - cost,
-                excess=left.excess,
+                evidence=float(logsumexp(found.logs)) - penalty,
+                excess=residual.excess,
             )
-            has_course = event.course == before.course or not event.course.rise
-            has_excess = abs(np.log(event.excess / before.excess)) < 0.1
-            has_place = before.size or event.place == before.place or abs(event.signal) < 5
-            if has_course and has_excess and has_place:
+            course_settled = event.course == before.course or not event.course.rise
+            excess_settled = abs(np.log(event.excess / before.excess)) < 0.1
+            place_settled = before.size or event.place == before.place or abs(event.signal) < 5
+            if course_settled and excess_settled and place_settled:
                 break
         return event
 
@@ -318,8 +339,8 @@ class Search:
                 found.append(self._refined(replace(event, kind=kind, place=place), remainder))
         return found
 
-    def _bear_on(self, event: Event, other: Event) -> bool:
-        """Whether the record shows the two somewhat alike."""
+    def _are_correlated(self, event: Event, other: Event) -> bool:
+        """Whether the two events' effects have a squared correlation above 0.05, weighted by P."""
         (own, weighted), (theirs, beside) = map(self._weighted_columns, (event, other))
         overlap = (own[:, 0] @ beside[:, 0]) ** 2
         return bool(overlap > 0.05 * (own[:, 0] @ weighted[:, 0]) * (theirs[:, 0] @ beside[:, 0]))
@@ -333,13 +354,14 @@ class Search:
         return next(filter(None, changes), None)
 
     def _change(self, course: Course, remainder: Remainder) -> Event | None:
+        """An unexplained change along this course, if a chi-squared test finds one."""
         shares = course.at(self.periods.middles)
         if shares.min() == 1:  # What never changes is an error of the model, and is learned as one.
             return None
         change = remainder.free_change(self.families[Kind.FAULT].patterns, shares)
-        # Its time was chosen as the worst of all periods.
-        chance = chdtrc(change.freedom, change.square / self.excess) * len(shares)
-        if not change.freedom or chance > 100 * ODD_CHANCE:
+        # Its time was chosen as the worst of all periods, hence the Bonferroni correction.
+        p_value = chdtrc(change.freedom, change.square / self.excess) * len(shares)
+        if not change.freedom or p_value > 100 * ODD_CHANCE:
             return None
         excess = change.square / change.freedom
         return Event(

@@ -31,13 +31,14 @@ from diagnosability.model.simulated_days import (
 )
 
 WANDERS = Persistence(carry_over=WANDER_CORRELATION ** (1 / 24))
-"""It holds through each day, and fades from one day to the next."""
+"""The persistence of an error that is constant through a day, and fades from day to day."""
 HOURS = WanderingHeads.lasts
 FEWEST_DAYS = 3
 """From so many days on, the record shows how its instruments move together."""
 # A source that is assumed absent starts at this share of its usual size, so it can be learned.
 _SEED_SHARE = 0.1
-_ZERO_IN_READINGS = 2.0  # An instrument's lasting error, in deviations of one reading.
+# The standard deviation of an instrument's lasting zero error, over that of one reading.
+_ZERO_IN_READINGS = 2.0
 _SHUT_AS_NARROWING = 1.5  # To first order, shutting a minor pipe in a loop acts like this.
 
 
@@ -53,14 +54,15 @@ class Source:
     is_assumed: bool = True
     """If not, it is taken to be all but absent until the record shows it."""
     is_total_demand: bool = False
-    """Whether its fit goes into the town's total demand. That of single hours must not: the
-    signatures would then vary with the very noise that they are weighed against."""
+    """Whether its estimate is added to the fitted model's total demand. Hourly noise must not be,
+    as the signatures would then vary with the very noise that they are tested against.
+    """
     basis: Floats | None = None
-    """For an error of the model: pipes or junctions × causes."""
+    """For an error of the model, what each cause changes: pipes or junctions × causes."""
 
 
 def deviation(assumptions: Assumptions, name: str) -> float:
-    """The deviation at which a source of this name starts."""
+    """The standard deviation at which the source of this name starts."""
     usual = PRESETS[name].field or PRESETS["sensor_noise_m"].field
     return max(float(getattr(assumptions, name)), _SEED_SHARE * usual)
 
@@ -85,8 +87,10 @@ def sources_of(periods: Periods, assumptions: Assumptions) -> list[Source]:
 def _of_the_model(
     periods: Periods, assumptions: Assumptions, precisions: Floats, total: Floats
 ) -> list[Source]:
-    plan, values = periods.town.plan, len(total)
-    most = 90 + 4 * periods.shown.shape[1]
+    """The errors of pipes, demands and fixed heads. `total` is the effect of the total demand."""
+    plan = periods.town.plan
+    values = len(total)
+    most = 90 + 4 * periods.shown.shape[1]  # The causes to which a large source is reduced.
 
     def named(name: str, lasts: Persistence, loadings: Floats, **more: Any) -> Source:
         scaled = deviation(assumptions, name) * loadings.reshape(values, -1).astype(float)
@@ -124,21 +128,21 @@ def _of_the_model(
 
 
 def _of_instruments(periods: Periods, assumptions: Assumptions, own: Floats) -> list[Source]:
-    """A tank's gauge errs as a logger does, and its error reaches all that the tank feeds."""
+    """The noise, drift and zero errors of loggers, meters and tank gauges.
+
+    A tank's gauge errs as a logger does, and its error reaches all that the tank feeds.
+    """
     town, values = periods.town, len(own)
     is_gauged = ~np.isnan(town.record.source_heads).all(axis=0)
     gauges = periods.to_sources[..., is_gauged].reshape(values, -1).astype(float)
     each = (periods.is_read[..., None] * np.eye(len(town.is_logger))).reshape(values, -1)
-    loggers, meters = (
-        each[:, town.is_logger],
-        each[:, ~town.is_logger] * periods.shown.reshape(-1, 1),
-    )
+    loggers = each[:, town.is_logger]
+    meters = each[:, ~town.is_logger] * periods.shown.reshape(-1, 1)
     zeros = np.hstack([loggers, gauges])
     gauges *= deviation(assumptions, "sensor_noise_m")
     # Drift is stated between two days, so each day has half of its variance.
-    drift_m, drift = (
-        deviation(assumptions, one) / 2**0.5 for one in ("sensor_drift_m", "flow_drift")
-    )
+    drift_m = deviation(assumptions, "sensor_drift_m") / 2**0.5
+    drift = deviation(assumptions, "flow_drift") / 2**0.5
     wander = deviation(assumptions, "sensor_wander_m")
     return [
         Source("sensor_noise_m", A_READING, own[:, town.is_logger], is_by_cause=True),
@@ -152,19 +156,22 @@ def _of_instruments(periods: Periods, assumptions: Assumptions, own: Floats) -> 
 
 
 def _of_routine(
-    periods: Periods, total: Floats, own: Floats, together: Floats, unrest: Floats
+    periods: Periods, total: Floats, reading_errors: Floats, together: Floats, hourly_scale: Floats
 ) -> list[Source]:
     """What the model lacks: a routine of days and weekends, and errors of any other shape."""
     record, count = periods.town.record, periods.shown.shape[1]
     hours = np.arange(0, DAY_S, periods.length_s) / HOUR_S
+    # A routine is a random daily curve, whose correlation falls by 1/e over six hours.
     apart = np.abs((hours - hours[:, None] + 12) % 24 - 12)
     shapes = matrix_root(np.exp(-apart / 6))
     by_row = shapes[(record.times % DAY_S // periods.length_s).astype(int)]
     daily = periods.means(by_row - shapes.mean(axis=0))
     weekend = periods.means(by_row * record.is_weekend[:, None])
-    weekend *= not record.is_weekend.all()
+    if record.is_weekend.all():
+        weekend *= 0
 
     def shaped(in_time: Floats, most: int, loadings: Floats) -> Floats:
+        """Loadings for each cause along each of the `most` leading curves of `in_time`."""
         left, sizes, _ = np.linalg.svd(in_time, full_matrices=False)
         is_kept = (np.arange(len(sizes)) < most) & (sizes > 0.01 * sizes[0] + 1e-9)
         courses = np.repeat((left * sizes)[:, is_kept], count, axis=0)
@@ -178,13 +185,13 @@ def _of_routine(
     others = [
         ("routine of demand", ALWAYS, shaped(daily, 24, 0.1 * total)),
         ("weekends' demand", ALWAYS, shaped(weekend, 24, 0.1 * total)),
-        ("routine", ALWAYS, shaped(daily, 24, own)),
-        ("weekends", ALWAYS, shaped(weekend, 2, own)),
+        ("routine", ALWAYS, shaped(daily, 24, reading_errors)),
+        ("weekends", ALWAYS, shaped(weekend, 2, reading_errors)),
         ("together at weekends", ALWAYS, shaped(weekend, 8, together)),
-        ("own hour", AN_HOUR, unrest * own),
-        ("own hours", HOURS, unrest * own),
-        ("together for an hour", AN_HOUR, unrest * together),
-        ("together for hours", HOURS, unrest * together),
+        ("own hour", AN_HOUR, hourly_scale * reading_errors),
+        ("own hours", HOURS, hourly_scale * reading_errors),
+        ("together for an hour", AN_HOUR, hourly_scale * together),
+        ("together for hours", HOURS, hourly_scale * together),
         ("together for a day", A_DAY, together),
         ("together for days", WANDERS, together),
     ]
@@ -195,7 +202,7 @@ def _of_routine(
 
 
 def _hourly_changes(periods: Periods) -> pd.DataFrame:
-    """How the departures change from hour to hour, less each hour's usual change."""
+    """The residuals' change from hour to hour, less the median change at that time of day."""
     town, record = periods.town, periods.town.record
     departures = pd.DataFrame(town.readings(periods.solved.states) - record.values)
     changes = departures.groupby(record.times // HOUR_S).mean().diff()
@@ -203,11 +210,11 @@ def _hourly_changes(periods: Periods) -> pd.DataFrame:
 
 
 def _together(periods: Periods, changes: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The main ways in which the instruments depart together, and each value's unrest.
+    """The main ways in which the instruments' residuals move together, and each value's scale.
 
-    The ways, values × causes, are the principal components of the hourly `changes`. A leak makes
-    only one of these, and changes that stand out count for less. The unrest is the usual size of
-    the changes at that time of day, over that of all: nights are quiet.
+    The first, values × causes, are the principal components of the hourly `changes`. Outlying
+    changes, such as a leak's onset, get less weight. The scale is the typical size of the changes
+    at that time of day, relative to the whole day.
     """
     record, count = periods.town.record, periods.drops.shape[1]
     rank = min((len(changes) - 24) // 9, count // 2)
@@ -215,36 +222,41 @@ def _together(periods: Periods, changes: pd.DataFrame) -> tuple[Floats, Floats]:
         return np.zeros((periods.drops.size, 0)), np.ones((periods.drops.size, 1))
     units = changes.abs().mean().fillna(0).to_numpy() + 1e-12
     table, weights = np.nan_to_num(changes.to_numpy() / units), np.ones(len(changes))
+    # A robust covariance: reweight each hour by its squared Mahalanobis distance.
     for _ in range(5):
         covariance = table.T * weights @ table / len(table)
         squares = np.vecdot(table @ np.linalg.inv(covariance + 1e-3 * np.eye(count)), table)
         weights = np.minimum(1, 1.5 * np.median(squares) / (squares + 1e-12)) ** 2
-    variances, ways = np.linalg.eigh(covariance)
-    pattern = units[:, None] * (ways * np.sqrt(variances.clip(0)))[:, ::-1][:, :rank]
+    variances, components = np.linalg.eigh(covariance)
+    pattern = units[:, None] * (components * np.sqrt(variances.clip(0)))[:, ::-1][:, :rank]
     medians = pd.Series(squares / np.median(squares)).groupby(changes.index % 24).median()
     by_hour = medians.reindex(range(24), fill_value=1).to_numpy()
     # An hour's noise shows in the change into it and in the change out of it.
     of_hours = (by_hour + np.roll(by_hour, -1)) / 2
-    unrest = np.sqrt(periods.means(of_hours[(record.times // HOUR_S % 24).astype(int)]))
+    hourly_scale = np.sqrt(periods.means(of_hours[(record.times // HOUR_S % 24).astype(int)]))
     together = (periods.is_read[..., None] * pattern).reshape(periods.drops.size, rank)
-    return together, np.repeat(unrest, count)[:, None]
+    return together, np.repeat(hourly_scale, count)[:, None]
 
 
 def _condensed(
     table: Floats, deviations: Floats, precisions: Floats, most: int
 ) -> tuple[Floats, Floats]:
-    """Loadings for the few combinations of many causes that the record can show, and their basis.
+    """Reduce many causes to the few combinations that the record can show.
 
-    Random mixtures of the table's rows span them (Halko, Martinsson and Tropp, 2011).
+    Returns their loadings (values × combinations) and their basis (causes × combinations). This is
+    a randomised singular value decomposition (Halko, Martinsson and Tropp, 2011).
     """
     width = min(most, *table.shape)
     mixtures = np.random.default_rng(0).standard_normal((len(table), width)) * precisions
     spanning = (mixtures.T.astype(np.float32) @ table).T * deviations[:, None]
-    squares, ways = np.linalg.eigh(spanning.T @ spanning)
+    squares, vectors = np.linalg.eigh(spanning.T @ spanning)
     is_spanned = squares > 1e-12 * squares[-1]
-    basis = deviations[:, None] * (spanning @ (ways[:, is_spanned] / np.sqrt(squares[is_spanned])))
+    basis = deviations[:, None] * (
+        spanning @ (vectors[:, is_spanned] / np.sqrt(squares[is_spanned]))
+    )
     loadings = (table @ basis.astype(np.float32)).astype(float)
     weighted = loadings * precisions
-    energies, ways = np.linalg.eigh(weighted.T @ weighted)
-    ways = ways[:, energies > 0.3]
-    return loadings @ ways, basis @ ways
+    energies, vectors = np.linalg.eigh(weighted.T @ weighted)
+    # Keep the combinations whose summed squared signal-to-noise ratio exceeds 0.3.
+    vectors = vectors[:, energies > 0.3]
+    return loadings @ vectors, basis @ vectors
