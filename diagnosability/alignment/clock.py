@@ -13,6 +13,7 @@ from diagnosability.arrays import Floats
 from diagnosability.files.times import DAY_S
 from diagnosability.model.assumptions import Assumptions
 
+# The logging intervals that are tried for rows without times. A tie goes to the earlier one.
 _USUAL_STEPS_MIN = (60, 15, 5, 10, 30, 1, 120, 180, 240, 360)
 
 
@@ -50,21 +51,23 @@ def _best_clock(town: Town, sample: Record, clocks: Floats, assumptions: Assumpt
     Other clocks are judged by a linear step from the one at hand, so the choice is made again
     from each new one until it holds.
     """
-    patterns, rows, best = town.plan.patterns, np.arange(len(sample)), 0
+    patterns = town.plan.patterns
+    rows = np.arange(len(sample))
+    best = 0
     multipliers = patterns.means(clocks[..., 0], clocks[..., 1])
     for _ in range(3):
         record = replace(sample, clock=clocks[best])
-        own = Town.as_modelled(town.plan, record, town.leak_size, town.runtime)
-        own = replace(own, effects_of_switches=town.effects_of_switches)
-        solved = solve_record(own, assumptions)
-        slopes = own.slopes(solved.states, solved.standing.operations)
-        linear = own.linearised(rows, solved.states, slopes)
+        candidate = Town.as_modelled(town.plan, record, town.leak_size, town.runtime)
+        candidate = replace(candidate, effects_of_switches=town.effects_of_switches)
+        solved = solve_record(candidate, assumptions)
+        slopes = candidate.slopes(solved.states, solved.standing.operations)
+        linear = candidate.linearised(rows, solved.states, slopes)
         to_patterns = np.array([patterns.base_demands @ table for table in linear.to_leaks])
         drops = np.einsum("crp,rpi->cri", multipliers - multipliers[best], to_patterns)
-        departures = own.readings(solved.states) - drops - sample.values
+        residuals = candidate.readings(solved.states) - drops - sample.values
         if len(sample) > 1:
-            departures = centred(departures)
-        costs = misfits(departures, row_scatter(own, linear, assumptions)).sum(axis=1)
+            residuals = centred(residuals)
+        costs = misfits(residuals, row_scatter(candidate, linear, assumptions)).sum(axis=1)
         before, best = best, int(costs.round(6).argmin())
         if best == before:
             break

@@ -14,7 +14,7 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.hydraulics.adjoint import responses
 from diagnosability.hydraulics.signatures import fast_drops
 
-_STATES = 3
+_STATES = 3  # The typical states in which leaks are solved in full.
 _SIZE_STEP = 1.4  # Leaks within this factor of each other are solved at one size.
 
 
@@ -23,11 +23,12 @@ def curvature(
 ) -> Floats:
     """Periods × instruments × junctions: what to add to `to_leaks`, for leaks of these m³/s.
 
-    The first leak is solved at its very size, and the others at about theirs.
+    That is (the solved drop / the size) − the linear drop per m³/s. The first leak is solved at its
+    exact size, and the others at the nearest step of `_SIZE_STEP` from it.
 
     Args:
-        shares: Of its full size that the leak has in each period.
-        own: Which of the town's leaks this one is, if the town has it already.
+        shares: The share of its full size that the leak has in each period.
+        own: The index of this leak in the fitted model, if it is there already.
     """
     town, solved, record = periods.town, periods.solved, periods.town.record
     running = np.flatnonzero((shares >= shares.max() / 2)[periods.period_of])
@@ -42,7 +43,7 @@ def curvature(
         states = without.solve(rows, standing)
     channels = np.flatnonzero(record.weights.any(axis=0))
     steps = np.round(np.log(sizes / sizes[0]) / np.log(_SIZE_STEP)).clip(-3, 3)
-    missed = np.zeros(linear.shape, np.float32)
+    nonlinear = np.zeros(linear.shape, np.float32)
     for at, conditions in enumerate(without.conditions(rows, standing)):
         snapshot = without.snapshot(states, at, conditions)
         for step in np.unique(steps):
@@ -51,16 +52,16 @@ def curvature(
             drops, trusted = fast_drops(town.laws, snapshot, size, junctions[alike], channels)
             # Where a valve or a pump would switch, the linear signature is as good a guess.
             alike, drops = alike[trusted], drops[trusted] @ record.weights[:, channels].T
-            missed[at, alike] = drops / size - linear[at, alike]
+            nonlinear[at, alike] = drops / size - linear[at, alike]
     members = np.zeros((len(record), len(rows)))
     members[np.arange(len(record)), nearest] = 1
-    mixed = np.tensordot(periods.means(members).astype(np.float32), missed.transpose(0, 2, 1), 1)
+    mixed = np.tensordot(periods.means(members).astype(np.float32), nonlinear.transpose(0, 2, 1), 1)
     flows = periods.means(periods.leak_flows[:, junctions]).astype(np.float32)
     return np.asarray(mixed * flows[:, None] * periods.is_read[..., None])
 
 
 def _typical(flows: Floats, among: Indices) -> tuple[Indices, Indices]:
-    """A few of these rows whose flows stand for theirs; and for every row, the nearest of them."""
+    """Pick rows of low to high flow from `among`, and give every row the nearest of them."""
     links = np.argsort(-flows[among].std(axis=0))[:100]
     table = flows[:, links].astype(float)
     by_flow = among[np.argsort(np.abs(table[among]).sum(axis=1))]

@@ -23,29 +23,33 @@ class Inflow:
 
 
 def inflow_of(plan: Plan, meters: DistrictMeters, tags: Tags, warnings: list[str]) -> Inflow:
-    """Meters that are named after links are an instrument each. Others are one together."""
-    network, net = plan.network, net_inflow(meters)
-    count, finder = network.junction_count, IdFinder(network.link_ids)
+    """Make each meter an instrument if all are named after links; else use their net flow."""
+    network = plan.network
+    net = net_inflow(meters)
+    count = network.junction_count
+    finder = IdFinder(network.link_ids)
     found = [finder.matches(name) for name in tags.as_links(network, list(meters.columns))]
-    usual = np.array([one.flows for one in plan.hours])
+    model_flows = np.array([one.flows for one in plan.hours])
     if all(len(links) == 1 for links in found):
         links = np.ravel(found)
         flows = np.where(np.isnan(net.values), np.nan, meters.values)
         # Such a meter counts into or out of its district, whichever way its link was drawn.
-        flows *= np.where(usual[:, links].sum(axis=0) * np.nansum(flows, axis=0) < 0, -1, 1)
+        flows *= np.where(model_flows[:, links].sum(axis=0) * np.nansum(flows, axis=0) < 0, -1, 1)
         weights = np.zeros((len(links), count + len(network.link_ids)))
         weights[np.arange(len(links)), count + links] = 1
         return Inflow(replace(meters, values=flows, warnings=net.warnings), count + links, weights)
-    # The meters may lie on either side of the tanks, so the better match is taken.
+    # The net flow may or may not include what fills the tanks. Take whichever of the two matches
+    # its quantiles better.
     is_source = np.arange(len(network.node_ids)) >= count
     is_reservoir = is_source & ~np.r_[np.zeros(count, dtype=bool), plan.is_tank]
     start, end = network.link_nodes.T
     choices = np.array([one[start].astype(float) - one[end] for one in (is_source, is_reservoir)])
-    shares = [0.1, 0.3, 0.5, 0.7, 0.9]
-    expected, measured = np.quantile(usual @ choices.T, shares, axis=0), net.values[:, 0]
-    gaps = np.abs(expected.T - np.nanquantile(measured, shares)).sum(axis=1)
+    quantiles = [0.1, 0.3, 0.5, 0.7, 0.9]
+    expected, measured = np.quantile(model_flows @ choices.T, quantiles, axis=0), net.values[:, 0]
+    gaps = np.abs(expected.T - np.nanquantile(measured, quantiles)).sum(axis=1)
     supply = choices[gaps.argmin()]
-    weights, mean = np.r_[np.zeros(count), supply][None], (usual @ supply).mean()
+    weights = np.r_[np.zeros(count), supply][None]
+    mean = (model_flows @ supply).mean()
     if not mean / IMPLAUSIBLE < np.nanmean(measured) < mean * IMPLAUSIBLE:
         warnings.append(
             f"{net.name}: the net inflow averages {1000 * np.nanmean(measured):.3g} L/s, but the "

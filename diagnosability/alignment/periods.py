@@ -1,4 +1,4 @@
-"""The record's departures from the town, and all that could cause them, as means over periods.
+"""The record's residuals, and their sensitivity to each possible cause, as means over periods.
 
 Every row is solved in its own state. Only then are rows taken together, which loses little and
 keeps the tables small. Periods are shortest where the time of a change is to be read from them.
@@ -30,7 +30,7 @@ class Periods:
 
     solved: Solved
     length_s: int
-    """Of the usual period. It divides the day."""
+    """The length of the usual period. It divides the day."""
     firsts: Indices
     """The first row of each period."""
     weights: Floats
@@ -38,20 +38,23 @@ class Periods:
     drops: Floats
     """Periods × instruments: from the model without its fitted errors and leaks, to first order."""
     shown: Floats
-    """Periods × instruments: what the fitted town shows."""
+    """Periods × instruments: the readings that the fitted model predicts."""
     to_leaks: Floats
     """For a leak at each junction that follows the pressure, and loses one m³/s on average."""
     to_narrowing: Floats
+    """Per unit fall in the logarithm of each link's diameter."""
     to_demands: Floats
     """For twice the demand at each junction."""
     to_sources: Floats
+    """For a fall of one metre in each reservoir and tank."""
     to_valves: Floats
+    """For a fall of one metre in the head that each pressure valve holds."""
     to_unread_tanks: Floats
     """For one deviation of each level that was not read."""
     doubts: Floats
     """Periods × instruments × instruments: the covariance that states which were not read add."""
     leak_flows: Floats
-    """Rows × junctions: what such a leak loses."""
+    """Rows × junctions: a leak's flow over its mean flow, as the pressure varies."""
 
     @property
     def town(self) -> Town:
@@ -59,7 +62,7 @@ class Periods:
 
     @cached_property
     def times(self) -> Floats:
-        """Of each period's first row."""
+        """The time of each period's first row."""
         return self.town.record.times[self.firsts]
 
     @cached_property
@@ -69,7 +72,7 @@ class Periods:
 
     @cached_property
     def period_of(self) -> Indices:
-        """For each row."""
+        """The period to which each row belongs."""
         return np.searchsorted(self.firsts, np.arange(len(self.weights)), side="right") - 1
 
     @cached_property
@@ -95,8 +98,8 @@ def tabulate(solved: Solved, leak_exponent: float, marks: Sequence[float] = ()) 
     record, network = town.record, town.plan.network
     length_s = _usual_length(record)
     firsts = _cut(record, length_s, marks)
-    departures = town.readings(states) - record.values
-    departures -= _usual_course_within_periods(record, departures, length_s)
+    residuals = town.readings(states) - record.values
+    residuals -= _usual_course_within_periods(record, residuals, length_s)
     is_cut_off = ~states.supplied @ (record.weights[:, : network.junction_count] != 0).T
     counts = record.counts * (states.is_solved[:, None] & ~is_cut_off)
     lengths = np.diff(firsts, append=len(record))
@@ -109,6 +112,7 @@ def tabulate(solved: Solved, leak_exponent: float, marks: Sequence[float] = ()) 
     def of_periods(some: Indices) -> dict[str, Floats]:
         rows = np.arange(firsts[some[0]], firsts[some[-1]] + lengths[some[-1]])
         linear, fit = town.linearised(rows, states.rows(rows), slopes[rows]), town.fit
+        # Add back the fit's linear effect, so that the drops refer to the unfitted model.
         fitted_draws = linear.demands * (fit.shares + fit.totals[rows, None])
         for junction, flows in fit.leaks:
             fitted_draws[:, junction] += flows[rows]
@@ -117,7 +121,7 @@ def tabulate(solved: Solved, leak_exponent: float, marks: Sequence[float] = ()) 
         means = partial(_weighted_means, firsts[some] - rows[0], weights[rows])
         doubts = solved.doubts[rows] * weights[rows, None]
         return {
-            "drops": means(np.nan_to_num(departures[rows] + fitted)[:, None])[..., 0],
+            "drops": means(np.nan_to_num(residuals[rows] + fitted)[:, None])[..., 0],
             "shown": means(town.readings(states.rows(rows))[:, None])[..., 0],
             "to_leaks": means(linear.to_leaks, leak_flows[rows]),
             "to_narrowing": means(linear.to_narrowing),
@@ -153,7 +157,8 @@ def _weighted_means(
 
 
 def _usual_length(record: Record) -> int:
-    days, (instruments, causes) = len(np.unique(record.days)), record.weights.shape
+    days = len(np.unique(record.days))
+    instruments, causes = record.weights.shape
     most = min(_MOST_VALUES, _MOST_ENTRIES / causes, _MOST_VALUES_A_DAY * days)
     hours = (1, 2, 3, 4, 6, 12)
     return HOUR_S * next((one for one in hours if days * instruments * 24 / one <= most), 24)
@@ -185,6 +190,7 @@ def _usual_course_within_periods(record: Record, departures: Floats, length_s: i
         others = alike.transform("count") - same_hour.transform("count")
         means = (alike.transform("sum") - same_hour.transform("sum")) / others.clip(1)
         usual = np.where(others > 0, means, usual)
+    # Scale by the regression slope of the actual on the usual. `0 * own` copies the gaps.
     repeated = np.nansum(usual * own, axis=0) / (np.nansum(usual**2 + 0 * own, axis=0) + 1e-30)
     return np.asarray(usual * repeated.clip(0, 1))
 

@@ -40,7 +40,7 @@ class Plan:
     """That day and the two after it, which show how pumps and valves may stand."""
     start_clock_s: int
     reservoir_heads: Floats
-    """Before their patterns; NaN for a tank."""
+    """The head of each reservoir before its pattern multiplies it; NaN for a tank."""
     tank_limits: Floats
     """The head of each source when empty and when full, 2 × sources; infinite for a reservoir."""
     tank_areas: Floats
@@ -76,7 +76,7 @@ class Plan:
         return np.asarray(np.where(is_shut, SHUT, rounded))
 
     def when_open(self, links: Indices) -> Floats:
-        """The entry of each link when it is open: its usual one, and else a pump's full speed."""
+        """Each link's entry when open: its median in the model's run, or a pump's full speed."""
         entries = (self.network.link_kinds[links] == LinkKind.PUMP).astype(float)
         for link, history in enumerate(self.operations(links).T):
             if (history != SHUT).any():

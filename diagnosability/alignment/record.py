@@ -37,7 +37,7 @@ class Record:
     source_heads: Floats
     """A column for every reservoir and tank."""
     operations: Floats
-    """A column for each of `operated`."""
+    """For each link of `operated`, its speed or setting, or -1 if it is shut."""
     metered: Floats
     """A column of demands for each of `meters`."""
     channels: Indices
@@ -45,7 +45,9 @@ class Record:
     weights: Floats
     """Instruments × all the network's channels: each reads this weighted sum of them."""
     operated: Indices
+    """The links that the model controls, or whose state was read."""
     meters: Indices
+    """The junctions whose demand is metered."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -90,8 +92,8 @@ def joined(parts: list[Record]) -> Record:
 def in_steps(record: Record, step_s: int = HOUR_S) -> Record:
     """Take the mean of the rows within each step, as far as the links were read to stand alike."""
     record = record.rows(np.flatnonzero(record.counts.any(axis=1)))
-    is_shut = np.sign(np.nan_to_num(record.operations))
-    kinds = np.column_stack([record.times // step_s, record.is_reference, is_shut])
+    statuses = np.sign(np.nan_to_num(record.operations))
+    kinds = np.column_stack([record.times // step_s, record.is_reference, statuses])
     firsts = np.flatnonzero(np.r_[True, np.diff(kinds, axis=0).any(axis=1)])
     lasts = np.r_[firsts[1:], len(record)] - 1
 

@@ -1,4 +1,4 @@
-"""How far one row may lie from the model, for choosing between its possible states and times."""
+"""The covariance and the misfit of one row's residual, for choosing its state and its time."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ LEAST_NOISE_M, LEAST_NOISE_LPS = 0.002, 0.002
 """Even perfect instruments differ from the model by what the solver and its slopes leave."""
 # Under Hazen–Williams, a pipe that is 1% smoother loses as little head as one that is 0.38% wider.
 _ROUGHNESS_AS_DIAMETER = 1.852 / 4.871
-_FREEDOM = 4
+_FREEDOM = 4  # The degrees of freedom of Student's t distribution in `misfits`.
 
 
 def narrowing_error(assumptions: Assumptions) -> float:
@@ -33,7 +33,7 @@ def unread_spreads(town: Town) -> Floats:
 
 
 def row_scatter(town: Town, linear: Linearised, assumptions: Assumptions) -> Floats:
-    """The covariance of a typical row's departure, instruments × instruments.
+    """The covariance of a typical row's residual, instruments × instruments.
 
     Total demand gets a wide deviation of its own, since no choice should rest on it.
     """
@@ -57,13 +57,15 @@ def row_scatter(town: Town, linear: Linearised, assumptions: Assumptions) -> Flo
 def misfits(departures: Floats, scatter: Floats) -> Floats:
     """Twice the negative log-likelihood of each row, along the last axis; gaps are NaN.
 
-    It follows Student's law, so that a few rows that fit nothing do not decide for the rest.
+    For n residuals r with the covariance S, it is (f + n) log(1 + rᵀS⁻¹r / f). That is Student's t
+    with f degrees of freedom, so a few rows that fit nothing do not decide for the rest.
     """
     gaps, count = np.isnan(departures), departures.shape[-1]
     if not count:
         return np.zeros(gaps.shape[:-1])
     rows, is_gap = departures.reshape(-1, count), gaps.reshape(-1, count)
     squares = np.empty(len(rows))
+    # Rows with the same gaps share one inverse. Each row's gaps are packed into one key.
     keys = np.packbits(is_gap, axis=1).view(f"V{-(-count // 8)}").ravel()
     for key in np.unique(keys):
         alike = keys == key
@@ -74,7 +76,7 @@ def misfits(departures: Floats, scatter: Floats) -> Floats:
 
 
 def centred(departures: Floats) -> Floats:
-    """Less each instrument's median over the rows, which are the last axis but one."""
+    """Subtract each instrument's median over the rows, which are the last axis but one."""
     filled = np.where(np.isnan(departures).all(axis=-2, keepdims=True), 0, departures)
     median = np.nanmedian if np.isnan(filled).any() else np.median
     return np.asarray(departures - median(filled, axis=-2, keepdims=True))

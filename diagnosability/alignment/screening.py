@@ -10,11 +10,12 @@ from diagnosability.errors import some_of
 
 IMPLAUSIBLE = 3.0
 """The flow in a main is known to within this factor."""
-_TANK_TOLERANCE_M, _RESERVOIR_TOLERANCE_M = 0.2, 10.0
+_TANK_TOLERANCE_M = 0.2  # A level further outside its tank's range gets a warning.
+_RESERVOIR_TOLERANCE_M = 10.0  # A head further from the model's is checked against the loggers.
 
 
 def screened(plan: Plan, record: Record, name: str, warnings: list[str]) -> Record:
-    """`name` is that of the table from which the rows come."""
+    """The record without its implausible columns. `name` is the table's, for the warnings."""
     network = plan.network
     empty, full = plan.tank_limits
     beyond = np.abs(record.source_heads - record.source_heads.clip(empty, full)) > _TANK_TOLERANCE_M
@@ -40,19 +41,20 @@ def _misread_meter(plan: Plan, record: Record, instrument: int) -> str:
     read = record.values[:, instrument]
     if np.isnan(read).all():
         return ""
-    usual = np.array([one.values @ record.weights[instrument] for one in plan.hours])
-    mains = 0.1 * np.mean([np.abs(one.conditions.demands).sum() for one in plan.hours])
-    expected, measured = (np.nanquantile(np.abs(one), 0.9) for one in (usual, read))
-    is_main, way = expected > mains, np.sign(usual.mean())
+    model_flows = np.array([one.values @ record.weights[instrument] for one in plan.hours])
+    least_main_flow = 0.1 * np.mean([np.abs(one.conditions.demands).sum() for one in plan.hours])
+    expected, measured = (np.nanquantile(np.abs(one), 0.9) for one in (model_flows, read))
+    is_main = expected > least_main_flow
+    direction = np.sign(model_flows.mean())
     is_small = is_main and 0 < measured * IMPLAUSIBLE < expected
-    if is_small or measured > IMPLAUSIBLE * max(expected, mains):
+    if is_small or measured > IMPLAUSIBLE * max(expected, least_main_flow):
         return (
             f"reaches {1000 * measured:.3g} L/s, but the model's {1000 * expected:.3g} L/s. "
             "Check `flow_unit`."
         )
-    is_mirrored = np.nanquantile(way * read, 0.95) < 0 and expected * IMPLAUSIBLE > measured
-    is_against = way * np.nanmean(read) < 0 if is_main else is_mirrored
-    if is_against and (way * usual > -0.05 * expected).all():
+    is_mirrored = np.nanquantile(direction * read, 0.95) < 0 and expected * IMPLAUSIBLE > measured
+    is_against = direction * np.nanmean(read) < 0 if is_main else is_mirrored
+    if is_against and (direction * model_flows > -0.05 * expected).all():
         link = plan.network.channels.links(record.channels[instrument])
         start, end = plan.network.ids(plan.network.link_nodes[link])
         return f"runs against the model's. It must be positive from {start} to {end}."
@@ -62,7 +64,7 @@ def _misread_meter(plan: Plan, record: Record, instrument: int) -> str:
 def _without_misread_reservoirs(
     plan: Plan, record: Record, name: str, warnings: list[str]
 ) -> Record:
-    """A reservoir that reads far from the model's head must take the loggers with it."""
+    """Leave out a reservoir that reads far from the model, unless the loggers shift with it."""
     network, heads = plan.network, record.source_heads.copy()
     planned = np.mean([one.conditions.source_heads for one in plan.hours], axis=0)
     is_logger = record.weights[:, : network.junction_count].any(axis=1) & record.counts.any(axis=0)

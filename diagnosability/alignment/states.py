@@ -16,18 +16,19 @@ from diagnosability.hydraulics.many_states import States
 from diagnosability.model.assumptions import Assumptions
 
 _MOST_ROUNDS = 6
-_ODDS_OF_THE_PLAN = 3.0  # In units of misfit, for each link that stands otherwise than planned.
+# The cost of each link that departs from the plan, in units of −2 log-likelihood.
+_COST_OFF_PLAN = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """A town's states in every row of its record."""
+    """The steady state of the model in every row of its record."""
 
     town: Town
     standing: Standing
     states: States
     doubts: Floats
-    """Rows × switches × instruments: what each other state would add, times √(its odds)."""
+    """Rows × switches × instruments: each rejected state's effect, times √(its probability)."""
 
     def rows(self, which: Mask) -> "Solved":
         standing = Standing(self.standing.operations[which], self.standing.at_limit[which])
@@ -37,8 +38,8 @@ class Solved:
 def solve_record(town: Town, assumptions: Assumptions, last: Standing | None = None) -> Solved:
     """Solve every row in its likeliest state, starting from those found `last` time."""
     search = _Search(town, assumptions, last)
-    # The instruments' usual departures are errors of the model, and are taken out. But while most
-    # rows are in a wrong state they are that state's, so the model is first believed, if it can be.
+    # Each instrument's median residual is an error of the model, and is taken out. But the median
+    # misleads while most rows are in a wrong state, so the first pass leaves it in.
     if last is None:
         search.settle(believes_model=True)
         if search.is_far_off():
@@ -48,15 +49,24 @@ def solve_record(town: Town, assumptions: Assumptions, last: Standing | None = N
 
 
 class _Search:
-    """`entries` has a column for each operated link, and then one for each source at its limit."""
+    """A greedy search for the state of each row. A *switch* changes one link, group or tank.
+
+        cost = misfit(readings) + misfit(tanks' inflows) + _COST_OFF_PLAN × links off the plan
+
+    A misfit is −2 log-likelihood. `entries` has a column for each operated link, and then one for
+    each source, which is 1 where a tank is full or empty.
+    """
 
     def __init__(self, town: Town, assumptions: Assumptions, last: Standing | None) -> None:
-        self._town, plan, record = town, town.plan, town.record
-        self._links, self._rows = len(record.operated), np.arange(len(record))
+        self._town = town
+        plan, record = town.plan, town.record
+        self._links = len(record.operated)
+        self._rows = np.arange(len(record))
         planned = plan.operations(record.operated)[plan.hour_at(record.clock[:, 0])]
         is_unread = np.isnan(record.operations)
         # A gauge's noise hides whether a tank is quite full, or quite empty.
-        (empty, full), noise = plan.tank_limits, max(2 * assumptions.reading_noise_m, 0.005)
+        empty, full = plan.tank_limits
+        noise = max(2 * assumptions.reading_noise_m, 0.005)
         room = np.minimum(town.source_heads - empty, full - town.source_heads)
         self._first = np.hstack([np.where(is_unread, planned, record.operations), room < noise])
         is_near_limit = (room < 3 * noise) & ~np.isnan(record.source_heads)
@@ -73,7 +83,7 @@ class _Search:
         self._refused = np.zeros((len(record), len(self._switches)), dtype=bool)
         self._believes_model = False
         if self._switches:
-            self._watch_tanks(assumptions, noise)
+            self._prepare_tank_balance(assumptions, noise)
             self._shown = town.readings(self.states, self._weights)
             columns = self._weights.tobytes() + record.operated.tobytes()
             self._effects = town.effects_of_switches.setdefault(columns, {})
@@ -90,13 +100,16 @@ class _Search:
         return bool(np.median(misfits(departures, self._scatter)) > limit)
 
     def settle(self, believes_model: bool) -> None:
-        self._believes_model, self._refused[:] = believes_model, False
-        for _ in range(_MOST_ROUNDS if self._switches else 0):
+        self._believes_model = believes_model
+        self._refused[:] = False
+        if not self._switches:
+            return
+        for _ in range(_MOST_ROUNDS):
             if not self._improve():
                 break
 
     def _improve(self) -> bool:
-        """Make in each row the one switch that promises most, where a solve bears it out."""
+        """Make each row's most promising switch, and keep it if a solve confirms the gain."""
         costs, gains, _ = self._gains()
         gains[self._refused] = 0
         rows = np.flatnonzero(gains.max(axis=1) > 0)
@@ -108,7 +121,8 @@ class _Search:
         shown = self._town.readings(states, self._weights)
         is_better = states.is_solved & (self._costs(rows, shown, entries) < costs[rows])
         self._refused[rows, switches] = True
-        self._refused[kept := rows[is_better]] = False
+        kept = rows[is_better]
+        self._refused[kept] = False
         self.entries[kept], self._shown[kept] = entries[is_better], shown[is_better]
         self.states.put(kept, states.rows(is_better))
         return True
@@ -183,20 +197,28 @@ class _Search:
             ways = np.array([way for at, way in self._switches if tuple(at) == group])
             unplanned += 4 * (entries[:, None, group] != ways).any(axis=2).all(axis=1)
         costs = misfits(departures, self._scatter) + misfits(nearer, self._tank_scatter)
-        return np.asarray(costs + _ODDS_OF_THE_PLAN * unplanned)
+        return np.asarray(costs + _COST_OFF_PLAN * unplanned)
 
-    def _watch_tanks(self, assumptions: Assumptions, level_noise: float) -> None:
-        """Add each tank's inflow to what is shown, and find from its levels what that was."""
+    def _prepare_tank_balance(self, assumptions: Assumptions, level_noise: float) -> None:
+        """Add each tank's inflow to the computed values, and estimate it from the read levels.
+
+        The estimate is area × rise / time, over about an hour before each row and an hour after it.
+        """
         town, network = self._town, self._town.plan.network
         record, tanks = town.record, np.flatnonzero(town.plan.is_tank)
         start, end = network.link_nodes.T[:, None] - network.junction_count
         inflows = (end == tanks[:, None]).astype(float) - (start == tanks[:, None])
         inflows = np.pad(inflows, ((0, 0), (network.junction_count, 0)))
-        self._count, self._weights = len(record.weights), np.vstack([record.weights, inflows])
-        areas, self._filling = town.plan.tank_areas[tanks], []
+        self._count = len(record.weights)
+        self._weights = np.vstack([record.weights, inflows])
+        areas = town.plan.tank_areas[tanks]
+        self._filling = []
         for sign in (-1, 1):
             wanted = record.times + sign * 0.9 * HOUR_S
-            others = (np.searchsorted(record.times, wanted) - (sign < 0)).clip(0, len(record) - 1)
+            others = np.searchsorted(record.times, wanted)
+            if sign < 0:
+                others = others - 1
+            others = others.clip(0, len(record) - 1)
             apart = record.times[others] - record.times
             apart[(apart == 0) | (np.abs(apart) > 2 * HOUR_S)] = np.nan
             rises = (record.source_heads[others] - record.source_heads)[:, tanks]

@@ -45,7 +45,7 @@ def town_of(
     runtime: Runtime,
     warnings: list[str],
 ) -> Town:
-    """The model beside one record of all the tables, in which a reference is the earlier part."""
+    """Join all the tables into one record, and pair it with the unfitted model."""
     given = [tables.readings] if tables.reference is None else [tables.readings, tables.reference]
     _check_overlap(plan, given)
     parts = []
@@ -69,21 +69,21 @@ def town_of(
         parts.append(part)
     if tables.reference is not None:
         are_dated = all(table.times is not None for table in given)
-        parts[1] = _beside(parts[1], parts[0], are_dated, warnings)
+        parts[1] = _dated_reference(parts[1], parts[0], are_dated, warnings)
     if tables.inflow is not None and tables.readings.seconds is not None:
         parts.append(_inflow_alone(plan, tables, parts))
     record = joined(parts)
     if not record.counts.any():
         raise InputError(warnings[-1])
-    # A mean over an hour in which a pump switched unseen is the reading of no state at all.
+    # An hourly mean across an unseen pump switch matches no steady state, so use quarter hours.
     may_switch = [link for links, _ in plan.switches(record.operated) for link in links]
     is_unread = np.isnan(record.operations[:, may_switch]).any()
     record = in_steps(_used_instruments(record), HOUR_S // 4 if is_unread else HOUR_S)
     town = Town.as_modelled(plan, record, leak_size, runtime)
     if tables.readings.seconds is None:
         return town
-    if (shift_s := tables.pattern_shift_s) is not None:
-        return replace(town, record=replace(record, clock=record.clock + shift_s))
+    if tables.pattern_shift_s is not None:
+        return replace(town, record=replace(record, clock=record.clock + tables.pattern_shift_s))
     return replace(town, record=on_matching_day(town, assumptions))
 
 
@@ -196,8 +196,14 @@ def _at_rows(tables: Tables, table: Readings, series: Series, warnings: list[str
     return values
 
 
-def _beside(reference: Record, readings: Record, are_dated: bool, warnings: list[str]) -> Record:
-    """A reference keeps its own dates. One that has none of its own is the days just before."""
+def _dated_reference(
+    reference: Record, readings: Record, are_dated: bool, warnings: list[str]
+) -> Record:
+    """Place the reference in time, and keep its last `MAX_REFERENCE_DAYS`.
+
+    It moves to the days just before the readings if it overlaps them, or if it comes later and
+    either table lacks dates.
+    """
     overlaps = (reference.times >= readings.times[0]) & (reference.times <= readings.times[-1])
     if overlaps.any() or (not are_dated and reference.times[0] > readings.times[0]):
         earlier = (reference.days[-1] + 1 - readings.days[0]) * DAY_S
@@ -209,7 +215,7 @@ def _beside(reference: Record, readings: Record, are_dated: bool, warnings: list
 
 
 def _inflow_alone(plan: Plan, tables: Tables, parts: list[Record]) -> Record:
-    """The inflow of the days before the readings that no table has. It can date a leak."""
+    """Reference rows for earlier days on which only the inflow was read. They can date a leak."""
     assert tables.inflow is not None
     series, like = tables.inflow.series, parts[0]
     times, model_times, is_weekend = _times(plan, tables.readings, series)

@@ -1,5 +1,6 @@
 """The model as it has been fitted to a record, solved in the state of each row."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -18,8 +19,8 @@ from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.network.model import Network
 from diagnosability.runtime.execution import Runtime
 
-_ROWS_A_TASK = 400
-_LEAST_SHARE = 0.1  # Of a leak, that any pipe is taken to carry.
+_ROWS_A_TASK = 400  # The rows that one parallel task solves.
+_LEAST_SHARE = 0.1  # Every pipe is taken to carry at least this share of a leak.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class Linearised:
     to_leaks: Floats
     """For one m³/s at each junction."""
     to_narrowing: Floats
+    """Per unit fall in the logarithm of each link's diameter."""
     to_sources: Floats
     """For a fall of one metre in each reservoir and tank."""
     to_valves: Floats
@@ -62,6 +64,8 @@ class Linearised:
 
 @dataclass(frozen=True, eq=False)
 class Town:
+    """The hydraulic model, a record of readings, and the fit of the one to the other."""
+
     plan: Plan
     record: Record
     fit: Fit
@@ -69,7 +73,7 @@ class Town:
     """The nominal leak, in m³/s."""
     runtime: Runtime
     effects_of_switches: dict[bytes, dict[bytes, Floats]] = field(default_factory=dict)
-    """What the search for states has solved. It hardly changes with the fit or with the clock."""
+    """A cache of how switching a link moves the readings, which hardly depends on fit or clock."""
 
     @classmethod
     def as_modelled(cls, plan: Plan, record: Record, leak_size: float, runtime: Runtime) -> "Town":
@@ -122,13 +126,14 @@ class Town:
         return np.asarray(demands)
 
     def conditions(self, rows: Indices, standing: Standing) -> Iterator[Conditions]:
-        """Of these rows. `standing` has a row for each of them."""
+        """The boundary conditions of these rows. `standing` has a row for each of them."""
         record, usual = self.record, self.plan.hours[0].conditions
         demands = self.estimated_demands(rows)
         demands[:, record.meters] += np.nan_to_num(record.metered[rows])
         for junction, flows in self.fit.leaks:
             demands[:, junction] += flows[rows]
-        (empty, full), heads = self.plan.tank_limits, self.source_heads[rows]
+        empty, full = self.plan.tank_limits
+        heads = self.source_heads[rows]
         # At its very limit a tank shuts its links, so any other is kept a little short of it.
         heads = np.where(
             standing.at_limit,
@@ -152,14 +157,15 @@ class Town:
             own = Standing(standing.operations[part], standing.at_limit[part])
             with StateSolver(network, usual, self.record.operated) as solver:
                 factors = np.exp(-self.fit.narrowing[network.is_pipe])
-                solver.alter_pipes(np.ones(len(factors)), factors, factors < 0)
+                none_shut = np.zeros(len(factors), dtype=bool)
+                solver.alter_pipes(np.ones(len(factors)), factors, none_shut)
                 return solver.solve_all(self.conditions(rows[part], own), len(part))
 
         # Each solve starts from the last, so like states are taken one after the other.
         totals = self.multipliers[rows] @ self.plan.patterns.base_demands.sum(axis=1)
         kinds = _kinds(np.column_stack([standing.operations, standing.at_limit]))
         order = np.lexsort((totals * np.exp(self.fit.totals[rows]), kinds))
-        parts = np.array_split(order, -(-len(rows) // _ROWS_A_TASK))
+        parts = np.array_split(order, math.ceil(len(rows) / _ROWS_A_TASK))
         found = States.like(usual, len(rows))
         solved = self.runtime.map([partial(solve_part, part) for part in parts])
         for part, states in zip(parts, solved, strict=True):
@@ -223,8 +229,9 @@ class Town:
         return slopes
 
     def linearised(self, rows: Indices, states: States, slopes: Floats) -> Linearised:
-        """About the `states` of these rows."""
-        network, laws, step = self.plan.network, self.laws, 1e-3
+        """The sensitivities of the readings, about the `states` of these rows."""
+        network, laws = self.plan.network, self.laws
+        step = 1e-3  # The relative narrowing, for a finite difference of the head loss.
         found = responses(network, states, slopes, self.record.weights)
         sizes = np.abs(states.flows).astype(float)
         growth = laws.altered(1.0, 1 - step).friction(sizes) - laws.friction(sizes)
