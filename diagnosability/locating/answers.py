@@ -13,7 +13,7 @@ from diagnosability.locating.pipes import pipe_shares, survey_order
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.model import Network
 
-_FEWEST_CANDIDATES, _MOST_CANDIDATES = 10, 200
+_FEWEST_CANDIDATES, _MOST_CANDIDATES = 10, 200  # The junctions that a result lists.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Posterior:
     sizes: Floats
 
     def size(self, share: float) -> float:
-        """The m³/s below which this share of the chances lies, as the size goes with the place."""
+        """The quantile `share` of the leak's m³/s, over the junctions where it may be."""
         return float(np.quantile(self.sizes, share, weights=self.odds, method="inverted_cdf"))
 
 
@@ -50,7 +50,10 @@ def found_leak(
     has_probabilities: bool = False,
     posterior: Posterior | None = None,
 ) -> FoundLeak:
-    """Where the localizer gives no possible size, it is that of the `posterior` at its answer."""
+    """The leak as the user sees it: its junction, pipe, size, candidates and search area.
+
+    If the localizer gives no valid size, the `posterior` gives the size at the answer.
+    """
     odds, sizes = (posterior.odds, posterior.sizes) if posterior else np.zeros((2, len(junctions)))
     best = int(findings.best[0])
     is_best = np.arange(len(junctions)) == best
@@ -62,7 +65,9 @@ def found_leak(
     order = np.lexsort((-odds, ~is_best, -np.nan_to_num(scores, nan=-np.inf)))
     ranks = np.argsort(order)
     shown = ranks < np.clip(area.sum(), _FEWEST_CANDIDATES, _MOST_CANDIDATES)
-    shown = ((shown & (findings.scores is not None)) | is_best) & np.isfinite(scores)
+    if findings.scores is None:
+        shown[:] = False
+    shown = (shown | is_best) & np.isfinite(scores)
     size = np.nan if findings.sizes is None else float(np.ravel(findings.sizes)[0])
     size = size if 0 < size < np.inf else float(sizes[best])
     near = PipeDistances(network).between(junctions[[best]], junctions)[0] <= NEAR_M
@@ -88,6 +93,7 @@ def found_leak(
 
 
 def litres(flow: float) -> float:
+    """From m³/s to L/s, with three significant digits."""
     return float(f"{1000 * flow:.3g}")
 
 

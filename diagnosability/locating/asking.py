@@ -13,7 +13,8 @@ from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.leak_model import nominal_size_lps
 from diagnosability.runtime.execution import Runtime
 
-# A leak where the user rules one out must still be told from a faulty logger, or from nothing.
+# Junctions that the user rules out keep a little prior weight, so that a leak there can still be
+# told from a faulty logger or from noise.
 _RULED_OUT_ODDS = 1e-3
 
 
@@ -27,7 +28,7 @@ def town_for(
 def possible_leaks(
     plan: Plan, junctions: Indices | None = None, weights: Floats | None = None
 ) -> tuple[Indices, Floats]:
-    """The junctions that may leak, and their prior chances: zero where no water gets to."""
+    """The junctions that may leak, and their prior chances: zero where no water reaches."""
     junctions = np.arange(plan.network.junction_count) if junctions is None else junctions
     is_wet = np.any([hour.supplied[junctions] for hour in plan.hours], axis=0)
     chances = is_wet * (1.0 if weights is None else weights)

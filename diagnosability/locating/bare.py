@@ -24,8 +24,10 @@ def bare_contrast(town: Town, assumptions: Assumptions) -> Contrast:
     """The reference less the readings, each in its own state, with the noise as it is assumed."""
     periods = tabulate(solve_record(town, assumptions), assumptions.leak_exponent)
     sources = [source for source in sources_of(periods, assumptions) if source.is_assumed]
-    before, noise = town.record.is_reference[periods.firsts], RecordNoise(periods, sources)
-    return Contrast(noise, Learned(), periods.drops, ~before, before, sources, 1.0 * ~before)
+    noise = RecordNoise(periods, sources)
+    before = town.record.is_reference[periods.firsts]
+    during = ~before
+    return Contrast(noise, Learned(), periods.drops, during, before, sources, during.astype(float))
 
 
 def interpolate_bare(
@@ -37,7 +39,7 @@ def interpolate_bare(
 ) -> tuple[FoundLeak, Indices]:
     """The answer of `interpolation` from topology and readings alone, and the loggers used.
 
-    A reservoir that was not read stands at its head in the file. Such a tank is interpolated.
+    A reservoir that was not read stands at its head in the file. An unread tank is interpolated.
     """
     from diagnosability.localizers.interpolation import Interpolator
 
@@ -45,7 +47,8 @@ def interpolate_bare(
         raise InputError("Without a model to compare with, interpolation needs a `reference`.")
     nodes = [np.r_[table.sensors, table.sources] for table in tables]
     read = np.intersect1d(*nodes)
-    if not len(loggers := read[network.channels.is_head(read)]):
+    loggers = read[network.channels.is_head(read)]
+    if not len(loggers):
         raise InputError(f"{tables[0].name} and {tables[1].name} have no logger in common.")
     unread = np.setdiff1d(np.flatnonzero(network.node_kinds == NodeKind.RESERVOIR), read)
     heads = [

@@ -31,7 +31,7 @@ class Calendar:
         return float((pd.Timedelta(text) if text.startswith("P") else pd.Timestamp(text)).value)
 
     def words(self, time_s: float) -> str:
-        """For a sentence."""
+        """The time as it is written in a sentence."""
         if self.readings.times is not None:
             return str(self.text(time_s)).replace("T", " ")[:16]
         days, hours = divmod(int(time_s // HOUR_S), 24)

@@ -1,4 +1,7 @@
-"""The mean readings while something runs, less those before it, with their noise."""
+"""The mean drops during an event less those before it, and the noise of that difference.
+
+A drop is the model's value less the reading. A *value* is one instrument's mean in one period.
+"""
 
 from dataclasses import dataclass, field
 
@@ -27,7 +30,7 @@ class Contrast:
     during: Mask
     before: Mask
     sources: list[Source]
-    """Those that are not yet taken out of the drops."""
+    """The sources of noise that remain in the drops."""
     shares: Floats = field(default_factory=lambda: np.ones(1))
     """The share of its full size that the event has in each period."""
 
@@ -36,7 +39,10 @@ class Contrast:
         return (self.noise.periods.middles % DAY_S * count // DAY_S).astype(np.int64)
 
     def weights(self, parts: Indices) -> Floats:
-        """Values × (parts × instruments): the difference in each part of the day that has one."""
+        """The matrix that turns values into the mean during the event less the mean before it.
+
+        It is values × (parts × instruments), for the `parts` of the day in which the event ran.
+        """
         periods = self.noise.periods
         rows = np.add.reduceat(periods.weights > 0, periods.firsts, dtype=float)
 
@@ -52,7 +58,7 @@ class Contrast:
         return np.dstack(columns).reshape(rows.size, -1)
 
     def covariance(self, weights: Floats) -> Floats:
-        """Of these weighted sums of the values. One that has no value gets a vast variance."""
+        """The covariance of these weighted sums of values. An empty sum gets a vast variance."""
         each = (self.noise.covariance_times(one, self.learned, weights) for one in self.sources)
         return np.asarray(weights.T @ sum(each) + np.diag(1e3 * ~weights.any(axis=0)))
 
@@ -65,7 +71,11 @@ class Contrast:
 
 
 def contrast_of(explanation: Explanation, event: Event | None) -> Contrast:
-    """Of an event; or without one, of the readings against the reference, or of the last day."""
+    """The contrast of an event, with the estimated effects of the other events taken out.
+
+    Without an event, it compares the readings with the reference, or else the last day with the
+    days before it.
+    """
     periods, noise, search = explanation.periods, explanation.noise, explanation.search
     is_reference = periods.town.record.is_reference[periods.firsts]
     if event is not None:
@@ -79,10 +89,12 @@ def contrast_of(explanation: Explanation, event: Event | None) -> Contrast:
     before = _latest(days, (periods.middles < course.start) | (is_reference & (shares == 0)))
     if not before.any():  # What ran from the start is compared with the days after it stopped.
         before = _latest(days, periods.middles >= course.end)
+    # With P the inverse covariance and y the drops, a part with the covariance C has the posterior
+    # mean C P y.
     weighted = search.without(explanation.events).weighted.reshape(-1, 1)
     known = np.zeros(weighted.shape)
-    for other in explanation.events if event is not None else ():
-        if other is not event:
+    for other in explanation.events:
+        if event is not None and other is not event:
             columns = columns_of(other, search.families, periods)
             known += columns @ (columns.T @ weighted)
     sources = [one for one in noise.sources if one.lasts != ALWAYS or not before.any()]

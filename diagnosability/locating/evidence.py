@@ -11,28 +11,38 @@ from diagnosability.locating.contrast import contrast_of
 from diagnosability.locating.location import SensorEvidence
 from diagnosability.model.channels import channel_ids
 
-_BAND_SIGMAS = 1.96
+_BAND_SIGMAS = 1.96  # The band holds 95% of normal noise.
 
 
 def evidence_of(found: Explanation, leak: Event | None) -> tuple[SensorEvidence, ...]:
-    """An instrument that was not read at the time has none."""
-    contrast, town = contrast_of(found, leak), found.periods.town
+    """The measured and the expected change of each instrument that was read at the time.
+
+    An instrument's *own* change is the part that the others do not predict. For the changes c and
+    their inverse covariance P, it is (P c)ᵢ / Pᵢᵢ, with the variance 1 / Pᵢᵢ.
+    """
+    contrast = contrast_of(found, leak)
+    town = found.periods.town
     weights = contrast.weights(contrast.parts_of_day(1))
     read = np.flatnonzero(weights.any(axis=0))
-    weights, is_logger = weights[:, read], town.is_logger[read]
+    weights = weights[:, read]
+    is_logger = town.is_logger[read]
     covariance = contrast.covariance(weights)
-    precision, drops = np.linalg.inv(covariance), [contrast.drops.ravel() @ weights]
+    precision = np.linalg.inv(covariance)
+    drops = [contrast.drops.ravel() @ weights]  # The measured ones, and then any expected ones.
     if leak is not None:
-        # The drops and the signature are both of first order, so each gets the part that it lacks.
+        # The drops and the signature are both linear, so each gets its nonlinear part added.
         drops[0] = drops[0] + missed_in_town(found.search, leak).ravel() @ weights
-        place, size = np.array([leak.place]), leak.size * town.leak_size
-        own_leak, shares = in_town(found.search, leak), contrast.shares
-        bend = curvature(found.periods, shares, place, np.array([size]), own_leak)[..., 0]
+        place = np.array([leak.place])
+        size = leak.size * town.leak_size
+        fitted_leak = in_town(found.search, leak)
+        shares = contrast.shares
+        nonlinear = curvature(found.periods, shares, place, np.array([size]), fitted_leak)[..., 0]
         linear = contrast.signatures(weights, place)[:, 0]
-        drops.append(size * (linear + (bend * shares[:, None]).ravel() @ weights))
+        drops.append(size * (linear + (nonlinear * shares[:, None]).ravel() @ weights))
     changes = -np.array(drops)
 
     def figures(means: Floats, variances: Floats) -> list[list[float]]:
+        """For each instrument: its band, its change and any expected change, in m or L/s."""
         table = np.vstack([_BAND_SIGMAS * np.sqrt(variances), means]) * np.where(is_logger, 1, 1000)
         return [[float(f"{value:.3g}") for value in column] for column in table.T]
 

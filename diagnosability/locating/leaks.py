@@ -31,7 +31,7 @@ class Wanted:
 
 
 def leaks_of(found: Explanation) -> list[Event]:
-    """The clearest first, and those that still run before those that were repaired."""
+    """The leaks, without brief draws: running ones before repaired ones, the clearest first."""
     leaks = [one for one in found.events if one.kind is Kind.LEAK and not found.is_brief(one)]
     return sorted(leaks, key=lambda leak: (found.has_ended(leak), -leak.signal))
 
@@ -40,21 +40,23 @@ def placed(
     found: Explanation, leak: Event, wanted: Wanted, calendar: Calendar, warnings: list[str]
 ) -> FoundLeak:
     town, junctions = found.periods.town, wanted.junctions
-    network, is_bayes = town.plan.network, wanted.factory is BayesLocalizer
+    network = town.plan.network
+    is_bayes = wanted.factory is BayesLocalizer
     logs, sizes = found.placing(leak)
-    own = np.where(wanted.chances > 0, logs[junctions].clip(logs.max() - 1e6), -np.inf)
-    listed = float(softmax(logs)[junctions[wanted.chances > 0]].sum())
-    if listed < 0.5:
+    allowed_logs = np.where(wanted.chances > 0, logs[junctions].clip(logs.max() - 1e6), -np.inf)
+    allowed_chance = float(softmax(logs)[junctions[wanted.chances > 0]].sum())
+    if allowed_chance < 0.5:
         warnings.append(
             f"A leak near junction {network.node_ids[leak.place]} explains the readings far better "
             "than any that `leaks` and `leak_weights` allow. The answer is the best of those."
         )
-    posterior = Posterior(softmax(own), sizes[junctions])
+    posterior = Posterior(softmax(allowed_logs), sizes[junctions])
     if is_bayes:
         findings = bayes_findings(network, junctions, posterior)
-        findings = replace(findings, scores=listed * posterior.odds[None])
+        findings = replace(findings, scores=allowed_chance * posterior.odds[None])
     else:
-        contrast, size = contrast_of(found, leak), posterior.size(0.5)
+        contrast = contrast_of(found, leak)
+        size = posterior.size(0.5)
         findings = published_findings(
             contrast, wanted.factory, wanted.assumptions, size, junctions, wanted.chances
         )
@@ -70,10 +72,13 @@ def placed(
             f"The size of the leak near {answer.node} is uncertain: from {litres(low):g} to "
             f"{litres(high):g} L/s, according to where it is."
         )
-    if is_bayes and (advice := next_logger(found, wanted.assumptions, junctions, posterior)):
-        site, area_m = network.node_ids[advice[0]], round(advice[1], 1)
-        return replace(answer, next_logger=site, next_logger_area_pipe_m=area_m)
-    return answer
+    advice = next_logger(found, wanted.assumptions, junctions, posterior) if is_bayes else None
+    if advice is None:
+        return answer
+    site, area_m = advice
+    return replace(
+        answer, next_logger=network.node_ids[site], next_logger_area_pipe_m=round(area_m, 1)
+    )
 
 
 def _sure_onset(found: Explanation, leak: Event) -> float:

@@ -85,7 +85,8 @@ class Locator:
 
     def locate(self, sources: Sources, *, track: bool = False, bare: bool = False) -> Location:
         """All the leaks that the record shows; with `track` or `flows`, in order of onset."""
-        network, name = self.network, find_localizer(self.localizer)[0]
+        network = self.network
+        name = find_localizer(self.localizer)[0]
         by_onset = track or sources.flows is not None
         if bare and by_onset:
             raise InputError("`bare` is for one leak, and goes with neither `track` nor `flows`.")
@@ -130,7 +131,8 @@ class Locator:
         if self.flow_unit and not has_flows and not len(given[0].meters):
             warnings.append("`flow_unit` had no effect, as no flow was read.")
         temporary = given[0].sensors if self.temporary is None else self.temporary
-        if unread := network.ids(np.setdiff1d(temporary, given[0].sensors)):
+        unread = network.ids(np.setdiff1d(temporary, given[0].sensors))
+        if unread:
             raise InputError(f"`temporary`: {given[0].name} has no readings of {some_of(unread)}.")
         return Tables(given[0], given[1] if sources.reference is not None else None)
 
@@ -180,7 +182,7 @@ def locate_leaks(
 def _solved_plan(
     network: Network, localizer: str, bare: bool, runtime: Runtime, warnings: list[str]
 ) -> Plan | None:
-    """None where the answer is to come from topology alone, which only interpolation can give."""
+    """The model's solved day, or None if `interpolation` is to answer from topology alone."""
     if bare and localizer == "interpolation":
         return None
     try:
@@ -197,8 +199,12 @@ def _solved_plan(
 def in_words(
     found: Explanation, wanted: Wanted, calendar: Calendar, by_onset: bool, warnings: list[str]
 ) -> Location:
-    town, words, events = found.periods.town, Words(found, calendar), leaks_of(found)
-    network, record, doubts = town.plan.network, town.record, words.doubts()
+    """Turn the explanation of a record into the user's result: leaks, summary and warnings."""
+    town = found.periods.town
+    network, record = town.plan.network, town.record
+    words = Words(found, calendar)
+    events = leaks_of(found)
+    doubts = words.doubts()
     leaks = [placed(found, event, wanted, calendar, warnings) for event in events]
     clearest = events[0] if events else found.doubtful
     signal, signal_needed = found.search.signals(clearest)
@@ -207,12 +213,11 @@ def in_words(
         sentences.append(words.no_leak(signal_needed, is_in_doubt=bool(doubts)))
     faulty = words.faulty()
     sentences += [f"{words.instrument(one)} seems faulty." for one in faulty]
-    of_learning, of_noise = words.learning()
-    warnings += [*doubts, *words.notes(), *of_noise]
+    learning_summary, noise_warnings = words.learning()
+    warnings += [*doubts, *words.notes(), *noise_warnings]
     pairs = list(zip(events, leaks, strict=True))
-    if not record.is_one_day and (
-        old := [leak.node for event, leak in pairs if _never_absent(event, found)]
-    ):
+    old = [leak.node for event, leak in pairs if _ran_throughout(event, found)]
+    if old and not record.is_one_day:
         warnings.append(
             f"The leak near {some_of(old)} ran from the first reading on, so it was compared with "
             "the model, whose errors can pass for a leak. Earlier, leak-free days are safer."
@@ -223,11 +228,12 @@ def in_words(
         channel_ids(network, np.sort(channels[channels >= 0]))
         for channels in (np.delete(record.channels, faulty), record.channels[faulty])
     )
-    days = len(np.unique(record.days[record.is_reference | ~record.is_reference.any()]))
+    learned_from = record.days[record.is_reference] if record.is_reference.any() else record.days
+    days = len(np.unique(learned_from))
     shown = events[0] if events else None
     return Location(
         leaks=tuple(leak for _, leak in pairs),
-        summary=" ".join([*sentences, *of_learning]),
+        summary=" ".join([*sentences, *learning_summary]),
         localizer="",
         sensors=used[0],
         assumptions=_with_size(wanted.assumptions, leaks, town),
@@ -243,7 +249,7 @@ def in_words(
     )
 
 
-def _never_absent(leak: Event, found: Explanation) -> bool:
+def _ran_throughout(leak: Event, found: Explanation) -> bool:
     times = found.periods.times
     return bool(leak.course.start <= times[0] and leak.course.end > times[-1])
 
@@ -278,7 +284,7 @@ def _bare(network: Network, leak: FoundLeak, used: Indices, assumptions: Assumpt
 
 
 def _with_size(assumptions: Assumptions, leaks: list[FoundLeak], town: Town) -> Assumptions:
-    """With the size of the first leak, or else the nominal one."""
+    """The assumptions with the size of the first leak, or else with the nominal size."""
     size_lps = (leaks[0].size_lps if leaks else None) or 1000 * town.leak_size
     return replace(assumptions, leak_size_lps=min(max(size_lps, LEAST_LEAK_LPS), MOST_LEAK_LPS))
 

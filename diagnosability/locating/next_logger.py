@@ -24,7 +24,9 @@ from diagnosability.model.covariance import whiteners
 from diagnosability.network.distances import PipeDistances
 from diagnosability.network.model import Network
 
-_SITES, _MOST_LEAKS, _DRAWS = 16, 400, 200
+_SITES = 16  # The sites that are tried.
+_MOST_LEAKS = 400  # The likeliest junctions that are kept as possible leaks.
+_DRAWS = 200  # The trials for each site.
 
 
 def next_logger(
@@ -34,8 +36,10 @@ def next_logger(
 
     None where no site would take a twentieth off the area.
     """
-    town, odds = explanation.periods.town, posterior.odds
-    network, count = town.plan.network, len(town.record.channels)
+    town = explanation.periods.town
+    network = town.plan.network
+    count = len(town.record.channels)
+    odds = posterior.odds
     kept = np.argsort(-odds, kind="stable")[:_MOST_LEAKS]
     kept = kept[odds[kept] > 1e-4 * odds.max()]
     odds, leaks = odds[kept] / odds[kept].sum(), junctions[kept]
@@ -49,19 +53,27 @@ def next_logger(
     values = np.arange(len(covariance)).reshape(periods.drops.shape)
     old, new = values[:, :count].ravel(), values[:, count:].T
     gains = np.linalg.solve(covariance[np.ix_(old, old)], covariance[old]).T
-    random, lengths = np.random.default_rng(0), network.pipe_length_at[leaks]
-    truths = random.choice(len(kept), _DRAWS, p=odds)
+    lengths = network.pipe_length_at[leaks]
+    random = np.random.default_rng(0)
+    true_leaks = random.choice(len(kept), _DRAWS, p=odds)
     errors = random.standard_normal((_DRAWS, len(values)))
 
     def area(chances: Floats) -> float:
         return float((likeliest(chances, SEARCH_AREA_PROBABILITY) @ lengths).mean())
 
     def area_with(own: Indices) -> float:
-        left = covariance[np.ix_(own, own)] - gains[own] @ covariance[np.ix_(old, own)]
-        expected = (whiteners(left) @ (drops[own] - gains[own] @ drops[old])).T
-        blur = np.sqrt(1 + SIGNATURE_ERROR**2 * (expected[truths] ** 2).sum(axis=1))[:, None]
-        read = expected[truths] + blur * errors
-        logs = (read @ expected.T - (expected**2).sum(axis=1) / 2) / blur**2
+        """The mean search area with the site whose values are `own`.
+
+        With C the covariance, o the old values and n the new, G = Cₙₒ Cₒₒ⁻¹. Given the old values,
+        the site has the signature sₙ − G sₒ and the covariance Cₙₙ − G Cₒₙ.
+        """
+        conditional = covariance[np.ix_(own, own)] - gains[own] @ covariance[np.ix_(old, own)]
+        expected = (whiteners(conditional) @ (drops[own] - gains[own] @ drops[old])).T
+        deviation = np.sqrt(1 + SIGNATURE_ERROR**2 * (expected[true_leaks] ** 2).sum(axis=1))[
+            :, None
+        ]
+        read = expected[true_leaks] + deviation * errors
+        logs = (read @ expected.T - (expected**2).sum(axis=1) / 2) / deviation**2
         return area(softmax(logs + np.log(odds), axis=1))
 
     areas = np.array([area_with(own) for own in new])
@@ -74,23 +86,25 @@ def _last_day_with(solved: Solved, sites: Indices, assumptions: Assumptions) -> 
     """The record's last day, as if loggers had also been read at these junctions."""
     record = solved.town.record
     solved = solved.rows(np.abs(record.span[1] - record.times - DAY_S / 2 + 1) <= DAY_S / 2)
-    town, day, more = solved.town, solved.town.record, ((0, 0), (0, len(sites)))
+    town, day = solved.town, solved.town.record
+    padding = ((0, 0), (0, len(sites)))
     weights = (sites[:, None] == np.arange(day.weights.shape[1])).astype(float)
     day = replace(
         day,
-        values=np.pad(day.values, more),
-        counts=np.pad(day.counts, more, constant_values=1),
+        values=np.pad(day.values, padding),
+        counts=np.pad(day.counts, padding, constant_values=1),
         channels=np.r_[day.channels, sites],
         weights=np.vstack([day.weights, weights]),
     )
     town = replace(town, record=day, fit=replace(town.fit, leaks=[]))
-    wider = replace(solved, town=town, doubts=np.pad(solved.doubts, ((0, 0), *more)))
+    wider = replace(solved, town=town, doubts=np.pad(solved.doubts, ((0, 0), *padding)))
     return tabulate(wider, assumptions.leak_exponent)
 
 
 def _spread(network: Network, junctions: Indices, odds: Floats) -> Indices:
-    """Likely junctions that lie apart: each is the one that weighs most by its distance."""
-    apart, chosen = PipeDistances(network).between(junctions, junctions), [0]
+    """Likely junctions that lie apart. Each maximises √odds × its distance from those chosen."""
+    apart = PipeDistances(network).between(junctions, junctions)
+    chosen = [0]
     while len(chosen) < min(_SITES, len(junctions)):
         chosen.append(int((np.sqrt(odds) * apart[chosen].min(axis=0)).argmax()))
     return junctions[chosen]

@@ -55,11 +55,16 @@ def survey_order(
 
 
 def _by_yield(network: Network, pipes: Indices, chances: Floats) -> list[int]:
-    """A pipe's effort is its length, and a move unless it joins one that is surveyed already."""
+    """Order the pipes greedily by probability per effort.
+
+    A pipe's effort is its length, plus `_MOVE_M` unless it joins a pipe that is surveyed already.
+    """
     lengths, ends = network.lengths[pipes].clip(1), network.link_nodes[pipes]
-    yields, order = chances / (lengths + _MOVE_M), []
+    yields = chances / (lengths + _MOVE_M)
+    order = []
     for _ in pipes:
-        order.append(best := int(yields.argmax()))
+        best = int(yields.argmax())
+        order.append(best)
         yields[best] = -1
         joining = np.flatnonzero(((ends == ends[best, 0]) | (ends == ends[best, 1])).ravel()) // 2
         joining = joining[yields[joining] >= 0]

@@ -32,14 +32,19 @@ def published_findings(
     junctions: Indices,
     weights: Floats,
 ) -> Findings:
-    """The signatures are those of a leak of `size` m³/s at the `junctions`, of these `weights`."""
+    """Run a localizer on the contrast, with the signatures of a leak of `size` m³/s.
+
+    `junctions` are those that may leak, and `weights` their prior chances.
+    """
     periods = contrast.noise.periods
     town, network = periods.town, periods.town.plan.network
-    parts, channels = contrast.parts_of_day(assumptions.snapshots), town.record.channels
-    each = contrast.weights(parts).reshape(periods.drops.size, -1, len(channels))
-    kept = np.flatnonzero((channels >= 0) & each.any(axis=(0, 1)))
+    parts = contrast.parts_of_day(assumptions.snapshots)
+    channels = town.record.channels
+    averaging = contrast.weights(parts).reshape(periods.drops.size, -1, len(channels))
+    kept = np.flatnonzero((channels >= 0) & averaging.any(axis=(0, 1)))
     kept = kept[np.argsort(channels[kept])]
-    shape, sums = (each.shape[1], len(kept)), each[..., kept].reshape(len(each), -1)
+    shape = (averaging.shape[1], len(kept))  # Snapshots × instruments.
+    sums = averaging[..., kept].reshape(len(averaging), -1)
     noise_root = matrix_root(contrast.covariance(sums)).reshape(*shape, -1)
     noise = Covariance((Term(np.ones((shape[0],) * 2), noise_root),))
     middles = (np.unique(parts[contrast.during]) + 0.5) * DAY_S / assumptions.snapshots
@@ -68,7 +73,7 @@ def published_findings(
 
 
 def _heads(contrast: Contrast, chosen: Mask, loggers: Indices) -> Floats:
-    """One row of mean heads at the loggers, and then at the sources. The town fills the gaps."""
+    """One row of mean heads at the loggers, and then at the sources. The model fills any gaps."""
     periods = contrast.noise.periods
     town, rows = periods.town, chosen[periods.period_of]
     read, shown = town.record.values[rows], town.readings(periods.solved.states)[rows]

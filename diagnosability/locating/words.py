@@ -1,4 +1,8 @@
-"""All that the engine found beside leaks, and how far its answer can be trusted, in plain words."""
+"""Sentences for the user on what was found besides leaks, and on how far to trust the answer.
+
+An event's size is a drop, so it is positive where the readings fell. Its `excess` is the residual
+variance that it leaves, over that of the noise.
+"""
 
 from dataclasses import replace
 
@@ -21,11 +25,14 @@ _SWAPPED = " Are `readings` and `reference` swapped?"
 
 class Words:
     def __init__(self, found: Explanation, calendar: Calendar) -> None:
-        self._found, self._calendar, self._town = found, calendar, found.periods.town
+        self._found = found
+        self._calendar = calendar
+        self._town = found.periods.town
 
     def doubts(self) -> list[str]:
         """What a reader must know before acting on the answer."""
-        doubts, events = self._misfit_of_model(), self._found.events
+        doubts = self._misfit_of_model()
+        events = self._found.events
         if not events and self._found.doubtful.is_clear:
             # A leak that shows clearly fails the threshold only because it fits badly.
             events = [replace(self._found.doubtful, kind=Kind.UNEXPLAINED)]
@@ -34,38 +41,44 @@ class Words:
                 continue
             if event.kind is Kind.UNEXPLAINED and event.excess > POOR_FIT**2:
                 doubts.append(self._unexplained(event))
-            elif event.kind in (Kind.DEMAND, Kind.HEAD) and not self._ran_before(event):
+            elif event.kind in (Kind.DEMAND, Kind.HEAD) and not self._ran_from_start(event):
                 doubts.append(self._common_change(event))
-        # A crew needs the clearest few, and the rest are mostly their echoes.
-        return doubts[:2] if doubts or self._found.events else self._common_fall()
+        if not doubts and not self._found.events:
+            return self._common_fall()
+        # The clearest two suffice, as the rest are mostly side effects of the same changes.
+        return doubts[:2]
 
     def faulty(self) -> list[int]:
         """The instruments that have gone wrong. A logger whose zero moved earlier is sound."""
-        record, found = self._town.record, set()
-        first_s = record.span[0]
+        first_s = self._town.record.span[0]
+        instruments = set()
         for event in self._found.weighty:
             if event.kind is Kind.FAULT and self._goes_on(event):
-                is_zero = self._ran_before(event) or event.course.start < first_s - DAY_S / 2
-                if not (is_zero and self._town.is_logger[event.place]):
-                    found.add(event.place)
-        return sorted(found)
+                is_old_offset = (
+                    self._ran_from_start(event) or event.course.start < first_s - DAY_S / 2
+                )
+                if not (is_old_offset and self._town.is_logger[event.place]):
+                    instruments.add(event.place)
+        return sorted(instruments)
 
     def notes(self) -> list[str]:
-        """Of instruments, of what has passed, and of what was not read."""
+        """Warnings about faulty instruments, events that have ended, and missing or unused data."""
         found, network = self._found, self._town.plan.network
         notes = []
         for event in found.weighty:
             if event is found.doubtful:
                 continue
             if not self._goes_on(event):
-                notes += self._passed(event)
+                notes += self._ended_event(event)
             elif event.kind is Kind.FAULT:
                 notes.append(self._fault(event))
-        if found.learned.odd is not None and (is_odd := found.learned.odd.any(axis=1)).any():
+        if found.learned.odd is not None and found.learned.odd.any():
+            is_odd = found.learned.odd.any(axis=1)
             hours = some_of([self._calendar.words(time) for time in found.periods.times[is_odd]], 6)
             notes.append(f"The readings from {hours} disagree with the rest, and were left out.")
         is_unread = self._town.plan.is_tank & np.isnan(self._town.record.source_heads).all(axis=0)
-        if tanks := network.ids(network.junction_count + np.flatnonzero(is_unread)):
+        tanks = network.ids(network.junction_count + np.flatnonzero(is_unread))
+        if tanks:
             notes.append(
                 f"There is no level of {some_of(tanks)}. A lasting change of level can pass for a "
                 "leak, or hide one."
@@ -75,7 +88,8 @@ class Words:
                 "One day of readings was compared with the model, whose errors can pass for a "
                 "leak or hide one. `reference` is safer."
             )
-        if unsolved := int((~found.periods.solved.states.is_solved).sum()):
+        unsolved = int((~found.periods.solved.states.is_solved).sum())
+        if unsolved:
             notes.append(
                 f"EPANET does not converge in the state of {unsolved:,} of the "
                 f"{len(self._town.record):,} rows, which were left out."
@@ -83,7 +97,11 @@ class Words:
         return notes
 
     def no_leak(self, signal_needed: float, is_in_doubt: bool) -> str:
-        """How small a leak would have shown is said only of readings that have not changed."""
+        """Say that no leak shows and, unless in doubt, how large a leak would have shown.
+
+        That size is the nominal leak × `signal_needed` / the median signal-to-noise ratio of a
+        nominal leak that began a day before the last reading.
+        """
         record, times = self._town.record, self._found.periods.times
         if is_in_doubt:
             return "Beside that, the readings show no leak, and rule none out."
@@ -96,39 +114,40 @@ class Words:
         search = self._found.search
         energies = search.energies[Kind.LEAK][np.argmax(times > record.span[1] - DAY_S)]
         odds = search.families[Kind.LEAK].odds
-        typical = np.sqrt(np.quantile(energies, 0.5, weights=odds, method="inverted_cdf"))
-        if typical < 1e-3:
+        median_signal = np.sqrt(np.quantile(energies, 0.5, weights=odds, method="inverted_cdf"))
+        if median_signal < 1e-3:
             return f"{what} At most junctions, these sensors could not have shown one."
-        size_lps = float(f"{1000 * self._town.leak_size * signal_needed / typical:.2g}")
+        size_lps = float(f"{1000 * self._town.leak_size * signal_needed / median_signal:.2g}")
         return (
             f"{what} At half of the junctions, one of {size_lps:g} L/s would probably have shown "
             "within a day."
         )
 
     def learning(self) -> tuple[list[str], list[str]]:
-        """For the summary, and for the warnings."""
+        """Sentences on the learned noise: those for the summary, and those for the warnings."""
         days = len(np.unique(self._town.record.days))
-        times = self._found.noise.against_assumed(self._found.learned, lasting=False)
+        ratio = self._found.noise.against_assumed(self._found.learned, lasting=False)
         if days >= FEWEST_DAYS:
             return [
                 f"The routine and the noise were learned from {days:,} days: readings vary "
-                f"{times:.1f} times as much as assumed."
+                f"{ratio:.1f} times as much as assumed."
             ], []
-        if times < POOR_FIT:
+        if ratio < POOR_FIT:
             return [], []
         return [], [
-            f"The readings vary {times:.1f} times as much as assumed, and under {FEWEST_DAYS} days "
+            f"The readings vary {ratio:.1f} times as much as assumed, and under {FEWEST_DAYS} days "
             "are too few to learn how. The answer allows for it, but a longer record is safer."
         ]
 
     def instrument(self, instrument: int) -> str:
-        if (channel := self._town.record.channels[instrument]) < 0:
+        channel = self._town.record.channels[instrument]
+        if channel < 0:
             return "The net inflow"
         junctions, links = channel_ids(self._town.plan.network, np.array([channel]))
         return f"Logger {junctions[0]}" if junctions else f"The meter on link {links[0]}"
 
     def _misfit_of_model(self) -> list[str]:
-        """It matters where the model is all that the readings can be compared with."""
+        """Warn of a model that fits badly, if it is all that the readings can be compared with."""
         periods, record = self._found.periods, self._town.record
         if not record.is_one_day or self._found.search.trusts_model:
             return []
@@ -140,8 +159,9 @@ class Words:
         ]
 
     def _common_fall(self) -> list[str]:
-        """A fall that the assumed demands could make is still news, if all hours agree on it."""
-        contrast, is_logger = contrast_of(self._found, None), self._town.is_logger
+        """Report a clear fall of all pressures, even one that the assumed demands could cause."""
+        contrast = contrast_of(self._found, None)
+        is_logger = self._town.is_logger
         if min(contrast.during.sum(), contrast.before.sum()) < 8 or not is_logger.any():
             return []
         now, before = (
@@ -165,7 +185,8 @@ class Words:
         )
 
     def _common_change(self, event: Event) -> str:
-        contrast, network = contrast_of(self._found, event), self._town.plan.network
+        contrast = contrast_of(self._found, event)
+        network = self._town.plan.network
         drops = contrast.drops.ravel() @ contrast.weights(contrast.parts_of_day(1))
         fall = float(drops[self._town.is_logger].sum() / max(self._town.is_logger.sum(), 1))
         if event.kind is Kind.DEMAND:
@@ -183,7 +204,9 @@ class Words:
         return f"All pressures fell{what} {rival}"
 
     def _fault(self, event: Event) -> str:
-        is_logger, name = self._town.is_logger[event.place], self.instrument(event.place)
+        is_logger = self._town.is_logger[event.place]
+        name = self.instrument(event.place)
+        # A meter that runs backwards is off by twice its flow.
         if not is_logger and abs(event.size - 2) < 0.5:
             return (
                 f"{name} runs against the model's flow{self._since(event)}, and was turned round."
@@ -194,13 +217,13 @@ class Words:
         cause = ""
         if is_logger and abs(abs(event.size) - ATMOSPHERE_M) < 1:
             cause = " That is one atmosphere: has it changed between gauge and absolute pressure?"
-        elif is_logger and self._ran_before(event):
+        elif is_logger and self._ran_from_start(event):
             cause = " Check its elevation."
         elif event.size > 0 or not is_logger:
             cause = " A leak right beside it could do the same, so check it on site."
         return f"{name} {what}, and no other agrees, so that was put down to it.{cause}"
 
-    def _passed(self, event: Event) -> list[str]:
+    def _ended_event(self, event: Event) -> list[str]:
         first_s, course = self._town.record.span[0], event.course
         ends = (course.start, min(course.end, self._town.record.times[-1]))
         start, end = map(self._calendar.words, ends)
@@ -233,11 +256,11 @@ class Words:
     def _goes_on(self, event: Event) -> bool:
         return event.course.start <= self._town.record.span[1] < event.course.end
 
-    def _ran_before(self, event: Event) -> bool:
+    def _ran_from_start(self, event: Event) -> bool:
         return bool(event.course.start <= self._found.periods.times[0] and not event.course.rise)
 
     def _since(self, event: Event) -> str:
-        if self._ran_before(event):
+        if self._ran_from_start(event):
             return ""
         start = max(event.course.start, self._town.record.times[0])
         return f" from about {self._calendar.words(start)}"
