@@ -24,8 +24,10 @@ from diagnosability.model.sensor_model import LeakSites, SensorModel
 SEARCH_AREA_PROBABILITY = 0.9
 ANY_SIZE = (0.0, np.inf)
 _GROUPS_NEARBY = 60  # How far the answer on a large network looks from the best group's centre.
-# Nobody tells a crew the leak's size, so part of the prior lies on a ladder of other sizes.
-_OTHER_SIZES, _OTHER_SPREAD, _OTHER_SHARE = 2.0 ** np.arange(-4, 6), 0.35, 0.35
+# The leak's size is not known in practice, so part of the prior lies on other sizes.
+_OTHER_SIZES = 2.0 ** np.arange(-4, 6)  # In nominal leaks.
+_OTHER_SPREAD = 0.35  # The standard deviation about each, as a share of it.
+_OTHER_SHARE = 0.35  # Their prior weight together.
 MISSED_M = 1_000.0
 """What an answer costs beyond its distance, when it is too far to count as found."""
 
@@ -44,10 +46,12 @@ class BayesLocalizer:
         self._model, self._prior = model, size_prior(model, sizes)
         self._losses = _losses(model.leaks)
         self._energies = np.maximum(model.signal_to_noise**2, 1e-12)
-        self._bends, deviations, _ = np.linalg.svd(model.signature_errors, full_matrices=False)
-        self._bend_variances = deviations**2
-        self._along_bends = self._bends.T @ model.whitened_signatures
-        self._squares_along_bends = self._along_bends**2
+        self._error_directions, deviations, _ = np.linalg.svd(
+            model.signature_errors, full_matrices=False
+        )
+        self._error_variances = deviations**2
+        self._along_errors = self._error_directions.T @ model.whitened_signatures
+        self._squares_along_errors = self._along_errors**2
         group_of = model.leaks.groups.group_of
         self._membership = csr_array((np.ones(len(group_of)), (np.arange(len(group_of)), group_of)))
 
@@ -75,19 +79,26 @@ class BayesLocalizer:
     def _fits(self, observations: Observations) -> tuple[Floats, Floats]:
         """Cases × leaks: sᵀC⁻¹r and sᵀC⁻¹s, where C grows with the signal that the case shows.
 
-        Part of a signature's error has the shape that was sampled. The samples are few, so the
-        rest counts in every direction.
+        Part of a signature's error has the shape that was sampled. The samples are few, so the rest
+        counts in every direction.
+
+        After whitening, C = κ I + a U Λ Uᵀ. Here `a` is the best leak's squared signal-to-noise
+        ratio, U and Λ are the directions and the variances of the sampled errors, and κ is the
+        variance in every direction. So C⁻¹ = (I − U D Uᵀ) / κ, where D = a Λ / (a Λ + κ).
         """
         model = self._model
         whitened = model.whiten(observations.residuals)
         products = whitened @ model.whitened_signatures
-        signal = (products.clip(0) ** 2 / self._energies).max(axis=1)
-        level = _excess_noise(model, whitened, signal) + model.signature_error**2 * signal
-        bent = np.outer(signal, self._bend_variances)
-        doubts = bent / (bent + level[:, None])
-        products -= (whitened @ self._bends * doubts) @ self._along_bends
-        energies = np.maximum(self._energies - doubts @ self._squares_along_bends, 0)
-        return products / level[:, None], energies / level[:, None]
+        signal_squared = (products.clip(0) ** 2 / self._energies).max(axis=1)
+        variance = (
+            _excess_noise(model, whitened, signal_squared)
+            + model.signature_error**2 * signal_squared
+        )
+        error_variances = np.outer(signal_squared, self._error_variances)
+        discounts = error_variances / (error_variances + variance[:, None])
+        products -= (whitened @ self._error_directions * discounts) @ self._along_errors
+        energies = np.maximum(self._energies - discounts @ self._squares_along_errors, 0)
+        return products / variance[:, None], energies / variance[:, None]
 
     def _nearest_on_average(self, posterior: Floats) -> Indices:
         leaks = self._model.leaks
@@ -108,8 +119,8 @@ def _excess_noise(model: SensorModel, whitened: Floats, explained: Floats) -> Fl
     leaves more than the noise and its signature's error would, the noise must be larger.
     """
     count = whitened.shape[1]
-    bent = max((model.signature_errors**2).sum(), model.signature_error**2)
-    allowed = count + 2 * bent * explained
+    error_variance = max((model.signature_errors**2).sum(), model.signature_error**2)
+    allowed = count + 2 * error_variance * explained
     return np.asarray(np.maximum((np.vecdot(whitened, whitened) - explained) / allowed, 1))
 
 
@@ -124,10 +135,19 @@ def miss_losses(distances: Floats) -> Floats:
 
 
 def size_prior(model: SensorModel, sizes: tuple[float, float] | None = None) -> Prior:
-    """In nominal leaks: a law for `sizes`, or by default the assumed range and `ANY_SIZE` mixed."""
+    """The prior of the leak's size, in nominal leaks.
+
+    It matches the mean and the variance of the range `sizes`. By default it mixes the assumed range
+    with `ANY_SIZE`.
+    """
     spread = model.assumptions.size_spread
     low, high = sizes or (1 - spread, 1 + spread)
-    others = _OTHER_SHARE if sizes is None else float(sizes == ANY_SIZE)
+    if sizes is None:
+        others = _OTHER_SHARE
+    elif sizes == ANY_SIZE:
+        others = 1.0
+    else:
+        others = 0.0
     prior = [(others / len(_OTHER_SIZES), size, _OTHER_SPREAD * size) for size in _OTHER_SIZES]
     prior.append((1 - others, (low + high) / 2, (high - low) / 12**0.5))
     return [part for part in prior if part[0]]

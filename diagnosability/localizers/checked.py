@@ -17,8 +17,9 @@ class CheckedLocalizer:
     """
 
     def __init__(self, factory: LocalizerFactory, model: SensorModel) -> None:
-        self._leaks, every = model.leaks, getattr(factory, "reads_flows", False)
-        self.columns = np.flatnonzero(model.is_logger | every)
+        self._leaks = model.leaks
+        reads_flows = getattr(factory, "reads_flows", False)
+        self.columns = np.flatnonzero(model.is_logger | reads_flows)
         """The sensors that it reads, as positions among the model's."""
         if not len(self.columns):
             raise InputError(
@@ -38,10 +39,13 @@ class CheckedLocalizer:
 
     def _among_possible(self, found: Findings) -> Findings:
         """An answer that cannot leak gives way to the best that can, or else to the nearest."""
-        leaks, best = self._leaks, np.array(found.best, dtype=np.int64)
-        if (is_possible := leaks.weights > 0).all():
+        leaks = self._leaks
+        best = np.array(found.best, dtype=np.int64)
+        is_possible = leaks.weights > 0
+        if is_possible.all():
             return replace(found, best=best)
-        is_moved, scores, area, sizes = ~is_possible[best], None, None, None
+        is_moved = ~is_possible[best]
+        scores, area, sizes = None, None, None
         possible = np.flatnonzero(is_possible)
         if found.scores is not None:
             scores = np.where(is_possible, found.scores, -np.inf)
@@ -59,6 +63,7 @@ class CheckedLocalizer:
 
 
 def _fault_of(found: object, cases: int, leaks: int) -> str:
+    """What a localizer must do to meet the protocol, or "" if its answer does."""
     if not isinstance(found, Findings):
         return "return Findings(best=...) from locate"
     if np.shape(found.best) != (cases,) or not np.isin(found.best, np.arange(leaks)).all():

@@ -30,7 +30,8 @@ class CombinedLocalizer:
         assert candidates is not None and angles.scores is not None and structured.sizes is not None
         scores = np.where(candidates, angles.scores, angles.scores - 2 * np.pi)
         best = scores.argmax(axis=1)
-        sizes, moved = structured.sizes, best != structured.best
+        sizes = structured.sizes
+        moved = best != structured.best
         others = Observations(observations.leaky[moved], observations.reference[moved])
         sizes[moved] = self._structured.sizes(others, best[moved])
         return Findings(best, scores, candidates, sizes)

@@ -21,10 +21,10 @@ from diagnosability.runtime.execution import Runtime
 
 SIZES = np.array([0, 0.25, 0.5, 1, 2, 4, 8])
 """The leaks that are solved in advance, in nominal leaks."""
-_SOLVER_ERROR = 0.003  # Of the fast solver, as a share of a leak's largest drop.
+_SOLVER_ERROR = 0.003  # The fast solver's error, as a share of a leak's largest drop.
 _LEAST_RISE_M = 1e-6  # A head that moves less cannot tell a leak's size.
-_HEAD_TOLERANCE_M = 1e-6
-_MOST_SOLVES = 12
+_HEAD_TOLERANCE_M = 1e-6  # The secant method stops this near to the fixed head,
+_MOST_SOLVES = 12  # or gives up after this many solves.
 # Leaks × junctions. Beyond, it takes EPANET minutes to solve the leaks that switch a valve.
 _MOST_FOR_EPANET = 6_000_000
 
@@ -60,28 +60,34 @@ class Decoupler:
         self._rising = rises > _LEAST_RISE_M
         self._rises = np.where(self._rising, rises, np.inf)
         self._gains = np.diff(self._drops, axis=0) / self._rises[..., None].astype(np.float32)
-        # A curve leaves its chord no faster than the neighbouring chords turn away from it.
+        # The change of slope between neighbouring chords bounds the error of interpolation.
         turns = np.abs(np.diff(self._gains, axis=0))
-        self._bends = np.zeros_like(self._gains)
-        self._bends[:-1] = turns
-        np.maximum(self._bends[1:], turns, out=self._bends[1:])
-        self._reach = np.abs(self._drops[1:]).max(axis=3)
+        self._slope_errors = np.zeros_like(self._gains)
+        self._slope_errors[:-1] = turns
+        np.maximum(self._slope_errors[1:], turns, out=self._slope_errors[1:])
+        self._largest_drops = np.abs(self._drops[1:]).max(axis=3)
 
     def interpolate(self, residuals: Floats) -> Decoupled:
-        """Decouple one case, snapshots × sensors, from every leak."""
+        """Decouple one case, snapshots × sensors, from every leak.
+
+        Between two solved sizes, with k the fixed sensor and d the drops at the smaller size,
+
+            residual(i) = r(i) − d(i) − gain(i) × (r(k) − d(k)),    gain(i) = Δd(i) / Δd(k).
+        """
         wanted = np.take_along_axis(residuals, self.fixed, axis=1)
         # The last rising chord that starts below the drop, or else the first rising one.
         below = self._rising & (self._knots[:-1] <= wanted)
         last = len(below) - 1 - below[::-1].argmax(axis=0)
         chord = np.where(below.any(axis=0), last, self._rising.argmax(axis=0))
         at = (chord, *np.indices(chord.shape, sparse=True))
-        beyond, rises, gains = wanted - self._knots[at], self._rises[at], self._gains[at]
+        beyond = wanted - self._knots[at]
+        rises, gains = self._rises[at], self._gains[at]
         steps = np.diff(SIZES)[chord] * self._model.leak_size
         to_knot = np.minimum(np.abs(beyond), np.abs(rises - beyond)) * self._rising[at]
         return Decoupled(
             residuals=residuals[:, None] - self._drops[at] - gains * beyond[..., None],
-            errors=self._bends[at] * to_knot[..., None]
-            + _SOLVER_ERROR * np.maximum(self._reach[at], np.abs(wanted))[..., None],
+            errors=self._slope_errors[at] * to_knot[..., None]
+            + _SOLVER_ERROR * np.maximum(self._largest_drops[at], np.abs(wanted))[..., None],
             gains=gains,
             sizes=SIZES[chord] * self._model.leak_size + steps * beyond / rises,
             slopes=np.where(self._rising[at], rises, 0) / steps,
@@ -91,13 +97,16 @@ class Decoupler:
         self, solver: SnapshotSolver, residuals: Floats, leaks: Indices, found: Decoupled
     ) -> None:
         """Replace these leaks' entries in `found` by EPANET's, wherever it finds the leak."""
-        model, held = self._model, None
+        model = self._model
+        held = None
         states, state_of = distinct_states(model.snapshots)
         for moment, state in enumerate(state_of):
             if state != held:
-                solver.hold(states[held := state])
+                solver.hold(states[state])
+                held = state
             for leak in leaks[found.slopes[moment, leaks] > 0]:
-                at, fixed = (moment, leak), self.fixed[moment, leak]
+                at = (moment, leak)
+                fixed = self.fixed[at]
                 solved = _reproduce(
                     solver,
                     states[state],
@@ -119,25 +128,28 @@ def _reproduce(
     start: tuple[float, float],
 ) -> tuple[float, Floats] | None:
     """The leak that gives a site a drop, and every junction's drop, by the secant method."""
-    (site, wanted), (size, slope) = target, start
+    site, wanted = target
+    size, slope = start
     last: tuple[float, float] | None = None
     for _ in range(_MOST_SOLVES):
         demands = snapshot.conditions.demands.copy()
         demands[junction] += size
-        if (heads := solver.solve(demands)) is None:
+        heads = solver.solve(demands)
+        if heads is None:
             return None
         drops = snapshot.heads - heads
-        miss = float(drops[site] - wanted)
-        if abs(miss) <= max(_HEAD_TOLERANCE_M, snapshot.accuracy * abs(wanted)):
+        error = float(drops[site] - wanted)
+        if abs(error) <= max(_HEAD_TOLERANCE_M, snapshot.accuracy * abs(wanted)):
             return size, drops
-        if last is not None and (miss - last[1]) * (size - last[0]) > 0:
-            slope = (miss - last[1]) / (size - last[0])
-        last, size = (size, miss), size - miss / slope
+        if last is not None and (error - last[1]) * (size - last[0]) > 0:
+            slope = (error - last[1]) / (size - last[0])
+        last = (size, error)
+        size = size - error / slope
     return None
 
 
 def _drops_by_size(model: SensorModel) -> Floats:
-    """Sizes × snapshots × leaks × sensors. A leak bends as the centre of its group does."""
+    """Sizes × snapshots × leaks × sensors. The nonlinear part is that of the group's centre."""
     laws, groups = read_link_laws(model.network), model.leaks.groups
     law = LeakLaw(model.network, model.assumptions.leak_exponent, model.snapshots)
     flows = np.array([law.flows(one)[model.leaks.anchors, None] for one in model.snapshots])
@@ -148,8 +160,8 @@ def _drops_by_size(model: SensorModel) -> Floats:
         drops[row] = size * nominal
         if size != 1:
             solved = _solve_centres(model, laws, states, size * model.leak_size)[state_of] * flows
-            bends = np.nan_to_num(solved - drops[row][:, groups.centres])
-            drops[row] += bends[:, groups.group_of]
+            nonlinear = np.nan_to_num(solved - drops[row][:, groups.centres])
+            drops[row] += nonlinear[:, groups.group_of]
     return drops
 
 

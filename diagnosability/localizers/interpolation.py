@@ -31,9 +31,9 @@ from diagnosability.network.model import Network
 
 SLACK_WEIGHT = 1.0
 """The paper's τ, to which it gives no value. At 1, all the terms are plain squared metres."""
-_SHORTEST_PIPE_M = 1.0
-_FEWEST_FOR_A_LINE = 3
-_LEAST_SPREAD_M = 1e-3
+_SHORTEST_PIPE_M = 1.0  # Shorter links count as this long, which keeps their weights finite.
+_FEWEST_FOR_A_LINE = 3  # The known heads that a zone needs for a line to be fitted.
+_LEAST_SPREAD_M = 1e-3  # Heads that vary less than this cannot give the line a slope.
 _DIVIDERS = (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV, LinkKind.PBV, LinkKind.FCV)
 
 
@@ -81,7 +81,10 @@ class Interpolator:
         self._free = np.setdiff1d(np.flatnonzero(is_seen), self._known)
         degrees = weights.sum(axis=1)
         averages = sparse.diags_array(1 / np.where(degrees > 0, degrees, 1)) @ weights
-        self._roughness = sparse.csc_array(sparse.diags_array(1.0 * (degrees > 0)) - averages)
+        # D⁻¹L: each node's head less the weighted mean of its neighbours' heads.
+        self._laplacian = sparse.csc_array(
+            sparse.diags_array((degrees > 0).astype(float)) - averages
+        )
         inlets = np.union1d(sources, network.link_nodes[divides & network.usable_links, 1])
         self._rises = _rises_along_flow(weights, inlets).tocsc()
         self._slack_weight = slack_weight
@@ -106,12 +109,15 @@ class Interpolator:
             return states
         # The program is solved for the step from its unconstrained optimum. That keeps the
         # solver's tolerance small beside millimetres, although heads are tens of metres.
-        bends = self._roughness[:, self._free]
-        hessian = sparse.csc_array(bends.T @ bends)
-        states[:, self._free] = -splu(hessian).solve(bends.T @ (self._roughness @ states.T)).T
+        free_columns = self._laplacian[:, self._free]
+        hessian = sparse.csc_array(free_columns.T @ free_columns)
+        states[:, self._free] = (
+            -splu(hessian).solve(free_columns.T @ (self._laplacian @ states.T)).T
+        )
         for state in states:
             rises = self._rises @ state
-            if len(rises) and (worst := rises.max()) > 0:
+            worst = rises.max(initial=0)
+            if worst > 0:
                 state[self._free] += worst * self._step(hessian, rises / worst)
         return states
 
@@ -121,7 +127,8 @@ class Interpolator:
         zones, counts = np.unique(self._zones[self._known], return_counts=True)
         for zone, known in zip(zones, counts, strict=True):
             inside = self._zones == zone
-            x, y, slope = reference[inside], leaky[inside], 1.0
+            x, y = reference[inside], leaky[inside]
+            slope = 1.0
             # Two known heads always lie on a line, so a poorer zone is held to "no change".
             if known >= _FEWEST_FOR_A_LINE:
                 x, y = x - x.mean(), y - y.mean()
@@ -130,6 +137,7 @@ class Interpolator:
         return distances
 
     def _step(self, hessian: sparse.csc_array, rises: Floats) -> Floats:
+        """The step d of the free heads that minimises (dᵀ H d + τγ²) / 2, with rises + B d ≤ γ."""
         cost = sparse.block_diag([sparse.triu(hessian), [[self._slack_weight]]])
         slack = sparse.csc_array(-np.ones((len(rises), 1)))
         limits = sparse.hstack([self._rises[:, self._free], slack])

@@ -14,7 +14,7 @@ from diagnosability.compiled import vectorised
 
 ROUNDING = 1e-12
 """Correlations that differ by less are equal."""
-_LEAST_LENGTH_M = 1e-9
+_LEAST_LENGTH_M = 1e-9  # A shorter vector counts as zero.
 _SAMPLES_A_BLOCK = 64  # Their correlations fit in the processor's cache.
 
 

@@ -8,7 +8,8 @@ from diagnosability.localizers.protocol import Observations
 from diagnosability.model.sensor_model import SensorModel
 
 DRAWN_DAYS = 1_000
-_STREAM = 106  # Apart from those of the trials, so that no trial is ever trained on.
+# This random stream differs from those of the trials, so that no trial is ever trained on.
+_STREAM = 106
 
 
 def leak_free_residuals(model: SensorModel, recorded: Observations | None) -> Floats:

@@ -72,7 +72,8 @@ class PcaLocalizer:
                     demands = state.conditions.demands.copy()
                     demands[model.leaks.junctions] += sizes
                     solver.hold(state)
-                    if (heads := solver.solve(demands)) is not None:
+                    heads = solver.solve(demands)
+                    if heads is not None:
                         drops[row] = (state.heads - heads)[model.sensors]
                 return np.asarray(recursive_filter(drops[state_of])[-1])
 

@@ -2,6 +2,9 @@
 
 Gertler, Romera, Puig and Quevedo, "Leak detection and isolation in water distribution networks
 using principal component analysis and structured residuals". Equation numbers are theirs.
+
+S holds the leaks' sensitivities in the principal components, and p a measurement's scores in them.
+The *diagonal* residuals S⁻¹p each respond to one leak only.
 """
 
 from collections.abc import Callable
@@ -17,13 +20,14 @@ from diagnosability.arrays import Floats, Mask
 SMOOTHING = 0.9
 FALSE_ALARM_RATE = 0.01
 MOST_LEAKS = 5
-"""That the non-negative variant fits at once."""
+"""The most leaks that the non-negative variant fits at once."""
 _ZERO_VARIANCE = 1e-12  # As a share of the largest eigenvalue.
 _WORST_CONDITION = 1e6  # Signatures are stored to seven digits.
-_SETTLED = 0.05  # The weight left on the filter's start.
-_SWAP_ROUNDS = 3
-_LEAKS_A_BLOCK = 1_024
-_MOST_CORRECTIONS, _CORRECTED = 20, 0.01  # Steps; the last one's length, in thresholds.
+_SETTLED = 0.05  # The filter has settled once its start keeps no more than this weight.
+_SWAP_ROUNDS = 3  # How often each chosen leak is chosen again, given the others.
+_LEAKS_A_BLOCK = 1_024  # Limits the memory that learning the thresholds takes.
+_MOST_CORRECTIONS = 20  # Steps of Broyden's method.
+_CORRECTED = 0.01  # It has converged when a step is below this share of each threshold.
 
 Response: TypeAlias = Callable[[Floats], Floats]
 """From the size of every leak to the change in the measurements; NaN where it is not known."""
@@ -57,7 +61,7 @@ class PcaMonitor:
         sensitivities: Their change for a unit leak, measurements × leaks.
         smoothing: The filter's α, from 0 to 1.
         false_alarm_rate: The share of the training data in which any residual may give an alarm.
-        simulator: Opens the nonlinear system, to take the error of the straight lines out of
+        simulator: Opens the nonlinear system, to take the error of linearisation out of
             diagonal residuals. The paper has no such step.
     """
 
@@ -76,7 +80,7 @@ class PcaMonitor:
         normalised = (samples - self._mean) / scales
         values, vectors = np.linalg.eigh(normalised.T @ normalised / len(samples))
         self.eigenvalues: Floats = values
-        """Of the normalised training data's covariance (equation 1), smallest first."""
+        """The eigenvalues of the normalised training data's covariance (equation 1), rising."""
         varying = values > _ZERO_VARIANCE * values[-1]
         # Components of unit variance leave S⁻¹p as it is, and weight any other fit rightly.
         self._components = vectors[:, varying] / np.sqrt(values[varying]) / scales[:, None]
@@ -94,7 +98,7 @@ class PcaMonitor:
         return np.where(np.isfinite(self._lengths), self._limits / self._lengths, np.inf)
 
     def diagnose(self, series: Floats) -> Diagnosis:
-        """For measurements of cases × steps × measurements."""
+        """Diagnose measurements that are cases × steps × measurements."""
         scores = self._filtered(series)[:, -1]
         residuals = scores @ self._readout
         evidence = residuals / self._limits
@@ -131,20 +135,23 @@ class PcaMonitor:
 
         Where it does not settle, the step that came nearest to them stands.
         """
-        found, misses = np.zeros(len(linear)), -linear / self._limits
-        slopes, nearest, least_miss = np.eye(len(linear)), linear, np.inf
+        found = np.zeros(len(linear))
+        errors = -linear / self._limits
+        jacobian = np.eye(len(linear))
+        nearest, least_error = linear, np.inf
         for _ in range(_MOST_CORRECTIONS):
-            step = -np.linalg.lstsq(slopes, misses)[0]
+            step = -np.linalg.lstsq(jacobian, errors)[0]
             found += step * self._limits
             if np.abs(step).max() < _CORRECTED:
                 return found
             simulated = respond(found / self._lengths) @ self._components @ self._readout
             if not np.isfinite(simulated).all():
                 break
-            misses = (simulated - linear) / self._limits
-            slopes += np.outer(misses, step) / (step @ step)
-            if (miss := float(np.abs(misses).max())) < least_miss:
-                nearest, least_miss = found.copy(), miss
+            errors = (simulated - linear) / self._limits
+            jacobian += np.outer(errors, step) / (step @ step)
+            error = float(np.abs(errors).max())
+            if error < least_error:
+                nearest, least_error = found.copy(), error
         return nearest
 
     def _filtered(self, series: Floats) -> Floats:
@@ -156,7 +163,8 @@ class PcaMonitor:
         settled = self._smoothing ** np.arange(1, training.shape[1] + 1) <= _SETTLED
         settled[-1] = True
         scores = np.concatenate(self._filtered(training)[:, settled])
-        spreads, largest = [], np.zeros(len(scores))
+        spreads = []
+        largest = np.zeros(len(scores))
         for first in range(0, len(self._lengths), _LEAKS_A_BLOCK):
             residuals = scores @ self._readout[:, first : first + _LEAKS_A_BLOCK]
             spreads.append(np.maximum(np.sqrt((residuals**2).mean(axis=0)), 1e-12))
@@ -188,10 +196,10 @@ class PcaMonitor:
         taken = self._directions[:, chosen]
         inverse = np.linalg.pinv(taken, 1 / _WORST_CONDITION)
         shares = inverse @ self._directions
-        new = self._directions - taken @ shares
-        lengths = np.linalg.norm(new, axis=0)
+        orthogonal = self._directions - taken @ shares
+        lengths = np.linalg.norm(orthogonal, axis=0)
         lengths[lengths < 1 / _WORST_CONDITION] = np.inf
-        gains = scores @ new / lengths
+        gains = scores @ orthogonal / lengths
         # A leak must not improve the fit by turning a chosen one negative.
         gains[((inverse @ scores)[:, None] < shares * gains / lengths).any(axis=0)] = 0
         return int(gains.argmax()), float(gains.max())

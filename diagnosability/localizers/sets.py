@@ -9,7 +9,7 @@ leak-free residuals and `q` of the leak's relative size,
 References:
     J. Blesa and R. Pérez, "Modelling uncertainty for leak localization in water networks",
     10th IFAC Symposium on Fault Detection, Supervision and Safety for Technical Processes,
-    from page 730, 2018.
+    from page 730, 2018. Equation numbers are theirs.
 """
 
 from collections.abc import Iterable

@@ -28,10 +28,12 @@ from diagnosability.model.channels import PressureLogger
 from diagnosability.model.sensor_model import SensorModel
 
 FALSE_REJECTION_RATE = 0.01
-_ROUNDING_M = 1e-5
+"""The chance that noise rules out the true leak. It is shared among that leak's residuals."""
+_ROUNDING_M = 1e-5  # Added to every threshold.
 _LEAST_VARIANCE = PressureLogger.resolvable**2
 # EPANET solves only so many leaks anew for a case. Any others keep their wider thresholds.
-_SOLVING_BUDGET, _FEWEST_SOLVED = 200_000, 4  # Leaks × snapshots × junctions; leaks.
+_SOLVING_BUDGET = 200_000  # Leaks × snapshots × junctions.
+_FEWEST_SOLVED = 4  # Leaks.
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,8 @@ class StructuredLocalizer:
             for case, residuals in enumerate(observations.residuals):
                 found, test = self._examine(residuals, solver)
                 kept[case], sizes[case] = test.kept, self._sizes(found)
-                scores[case] = kept[case] + 1 / (1 + self._misfits(found))
+                scores[case] = 1 / (1 + self._misfits(found))
+                scores[case, kept[case]] += 1
         best = scores.argmax(axis=1)
         kept[np.arange(len(best)), best] = True
         return Findings(best, scores, kept, sizes[np.arange(len(best)), best])
@@ -136,6 +139,12 @@ class StructuredLocalizer:
         return found, test
 
     def _test(self, residuals: Floats, found: Decoupled) -> _Test:
+        """The day's mean residuals, and their thresholds.
+
+        With k the fixed sensor and g the gain, the residual at sensor i has the noise n(i) − g
+        n(k), whose variance is C(i, i) + g² C(k, k) − 2 g C(i, k). The errors that outlast a
+        snapshot and those of roughness are added to that.
+        """
         gains, count = found.gains, len(residuals)
         variances = self._variances[:, None] + gains * (
             gains * self._fixed_variances[..., None] - 2 * self._with_fixed
@@ -145,11 +154,11 @@ class StructuredLocalizer:
         follows = np.einsum("tls,tlf->lsf", gains, chosen, optimize=True) / count
         weights = np.eye(len(self._lasting)) - follows
         variances += np.maximum((weights @ self._lasting * weights).sum(axis=2), 0)
-        # Wrong roughness bends a leak's own effect, the same way all day. It cancels where a head
+        # Wrong roughness alters a leak's own effect, the same way all day. It cancels where a head
         # moves with the fixed one, or not at all, and matters most half way between.
         effects = residuals[:, None] - found.residuals
-        bent = (effects * np.minimum(np.abs(1 - gains), 1)).mean(axis=0)
-        variances += (self._model.assumptions.roughness_error * bent) ** 2
+        uncancelled = (effects * np.minimum(np.abs(1 - gains), 1)).mean(axis=0)
+        variances += (self._model.assumptions.roughness_error * uncancelled) ** 2
         return _Test(
             found.residuals.mean(axis=0),
             self._sigmas * np.sqrt(variances) + _ROUNDING_M,
@@ -167,6 +176,7 @@ class StructuredLocalizer:
         return np.asarray(np.maximum(squares, 0).mean(axis=0))
 
     def _sizes(self, found: Decoupled) -> Floats:
+        """Each leak's m³/s: the inverse-variance weighted mean of its sizes in the snapshots."""
         weights = found.slopes**2 / np.maximum(self._fixed_variances, _LEAST_VARIANCE)
         total = np.maximum(weights.sum(axis=0), 1e-30)
         return np.asarray(np.maximum((weights * found.sizes).sum(axis=0) / total, 0))
