@@ -22,47 +22,53 @@ class Archive:
     """`name` is what messages call the readings of this role."""
 
     def __init__(self, database: sqlite3.Connection, role: str, name: str, wanted: Wanted) -> None:
-        self._database, self.role, self.name, self.wanted = database, role, name, wanted
+        self._database = database
+        self.role = role
+        self.name = name
+        self.wanted = wanted
 
     def add(self, instrument: str, trace: Trace) -> None:
-        """The `instrument` is the same whatever unit the trace's heading states."""
+        """Store a trace. The `instrument` is the same whatever unit the trace's heading states."""
         row = (self.role, instrument, trace.name, json.dumps(asdict(trace.meaning)))
         self._database.execute("INSERT OR IGNORE INTO headings VALUES (NULL, ?, ?, ?, ?)", row)
         alike = self._database.execute(
             "SELECT id, heading, meaning FROM headings WHERE role = ? AND instrument = ?", row[:2]
         ).fetchall()
-        first, own = min(alike)[0], next(one[0] for one in alike if one[1:] == row[2:])
+        instrument_id = min(alike)[0]  # An instrument goes by the ID of its first heading.
+        heading_id = next(one[0] for one in alike if one[1:] == row[2:])
         given = ~np.isnan(trace.values)
         times, values = trace.times[given].tolist(), trace.values[given].tolist()
         self._database.executemany(
             "REPLACE INTO readings VALUES (?, ?, ?, ?)",
-            zip(times, repeat(first), repeat(own), values),
+            zip(times, repeat(instrument_id), repeat(heading_id), values),
         )
 
     def times(self) -> Floats:
-        """All at which something was measured. A link's change of state is no measurement."""
+        """The times at which anything was measured. A link's change of state does not count."""
         measured = self._ids(are_states=False)
         query = f"SELECT DISTINCT time FROM readings WHERE heading IN ({measured}) ORDER BY time"
         return np.array(self._database.execute(query).fetchall(), dtype=float).ravel()
 
     def between(self, start_s: float, end_s: float) -> Record:
         """The readings of this span, and the state in which each link entered it."""
-        headings, select = self._headings(), "SELECT time, heading, value FROM readings"
+        headings = self._headings()
         before = self._database.execute(
             "SELECT max(time), heading, value FROM readings "
             f"WHERE time < ? AND heading IN ({self._ids(are_states=True)}) GROUP BY instrument",
             [start_s],
         ).fetchall()
-        query = f"{select} WHERE time BETWEEN ? AND ? ORDER BY time"
+        query = "SELECT time, heading, value FROM readings WHERE time BETWEEN ? AND ? ORDER BY time"
         within = np.fromiter(self._database.execute(query, [start_s, end_s]), _ROW)
-        rows, traces = np.concatenate([np.array(before, _ROW), within]), []
+        rows = np.concatenate([np.array(before, _ROW), within])
+        traces = []
         for number, (name, meaning) in sorted(headings.items(), key=lambda item: item[1][0]):
-            if len(own := rows[rows["heading"] == number]):
+            own = rows[rows["heading"] == number]
+            if len(own):
                 traces.append(Trace(name, own["time"].copy(), own["value"].copy(), meaning))
         return Record(self.name, "dated", traces)
 
     def forget_before(self, time_s: float) -> None:
-        """A link's last state stays, as it may be read only when it changes."""
+        """Delete earlier readings, but for each link's last state, which may still hold."""
         self._database.execute(
             f"DELETE FROM readings WHERE time < :time AND heading IN ({self._ids()}) AND "
             "(time, instrument) NOT IN (SELECT max(time), instrument FROM readings WHERE "
@@ -71,7 +77,7 @@ class Archive:
         )
 
     def forget_after(self, time_s: float) -> None:
-        """Of the measurements alone."""
+        """Delete later measurements. The states of links stay."""
         query = f"DELETE FROM readings WHERE time > ? AND heading IN ({self._ids(False)})"
         self._database.execute(query, [time_s])
 

@@ -1,4 +1,7 @@
-"""Bring the ledger's leaks up to date with what one morning's readings show."""
+"""Bring the ledger's leaks up to date with what one morning's readings show.
+
+A *case* is a leak in the ledger, and a *sighting* is a leak in this morning's window of readings.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,8 +21,8 @@ from diagnosability.watching.surveys import chances_of
 from diagnosability.watching.times import iso, seconds
 from diagnosability.watching.work import Work
 
-_DAYS_UNSEEN = 2.5  # Of readings without a leak, after which it is dismissed.
-_TRIAL_S = 7 * DAY_S
+_DAYS_UNSEEN = 2.5  # A leak is dismissed after this many days of readings that do not show it.
+_PROBATION_S = 7 * DAY_S  # For this long after it is first seen, a leak may prove a false alarm.
 _LATEST_END_S = 7 * DAY_S  # A leak that ended longer ago, unnoticed, is no news.
 
 
@@ -27,7 +30,10 @@ class Review:
     """One morning's changes to the cases."""
 
     def __init__(self, view: View, wanted: Wanted, calendar: Calendar, warnings: list[str]) -> None:
-        self._view, self._wanted, self._calendar, self._warnings = view, wanted, calendar, warnings
+        self._view = view
+        self._wanted = wanted
+        self._calendar = calendar
+        self._warnings = warnings
 
     def update(self, cases: list[Case], log: Sequence[Work]) -> None:
         view = self._view
@@ -44,7 +50,10 @@ class Review:
             cases.append(self._opened(f"L{len(cases) + 1}", sighting))
 
     def _is_news(self, sighting: Sighting) -> bool:
-        """What runs through the whole of a later window is an error of the model, or is known."""
+        """Whether a sighting that matches no case opens a new one.
+
+        One that runs through the whole of a later window does not: it is known, or a model error.
+        """
         view = self._view
         if sighting.has_ended:
             is_recent = sighting.end_s > view.morning_s - _LATEST_END_S
@@ -58,16 +67,17 @@ class Review:
         view, leak = self._view, case.leak
         # A leak that is about as old as the window has become part of the usual readings. One that
         # was seen only lately, though, may be a false alarm with an early onset.
-        is_on_trial = case.onset_s > view.start_s and (
-            seconds(leak.first_seen) > view.morning_s - _TRIAL_S
+        is_on_probation = case.onset_s > view.start_s and (
+            seconds(leak.first_seen) > view.morning_s - _PROBATION_S
         )
-        is_usual = leak.status == "confirmed" and not (view.can_place(case) or is_on_trial)
+        is_usual = leak.status == "confirmed" and not (view.can_place(case) or is_on_probation)
         if is_usual or not leak.is_sought:
             return False
         is_explained = any(
             work.amends_record and work.earliest - DAY_S < case.onset_s < work.latest + DAY_S
             for work in log
         )
+        # This morning is being judged again, on corrected input.
         is_corrected = case.last_shown_s == view.morning_s
         days_unseen = view.days_between(case.last_shown_s, view.morning_s)
         return is_explained or is_corrected or days_unseen > _DAYS_UNSEEN
@@ -98,7 +108,7 @@ class Review:
         return case
 
     def _follow(self, case: Case, sighting: Sighting, is_placed: bool = False) -> None:
-        """Give a case the status, and while that can be judged the place, of its sighting."""
+        """Update a case's status from its sighting, and its place while the window allows that."""
         view, leak = self._view, case.leak
         if case.is_closed_by_crew:
             is_overdue = view.morning_s > case.counted_to_s + REPAIR_SHOWS_WITHIN_S
@@ -128,7 +138,8 @@ class Review:
         answer = placed(found, event, self._wanted, self._calendar, self._warnings)
         signal, needed = found.search.signals(event)
         case.best_fit = found.periods.town.plan.network.node_ids[event.place]
-        case.onset_s, case.is_gradual = sighting.onset_s, event.course.rise > 0
+        case.onset_s = sighting.onset_s
+        case.is_gradual = event.course.rise > 0
         case.chances = chances_of(found, event, self._wanted)
         case.counted_to_s = min(sighting.end_s, view.morning_s)
         times = np.linspace(
@@ -138,7 +149,7 @@ class Review:
         case.leak = replace(
             case.leak,
             **vars(answer),
-            water_lost_m3=round(float(np.trapezoid(shares, times)) * _flow(answer.size_lps), 1),
+            water_lost_m3=round(float(np.trapezoid(shares, times)) * _flow_m3s(answer.size_lps), 1),
             evidence=evidence_of(found, event),
             signal_to_noise=round(signal, 2),
             alarm_threshold=round(needed, 2),
@@ -149,7 +160,8 @@ def set_status(case: Case, status: LeakStatus, time_s: float) -> None:
     """`time_s` is that of the repair, or else the morning."""
     if status == "repaired":
         count_water(case, time_s)
-    leak, time = case.leak, iso(time_s)
+    leak = case.leak
+    time = iso(time_s)
     case.leak = replace(
         leak,
         status=status,
@@ -163,8 +175,9 @@ def set_status(case: Case, status: LeakStatus, time_s: float) -> None:
 def count_water(case: Case, time_s: float) -> None:
     """Count the water up to this time, at the leak's last size. It may be an earlier time."""
     leak = case.leak
-    lost_m3 = leak.water_lost_m3 + _flow(leak.size_lps) * (time_s - case.counted_to_s)
-    case.leak, case.counted_to_s = replace(leak, water_lost_m3=round(max(lost_m3, 0), 1)), time_s
+    lost_m3 = leak.water_lost_m3 + _flow_m3s(leak.size_lps) * (time_s - case.counted_to_s)
+    case.leak = replace(leak, water_lost_m3=round(max(lost_m3, 0), 1))
+    case.counted_to_s = time_s
 
 
 def _grow(case: Case, growth: Sequence[Sighting]) -> None:
@@ -172,11 +185,12 @@ def _grow(case: Case, growth: Sequence[Sighting]) -> None:
     if growth:
         since_s = min(sighting.onset_s for sighting in growth)
         sizes = [one.size_lps for one in case.leak.history if seconds(one.morning) <= since_s]
-        size_lps = (sizes[-1] or 0 if sizes else 0) + sum(one.size_lps for one in growth)
+        before_lps = (sizes[-1] or 0) if sizes else 0
+        size_lps = before_lps + sum(one.size_lps for one in growth)
         case.leak = replace(
             case.leak, size_lps=max(litres(size_lps / 1000), case.leak.size_lps or 0)
         )
 
 
-def _flow(size_lps: float | None) -> float:
+def _flow_m3s(size_lps: float | None) -> float:
     return (size_lps or 0) / 1000

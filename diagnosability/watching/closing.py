@@ -1,4 +1,4 @@
-"""Close the ledger's leaks by the crew's log, and keep our record against its findings."""
+"""Close the ledger's leaks by the crew's log, and score our answers against what it found."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,7 +23,8 @@ def heed_log(
     warnings: list[str],
 ) -> None:
     """Act once on each row that closes a leak, and on each hydrant test that is over."""
-    morning_s, rows = ledger.morning_s, {_key(work, network): work for work in log}
+    morning_s = ledger.morning_s
+    rows = {_key(work, network): work for work in log}
     # A recent row that has gone was a mistake. An older one may just have been tidied away.
     for key, heeded in list(ledger.heeded.items()):
         if key not in rows and key in ledger.heeded and heeded.time_s >= ledger.window_start_s:
@@ -51,7 +52,7 @@ def heed_log(
 
 
 def _key(work: Work, network: Network) -> str:
-    """It holds IDs and not positions, which a new model would change."""
+    """A row's lasting key. It holds IDs and not positions, which a new model would change."""
     return "|".join(
         map(str, (work.task, work.time, work.until, *work.place_in(network), work.leak))
     )
@@ -68,12 +69,16 @@ def _case_of(work: Work, cases: Sequence[Case], network: Network) -> Case | None
 def _closed(
     ledger: Ledger, case: Case | None, work: Work, log: Sequence[Work], network: Network
 ) -> Heeded:
-    """A leak is scored once, by what was said of it on the last morning before the work."""
+    """Apply a row that finds, repairs or dismisses a leak.
+
+    A leak is scored once, by what was said of it on the last morning before the work.
+    """
     is_scored = work.task is not Task.DISMISSED and (work.node, work.link) != (None, None)
     if case is None:
         finding = None if is_repeat(work, log) else scored(work, None, network)
         return Heeded(time_s=work.time, finding=finding)
-    name, finding = case.leak.id, None
+    name = case.leak.id
+    finding = None
     if is_scored and not any(one.leak == name and one.finding for one in ledger.heeded.values()):
         said = [one for one in case.leak.history if seconds(one.morning) <= work.time]
         finding = scored(work, said[-1] if said else None, network, name)
@@ -88,15 +93,17 @@ def _closed(
             set_status(case, "repaired", repair_s)
         elif case.leak.status != "repaired":
             set_status(case, "confirmed", ledger.morning_s)
-        case.is_closed_by_crew |= repair_s < math.inf
+        if repair_s < math.inf:
+            case.is_closed_by_crew = True
     return Heeded(time_s=work.time, leak=name, finding=finding)
 
 
 def _take_back(ledger: Ledger, key: str) -> None:
-    """Leave the leak to the readings again, and to the other rows that name it."""
+    """Undo a row that has left the log. Other rows that name its leak are then applied anew."""
     name = ledger.heeded.pop(key).leak
     for case in (case for case in ledger.cases if case.leak.id == name):
         if case.is_closed_by_crew:
             set_status(case, "confirmed" if case.leak.reported else "suspected", ledger.morning_s)
-        case.leak, case.is_closed_by_crew = replace(case.leak, found=None), False
+        case.leak = replace(case.leak, found=None)
+        case.is_closed_by_crew = False
         ledger.heeded = {key: one for key, one in ledger.heeded.items() if one.leak != name}

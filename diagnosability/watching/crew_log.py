@@ -48,7 +48,7 @@ _TASKS = {task.value: task for task in Task} | {
 }
 _OF_INSTRUMENTS = (Task.MOVED, Task.RESET, Task.IGNORE)
 _PERIODS = (Task.TEST, Task.IGNORE)
-_MOST_TITLE_ROWS = 10
+_MOST_TITLE_ROWS = 10  # The headings are sought in this many rows from the top.
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,15 @@ class _Row:
     line: int
     where: str
     cells: dict[str, str]
-    """By our name of each column; empty where the table lacks it."""
+    """Keyed as `_HEADINGS` is. A cell is empty where the table lacks that column."""
 
 
 def read_log(source: Source | None, locator: Locator, warnings: list[str]) -> list[Work]:
     """All the work in one file, in several or in a folder, in order of time."""
     if source is None:
         return []
-    pieces, log = find_pieces(source), []
+    pieces = find_pieces(source)
+    log = []
     for path in (*pieces.named, *pieces.found):
         if not isinstance(path, Path):
             raise InputError("`events` must be a file, not a data frame.", argument="events")
@@ -90,7 +91,8 @@ def _read_file(grid: Grid, locator: Locator, warnings: list[str]) -> list[Work]:
     flows = _flows(grid, rows, headings.get("flow", ""), locator, warnings)
     log = []
     for row, start, end, flow in zip(rows, starts, ends, flows, strict=True):
-        task, has_clock = _task(row), bool(split_stamp(row.cells["time"])[1])
+        task = _task(row)
+        has_clock = bool(split_stamp(row.cells["time"])[1])
         # A spreadsheet gives a bare date the time 00:00.
         is_whole_day = not has_clock or (start % DAY_S == 0 and task not in _PERIODS)
         work = Work(
@@ -132,11 +134,12 @@ def _header(grid: Grid, table_format: TableFormat) -> tuple[int, dict[str, int]]
 
 
 def _filled_rows(grid: Grid, header: int, columns: dict[str, int]) -> list[_Row]:
-    """Without repeated headers, and without the pipes of a work order that are yet to be done."""
+    """The rows of work, without repeated headings and without surveys yet to be done."""
     rows = []
     for row in range(header + 1, len(grid.rows)):
         given = {name: grid.cell(row, at) for name, at in columns.items()}
-        cells = {name: "" if is_gap(one := given.get(name, "")) else one for name in _HEADINGS}
+        texts = {name: given.get(name, "") for name in _HEADINGS}
+        cells = {name: "" if is_gap(text) else text for name, text in texts.items()}
         if grid.origin.sheet is not None:
             cells["until"] = cells["until"].removesuffix(" 00:00:00")
         if cells["date"] and not split_stamp(cells["time"])[0]:
@@ -151,7 +154,8 @@ def _filled_rows(grid: Grid, header: int, columns: dict[str, int]) -> list[_Row]
 
 def _task(row: _Row) -> Task:
     event = row.cells["event"]
-    if (task := _TASKS.get(" ".join(words_of(event)))) is None:
+    task = _TASKS.get(" ".join(words_of(event)))
+    if task is None:
         cause = f"{shortened(event)} is no event" if event else "the event is missing"
         hint = did_you_mean(event, [task.value for task in Task])
         raise InputError(f"{row.where}: {cause}.{hint} Write one of: {', '.join(Task)}.")
@@ -162,7 +166,9 @@ def _times(
     grid: Grid, rows: list[_Row], heading: str, locator: Locator, warnings: list[str]
 ) -> tuple[list[float], list[float]]:
     """Each row's start and end. An end may be a time of the same day, or a date as a whole."""
-    cells, lines, ended = [row.cells["time"] for row in rows], [row.line for row in rows], []
+    cells = [row.cells["time"] for row in rows]
+    lines = [row.line for row in rows]
+    ended = []
     for at, row in enumerate(rows):
         day = split_stamp(row.cells["time"])[0]
         if not day or day.isdigit() or "day" in day[-5:]:
@@ -189,7 +195,7 @@ def _times(
 def _flows(
     grid: Grid, rows: list[_Row], heading: str, locator: Locator, warnings: list[str]
 ) -> list[float]:
-    """In L/s, and NaN where there is none. The unit stands in the cell or in the heading."""
+    """Each row's flow in L/s, or NaN. The unit stands in the cell or in the heading."""
     parts = [split_suffix(row.cells["flow"]) for row in rows]
     for row, (number, unit) in zip(rows, parts, strict=True):
         if number and (
@@ -201,16 +207,19 @@ def _flows(
     column = Column(heading, [number for number, _ in parts], [row.line for row in rows])
     (numbers,), notes = read_numbers(grid.origin, [column], locator.table_format.decimal)
     warnings += notes
-    above = Meaning(split_unit(heading)[1])
-    above = above if above.unit else Meaning(doubt=split_brackets(heading)[1])
-    stated = [("flow", Meaning(unit) if unit else above) for number, unit in parts if number]
+    of_heading = Meaning(split_unit(heading)[1])
+    of_heading = of_heading if of_heading.unit else Meaning(doubt=split_brackets(heading)[1])
+    stated = [("flow", Meaning(unit) if unit else of_heading) for number, unit in parts if number]
     units = units_in_force(grid.origin.name, stated, locator.flow_unit, "flow_unit", True, warnings)
     numbers[~np.isnan(numbers)] *= [1000 * unit.size for unit in units]
     return [float(number) for number in numbers]
 
 
 def _placed(work: Work, row: _Row, locator: Locator) -> list[Work]:
-    """A survey may list several pipes in one cell. An instrument may go by its tag."""
+    """The work with its node or link, once for each pipe that a survey lists in its cell.
+
+    An instrument may go by its tag.
+    """
     network, node, link = locator.network, row.cells["node"], row.cells["link"]
     if node and link:
         raise InputError(f"{row.where}: give either a node or a link, not both.")
@@ -231,7 +240,8 @@ def _placed(work: Work, row: _Row, locator: Locator) -> list[Work]:
 def _checked(work: Work, locator: Locator, warnings: list[str]) -> Work:
     """Refuse a row that lacks what its kind of work needs."""
     network, task = locator.network, work.task
-    has_place, has_end = work.node is not None or work.link is not None, work.until < math.inf
+    has_place = work.node is not None or work.link is not None
+    has_end = work.until < math.inf
     fault = ""
     if task in (Task.SHUT, Task.OPENED, Task.SURVEYED) and work.link is None:
         fault = f"{task} needs the ID of its pipe or valve in the column link."

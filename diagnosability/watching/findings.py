@@ -76,7 +76,8 @@ def is_repeat(work: Work, log: Sequence[Work]) -> bool:
 
 def scored(work: Work, answer: Answer | None, network: Network, leak: str | None = None) -> Finding:
     """A row of the log beside the `answer` that was given before it."""
-    what, (node, link) = _what(work, network, leak), work.place_in(network)
+    what = _describe_work(work, network, leak)
+    node, link = work.place_in(network)
     if work.task is Task.TEST:
         lead, lack = "Untold, we would have named", "Untold, we would have reported no leak."
     else:
@@ -93,9 +94,10 @@ def scored(work: Work, answer: Answer | None, network: Network, leak: str | None
     if answer is None:
         return finding
     ends = _ends(work, network)
-    # A leak on a pipe is taken to lie in its middle.
     miss_m = PipeDistances(network).to_nearest(ends)[0][network.junctions([answer.node])[0]]
-    miss_m += 0 if work.link is None else network.lengths[work.link] / 2
+    if work.link is not None:
+        # A leak on a pipe is taken to lie in its middle.
+        miss_m += network.lengths[work.link] / 2
     is_inside = not set(network.ids(ends)).isdisjoint(answer.search_area)
     return replace(
         finding,
@@ -112,8 +114,9 @@ def untold(
     test: Work, locator: Locator, plan: Plan, tables: Tables, log: Sequence[Work]
 ) -> Finding:
     """Score what the readings up to a hydrant test's end show, when nothing is said of the test."""
-    missed, times = scored(test, None, plan.network), times_of(tables.readings)
-    began = _what(test, plan.network, None)
+    missed = scored(test, None, plan.network)
+    times = times_of(tables.readings)
+    began = _describe_work(test, plan.network, None)
     if not ((times >= test.time) & (times <= test.until)).any():
         return replace(missed, text=f"{began} No reading is at hand from while it ran.")
     earlier = [work for work in log if work.earliest <= test.until]
@@ -135,7 +138,7 @@ def untold(
     return scored(test, placed(found, clearest, locator.wanted(plan), calendar, []), plan.network)
 
 
-def _what(work: Work, network: Network, leak: str | None) -> str:
+def _describe_work(work: Work, network: Network, leak: str | None) -> str:
     node, link = work.place_in(network)
     place = f"at junction {node}" if node else f"on pipe {link}"
     when = spoken(work.time)[:10] if work.is_whole_day else spoken(work.time)

@@ -25,7 +25,7 @@ from diagnosability.watching.state import State
 from diagnosability.watching.times import spoken
 
 _Stamp = tuple[str, str, int, int, str, str]
-"""A row of the state's table of files."""
+"""A row of the state's table of files: role, path, size, modified, sha256 and read_as."""
 
 
 class Inbox:
@@ -56,7 +56,7 @@ class Inbox:
         self._read_as = hashlib.sha256(repr(way).encode()).hexdigest()
 
     def take(self, source: Source, archive: Archive) -> None:
-        """The oldest file comes first, so that a later one corrects it."""
+        """Archive the new files, the oldest first, so that a later one corrects it."""
         new = self._new_pieces(source, archive.role)
         clocks = []
         for at, (piece, stamp) in enumerate(new):
@@ -69,7 +69,8 @@ class Inbox:
                 continue
             for instrument, trace in zip(instruments, record.traces, strict=True):
                 archive.add(instrument, trace)
-            self._stamps += [stamp] if stamp else []
+            if stamp:
+                self._stamps.append(stamp)
             clocks.append(replace(record, traces=[]))
         if not self._locator.table_format.timezone and zone_of_pieces(clocks):
             self.warnings.append(
@@ -78,7 +79,7 @@ class Inbox:
             )
 
     def remember_files(self) -> None:
-        """For a run that has worked through all its readings. Any other reads its files again."""
+        """Mark the files as read. A run that fails before this reads them again next time."""
         query = "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?)"
         self._state.database.executemany(query, self._stamps)
 
@@ -94,7 +95,8 @@ class Inbox:
         self.warnings += pieces.warnings
         query = "SELECT * FROM files WHERE role = ? AND read_as = ?"
         known = {row[1]: row for row in self._state.database.execute(query, [role, self._read_as])}
-        hashes, files = {row[4] for row in known.values()}, []
+        hashes = {row[4] for row in known.values()}
+        files = []
         for path in (one for one in (*pieces.named, *pieces.found) if isinstance(one, Path)):
             try:
                 status = path.stat()
@@ -107,11 +109,11 @@ class Inbox:
                 self.refusals.append(InputError(f"{path}: cannot read it ({error.strerror})."))
                 continue
             stamp = (*seen, digest.hexdigest(), self._read_as)
-            if stamp[4] in hashes:
+            if digest.hexdigest() in hashes:
                 self._stamps.append(stamp)
             else:
                 files.append((path, stamp))
-        files.sort(key=lambda file: (file[1][3], file[0]))
+        files.sort(key=lambda file: (file[1][3], file[0]))  # By time of change, and then by path.
         return [*files, *((one, None) for one in pieces.named if not isinstance(one, Path))]
 
     def _is_no_reading(self, path: Path) -> bool:
@@ -120,7 +122,7 @@ class Inbox:
     def _read(
         self, piece: Path | pd.DataFrame, archive: Archive, later: list[Path | pd.DataFrame]
     ) -> Record:
-        """The file of 13 March shows how those of the days before it are meant."""
+        """Read one file. If its day and month could be swapped, other files settle their order."""
         form, ledger = self._locator.table_format, self._state.ledger
         try:
             record = read_record(piece, form, archive.wanted)
@@ -160,11 +162,13 @@ class Inbox:
 
     def _instruments(self, record: Record) -> list[str]:
         """The name of each trace without its unit."""
-        tags, names = self._locator.tags.loggers, []
+        tags = self._locator.tags.loggers
+        names = []
         seen: dict[str, Trace] = {}
         for trace in record.traces:
             names.append(folded(trace.name if trace.name in tags else split_unit(trace.name)[0]))
-            if (first := seen.setdefault(names[-1], trace)) is not trace and _clash(first, trace):
+            first = seen.setdefault(names[-1], trace)
+            if first is not trace and _clash(first, trace):
                 raise InputError(
                     f"{record.name}: {shortened(first.name)} and {shortened(trace.name)} give one "
                     "instrument different values. Keep one."

@@ -22,7 +22,8 @@ def update_instruments(
     ledger: Ledger, locator: Locator, tables: Tables, faults: dict[Place, str]
 ) -> None:
     """`faults` says what is wrong with each instrument that the engine holds to be faulty."""
-    morning, before = iso(ledger.morning_s), {one.tag: one for one in ledger.instruments}
+    morning = iso(ledger.morning_s)
+    before = {one.tag: one for one in ledger.instruments}
     temporary = () if locator.temporary is None else locator.network.ids(locator.temporary)
     ledger.instruments = []
     for one in _instruments(locator, tables, before, morning):
@@ -45,7 +46,8 @@ def update_instruments(
 
 def tags_by_place(locator: Locator) -> dict[Place, str]:
     """The user's tag of each instrument that measures. Of several at one place, the last counts."""
-    network, tags = locator.network, dict[Place, str]()
+    network = locator.network
+    tags: dict[Place, str] = {}
     for tag, logger in locator.tags.loggers.items():
         if logger.node is not None:
             tags[network.node_ids[logger.node], None] = tag
@@ -57,8 +59,10 @@ def tags_by_place(locator: Locator) -> dict[Place, str]:
 def _instruments(
     locator: Locator, tables: Tables, before: dict[str, Instrument], morning: str
 ) -> Iterator[Instrument]:
-    """Those that are listed, are read, or were read under their ID, as if all were working."""
-    network, tags, read = locator.network, tags_by_place(locator), dict(_columns(locator, tables))
+    """Every instrument that is listed, is read or was once read, with the status `working`."""
+    network = locator.network
+    tags = tags_by_place(locator)
+    read = dict(_columns(locator, tables))
     untagged = [(one.node, one.link) for one in before.values() if one.tag in (one.node, one.link)]
     for node, link in dict.fromkeys([*tags, *read, *untagged]):
         tag = tags.get((node, link), node or link or "")
@@ -66,7 +70,8 @@ def _instruments(
         if node is not None:
             measures = "pressure" if node in network.junction_ids else "level"
         last = before[tag].last_reading if tag in before else None
-        if len(times := read.get((node, link), np.empty(0))):
+        times = read.get((node, link), np.empty(0))
+        if len(times):
             last = iso(times[-1])
         yield Instrument(
             tag=tag,
@@ -81,7 +86,9 @@ def _instruments(
 
 def _columns(locator: Locator, tables: Tables) -> Iterator[tuple[Place, Floats]]:
     """The place of each instrument that was read, and the times of its usable readings."""
-    network, table, times = locator.network, tables.readings, times_of(tables.readings)
+    network = locator.network
+    table = tables.readings
+    times = times_of(table)
     nodes = network.ids(np.r_[table.sensors, table.sources])
     for node, values in zip(nodes, np.hstack([table.heads, table.source_heads]).T, strict=True):
         yield (node, None), times[~np.isnan(values)]

@@ -1,7 +1,9 @@
 """A run of the daily job: take in the new files, and work through each morning that they reach.
 
-Mornings lie whole days before the last reading. So a run that catches up meets the same mornings as
-daily runs would have, and judges each on the same window of readings.
+A *morning* is one day's analysis, named by its last reading. Mornings lie whole days before the
+newest reading. So a run that catches up meets the same mornings as daily runs would have, and
+judges each on the same window of readings. A warning's rank is 1 if it casts doubt on the answer,
+2 if something needs mending, and 3 if it is only good to know.
 """
 
 import hashlib
@@ -81,10 +83,12 @@ class Job:
         if not len(times):
             nothing = f"{self._archives['readings'].name}: there is no table of readings in it."
             raise next(iter(inbox.refusals), InputError(nothing))
-        mornings, count = _mornings(times, ledger.morning_s), 0
+        mornings = _mornings(times, ledger.morning_s)
+        count = 0
         for at, morning_s in enumerate(mornings):
             try:
-                count += self._work_through(morning_s, times)
+                if self._work_through(morning_s, times):
+                    count += 1
             except InputError as error:
                 if morning_s == mornings[-1]:
                     raise
@@ -100,7 +104,7 @@ class Job:
         return count
 
     def leaks(self) -> list[WatchedLeak]:
-        """Surveys count at once, even those that are later than the last reading."""
+        """The ledger's leaks after all surveys, even those later than the last reading."""
         return [
             surveyed(case, self._log, self._locator) if case.leak.is_open else case.leak
             for case in self._state.ledger.cases
@@ -113,20 +117,19 @@ class Job:
     def has_news(self) -> bool:
         """Whether anything differs from what the user was last told."""
         ledger = self._state.ledger
-        is_told = ledger.told_of == self._whole_hash() and ledger.changes_told == len(
-            ledger.changes
-        )
-        return not is_told or any(notice.is_new for notice in self.notices())
+        if ledger.told_of != self._whole_hash() or ledger.changes_told != len(ledger.changes):
+            return True
+        return any(notice.is_new for notice in self.notices())
 
     def finish(self) -> None:
-        """Until then all news stay new, so that a run which fails loses none."""
+        """Mark the news as told. Until then it stays new, so a run that fails loses none."""
         ledger = self._state.ledger
         ledger.said |= self._said()
         ledger.changes_told, ledger.told_of = len(ledger.changes), self._whole_hash()
         self._state.save()
 
     def _work_through(self, morning_s: float, times: Floats) -> bool:
-        """False if this morning has been judged on the very same input."""
+        """Judge one morning. Return False if it was judged before on the very same input."""
         ledger, locator = self._state.ledger, self._locator
         all_times = self._all_times(times)
         start_s = _window_start(all_times, morning_s)
@@ -147,7 +150,7 @@ class Job:
         return True
 
     def _all_times(self, times: Floats) -> Floats:
-        """Those of the readings, after those of any reference that come before them."""
+        """The times of any earlier reference, and then those of the readings."""
         if "reference" not in self._archives:
             return times
         earlier = self._archives["reference"].times()
@@ -161,7 +164,7 @@ class Job:
 
 
 def _name(role: str, source: Source) -> str:
-    """For messages. The last part of a path stays the same wherever the job is started from."""
+    """The name that messages use. It omits the folder, so it is the same wherever the job runs."""
     return Path(source).name if isinstance(source, str | os.PathLike) else f"`{role}`"
 
 

@@ -36,14 +36,15 @@ def with_known_work(tables: Tables, log: Sequence[Work], kept: Work | None = Non
     reference = None if tables.reference is None else _amended(tables.reference, log, kept)
     inflow = tables.inflow
     if inflow is not None and inflow.series.times is not None:
-        values, times = inflow.series.values.copy(), times_of(inflow.series)
+        values = inflow.series.values.copy()
+        times = times_of(inflow.series)
         values[_is_disturbed(times, log, kept)] = np.nan
         inflow = replace(inflow, series=replace(inflow.series, values=values))
     return replace(tables, readings=readings, reference=reference, inflow=inflow)
 
 
 def _amended(table: Readings, log: Sequence[Work], kept: Work | None) -> Readings | None:
-    """None if no reading is left."""
+    """The table with the log's gaps and valve states, or None if no reading is left."""
     times, count = times_of(table), len(table.heads)
     heads, levels = table.heads.copy(), table.source_heads.copy()
     flows = table.flows.reshape(count, -1).copy()
@@ -95,7 +96,7 @@ def _is_disturbed(times: Floats, log: Sequence[Work], kept: Work | None) -> Mask
 
 
 def _with_valves(table: Readings, times: Floats, log: Sequence[Work]) -> Readings:
-    """A status that was read is believed before the log. Where neither tells, the model does."""
+    """Add the logged valve states where none was read. Where neither tells, the model does."""
     links = np.union1d(table.operated, [work.link for work in log]).astype(np.int64)
     statuses, settings, logged = np.full((3, len(times), len(links)), np.nan)
     is_read = np.isin(links, table.operated)

@@ -37,7 +37,10 @@ def work_through(
     locator: Locator,
     plan: Plan,
 ) -> None:
-    """The `window` and the `log` end at this morning. An error leaves the ledger as it was."""
+    """Explain the window, and update the ledger's leaks, instruments and warnings.
+
+    The `window` and the `log` end at this morning. An error leaves the ledger as it was.
+    """
     to_mend: list[str] = []
     given = locator.with_flows(plan, locator.read(window, to_mend), window, to_mend)
     tables = with_known_work(given, log)
@@ -49,7 +52,8 @@ def work_through(
     ledger.first_reading_s = min(ledger.first_reading_s or start_s, start_s)
     view = View(found, origin_s, morning_s, is_sliding=start_s > ledger.first_reading_s + DAY_S)
 
-    before, to_know = [case.leak for case in ledger.cases], list[str]()
+    before = [case.leak for case in ledger.cases]
+    to_know: list[str] = []
     Review(view, locator.wanted(plan), calendar, to_know).update(ledger.cases, log)
     score_test = partial(untold, locator=locator, plan=plan, tables=given, log=log)
     heed_log(ledger, log, plan.network, score_test, to_mend)
@@ -57,7 +61,9 @@ def work_through(
         _write_up(ledger, case, before[at] if at < len(before) else None, log, locator)
 
     words = Words(found, calendar)
-    notes, tagged = [*words.notes(), *words.learning()[1]], partial(_with_tags, locator)
+    _, noise_warnings = words.learning()
+    notes = [*words.notes(), *noise_warnings]
+    tagged = partial(_with_tags, locator)
     faults = _faults(found, words, notes)
     update_instruments(ledger, locator, given, {at: tagged(one) for at, one in faults.items()})
     to_know += [note for note in notes if note not in faults.values()]
@@ -78,7 +84,8 @@ def _write_up(
     ledger: Ledger, case: Case, before: WatchedLeak | None, log: Sequence[Work], locator: Locator
 ) -> None:
     """Add this morning's answer to an open leak's history, and note a change of status."""
-    morning, leak = iso(ledger.morning_s), case.leak
+    morning = iso(ledger.morning_s)
+    leak = case.leak
     if leak.is_open:
         leak = surveyed(case, log, locator)
         names = (one.name for one in fields(MorningAnswer) if one.name != "morning")
@@ -88,7 +95,10 @@ def _write_up(
             history.append(answer)
         case.leak = replace(case.leak, history=tuple(history))
     elif case.chances:
-        case.leak, case.chances = (leak := surveyed(case, log, locator)), {}
+        # The leak has just been closed, so its place after the surveys is final.
+        leak = surveyed(case, log, locator)
+        case.leak = leak
+        case.chances = {}
     if before is None or before.status != leak.status:
         text = leak_news(before, leak, case.is_closed_by_crew)
         ledger.note(morning, "leak", leak.id, leak.status, text)
@@ -96,9 +106,11 @@ def _write_up(
 
 def _faults(found: Explanation, words: Words, notes: Sequence[str]) -> dict[Place, str]:
     """What is wrong with each faulty instrument, by its node and its link."""
-    town, faults = found.periods.town, dict[Place, str]()
+    town = found.periods.town
+    faults: dict[Place, str] = {}
     for instrument in words.faulty():
-        if (channel := town.record.channels[instrument]) >= 0:
+        channel = town.record.channels[instrument]
+        if channel >= 0:
             nodes, links = channel_ids(town.plan.network, np.array([channel]))
             name = words.instrument(instrument)
             said = (note for note in notes if note.startswith(f"{name} "))
@@ -108,7 +120,7 @@ def _faults(found: Explanation, words: Words, notes: Sequence[str]) -> dict[Plac
 
 
 def _with_tags(locator: Locator, text: str) -> str:
-    """Call the instruments that a sentence of the engine names by the user's tags."""
+    """Replace the IDs of the instruments in a sentence with the user's tags."""
     tags = tags_by_place(locator)
 
     def renamed(match: re.Match[str]) -> str:

@@ -57,8 +57,10 @@ def notices_of(ledger: Ledger, remarks: Iterable[Remark]) -> dict[str, Said]:
     counts: Counter[str] = Counter()
     holding = {}
     for rank, text in sorted(dict.fromkeys(remarks), key=lambda remark: remark[0]):
-        counts[words := _lasting_words(text)] += 1
-        key, notice = f"{words} {counts[words]}", Notice(text=text, rank=rank, since="")
+        words = _lasting_words(text)
+        counts[words] += 1
+        key = f"{words} {counts[words]}"
+        notice = Notice(text=text, rank=rank, since="")
         said = ledger.said.get(key)
         if said is None or said.held_s < ledger.morning_s - _FORGOTTEN_AFTER_S:
             notice = replace(notice, since=iso(ledger.morning_s))
@@ -69,6 +71,6 @@ def notices_of(ledger: Ledger, remarks: Iterable[Remark]) -> dict[str, Said]:
 
 
 def _lasting_words(text: str) -> str:
-    """Without the times, counts and names of files, which change from one morning to the next."""
+    """The text without its times, counts and file names, which change from day to day."""
     words = (word.strip(".,:;()") for word in text.split())
     return " ".join(word for word in words if word.isalpha() and word not in ("and", "more"))

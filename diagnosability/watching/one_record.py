@@ -30,10 +30,12 @@ def locate_with_log(
     locator: Locator, sources: Sources, log: Sequence[Work], track: bool
 ) -> tuple[Location, list[Finding]]:
     """As `Locator.locate`, and also our answers beside the crew's findings and hydrant tests."""
-    network, plan = locator.network, study_plan(locator.network, cache=locator.runtime.cache)
+    network = locator.network
+    plan = study_plan(network, cache=locator.runtime.cache)
     warnings = list(plan.warnings)
     given = locator.with_flows(plan, locator.read(sources, warnings), sources, warnings)
-    tables, wanted = with_known_work(given, log), locator.wanted(plan)
+    tables = with_known_work(given, log)
+    wanted = locator.wanted(plan)
     found = explain(locator.town(plan, tables, warnings), locator.question(plan))
     calendar = Calendar(tables.readings, plan.start_clock_s)
     location = in_words(found, wanted, calendar, False, warnings)
@@ -65,11 +67,13 @@ def _close(
         if work.task not in (Task.FOUND, Task.REPAIRED) or (work.node, work.link) == (None, None):
             continue
         running = [at for at, leak in enumerate(leaks) if ran_at(leak, work)]
-        if (near := nearest([leaks[at] for at in running], work, network)) is None:
+        near = nearest([leaks[at] for at in running], work, network)
+        if near is None:
             if not is_repeat(work, log):
                 findings[work] = scored(work, None, network)
             continue
-        leak = leaks[at := running[near]]
+        at = running[near]
+        leak = leaks[at]
         findings.setdefault(at, scored(work, leak, network))
         repair_s = work.time if work.task is Task.REPAIRED else work.until
         if leak.repaired or repair_s == float("inf"):

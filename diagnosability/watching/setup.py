@@ -8,8 +8,9 @@ from diagnosability.watching.times import iso
 
 
 def note_setup(ledger: Ledger, locator: Locator) -> None:
-    """The readings are kept as they came, so the whole window is judged anew under any change."""
-    network, loggers = locator.network, _described(locator)
+    """Note any change in the ledger. The whole window is then judged anew, from raw readings."""
+    network = locator.network
+    loggers = _described(locator)
     if ledger.morning_s:
         morning = iso(ledger.morning_s)
         if network.fingerprint != ledger.network_sha256:
@@ -32,7 +33,8 @@ def note_setup(ledger: Ledger, locator: Locator) -> None:
 
 
 def _described(locator: Locator) -> dict[str, str]:
-    network, described = locator.network, {}
+    network = locator.network
+    described = {}
     for tag, one in locator.tags.loggers.items():
         place = network.link_ids[one.link or 0] if one.node is None else network.node_ids[one.node]
         facts = (place, one.measures, one.unit, one.elevation_m, one.offset, one.offset_unit)

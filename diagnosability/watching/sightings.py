@@ -1,7 +1,8 @@
 """The leaks that one morning's readings show, and which leak of the ledger each of them is.
 
-The engine knows nothing of the ledger. Two leaks are the same if they ran at the same time and if
-their signatures are alike, measured as the engine measures them: against the noise.
+A *sighting* is a leak in this morning's window, and a *case* is a leak in the ledger. They are the
+same leak if they ran at the same time and their signatures a and b are alike. The measure is the
+cosine aᵀPb / √(aᵀPa × bᵀPb), where P is the inverse covariance of the noise.
 """
 
 from collections.abc import Sequence
@@ -15,11 +16,14 @@ from diagnosability.inference.hypotheses import Event, Kind
 from diagnosability.inference.sources import FEWEST_DAYS
 from diagnosability.watching.ledger import Case
 
-_SUSPECTED_ODDS = 1 / 5  # Of those that confirm a leak.
-_LONGEST_GAP_S = 7 * DAY_S  # Over a longer one, too much else may have changed.
+_SUSPECTED_ODDS = 1 / 5  # A leak is suspected from this share of the odds that confirm one.
+# An onset in a longer gap of the readings counts as unseen, as much else may have changed.
+_LONGEST_GAP_S = 7 * DAY_S
 _DAYS_BEFORE = 7  # A leak is placed anew while the window holds so many days before its onset.
-# The cosines between two signatures from which they are akin, alike, and hardly to be told apart.
-_AKIN, _ALIKE, _SAME = 0.3, 0.7, 0.95
+# The least cosines at which a sighting belongs to a case:
+_SAME_ONSET_COSINE = 0.3  # if their onsets lie within half a day;
+_SAME_LEAK_COSINE = 0.7  # if they only ran at the same time;
+_GROWTH_COSINE = 0.95  # as that case's further growth.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +62,13 @@ class Sighting:
     """Infinite while it runs."""
     size_lps: float
     passes: bool
-    """Whether it passes the bar of false alarms."""
+    """Whether it passes the alarm threshold."""
     is_onset_seen: bool
     """If not, it is only known from the model, or from readings of long before."""
     is_sure: bool
     """Whether it is confirmed."""
     is_brief: bool
+    """Whether it ended within a day, as a hydrant's draw does."""
 
     @property
     def has_ended(self) -> bool:
@@ -71,18 +76,19 @@ class Sighting:
 
 
 def sightings_in(view: View) -> list[Sighting]:
-    """The leaks that pass the bar, the clearest first, and then one that comes near to it."""
+    """The leaks that pass the threshold, the clearest first, and then any that nearly does."""
     found, doubtful = view.found, view.found.doubtful
     leaks = [event for event in found.events if event.kind is Kind.LEAK]
     leaks.sort(key=lambda event: -event.signal)
-    bar = found.search.threshold.evidence + np.log(_SUSPECTED_ODDS)
-    if doubtful.kind is Kind.LEAK and doubtful.size > 0 and doubtful.evidence > bar:
+    least_evidence = found.search.threshold.evidence + np.log(_SUSPECTED_ODDS)
+    if doubtful.kind is Kind.LEAK and doubtful.size > 0 and doubtful.evidence > least_evidence:
         leaks.append(doubtful)
     return [_sighting(view, event) for event in leaks]
 
 
 def _sighting(view: View, event: Event) -> Sighting:
     found, course, town = view.found, event.course, view.found.periods.town
+    # The onset is when the leak reached a tenth of its size.
     onset = course.start + course.rise * 0.1 ** (1 / course.power)
     times = town.record.times
     first = min(int(np.searchsorted(times, onset)), len(times) - 1)
@@ -104,7 +110,11 @@ def _sighting(view: View, event: Event) -> Sighting:
 def matched(
     view: View, sightings: Sequence[Sighting], cases: Sequence[Case]
 ) -> tuple[dict[int, Sighting], dict[int, list[Sighting]], list[Sighting]]:
-    """By position in `cases`, its own sighting and those of its growth; and the new sightings."""
+    """Pair sightings with cases, the best score first.
+
+    Returns each case's own sighting and the sightings of its growth, both by position in `cases`,
+    and then the sightings that belong to no case.
+    """
     recent = [at for at, case in enumerate(cases) if _may_show(view, case)]
     cosines = {one: _cosines(view, one, [cases[at] for at in recent]) for one in sightings}
     scores = [
@@ -123,7 +133,7 @@ def matched(
         growing = [
             (cosine, at)
             for at, cosine in zip(recent, cosines[one], strict=True)
-            if cosine > _SAME and _may_be_growth(one, cases[at])
+            if cosine > _GROWTH_COSINE and _may_be_growth(one, cases[at])
         ]
         if growing:
             growth.setdefault(max(growing)[1], []).append(one)
@@ -137,7 +147,7 @@ def _may_show(view: View, case: Case) -> bool:
 
 
 def _cosines(view: View, sighting: Sighting, cases: Sequence[Case]) -> list[float]:
-    """Between the sighting's signature and that of each case, both along the sighting's course."""
+    """The cosine of the sighting's signature with each case's, along the sighting's course."""
     search, periods = view.found.search, view.found.periods
     catalogue = periods.town.plan.network.junction_catalogue
     places = [sighting.event.place, *(catalogue.position(case.best_fit) for case in cases)]
@@ -153,17 +163,21 @@ def _score(view: View, sighting: Sighting, case: Case, cosine: float) -> float |
     onsets = sighting.onset_s, max(case.onset_s, view.start_s)
     end_s = min(sighting.end_s, view.morning_s + HOUR_S)
     overlap = (end_s - max(onsets)) / max(end_s - min(onsets), 1)
-    sizes = sighting.size_lps / (case.leak.size_lps or sighting.size_lps)
+    size_ratio = sighting.size_lps / (case.leak.size_lps or sighting.size_lps)
     if overlap <= 0 or (case.leak.status == "repaired" and onsets[0] >= case.counted_to_s):
         return None
     if view.can_place(case):
         # The onset and the place of a faint leak may both move far from one morning to the next.
-        is_same = cosine > _ALIKE and sighting.onset_s <= case.last_shown_s
-        is_same |= cosine > _AKIN and abs(onsets[0] - onsets[1]) <= DAY_S / 2
+        is_same = cosine > _SAME_LEAK_COSINE and sighting.onset_s <= case.last_shown_s
+        is_same |= cosine > _SAME_ONSET_COSINE and abs(onsets[0] - onsets[1]) <= DAY_S / 2
     else:
         # The end of a much smaller draw is not the repair of this leak.
-        is_same = cosine > _ALIKE and overlap > 0.5 and (sizes > 0.4 or not sighting.has_ended)
-    return cosine + overlap - 0.2 * abs(float(np.log(sizes))) if is_same else None
+        is_same = (
+            cosine > _SAME_LEAK_COSINE
+            and overlap > 0.5
+            and (size_ratio > 0.4 or not sighting.has_ended)
+        )
+    return cosine + overlap - 0.2 * abs(float(np.log(size_ratio))) if is_same else None
 
 
 def _may_be_growth(sighting: Sighting, case: Case) -> bool:

@@ -1,6 +1,6 @@
 """The state of the daily job: one SQLite file with the ledger and the last weeks' readings.
 
-SQLite makes each saving whole or void, through a kill or a full disk, and locks out a second run.
+SQLite makes each save atomic, even through a kill or a full disk, and locks out a second run.
 """
 
 import contextlib
@@ -48,7 +48,8 @@ class State:
         self._saved = _LEDGER.dump_json(self.ledger)
 
     def save(self) -> None:
-        if (text := _LEDGER.dump_json(self.ledger)) != self._saved:
+        text = _LEDGER.dump_json(self.ledger)
+        if text != self._saved:
             self.database.execute("UPDATE state SET ledger = ?", [text.decode()])
         self.database.execute("COMMIT")
         self.database.execute("BEGIN EXCLUSIVE")

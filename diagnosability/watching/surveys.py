@@ -27,8 +27,8 @@ from diagnosability.watching.work import Task, Work
 Leak = TypeVar("Leak", bound=FoundLeak)
 
 MISS_CHANCE = 0.1
-"""That a survey of the leaking pipe finds nothing."""
-_LEAST_CHANCE, _MOST_JUNCTIONS = 1e-7, 1000
+"""The chance that a survey of the leaking pipe finds nothing."""
+_LEAST_CHANCE, _MOST_JUNCTIONS = 1e-7, 1000  # Limits on the junctions whose chances are kept.
 
 
 def chances_of(found: Explanation, leak: Event, wanted: Wanted) -> dict[str, float]:
@@ -76,13 +76,13 @@ def after_surveys(
     if not chances:
         pipes = sorted(leak.search_pipes, key=lambda one: surveys[one.pipe])
         return replace(leak, search_pipes=tuple(pipes))
-    junctions, missed = network.junctions(chances), np.ones(len(network.link_ids))
-    missed[network.links(surveys)] = MISS_CHANCE ** np.array(list(surveys.values()))
-    odds = np.array(list(chances.values())) * (
-        pipe_shares(network, junctions, pipe_weights) @ missed
-    ).clip(1e-12)
+    junctions = network.junctions(chances)
+    overlooked = np.ones(len(network.link_ids))
+    overlooked[network.links(surveys)] = MISS_CHANCE ** np.array(list(surveys.values()))
+    likelihoods = (pipe_shares(network, junctions, pipe_weights) @ overlooked).clip(1e-12)
+    odds = np.array(list(chances.values())) * likelihoods
     posterior = Posterior(odds / odds.sum(), np.zeros(len(odds)))
-    weights = missed * (network.lengths.clip(1e-3) if pipe_weights is None else pipe_weights)
+    weights = overlooked * (network.lengths.clip(1e-3) if pipe_weights is None else pipe_weights)
     findings = bayes_findings(network, junctions, posterior)
     anew = found_leak(network, junctions, findings, weights, True, posterior)
     # The advice on a temporary logger was for the area before the surveys, and so lapses.

@@ -23,5 +23,5 @@ def spoken(time: float | str) -> str:
 
 
 def times_of(table: Readings | Series) -> Floats:
-    """Of the rows of a table that has dates."""
+    """The times of the rows of a table that has dates."""
     return np.asarray(table.times, dtype="datetime64[s]").astype(float)

@@ -40,12 +40,14 @@ def explained(
     warnings: list[str],
 ) -> Explanation:
     """Run the engine on these tables, and leave in the ledger what the next morning starts from."""
-    carried, origin_s = ledger.carried, float(times_of(tables.readings)[0] // DAY_S * DAY_S)
+    carried = ledger.carried
+    origin_s = float(times_of(tables.readings)[0] // DAY_S * DAY_S)
     oldest_s = max((ledger.first_reading_s + morning_s) / 2, morning_s - _LONGEST_CARRY_S)
     if carried is not None and carried.since_s <= oldest_s:
         carried = None
     tables = replace(tables, pattern_shift_s=carried.pattern_shift_s if carried else None)
-    town, question = locator.town(plan, tables, warnings), locator.question(plan)
+    town = locator.town(plan, tables, warnings)
+    question = locator.question(plan)
     known_work = [replace(work, where="") for work in log if work.amends_record]
     # The key also covers the code, so what is carried need not suit any other version.
     made_for = cache_key(town.record.channels, *vars(question).values(), known_work, ledger.loggers)
@@ -65,7 +67,7 @@ def explained(
 
 
 def _stored(found: Explanation, origin_s: float) -> dict[str, Any]:
-    """Times then count from 1970, and not from the record's first midnight."""
+    """What the next morning starts from, for JSON. Its times count from 1970."""
     start, town = found.start(), found.fitted
 
     def of_event(event: Event) -> dict[str, Any]:
@@ -75,13 +77,13 @@ def _stored(found: Explanation, origin_s: float) -> dict[str, Any]:
         "strengths": start.strengths,
         "events": [of_event(event) for event in start.events],
         "weighty": [of_event(event) for event in start.weighty],
-        "threshold": start.threshold and asdict(start.threshold),
+        "threshold": None if start.threshold is None else asdict(start.threshold),
         "fit": vars(town.fit) | {"times": origin_s + town.record.times},
     }
 
 
 def _fit(stored: dict[str, Any], times: Floats) -> Fit:
-    """For rows at these times. New rows have the demand and the leaks of the last one before."""
+    """The stored fit for rows at these times. New rows repeat the last stored row."""
 
     def by_row(values: list[float]) -> Floats:
         return np.interp(times, stored["times"], values)
@@ -96,7 +98,7 @@ def _fit(stored: dict[str, Any], times: Floats) -> Fit:
 
 
 def _start(stored: dict[str, Any], town: Town, origin_s: float) -> Start:
-    """Without the events that have dropped out of the window."""
+    """The stored start, without the events that have dropped out of the window."""
 
     def events(name: str) -> list[Event]:
         kept = []
@@ -109,7 +111,7 @@ def _start(stored: dict[str, Any], town: Town, origin_s: float) -> Start:
         return kept
 
     strengths = {name: np.array(values) for name, values in stored["strengths"].items()}
-    threshold = stored["threshold"] and Threshold(**stored["threshold"])
+    threshold = Threshold(**stored["threshold"]) if stored["threshold"] else None
     return Start(strengths, events("events"), events("weighty"), threshold)
 
 
