@@ -13,21 +13,24 @@ from diagnosability.commissioning.comparison import Comparison, swing
 from diagnosability.commissioning.mistakes import Mistake
 from diagnosability.commissioning.zones import Zones
 
-_FAIR_FACTOR, _ABSURD_FACTOR = 2.0, 5.0
-_STEADIER = 3.0
+_ABSURD_FACTOR = 5.0  # A pressure is absurd if it differs from the model's by this factor.
+_FAIR_FACTOR = 2.0  # Another unit or sign mends an absurd pressure if it comes within this factor.
+_STEADIER = 3.0  # A logger swings "far less" than the model if it does so by this factor.
 
 
 def likely_causes(solved: Solved, compared: Sequence[Comparison]) -> dict[Comparison, Mistake]:
-    """A mistake is named only if mending it makes the instrument follow the model.
+    """The likely mistake behind each instrument that is far off.
 
-    One that fixes the size of the error, such as a unit, goes before an elevation, which fits any.
+    A mistake is named only if mending it makes the instrument follow the model. One that fixes the
+    size of the error, such as a unit, goes before an elevation, which fits any size.
     """
     zones = Zones(solved.town.plan.network)
     off = [one for one in compared if one.is_off]
     loggers = [one for one in compared if one.kind == "logger"]
     found = mistakes.of_unread_states(solved, compared)
     for one in (one for one in off if one not in found):
-        if fitting := [each for each in _exact(one, off, solved, zones) if _mends(one, each)]:
+        fitting = [each for each in _exact(one, off, solved, zones) if _mends(one, each)]
+        if fitting:
             found[one] = min(fitting, key=lambda each: _misfit(one, each.corrected))
         elif one.kind == "logger":
             offset = mistakes.of_offset(one, loggers, zones)
@@ -35,7 +38,8 @@ def likely_causes(solved: Solved, compared: Sequence[Comparison]) -> dict[Compar
                 found[one] = offset
     for one in _by_chance(loggers, found, zones):
         del found[one]
-        if (offset := mistakes.of_offset(one, loggers, zones)).is_shared and _mends(one, offset):
+        offset = mistakes.of_offset(one, loggers, zones)
+        if offset.is_shared and _mends(one, offset):
             found[one] = offset
     return {one: found.get(one) or _unexplained(one) for one in off}
 
@@ -54,7 +58,8 @@ def _by_chance(
     counts = Counter(found[one].advice for one in loggers if one in found)
     enough = mistakes.MOST * len(loggers) if all(one.is_off for one in loggers) else np.inf
 
-    def has_company(one: Comparison) -> bool:
+    def neighbour_is_off_too(one: Comparison) -> bool:
+        """Whether the nearest logger is off in the same direction, by over half as much."""
         nearest = zones.nearest(one, loggers)
         if nearest is None or nearest not in unswapped:
             return False
@@ -66,7 +71,7 @@ def _by_chance(
         if one in found
         and found[one].cause != "model"
         and counts[found[one].advice] < enough
-        and (is_poor or (one in unswapped and has_company(one)))
+        and (is_poor or (one in unswapped and neighbour_is_off_too(one)))
     ]
 
 
@@ -81,8 +86,9 @@ def _exact(
         and other.kind == one.kind
         and _mends(other, mistakes.swapped(other, one))
     ]
-    if swaps := [each for each in swaps if _mends(one, each)]:
-        return swaps  # It explains two instruments at once.
+    swaps = [each for each in swaps if _mends(one, each)]
+    if swaps:
+        return swaps  # A swap goes first, as it explains two instruments at once.
     return [
         *mistakes.of_scale(one, zones.network),
         *mistakes.of_datum(one, zones.network),
@@ -91,7 +97,7 @@ def _exact(
 
 
 def _mends(one: Comparison, mistake: Mistake) -> bool:
-    """It must bring the readings much nearer, and not just inside the edge of their band.
+    """Whether the corrected readings follow the model, with under half of the former misfit.
 
     Even a poor model is right to within a small factor, which tells the unit of an absurd pressure.
     """
@@ -103,6 +109,7 @@ def _mends(one: Comparison, mistake: Mistake) -> bool:
 
 
 def _misfit(one: Comparison, values: Floats) -> float:
+    """The mean distance of these values from the model, in widths of the band."""
     return float(np.nanmean(np.abs(values - one.model) / (one.high - one.low)))
 
 

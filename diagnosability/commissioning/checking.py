@@ -29,8 +29,8 @@ from diagnosability.readings.plausibility import Quantity
 from diagnosability.readings.tags import Tags, read_tags
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 
-_DAYS = 7
-_WIDE_M = 5.0
+_DAYS = 7  # Only the last days of the readings are compared.
+_WIDE_M = 5.0  # The summary warns of a logger's tolerance that is wider than this.
 
 
 @single_threaded_blas()
@@ -68,8 +68,10 @@ def check_readings(
         flow_unit=flow_unit,
         is_screened=False,
     )
-    table, plan, of_record = _last_week(table), study_plan(network), list[str]()
-    town = town_for(plan, Tables(table), Assumptions(), Runtime(jobs=1), of_record)
+    table = _last_week(table)
+    plan = study_plan(network)
+    record_warnings: list[str] = []
+    town = town_for(plan, Tables(table), Assumptions(), Runtime(jobs=1), record_warnings)
     solved, compared = compare(town, table)
     if not compared:
         raise InputError(f"{table.name}: {network.name} supplies none of the loggers' junctions.")
@@ -91,7 +93,7 @@ def check_readings(
             *tags.warnings,
             *table.warnings,
             *unread,
-            *(of_record if table.times is None else ()),
+            *(record_warnings if table.times is None else ()),
         ),
     )
 
@@ -112,7 +114,7 @@ def _unread(town: Town) -> list[str]:
 
 
 def _all_tags(table: Readings, tags: Tags) -> list[str]:
-    """Of the table's columns, and of the listed instruments whose places have no column."""
+    """The tags of the table's columns, and of the listed instruments that have no column."""
     return [one.tag for one in (*table.at_nodes.values(), *table.on_links.values())] + [
         tag
         for tag, one in tags.loggers.items()
@@ -125,7 +127,7 @@ def _last_week(table: Readings) -> Readings:
         return table
     rows = table.seconds > table.seconds[-1] - _DAYS * DAY_S
     tables = ("heads", "source_heads", "flows", "statuses", "settings")
-    cut = {name: one[rows] for name in tables if len(one := getattr(table, name))}
+    cut = {name: getattr(table, name)[rows] for name in tables if len(getattr(table, name))}
     if table.times is None:
         return replace(table, seconds=table.seconds[rows], **cut)
     seconds = table.seconds[rows] - table.seconds[rows][0] // DAY_S * DAY_S
@@ -140,7 +142,7 @@ def _time(calendar: Calendar, time_s: float) -> str:
 
 
 def _checked(network: Network, one: Comparison, mistake: Mistake | None) -> CheckedInstrument:
-    """In the quantity that the user's table has: pressures, levels, heads or flows."""
+    """One instrument's result, in the table's own quantity: pressure, level, head or flow."""
     measures: Literal["pressure", "head", "level", "flow"]
     if one.kind == "meter":
         measures, zero, scale = "flow", 0.0, 1000
@@ -194,7 +196,8 @@ def _summary(
         sentences.append("Most have no simple cause, so the model itself does not fit the network.")
     junctions = set(network.junction_ids)
     loggers = [one for one in checked if one.node in junctions]
-    if gaps := [(abs(one.difference), one.tag) for one in loggers if one.cause]:
+    gaps = [(abs(one.difference), one.tag) for one in loggers if one.cause]
+    if gaps:
         gap, tag = max(gaps)
         sentences.append(f"The largest difference of a logger is {gap:,.1f} m, at {tag}.")
     widest = max((one.tolerance for one in loggers if not one.cause), default=0)

@@ -18,10 +18,11 @@ from diagnosability.readings.loggers import Readings, Written
 
 _MOST_OUTSIDE = 0.2  # A sound instrument may leave its band so often, as when a pump runs unseen.
 _SWING_ERROR = 0.6  # The share by which a fair model may mistake the daily swing.
-_DEVIATIONS = 3
+_DEVIATIONS = 3  # The band reaches this many standard deviations to either side.
 _ELEVATION_M = 1.0  # A model's elevations are seldom better than this.
-_RESERVOIR_M, _TANK_M = 2.0, 0.2
-_GROSS_SHARE = 0.25
+_RESERVOIR_M = 2.0  # How far a reservoir may read from the model's head.
+_TANK_M = 0.2  # How far a tank may read outside its range.
+_GROSS_SHARE = 0.25  # A logger is grossly wrong if it is off by this share of the model's value.
 _FIELD = Assumptions()
 # `row_scatter` takes half of each pipe's error, as it is meant for changes. Here all of it counts.
 _FOR_LEVELS = replace(
@@ -44,7 +45,7 @@ class Comparison:
     """A sound instrument reads between these two."""
 
     def channel(self, network: Network) -> int:
-        """Of a logger or a meter."""
+        """The network's channel that this logger or meter reads."""
         return network.channels.of_links(self.place) if self.kind == "meter" else self.place
 
     @property
@@ -53,7 +54,7 @@ class Comparison:
 
     @property
     def tolerance(self) -> float:
-        """Of a typical row, on the side on which the readings lie."""
+        """The median distance from the model to the band's edge, on the readings' side."""
         edge = self.high if self.difference > 0 else self.low
         return float(np.nanmedian(np.abs(edge - self.model)[~np.isnan(self.read)]))
 
@@ -75,13 +76,14 @@ class Comparison:
         if self.share_outside(values) > _MOST_OUTSIDE:
             return False
         is_known = ~np.isnan(values - self.model)
-        model, width = self.model[is_known], np.median((self.high - self.low)[is_known])
+        model = self.model[is_known]
+        width = np.median((self.high - self.low)[is_known])
         allowed = np.hypot(_SWING_ERROR * swing(model), width / 2)
         return self.kind == "tank" or bool(swing(values[is_known] - model) <= allowed)
 
 
 def swing(values: Floats) -> float:
-    """From the lowest to the highest, but for the extreme tenth at either end."""
+    """The range from the 10th to the 90th percentile."""
     return float(np.ptp(np.quantile(values, [0.1, 0.9])))
 
 
@@ -93,7 +95,8 @@ def compare(town: Town, readings: Readings) -> tuple[Solved, list[Comparison]]:
     """
     solved = solve_record(town, _FIELD)
     compared = _comparisons(solved, readings)
-    if not (gross := [one for one in compared if _is_gross(one)]):
+    gross = [one for one in compared if _is_gross(one)]
+    if not gross:
         return solved, compared
     record, network = town.record, town.plan.network
     heads = record.source_heads.copy()
@@ -111,7 +114,10 @@ def compare(town: Town, readings: Readings) -> tuple[Solved, list[Comparison]]:
 
 
 def _is_gross(one: Comparison) -> bool:
-    """A logger's small, steady error misleads nothing, since states are told by changes."""
+    """Whether the instrument is so wrong that it could mislead the search for pumps' states.
+
+    A logger's small, steady error cannot, since states are inferred from changes.
+    """
     if one.kind != "logger" or not one.is_off:
         return one.is_off
     expected = float(np.nanmedian(one.model)) - one.written.zero
@@ -119,20 +125,19 @@ def _is_gross(one: Comparison) -> bool:
 
 
 def _comparisons(solved: Solved, readings: Readings) -> list[Comparison]:
-    """Also of the instruments that the record has left out as implausible."""
-    town, count = solved.town, len(readings.sensors)
+    """Compare every instrument, including those that the record left out as implausible."""
+    town, logger_count = solved.town, len(readings.sensors)
     table = np.column_stack([readings.heads, readings.flows.reshape(len(readings.heads), -1)])
     model, reach = modelled(solved, channels_of(town.plan, readings))
     tables = (_row_means(town, readings, table), model, model - reach, model + reach)
     places = [*readings.sensors.tolist(), *readings.meters.tolist()]
-    compared = [
-        Comparison("logger", place, readings.at_nodes[place], *series)
-        if at < count
-        else Comparison("meter", place, readings.on_links[place], *series)
-        for at, (place, series) in enumerate(
-            zip(places, np.transpose(tables, (2, 0, 1)), strict=True)
-        )
-    ]
+    by_instrument = np.transpose(tables, (2, 0, 1))
+    compared = []
+    for at, (place, series) in enumerate(zip(places, by_instrument, strict=True)):
+        if at < logger_count:
+            compared.append(Comparison("logger", place, readings.at_nodes[place], *series))
+        else:
+            compared.append(Comparison("meter", place, readings.on_links[place], *series))
     compared += _of_sources(town, readings)
     return [one for one in compared if not np.isnan(one.read - one.model).all()]
 
@@ -161,12 +166,17 @@ def modelled(solved: Solved, channels: Indices) -> tuple[Floats, Floats]:
 
 
 def _of_sources(town: Town, readings: Readings) -> list[Comparison]:
-    """A tank may stand at any level in its range, as operators do not follow the model's plan."""
+    """Compare the tanks and the reservoirs.
+
+    A tank may stand at any level in its range, as operators do not follow the model's plan.
+    """
     plan, record = town.plan, town.record
     planned = replace(town, record=replace(record, source_heads=record.source_heads * np.nan))
-    heads, compared = _row_means(town, readings, readings.source_heads), []
+    heads = _row_means(town, readings, readings.source_heads)
+    compared = []
     for node, read in zip(readings.sources.tolist(), heads.T, strict=True):
-        source, written = node - plan.network.junction_count, readings.at_nodes[node]
+        source = node - plan.network.junction_count
+        written = readings.at_nodes[node]
         model = planned.source_heads[:, source]
         if plan.is_tank[source]:
             empty, full = (np.full(len(record), one) for one in plan.tank_limits[:, source])

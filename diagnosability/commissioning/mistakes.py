@@ -23,7 +23,7 @@ _UNITS = {
     "tank": ("m", "ft", "cm"),
     "reservoir": ("m", "ft"),
 }
-_ROWS_A_STATE = 48
+_ROWS_A_STATE = 48  # The rows that are solved to test each unread state.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +65,8 @@ def of_datum(one: Comparison, network: Network) -> Iterator[Mistake]:
     """A head that was taken for a pressure or the reverse, and an absolute pressure."""
     if one.kind == "meter":
         return
-    elevation, other = (
-        network.elevations[one.place],
-        "pressure" if one.kind == "logger" else "level",
-    )
+    elevation = network.elevations[one.place]
+    other = "pressure" if one.kind == "logger" else "level"
     advice = (
         "It was read as a {}, but fits the model as a {}. If it is one, say so under measures in "
         "`loggers`. If not, check its elevation."
@@ -89,7 +87,8 @@ def of_datum(one: Comparison, network: Network) -> Iterator[Mistake]:
 def of_zone(one: Comparison, solved: Solved, zones: Zones) -> Iterator[Mistake]:
     """The logger is at a junction of the next zone, or its pipe is fed from there."""
     network = zones.network
-    if one.kind != "logger" or not (others := zones.across_from(one.place)):
+    others = zones.across_from(one.place) if one.kind == "logger" else []
+    if not others:
         return
     models, reaches = modelled(solved, np.array(others))
     for other, heads, reach in zip(others, models.T, reaches.T, strict=True):
@@ -112,24 +111,25 @@ def of_unread_states(solved: Solved, compared: Sequence[Comparison]) -> dict[Com
     changes can stay hidden. Such a state must not spoil the fit of any other instrument.
     """
     town, network = solved.town, solved.town.plan.network
-    record, rows = town.record, town.record.spread_rows(_ROWS_A_STATE)
-    own = [one for one in compared if one.kind in ("logger", "meter")]
-    channels, found = [one.channel(network) for one in own], dict[Comparison, Mistake]()
-    for links, entries in (
-        town.plan.switches(record.operated) if any(one.is_off for one in own) else ()
-    ):
+    record = town.record
+    rows = record.spread_rows(_ROWS_A_STATE)
+    instruments = [one for one in compared if one.kind in ("logger", "meter")]
+    if not any(one.is_off for one in instruments):
+        return {}
+    channels = [one.channel(network) for one in instruments]
+    found: dict[Comparison, Mistake] = {}
+    for links, entries in town.plan.switches(record.operated):
         if not np.isnan(record.operations[:, links]).all():
             continue
         operations = solved.standing.operations[rows]
         operations[:, links] = entries
         states = town.solve(rows, Standing(operations, solved.standing.at_limit[rows]))
-        shown = np.full((len(record), len(own)), np.nan)
-        shown[rows[states.is_solved]] = np.hstack([states.heads, states.flows])[states.is_solved][
-            :, channels
-        ]
-        corrected = {one: one.read - shown[:, at] + one.model for at, one in enumerate(own)}
-        fitting = [one for one in own if one.follows(corrected[one])]
-        if all(one.is_off or one in fitting for one in own):
+        shown = np.full((len(record), len(instruments)), np.nan)
+        values = np.hstack([states.heads, states.flows])[states.is_solved]
+        shown[rows[states.is_solved]] = values[:, channels]
+        corrected = {one: one.read - shown[:, at] + one.model for at, one in enumerate(instruments)}
+        fitting = [one for one in instruments if one.follows(corrected[one])]
+        if all(one.is_off or one in fitting for one in instruments):
             ways = zip(
                 record.operated[links], np.where(entries == SHUT, "shut", "open"), strict=True
             )
@@ -154,7 +154,8 @@ def swapped(one: Comparison, other: Comparison) -> Mistake:
 
 def of_offset(one: Comparison, loggers: Sequence[Comparison], zones: Zones) -> Mistake:
     """A steady difference. It is the logger's own only if the others of its zone lack it."""
-    offset, zone = _offset(one), [one, *zones.others(one, loggers)]
+    offset = _offset(one)
+    zone = [one, *zones.others(one, loggers)]
     apart = f"{abs(offset):,.1f} m {'above' if offset > 0 else 'below'} the model"
 
     def share_it(group: Sequence[Comparison]) -> bool:

@@ -15,7 +15,7 @@ from diagnosability.network.model import Network
 from diagnosability.network.site_map import SiteMap
 
 _BOUNDARIES = (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV, LinkKind.PBV, LinkKind.FCV)
-_NEARBY_M = 300.0
+_NEARBY_M = 300.0  # A logger may be tapped into another zone that comes this near.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Zones:
 
     @cached_property
     def labels(self) -> Indices:
-        """One a junction."""
+        """The zone of each junction."""
         is_boundary = np.isin(self.network.link_kinds, _BOUNDARIES)
         return zones_without(self.network, is_boundary | ~self.network.usable_links)
 
@@ -40,8 +40,9 @@ class Zones:
         return [other for other in loggers if other is not one and self.labels[other.place] == zone]
 
     def nearest(self, one: Comparison, loggers: Sequence[Comparison]) -> Comparison | None:
-        """The nearest of those along the pipes."""
-        if not (others := self.others(one, loggers)):
+        """The other logger of this one's zone that is nearest along the pipes."""
+        others = self.others(one, loggers)
+        if not others:
             return None
         places = np.array([other.place for other in others])
         return others[int(self._distances.between(np.array([one.place]), places).argmin())]
