@@ -16,11 +16,11 @@ from diagnosability.readings.series import Series
 
 __all__ = ["Detection", "Event", "detect", "detect_in"]
 
-_SLOT_HOURS = (1, 2, 3, 4, 6, 8, 12, 24)
+_SLOT_HOURS = (1, 2, 3, 4, 6, 8, 12, 24)  # The lengths of a time slot that divide the day.
 _FEWEST_DAYS = 4
 _DAYS_TO_LEARN_A_WEEK = 28
 _MOST_DAYS = 50 * 366
-_THURSDAY = 3  # 1 January 1970
+_THURSDAY = 3  # The weekday of 1 January 1970, from which dates count. Monday is 0.
 
 
 def detect(

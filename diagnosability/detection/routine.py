@@ -8,9 +8,10 @@ import pandas as pd
 from diagnosability.arrays import Floats, Indices, Mask
 
 MAD_TO_SIGMA = 1.4826
-_PEER_WEEKS = 4
-_SATURDAY = 5
-_OUTLIER_SIGMAS = 3.0
+"""The standard deviation of normal noise, over its median absolute deviation."""
+_PEER_WEEKS = 4  # A day is compared with up to twice this many like days, the nearest first.
+_SATURDAY = 5  # Monday is 0.
+_OUTLIER_SIGMAS = 3.0  # A residual is clipped this many standard deviations from its local median.
 _SMALLEST_NOISE_SHARE = 0.002  # No flow meter is better; it keeps a noise-free record sane.
 
 
@@ -19,13 +20,14 @@ class Departures:
     """The flow less the routine, for the time slots in which both are known."""
 
     slots: Indices
-    """Counted from the first day's midnight."""
+    """The number of each slot, counted from the first day's midnight."""
     values: Floats
     daytime_use: Floats
     """How far the routine lies above its night minimum."""
     weights: Floats
     """One over the variance at that time of day."""
     per_day: int
+    """The number of known slots in a typical day."""
 
 
 def departures(flows: Floats, known_steps: Floats, first_weekday: int | None) -> Departures:
@@ -40,6 +42,8 @@ def departures(flows: Floats, known_steps: Floats, first_weekday: int | None) ->
     # Growth that is left in would pass for a routine that climbs from Monday to Sunday.
     growth = _growth(steady, is_weekend)
     steady = steady - growth
+    # Estimate the routine and the slowly moving level in turn: first with one routine for working
+    # days and one for weekends, and then with each day's own peers.
     routine: Floats = np.empty(flows.shape)
     shape = steady
     for _ in range(2):
@@ -49,18 +53,20 @@ def departures(flows: Floats, known_steps: Floats, first_weekday: int | None) ->
     for _ in range(2):
         shape = steady - _running_median(steady - routine, 7 * width)
         routine = _median(np.vstack([shape, np.full(width, np.nan)])[peers], axis=1)
-    rest: Floats = flows - growth - routine
+    residuals: Floats = flows - growth - routine
     # A running median keeps a step sharp, and passes over a flushing or a meter's hiccup.
-    local = _running_median(rest, max(width, 3))
-    noise = _noise_by_slot(rest - _running_median(rest, 3 * max(width, 2)), flows)
-    rest = local + np.clip(rest - local, -_OUTLIER_SIGMAS * noise, _OUTLIER_SIGMAS * noise)
+    local = _running_median(residuals, max(width, 3))
+    noise = _noise_by_slot(residuals - _running_median(residuals, 3 * max(width, 2)), flows)
+    residuals = local + np.clip(
+        residuals - local, -_OUTLIER_SIGMAS * noise, _OUTLIER_SIGMAS * noise
+    )
     usual_day = _median(routine, axis=0)
     night = np.fmin.reduce(usual_day)
-    known = ~np.isnan(rest)
+    known = ~np.isnan(residuals)
     counts = known.sum(axis=1)
     return Departures(
         slots=np.flatnonzero(known),
-        values=rest[known],
+        values=residuals[known],
         daytime_use=(routine - night)[known] * (width > 1),
         weights=np.tile(noise**-2.0, (days, 1))[known],
         per_day=int(np.median(counts[counts > 0])) if counts.any() else 1,
@@ -68,7 +74,7 @@ def departures(flows: Floats, known_steps: Floats, first_weekday: int | None) ->
 
 
 def weekends(days: int, first_weekday: int | None) -> Mask:
-    """A record without dates has none."""
+    """Which days are Saturdays or Sundays. A record without dates has none."""
     if first_weekday is None:
         return np.zeros(days, dtype=bool)
     return (np.arange(days) + first_weekday) % 7 >= _SATURDAY
@@ -108,6 +114,7 @@ def _peers(has_data: Mask, first_weekday: int | None) -> Indices:
 
 
 def _noise_by_slot(deviations: Floats, flows: Floats) -> Floats:
+    """The robust standard deviation at each time of day."""
     spread = MAD_TO_SIGMA * _median(np.abs(deviations), axis=0)
     # A short record gives each slot few values, so its neighbours lend it theirs.
     around = pd.Series(np.r_[spread[-1:], spread, spread[:1]]).rolling(3, 1, center=True).mean()

@@ -17,15 +17,17 @@ from diagnosability.detection.suddenness import REACH_DAYS, Jump, jump_at
 
 _SPANS_DAYS = (1, 3)  # One day catches a short or a new burst; the median of three, a small leak.
 _FALSE_ALARM_CHANCE = 1e-6  # For one comparison, if the noise were normal. Its tails are heavier.
-_SEASON_DAYS = 57
-_TREND_DAYS = 29
-_USE_VARIES_BY = 0.2
-_PASSES = 2
-_LEAST_JUMP = 0.5
+_SEASON_DAYS = 57  # The window over which the noise of a season is measured.
+_TREND_DAYS = 29  # The window over which a steady trend is measured, to be taken out.
+_USE_VARIES_BY = 0.2  # The prior standard deviation of a day's relative change of daytime use.
+_PASSES = 2  # The second pass learns the routine without the steps that the first found.
+_LEAST_JUMP = 0.5  # The share of a step that must remain a jump when a trend is fitted beside it.
 
 
 @dataclass(frozen=True)
 class Step:
+    """A lasting change of flow at a time slot. `spread` is the standard error of its size."""
+
     slot: int
     size: float
     spread: float
@@ -69,7 +71,7 @@ def find_steps(flows: Floats, first_weekday: int | None) -> Steps | None:
         record = departures(flows, staircase, first_weekday)
         if len(record.values) < 3 * record.per_day:
             return None
-        steps, rest = _peel(record, flows.shape[1])
+        steps, rest = _extract_steps(record, flows.shape[1])
         steps, doubtful = _sudden(steps, flows, weekends(len(flows), first_weekday))
         rises = np.zeros(flows.size)
         np.add.at(rises, [step.slot for step in steps], [step.size for step in steps])
@@ -86,9 +88,9 @@ def find_steps(flows: Floats, first_weekday: int | None) -> Steps | None:
 
 
 def _sudden(steps: list[Step], flows: Floats, is_weekend: Mask) -> tuple[list[Step], list[Step]]:
-    """Drop the least sudden step, and again, until each is more jump than trend.
+    """Drop the least sudden step, repeatedly, until each is more jump than trend.
 
-    Also return the dropped ones of which nothing can be told.
+    Also return the dropped steps that cannot be told from the routine.
     """
 
     def jump(step: Step) -> Jump:
@@ -102,9 +104,13 @@ def _sudden(steps: list[Step], flows: Floats, is_weekend: Mask) -> tuple[list[St
         size, error = jumps[step]
         return replace(step, size=size) if abs(size - step.size) > 2 * error else step
 
-    kept, reach = list(steps), 2 * REACH_DAYS * flows.shape[1]
+    kept = list(steps)
+    reach = 2 * REACH_DAYS * flows.shape[1]
     jumps = {step: jump(step) for step in kept}
-    while kept and share(weakest := min(kept, key=share)) < _LEAST_JUMP:
+    while kept:
+        weakest = min(kept, key=share)
+        if share(weakest) >= _LEAST_JUMP:
+            break
         kept.remove(weakest)
         jumps |= {step: jump(step) for step in kept if abs(step.slot - weakest.slot) < reach}
     dropped = [step for step in steps if step not in kept]
@@ -113,14 +119,15 @@ def _sudden(steps: list[Step], flows: Floats, is_weekend: Mask) -> tuple[list[St
 
 
 def _threshold(record: Departures) -> float:
-    """Student's t, since a short record knows its own spread poorly."""
+    """The threshold in standard errors. It is Student's t, as the spread is itself estimated."""
     return -float(stdtrit(2 * len(record.values) / record.per_day, _FALSE_ALARM_CHANCE))
 
 
-def _peel(record: Departures, width: int) -> tuple[list[Step], Departures]:
-    """Take out the clearest step, and again, until the next is lost in what remains."""
+def _extract_steps(record: Departures, width: int) -> tuple[list[Step], Departures]:
+    """Subtract the clearest step, repeatedly, until the next is lost in the noise."""
     found: dict[int, Step] = {}
-    threshold, day = _threshold(record), record.per_day
+    threshold = _threshold(record)
+    day = record.per_day
     is_open = np.ones(len(record.values), dtype=bool)
     contrasts = _contrasts(record, width)
     while is_open.any():
@@ -151,7 +158,8 @@ def _resized(
     rest: Departures, found: dict[int, Step], threshold: float
 ) -> tuple[list[Step], Departures]:
     """Size each step again between its neighbours, which may have blurred the first estimate."""
-    edges, reach = [0, *sorted(found), len(rest.values)], _SPANS_DAYS[-1] * rest.per_day
+    edges = [0, *sorted(found), len(rest.values)]
+    reach = _SPANS_DAYS[-1] * rest.per_day
     steps = []
     for previous, onset, following in zip(edges, edges[1:], edges[2:], strict=False):
         before = _level(rest, max(previous, onset - reach), onset)
@@ -168,12 +176,19 @@ def _level(record: Departures, start: int, stop: int) -> float:
 
 
 def _moments(record: Departures) -> Floats:
+    """The terms that `_fit` takes the sums of: w, w u, w u², w y and w u y, for each slot."""
     use, values = record.daytime_use, record.values
-    return np.asarray(record.weights * np.array([use**0, use, use**2, values, use * values]))
+    return np.asarray(
+        record.weights * np.array([np.ones_like(use), use, use**2, values, use * values])
+    )
 
 
 def _fit(sums: Floats) -> tuple[Floats, Floats, Floats]:
-    """Weighted least squares of level and change of use: both, and the level's variance."""
+    """Fit y = a + b u by weighted least squares, and return a, b and the variance of a.
+
+    y is the residual flow, u the daytime use and w the weight. The level a and the change of use b
+    minimise Σ w (y − a − b u)² + (b / _USE_VARIES_BY)².
+    """
     weight, use, use_squared, value, product = sums
     use_squared = use_squared + _USE_VARIES_BY**-2
     determinant = weight * use_squared - use**2
@@ -196,9 +211,11 @@ def _fit_days(record: Departures) -> _Days:
 
 def _contrasts(record: Departures, width: int) -> list[_Contrast]:
     """Compare the days after each position with those before, over each span."""
-    days, day, count = _fit_days(record), record.per_day, len(record.values)
+    days = _fit_days(record)
+    day, count = record.per_day, len(record.values)
 
     def sides(values: Floats, span: int) -> tuple[Floats, Floats]:
+        """The median of the `span` daily values before each position, and of those after it."""
         padded = np.pad(values, span * day, constant_values=np.nan)
         windows = [padded[k * day :][:count] for k in range(1, 2 * span + 1)]
         return np.median(windows[:span], axis=0), np.median(windows[span:], axis=0)
@@ -245,8 +262,12 @@ def _spread(values: Floats, day: int) -> Floats:
 
 
 def _onset(record: Departures, peak: int, span: int, size: float) -> int:
-    """The likeliest start of a step of this size near `peak`, by a cumulative sum."""
-    day, days = record.per_day, _fit_days(record)
+    """The likeliest start of a step of this size near `peak`, by a cumulative sum.
+
+    It is where the sum of sign(size) × weight × (residual − size / 2) up to that slot is least.
+    """
+    day = record.per_day
+    days = _fit_days(record)
     reach = (span + 1) * day // 2 + day // 2
     near = np.arange(max(0, peak - reach), min(len(record.values), peak + reach))
     before = np.arange(peak, peak - span * day, -day)

@@ -11,8 +11,9 @@ import numpy as np
 from diagnosability.arrays import Floats, Mask
 
 REACH_DAYS = 7
-_BENDS_DAYS = (-2.5, 2.5)  # From the change.
-_OUTLIER_SIGMAS = 2.0
+"""The days that are fitted on either side of a change."""
+_BENDS_DAYS = (-2.5, 2.5)  # The times, counted from the change, at which the trend may bend.
+_OUTLIER_SIGMAS = 2.0  # A residual beyond this many times the usual one gets less weight.
 
 
 class Jump(NamedTuple):
@@ -25,11 +26,17 @@ def jump_at(slot: int, others: list[int], flows: Floats, is_weekend: Mask) -> Ju
     """The jump at a slot of a days-by-slots table, where the flow may also jump at `others`.
 
     NaN where the routine could hold all of it, as at the start of a record's only weekend.
+
+    With t the days since the slot, the fit is by iteratively reweighted least squares of
+
+        flow = routine + (a + b × usual flow) t + Σ c max(t − bend, 0) + other jumps + size [t > 0].
     """
     width = flows.shape[1]
     slots = np.arange(max(0, slot - REACH_DAYS * width), min(flows.size, slot + REACH_DAYS * width))
     slots = slots[~np.isnan(flows.ravel()[slots])]
-    values, days = flows.ravel()[slots], (slots - slot + 0.5) / width
+    values = flows.ravel()[slots]
+    days = (slots - slot + 0.5) / width
+    # The routine has a value for each time of day, on working days and at weekends.
     kinds = np.unique(slots % width + width * is_weekend[slots // width], return_inverse=True)[1]
     routine = np.eye(kinds.max() + 1)[kinds]
     usual = (np.bincount(kinds, values) / np.bincount(kinds))[kinds]
@@ -43,7 +50,8 @@ def jump_at(slot: int, others: list[int], flows: Floats, is_weekend: Mask) -> Ju
     explained = design[:, :-1] @ np.linalg.lstsq(design[:, :-1], design[:, -1], rcond=1e-9)[0]
     if np.allclose(explained, design[:, -1], atol=1e-6):
         return Jump(np.nan, np.nan)
-    weights, hours = np.ones(len(slots)), np.unique(slots % width, return_inverse=True)[1]
+    weights = np.ones(len(slots))
+    hours = np.unique(slots % width, return_inverse=True)[1]
     for _ in range(3):
         fit = np.linalg.lstsq(design * weights[:, None], values * weights, rcond=1e-9)[0]
         misfits = np.abs(values - design @ fit) + 1e-9 * np.abs(values).max()
