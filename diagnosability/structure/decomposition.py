@@ -21,7 +21,7 @@ class Decomposition:
     under_unknowns: Mask
     over_unknowns: Mask
     classes: Indices
-    """A label an equation, UNDETECTABLE outside the over-determined part.
+    """Each equation's class, or UNDETECTABLE outside the over-determined part.
 
     Taking one equation out of the model takes its whole class out of that part.
     """

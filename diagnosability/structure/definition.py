@@ -1,4 +1,4 @@
-"""Detectability and isolability just as the sensor placement paper's equations 4 and 5 say.
+"""Detectability and isolability by their definitions: equations 4 and 5 of Sarrate et al. (2014).
 
 This is the slow reference for the dominator method, and shares none of its graph searches. It is
 timed as a peer, so it does without NetworkX, whose building of graphs would be most of that time.
@@ -29,6 +29,7 @@ def isolability_matrix(model: StructuralModel) -> Mask:
 
 
 def _over_determined(incidence: csr_array) -> Mask:
+    """The equations that alternating paths reach from those that a maximum matching leaves over."""
     equation_of = maximum_bipartite_matching(incidence, perm_type="row")
     over = ~np.isin(np.arange(incidence.shape[0]), equation_of)
     waiting = list(np.flatnonzero(over))

@@ -1,6 +1,8 @@
 """Depth-first search without recursion, and the dominators that follow from it.
 
-Not NetworkX's, because a search for sensors runs these many thousands of times in compiled loops.
+A vertex *dominates* another if every path from the starts to that other passes through it. The
+neighbours of vertex v are `neighbours[offsets[v] : offsets[v + 1]]`. NetworkX is not used, because
+a search for sensors runs these routines many thousands of times in compiled loops.
 """
 
 import numpy as np
@@ -22,6 +24,7 @@ def adjacency_lists(graph: csr_array) -> tuple[Indices, Indices]:
 def reversed_lists(offsets: Indices, neighbours: Indices) -> tuple[Indices, Indices]:
     """Return the adjacency lists with every edge turned round."""
     size = len(offsets) - 1
+    # A counting sort. Counts go two places up, so that filling `sources` leaves the new offsets.
     bounds, sources = np.zeros(size + 2, np.int64), np.empty(offsets[size], np.int64)
     for edge in range(offsets[size]):
         bounds[neighbours[edge] + 2] += 1
@@ -88,6 +91,7 @@ def tops_in_lists(offsets: Indices, neighbours: Indices, starts: Indices) -> Ind
     count, number = len(vertex), np.zeros(len(offsets) - 1, np.int64)
     for at in range(1, count):
         number[vertex[at]] = at
+    # The reached part of the graph, with its vertices renumbered in the order of the search.
     ends, targets = np.zeros(count + 1, np.int64), np.empty(offsets[-1], np.int64)
     for at in range(1, count):
         ends[at + 1] = ends[at]
@@ -108,7 +112,12 @@ def tops_in_lists(offsets: Indices, neighbours: Indices, starts: Indices) -> Ind
 def _tops_by_number(
     offsets: Indices, predecessors: Indices, parent: Indices, is_start: Indices
 ) -> Indices:
-    """Find Lengauer and Tarjan's semidominators, then keep only the dominator tree's top level."""
+    """Find Lengauer and Tarjan's semidominators, then keep only the dominator tree's top level.
+
+    Vertices go by their depth-first numbers. The semidominator of v is the least vertex with a path
+    to v whose inner vertices all exceed v. `least` is the least semidominator on the tree path from
+    a vertex up to its `ancestor`, and those paths are compressed as they are walked.
+    """
     count = len(parent)
     semi = np.zeros(count, np.int64)
     least = np.zeros(count, np.int64)

@@ -10,6 +10,7 @@ UNDETECTABLE = -1
 
 def structure_from(labels: Indices) -> Structure:
     """Count the detectable leaks, and the pairs of them that lie in different groups."""
+    # The labels are shifted so that the first count is that of the undetectable leaks.
     sizes = np.bincount(labels - UNDETECTABLE, minlength=1)
     leaks = len(labels)
     detectable = leaks - int(sizes[0])

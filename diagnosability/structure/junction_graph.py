@@ -47,6 +47,11 @@ def structure_of(graph: JunctionGraph, sensors: Indices, leaks: Indices) -> Stru
 
 @compiled
 def _group_labels(vertex: Indices, parent: Indices, low: Indices, size: int) -> Indices:
+    """Label each junction from a depth-first search whose root is joined to every sensor.
+
+    A junction in a biconnected block with the root has two disjoint paths to it, or holds a sensor,
+    and is its own label. Any other takes its parent's. `low` holds the search's low points.
+    """
     labels = np.zeros(size, np.int64)
     for junction in range(size):
         labels[junction] = UNDETECTABLE

@@ -59,7 +59,8 @@ def dulmage_mendelsohn(model: StructuralModel) -> DulmageMendelsohn:
         A. L. Dulmage and N. S. Mendelsohn, "Coverings of bipartite graphs", Canadian Journal of
         Mathematics 10, 517-534, 1958.
     """
-    found, (equations, unknowns) = decompose(model.incidence), model.names
+    found = decompose(model.incidence)
+    equations, unknowns = model.names
 
     def part(rows: Mask, columns: Mask) -> NamedPart:
         faults = rows[model.fault_equations]
@@ -109,6 +110,7 @@ def isolability_matrix(model: StructuralModel) -> "DataFrame":
 def staircase_order(model: StructuralModel) -> tuple[Indices, Indices]:
     """Equations and unknowns by part and then by class, with a matching along the diagonal."""
     found = decompose(model.incidence)
+    # The rank is 0 if under-determined, 1 if just-determined, and from 2 on for the classes.
     rank = np.where(found.over_equations, 2 + found.classes, ~found.under_equations)
     equation_of = maximum_bipartite_matching(model.incidence, perm_type="row")
     rows = np.argsort(rank, kind="stable")

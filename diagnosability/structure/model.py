@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StructuralModel:
-    """The bipartite graph of equations and unknowns, with one equation a fault."""
+    """The bipartite graph of equations and unknowns. Each fault breaks one equation."""
 
     incidence: csr_array
     """Equations × unknowns."""
@@ -33,7 +33,7 @@ class StructuralModel:
 
     @property
     def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Of the equations and of the unknowns; e1, e2, ... and x1, x2, ... if none were given."""
+        """The names of equations and of unknowns; by default e1, e2, ... and x1, x2, ..."""
         rows, columns = self.incidence.shape
         return (
             self.equations or tuple(f"e{at + 1}" for at in range(rows)),

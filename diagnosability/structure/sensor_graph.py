@@ -18,7 +18,7 @@ class SensorGraph:
 
     Without sensors the model is just determined, so one matching serves every set of sensors: a
     sensor's equation is left over, and starts a path at the equation that gives what it reads.
-    The over-determined part is what such paths reach. A junction's balance has its position.
+    The over-determined part is what such paths reach. Equation j is the balance of junction j.
 
     Attributes:
         steps: Equations × equations.
@@ -26,7 +26,8 @@ class SensorGraph:
     """
 
     def __init__(self, network: Network) -> None:
-        none, junctions = np.empty(0, dtype=np.int64), network.junction_count
+        none = np.empty(0, dtype=np.int64)
+        junctions = network.junction_count
         incidence = water_model(network, none, none).incidence
         equation_of = maximum_bipartite_matching(incidence, perm_type="row").astype(np.int64)
         equations, unknowns = incidence.nonzero()
@@ -39,7 +40,7 @@ class SensorGraph:
 
     @cached_property
     def zones(self) -> Indices:
-        """A label an equation. No path leads from one zone to another."""
+        """The zone of each equation. No path leads from one zone to another."""
         return np.asarray(connected_components(self.steps, directed=False)[1], dtype=np.int64)
 
     @cached_property

@@ -18,7 +18,7 @@ def water_model(
     flow_sensors: Indices | None = None,
     one_way_valves: bool = False,
 ) -> StructuralModel:
-    """Write a balance a junction, a head loss a usable link and an equation a sensor.
+    """Write each junction's mass balance, each usable link's head loss and each sensor's reading.
 
     The unknowns are the junctions' heads, then the links' flows; a leak breaks its junction's
     balance. With `one_way_valves`, the equation of a PRV holds only its outlet's head, and that
@@ -37,6 +37,8 @@ def water_model(
     link = junctions + np.arange(len(kinds))
     unknowns = junctions + len(link)
     measured = np.r_[sensors, link[metered]]
+    # As (equation, unknown): the flows in the balances at both ends, the flow and both heads in
+    # each head loss, and what each sensor reads.
     entries = [
         np.column_stack([start, link])[start < junctions],
         np.column_stack([end, link])[end < junctions],
