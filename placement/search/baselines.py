@@ -10,8 +10,8 @@ from diagnosability.arrays import Floats, Indices
 from placement.search.budget import Budget
 from placement.search.cosine_kmeans import directions, representatives
 
-_RANDOM_STREAM = 402
-_TIE = 1e-9
+_RANDOM_STREAM = 402  # This keeps the draws apart from others with the same seed.
+_TIE = 1e-9  # A swap must gain more than this share, so that rounding cannot make swaps cycle.
 
 
 def random_sites(budget: Budget, seed: int) -> Indices:
@@ -48,6 +48,7 @@ def kmeans_sites(budget: Budget, sensitivity: Floats, count: int, seed: int) -> 
     while (fits := budget.additions(chosen)).any():
         if len(wanted):
             first = int(likeness[wanted].argmin())
+            # The representative itself gets 1 extra, so it wins over any identical row.
             scores = unit @ unit[wanted[first]] + (np.arange(len(unit)) == wanted[first])
             wanted = np.delete(wanted, first)
         else:
@@ -84,10 +85,12 @@ def kmedoids_sites(budget: Budget, distances: Floats, weights: Floats) -> Indice
             chosen = np.append(chosen, np.where(fits, gains(chosen) / prices, -1).argmax())
         moved = False
         for slot in range(len(budget.fixed), len(chosen)):
-            gained = gains(rest := np.delete(chosen, slot))
+            rest = np.delete(chosen, slot)
+            gained = gains(rest)
             offered = np.where(budget.replacements(rest), gained, -1)
             if offered.max() > gained[chosen[slot]] * (1 + _TIE):
-                chosen[slot], moved = offered.argmax(), True
+                chosen[slot] = offered.argmax()
+                moved = True
     return chosen
 
 
@@ -125,6 +128,7 @@ def _leading_vectors(table: Floats, count: int) -> Floats:
 
 
 def _without(rows: Floats, direction: Floats) -> Floats:
+    """Project `direction` out of each row."""
     return np.asarray(
         rows - np.outer(rows @ direction, direction / (direction @ direction + 1e-30))
     )

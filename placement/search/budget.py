@@ -1,4 +1,8 @@
-"""Which sites a partial set of sensors may still add, within the money and the quotas."""
+"""Which sites a partial set of sensors may still add, within the money and the quotas.
+
+A quota limits the number of sensors on some sites. Its lower limit is called a minimum here, and
+its upper limit a ceiling. A place is room for one more sensor under a ceiling.
+"""
 
 from dataclasses import dataclass
 
@@ -30,16 +34,21 @@ class _Minimums:
 
     def __init__(self, area_of: Indices, least: Indices, costs: Floats, ceilings: Mask) -> None:
         # The last entry, which NO_AREA indexes, stands for the sites outside every area.
-        self._area_of, self._least = area_of % (len(least) + 1), np.append(least, 0)
-        self._costs, self._ceilings = costs, ceilings
+        self._area_of = area_of % (len(least) + 1)
+        self._least = np.append(least, 0)
+        self._costs = costs
+        self._ceilings = ceilings
         self._cheapest_first = np.lexsort((costs, self._area_of))
 
     def lack(self, chosen: Indices) -> _Lack:
-        area_of, needs = self._area_of, np.maximum(self._least - self._counts(chosen), 0)
+        """Price the cheapest unchosen sites that would bring every area up to its minimum."""
+        area_of = self._area_of
+        needs = np.maximum(self._least - self._counts(chosen), 0)
         left = self._cheapest_first[needs[area_of[self._cheapest_first]] > 0]
         left = left[~np.isin(left, chosen)]
         areas = area_of[left]
-        bought = left[np.arange(len(left)) - np.searchsorted(areas, areas) < needs[areas]]
+        rank_in_area = np.arange(len(left)) - np.searchsorted(areas, areas)
+        bought = left[rank_in_area < needs[areas]]
         dearest = np.zeros(len(needs))
         dearest[area_of[bought]] = self._costs[bought]
         elsewhere = [self._counts(left[~under[left]]) for under in self._ceilings]
@@ -101,10 +110,12 @@ class Budget:
     def additions(self, chosen: Indices) -> Mask:
         """Those of the possible sites that leave enough for all quotas and zones together."""
         lacks = [layer.lack(chosen) for layer in self._wanted]
-        if (safe := self._fitting(chosen, lacks)).any() or not lacks:
+        safe = self._fitting(chosen, lacks)
+        if safe.any() or not lacks:
             return safe
-        # Areas that overlap were paid for twice. A site that serves both makes that good.
-        fits, served = self.possible(chosen), np.sum([lack.serves for lack in lacks], axis=0)
+        # Money was held back twice where areas overlap. Offer the sites that serve the most areas.
+        fits = self.possible(chosen)
+        served = np.sum([lack.serves for lack in lacks], axis=0)
         return np.asarray(fits & (served == served.max(where=fits, initial=0)))
 
     def replacements(self, rest: Indices) -> Mask:
@@ -134,14 +145,14 @@ class Budget:
         return spare
 
     def take(self, wanted: Indices) -> Indices:
-        """The fixed sensors, and again and again the first of `wanted` that still fits."""
+        """Start from the fixed sensors, and keep adding the first of `wanted` that still fits."""
         chosen = self.fixed
         while (fits := self.additions(chosen)[wanted]).any():
             chosen = np.append(chosen, wanted[fits.argmax()])
         return chosen
 
     def left(self, chosen: Indices) -> tuple[float, Floats]:
-        """The money, and the places under each ceiling."""
+        """Return the money that is left, and the places left under each ceiling."""
         places = self._most - self.ceilings[:, chosen].sum(axis=1)
         return self.limit - float(self.costs[chosen].sum()), places
 
@@ -160,11 +171,14 @@ class Budget:
         usable = self.possible(self.fixed)
         usable[self.fixed] = True
         usable &= zone_of != NO_AREA
-        cheapest, least, left = np.full(len(leaks), np.inf), np.zeros_like(leaks), self.limit
+        cheapest = np.full(len(leaks), np.inf)
+        least = np.zeros_like(leaks)
+        money = self.limit
         np.minimum.at(cheapest, zone_of[usable], self.costs[usable])
         for zone in np.argsort(-leaks / np.maximum(cheapest, 1e-12), kind="stable"):
-            if leaks[zone] and np.isfinite(cheapest[zone]) and cheapest[zone] <= left:
-                least[zone], left = 1, left - cheapest[zone]
+            if leaks[zone] and np.isfinite(cheapest[zone]) and cheapest[zone] <= money:
+                least[zone] = 1
+                money = money - cheapest[zone]
         return least
 
 
@@ -181,7 +195,9 @@ def _layers(problem: Problem, sites: Indices) -> list[tuple[Indices, Indices]]:
             inside = np.isin(sites, quota.sites)
             layer = next((one for one in layers if (one[0][inside] == NO_AREA).all()), None)
             if layer is None:
-                layers.append(layer := (np.full(len(sites), NO_AREA), []))
-            layer[0][inside] = len(layer[1])
-            layer[1].append(quota.least)
+                layer = (np.full(len(sites), NO_AREA), [])
+                layers.append(layer)
+            area_of, minimums = layer
+            area_of[inside] = len(minimums)
+            minimums.append(quota.least)
     return [(area_of, np.array(least)) for area_of, least in layers]

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from diagnosability.arrays import Floats, Indices, Mask
 
-_STARTS = 8
+_STARTS = 8  # Runs of k-means, of which the best is kept.
 
 
 def directions(rows: Floats) -> Floats:
@@ -24,7 +24,8 @@ def representatives(rows: Floats, count: int, seed: int, starts: int = _STARTS) 
     zeros has no direction, and is taken only when the others run out.
     """
     unit = directions(rows)
-    directed = np.flatnonzero(has_direction := unit.any(axis=1))
+    has_direction = unit.any(axis=1)
+    directed = np.flatnonzero(has_direction)
     if not 0 < count < len(directed):
         return np.sort(np.argsort(~has_direction, kind="stable")[:count])
     unit = unit[directed]
@@ -42,14 +43,16 @@ def zonal_representatives(rows: Floats, count: int, seed: int) -> Indices:
     Such rows are a zone of their own, whose leaks no other sensor detects, and k-means would
     merge a small one with anything. If `count` is too small for all, the largest come first.
     """
-    zones = _zones(sees := rows != 0)
+    sees = rows != 0
+    zones = _zones(sees)
     sizes = np.bincount(zones, sees.any(axis=1))
     largest = np.argsort(-sizes, kind="stable")[: min(count, np.count_nonzero(sizes))]
     apart = largest[:0]
     while True:
         rest = np.flatnonzero(~np.isin(zones, apart))
         picked = rest[representatives(rows[rest], count - len(apart), seed)]
-        if not len(missed := np.setdiff1d(largest, np.r_[apart, zones[picked]])):
+        missed = np.setdiff1d(largest, np.r_[apart, zones[picked]])
+        if not len(missed):
             break
         apart = np.r_[apart, missed]
     members = (np.flatnonzero(zones == zone) for zone in apart)
@@ -58,7 +61,10 @@ def zonal_representatives(rows: Floats, count: int, seed: int) -> Indices:
 
 
 def _zones(sees: Mask) -> Indices:
-    """Label the rows that are joined by shared columns. Those with one first column are one."""
+    """Label the sites (rows) that are connected through leaks (columns) that they both see.
+
+    Rows with the same first leak are merged beforehand, which keeps the graph small.
+    """
     firsts = np.where(sees.any(axis=1), sees.argmax(axis=1), -1)
     columns, group_of = np.unique(firsts, return_inverse=True)
     groups = np.array([sees[firsts == column].any(axis=0) for column in columns], np.float32)

@@ -20,7 +20,8 @@ from placement.search.sites import by_kind, with_quota_sites
 Objective: TypeAlias = Callable[[SensorModel], float]
 """Scores one set of sensors; lower is better. It must give the same score each time."""
 
-_MOST_SIGNATURES = 60_000_000
+# Both limit the sites of each kind that are tried.
+_MOST_SIGNATURES = 60_000_000  # Snapshots × sites × leaks.
 _MOST_SITES = 1_500
 _STAGE = "Search by your objective"
 
@@ -77,10 +78,11 @@ def custom_search(
             rest = chosen[chosen != site]
             allowed = budget.replacements(rest)
             allowed[site] = True
-            if time.monotonic() < deadline and value(moved := best_with(rest, allowed)) < value(
-                chosen
-            ):
-                chosen, improved = moved, True
+            if time.monotonic() < deadline:
+                moved = best_with(rest, allowed)
+                if value(moved) < value(chosen):
+                    chosen = moved
+                    improved = True
     model.runtime.report(_STAGE, 1, 1)
     finished = time.monotonic() <= deadline
     return Selection(

@@ -95,7 +95,8 @@ def kmeans(task: Task) -> Selection:
 
 
 def kmedoids(task: Task) -> Selection:
-    (sites, budget), leaks = _offered(task), task.setting.model.leaks
+    sites, budget = _offered(task)
+    leaks = task.setting.model.leaks
     metres = leaks.distances.between(channel_nodes(task.setting.network, sites), leaks.anchors)
     chosen = baselines.kmedoids_sites(budget, metres.astype(float), leaks.group_weights)
     return Selection(np.sort(sites[chosen]))

@@ -10,7 +10,7 @@ from diagnosability.network.groups import Groups, group_channels
 from diagnosability.network.model import Network
 from placement.problem import Problem
 
-# Each takes a row of signatures for every leak and hour, and a covariance with every other site.
+# This limits memory: a site holds signatures for every leak and hour, and a row of covariances.
 MOST_METER_SITES = 1_200
 
 
@@ -66,11 +66,12 @@ def most_bought(problem: Problem, sites: Indices) -> int:
 
 
 def first_of_each(sites: Indices, labels: Indices) -> Indices:
+    """Return the first site with each label, in order of label."""
     return np.asarray(sites[np.unique(labels, return_index=True)[1]])
 
 
 def _one_a_group(junctions: Indices, groups: Groups) -> Indices:
-    """All of them if they are few; else one from each group, and its centre if possible."""
+    """Keep one junction of each group, its centre if possible. Keep all if they are few."""
     if len(junctions) <= len(groups.centres):
         return junctions
     centres_first = junctions[np.argsort(~np.isin(junctions, groups.centres), kind="stable")]
@@ -78,7 +79,11 @@ def _one_a_group(junctions: Indices, groups: Groups) -> Indices:
 
 
 def _for_quotas(problem: Problem, preferred_first: Indices) -> Indices:
-    """Enough of the cheapest sites for each minimum, inside each ceiling and outside it."""
+    """Pick enough of the cheapest sites to meet each quota's minimum.
+
+    They are picked from all sites, and again from inside and from outside each quota with a
+    maximum.
+    """
     sites = preferred_first[np.argsort(problem.costs[preferred_first], kind="stable")]
     capped = [np.isin(sites, quota.sites) for quota in problem.quotas if quota.most < np.inf]
     kinds = [np.ones(len(sites), dtype=bool), *capped, *(~under for under in capped)]

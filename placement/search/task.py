@@ -46,7 +46,7 @@ class Tuning:
         return cls(**{one.name: options[one.name] for one in fields(cls) if one.name in options})
 
     def shared_between(self, budgets: int, nested: bool) -> "Tuning":
-        """With the time for one search of a series. A nested series takes two for each budget."""
+        """Divide the time limit between a series' searches: one a budget, or two if nested."""
         if self.time_limit is None:
             return self
         return replace(self, time_limit=self.time_limit / budgets / (2 if nested else 1))

@@ -13,7 +13,7 @@ from placement.search.coverage.table import CoverTable
 
 # In the solver's own count of work, which does not depend on the machine or its load.
 MOST_DETERMINISTIC_TIME = 10.0
-_POLL_S = 0.1
+_POLL_S = 0.1  # How often the waiting thread wakes, so that Ctrl-C is handled.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,10 @@ def cheapest_cover(
 
 
 class _Program:
-    """A variable a site and a leak; a leak may count as covered only if enough sites detect it."""
+    """One binary variable x for each site, and one y for each leak that counts as covered.
+
+    Each leak's constraint is: the sum of x over the sites that detect it >= its need × y.
+    """
 
     def __init__(self, table: CoverTable, quotas: RowQuotas, start: Mask) -> None:
         self.model = cp_model.CpModel()

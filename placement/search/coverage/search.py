@@ -13,8 +13,8 @@ from placement.search.coverage.quotas import RowQuotas
 from placement.search.coverage.table import CoverTable
 from placement.search.whole_costs import whole_costs
 
-_WEIGHT_STEPS = 10**9
-_SHARE_ROUNDING = 1e-9
+_WEIGHT_STEPS = 10**9  # The solver needs whole numbers, so the largest weight is scaled to this.
+_SHARE_ROUNDING = 1e-9  # This keeps rounding error from raising the target by one step.
 
 
 def coverage_search(
@@ -82,7 +82,7 @@ class _Coverage:
         costs, self._unit = whole_costs(prices, limit)
         self._limit = math.floor(limit / self._unit)
         needs = redundancy - detects[self._is_fixed].sum(axis=0)
-        self._given = int(self._weights[needs <= 0].sum())
+        self._covered_by_fixed = int(self._weights[needs <= 0].sum())
         least = max((quota.least for quota in problem.quotas), default=0)
         table = CoverTable(detects[rows], rows, costs, self._weights, needs)
         self._table = table.reduced(problem.kinds(sites), least)
@@ -96,7 +96,7 @@ class _Coverage:
         chosen = self._with_fixed(self._table.without_idle(cover.chosen, covered, quotas))
         if not self._problem.priced:
             self._use_up_count(chosen)
-        bound = self._given + cover.bound
+        bound = self._covered_by_fixed + cover.bound
         gap = (bound - self._covered(chosen)) / max(bound, 1)
         return self._selection(chosen, bound / self._total, gap)
 
@@ -104,12 +104,14 @@ class _Coverage:
         from placement.search.coverage.program import cheapest_cover
 
         wanted = math.ceil(share * self._total * (1 - _SHARE_ROUNDING))
-        target, bound = wanted - self._given, 0
+        target = wanted - self._covered_by_fixed
+        bound = 0
         if target <= self._table.weights.sum():
             at_any_price = replace(self._problem, budget=math.inf)
             quotas = RowQuotas(at_any_price, self._sites[self._table.rows])
             cover = cheapest_cover(self._table, quotas, target, seed, time_limit)
-            chosen, bound = self._table.without_idle(cover.chosen, target, quotas), cover.bound
+            chosen = self._table.without_idle(cover.chosen, target, quotas)
+            bound = cover.bound
             cost = int(self._table.costs[chosen].sum())
             if cost <= self._limit and self._table.covered(chosen) >= target:
                 gap = (cost - bound) / max(cost, 1)

@@ -7,7 +7,7 @@ import numpy as np
 from diagnosability.arrays import Floats, Indices, Mask
 from placement.search.coverage.quotas import RowQuotas
 
-_BLOCK_ROWS = 512
+_BLOCK_ROWS = 512  # Sites compared with all the others at once, which limits memory.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +45,11 @@ class CoverTable:
         while self.weights[lacking <= 0].sum() < target:
             worth = (self.weights * (lacking > 0) / np.maximum(lacking, 1)).astype(np.float32)
             progress: Floats = np.einsum("sl,l->s", detects, worth)
-            progress[
-                ~quotas.additions(chosen) | (self.costs > limit - self.costs[chosen].sum())
-            ] = 0
+            too_dear = self.costs > limit - self.costs[chosen].sum()
+            progress[~quotas.additions(chosen) | too_dear] = 0
             if not progress.any():
                 break
+            # Costs are whole numbers, so the floor of 0.5 affects only free sites.
             site = np.argmax(progress / np.maximum(self.costs, 0.5))
             chosen[site] = True
             lacking -= self.detects[site]
@@ -77,7 +77,8 @@ class CoverTable:
 
     def without_idle(self, chosen: Mask, target: int, quotas: RowQuotas) -> Mask:
         """Drop, dearest first, each chosen site that the target and the quotas can do without."""
-        chosen, spare = chosen.copy(), self.detects[chosen].sum(axis=0) - self.needs
+        chosen = chosen.copy()
+        spare = self.detects[chosen].sum(axis=0) - self.needs
         for site in np.flatnonzero(chosen)[np.argsort(-self.costs[chosen], kind="stable")]:
             chosen[site] = False
             if self.weights[spare >= self.detects[site]].sum() >= target and quotas.met_by(chosen):
@@ -100,7 +101,10 @@ class CoverTable:
         )
 
     def _dominated(self, kinds: Indices, least: int) -> Mask:
-        """Mark each site that enough others match, at no more cost, to meet any leak's need."""
+        """Mark the sites that an optimum can do without.
+
+        A site is dominated if enough others of its kind detect all of its leaks at no greater cost.
+        """
         detects, sizes = self.detects.astype(np.float32), self.detects.sum(axis=1)
         rank = np.argsort(np.lexsort((-sizes, self.costs)))
         dominated: Mask = (sizes == 0) & (not least)

@@ -8,16 +8,23 @@ from diagnosability.network.groups import Groups, channel_nodes, group_junctions
 from placement.problem import Problem
 from placement.search.sites import first_of_each, spread_candidates
 
-_GROUPS_A_SENSOR, _FEWEST_GROUPS = 24, 250
-_WORTH_GROUPING = 1.5  # Members a group.
-_MOST_NEARBY, _GROUPS_NEARBY, _FINER = 900, 4, 3
+# The coarse pass merges neighbouring junctions into groups.
+_GROUPS_A_SENSOR = 24
+_FEWEST_GROUPS = 250
+_WORTH_GROUPING = 1.5  # Junctions are merged only if a group would average more than this many.
+# The fine pass tries sites near the sensors that the coarse pass chose.
+_MOST_NEARBY = 900  # Such sites, shared between all the sensors.
+_GROUPS_NEARBY = 4  # They reach over about this many groups around each sensor.
+_FINER = 3  # It has this many times as many groups of leaks.
 
 
 class Detail:
     """A few sensors tell only neighbourhoods apart, so the groups grow in number with them."""
 
     def __init__(self, model: LeakModel, problem: Problem) -> None:
-        self._model, self._problem, weights = model, problem, model.leaks.weights
+        self._model = model
+        self._problem = problem
+        weights = model.leaks.weights
         # Where leaks crowd into one part of a town, that part needs all the groups.
         crowding = len(weights) * float(weights @ weights)
         wanted = max(_GROUPS_A_SENSOR * problem.usual_count, _FEWEST_GROUPS) * crowding
@@ -46,7 +53,7 @@ class Detail:
         return group_junctions(model.network, model.leaks.junctions, _FINER * self._groups)
 
     def sites_near(self, sensors: Indices) -> Indices:
-        """The nearest candidates, and ever fewer of those out to the next few groups."""
+        """Pick candidates around each sensor: densely nearby, and more sparsely farther out."""
         network, candidates = self._model.network, self._problem.candidates
         reach = self._model.leaks.distances.between(
             channel_nodes(network, sensors), channel_nodes(network, candidates)

@@ -1,4 +1,14 @@
-"""The distance search's inner loops. All reals are float32, and in units of whitened noise."""
+"""The distance search's inner loops, which locate simulated leaks by Bayes' rule.
+
+A sample is one simulated leak. Its residuals are r = q s + noise, where s is the leak's signature
+and q is its size as a multiple of the nominal leak. Both r and s are whitened, so the noise is
+independent with variance 1. Up to a constant, a leak's log likelihood is then
+
+    q (s·r) - q² (s·s) / 2.
+
+The code calls s·r the product and s·s the energy. Each sensor's readings over the day are condensed
+to at most `SUMS` weighted sums. All real numbers are float32.
+"""
 
 from typing import NamedTuple, TypeAlias
 
@@ -9,15 +19,19 @@ from diagnosability.compiled import vectorised
 
 Real: TypeAlias = np.float32
 
-RIVALS, BLOCK, SUMS, NOISE_ROWS = 24, 32, 4, 2**15
-_PARTICLES = 20
+RIVALS = 24  # Leaks that `screen` draws from the posterior to compete with the true one.
+BLOCK = 32  # Neighbouring leaks that are kept or ruled out together.
+SUMS = 4  # The loop in `risks` is written out for exactly this many sums a sensor.
+NOISE_ROWS = 2**15  # Rows in the table of standard normal noise that all samples share.
+_PARTICLES = 20  # Draws from the posterior that choose an answer. `_median` adds five at a time.
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+# `_exp` clips its argument to this range, and divides it by 2⁶ before it squares six times.
 _FLOOR, _CEILING, _STEP = np.float32(-30), np.float32(15), np.float32(1 / 64)
 _RULED_OUT = np.float32(8)  # A block is skipped if all its log odds lie so far below the best.
 
 
 class Hypotheses(NamedTuple):
-    """Tables are sets of sensors × leaks: the signature's energy, and the log prior."""
+    """The possible leaks, and the range of their sizes. Each table is sets of sensors × leaks."""
 
     energies: Floats
     inverse_energies: Floats
@@ -27,33 +41,37 @@ class Hypotheses(NamedTuple):
 
 
 class Shared(NamedTuple):
-    """What the sensors tell that all the sets in a comparison share."""
+    """The signatures and noise of the sensors that all the sets in a comparison have in common."""
 
     axes: Floats
-    """(Sensors · sums) × axes."""
+    """(Sensors · sums) × axes: an orthonormal basis for the whitened signatures."""
     by_axis: Floats
+    """Axes × leaks: the signatures in that basis."""
     by_leak: Floats
-    """The signatures along those axes, and their transpose."""
+    """Leaks × axes: the transpose of `by_axis`."""
     leaks: Hypotheses
     noise: Floats
+    """`NOISE_ROWS` × sums: standard normal numbers."""
     slots: Indices
     """Each sensor takes its noise from so many rows after a sample's own."""
     signature_error: Real
 
 
 class Draws(NamedTuple):
+    """For each sample: the true leak, its relative size, and its row in the table of noise."""
+
     leaks: Indices
     sizes: Floats
     noise_rows: Indices
 
 
 class Distances(NamedTuple):
-    """Between the leaks."""
+    """Two tables of leaks × leaks."""
 
     metres: Floats
     """What it costs to answer with the one when the other leaks."""
     rough: Indices
-    """What the answer is chosen by, in steps such that a sum over the particles fits 16 bits."""
+    """The loss that the answer minimises, rounded so that a sum over the particles fits 16 bits."""
 
 
 def distances_of(metres: Floats, losses: Floats) -> Distances:
@@ -63,7 +81,10 @@ def distances_of(metres: Floats, losses: Floats) -> Distances:
 
 @vectorised
 def _exp(x: Real) -> Real:
-    """Within 1% where it matters; unlike the library's, it runs in SIMD lanes."""
+    """Approximate exp(x) by (1 + h + h²/2)⁶⁴ with h = x/64, which compiles to SIMD instructions.
+
+    The error is below 1% for x between -6 and 6.
+    """
     x = min(max(x, _FLOOR), _CEILING) * _STEP
     y = _ONE + x * (_ONE + _HALF * x)
     for _ in range(6):
@@ -73,14 +94,17 @@ def _exp(x: Real) -> Real:
 
 @vectorised
 def _fit(product: Real, energy: Real, inverse: Real, least: Real, most: Real) -> Real:
-    """A leak's log likelihood at its likeliest size."""
+    """Return a leak's log likelihood at its likeliest size: s·r / s·s, clipped to the range."""
     size = min(max(product * inverse, least), most)
     return size * (product - _HALF * size * energy)
 
 
 @vectorised
 def _log_odds(products: Floats, leaks: Hypotheses, precision: Real, logs: Floats) -> None:
-    """For the first set."""
+    """Fill `logs` with each leak's log likelihood plus log prior, for the first set of sensors.
+
+    `precision` is 1 / the variance of the noise.
+    """
     energies, inverses, priors = leaks.energies[0], leaks.inverse_energies[0], leaks.log_priors[0]
     least, most = leaks.least_size, leaks.most_size
     for leak in range(len(logs)):
@@ -101,7 +125,7 @@ def _weigh(weights: Floats) -> float:
 
 @vectorised
 def _largest(values: Floats) -> Real:
-    """Compilers vectorise a maximum on integers, but not on floats."""
+    """Return the maximum. It compares the bits as integers, a loop that compilers can vectorise."""
     bits = values.view(np.int32)
     best = np.int32(-(2**31))
     for at in range(len(bits)):
@@ -112,7 +136,10 @@ def _largest(values: Floats) -> Real:
 
 @vectorised
 def _resample(weights: Floats, total: float, offset: float, drawn: Indices) -> None:
-    """Draw leaks at even steps through the posterior."""
+    """Fill `drawn` by systematic resampling: at even steps through the cumulative posterior.
+
+    The first draw lies `offset` of a step in. Eight leaks that hold no draw are skipped at once.
+    """
     step = total / len(drawn)
     mark, count, leak, running = offset * step, 0, 0, 0.0
     while count < len(drawn) and leak < len(weights):
@@ -162,7 +189,10 @@ def _any_above(values: Floats, floor: Real) -> bool:
 
 @vectorised
 def _median(drawn: Indices, runs: Indices, firsts: Indices, rough: Indices, sums: Indices) -> int:
-    """The kept leak with the least sum of distances to those drawn from among the kept."""
+    """Return the kept leak with the least summed loss to the `drawn` ones: the posterior's medoid.
+
+    `drawn` arrives as positions among the kept leaks and is overwritten. `sums` is work space.
+    """
     sums[:] = 0
     for at in range(_PARTICLES):
         drawn[at] = firsts[drawn[at] // BLOCK] + drawn[at] % BLOCK
@@ -182,7 +212,10 @@ def _median(drawn: Indices, runs: Indices, firsts: Indices, rough: Indices, sums
 
 @vectorised
 def _noise_scales(shared: Shared, draws: Draws, energies: Floats) -> Floats:
-    """Sets × samples. The error of a signature adds to the noise, as it does in `bayes`."""
+    """Return the noise's standard deviation, sets × samples: sqrt(1 + (e q)² s·s).
+
+    The relative error e of a signature adds to the noise, as it does in the `bayes` localizer.
+    """
     scales = np.empty((len(energies), len(draws.leaks)), np.float32)
     for which in range(len(energies)):
         for sample in range(len(draws.leaks)):
@@ -193,7 +226,10 @@ def _noise_scales(shared: Shared, draws: Draws, energies: Floats) -> Floats:
 
 @vectorised
 def _readings(shared: Shared, draws: Draws, scales: Floats) -> tuple[Floats, Floats]:
-    """Samples × axes, at each sample's largest scale of noise; and that noise at a scale of 1."""
+    """Simulate each sample's residuals, q s + scale × noise, at its largest scale among the sets.
+
+    Return the residuals and the unscaled noise, both samples × axes.
+    """
     slots, table, count = shared.slots, shared.noise, len(draws.leaks)
     sums, drawn = table.shape[1], np.empty((count, len(shared.axes)), np.float32)
     for sample in range(count):
@@ -222,35 +258,39 @@ def _widest(scales: Floats, sample: int) -> Real:
 def risks(
     shared: Shared, signatures: Floats, leaks: Hypotheses, distances: Distances, draws: Draws
 ) -> tuple[Floats, Indices]:
-    """Sets × samples: the posterior's expected distance from the answer, and that answer.
+    """Return each sample's expected miss and its answer, both as sets × samples.
 
-    Each set adds its own `signatures`, sums × leaks, and weighs only the leaks that the shared
-    sensors leave in doubt.
-    The answer is the best one for a few draws from the posterior, which is nearly the best.
+        risk = the sum over leaks j of posterior(j) × metres[answer, j]
+
+    Each set is the shared sensors and one more, whose `signatures` are sets × sums × leaks. Only
+    the leaks that the shared sensors do not rule out are weighed. The answer is the best one for a
+    few draws from the posterior, which is nearly the best for the whole posterior.
     """
     noise_scales = _noise_scales(shared, draws, leaks.energies)
     readings, noise = _readings(shared, draws, noise_scales)
     count, (sets, samples) = signatures.shape[2], noise_scales.shape
     products = readings @ shared.by_axis
-    noise = noise @ shared.by_axis if sets > 1 else products  # A lone set has no excess of it.
-    own = np.zeros(SUMS, np.float32)
+    # With one set, `excess` below is 0, so any array of this shape serves.
+    noise = noise @ shared.by_axis if sets > 1 else products
+    residuals = np.zeros(SUMS, np.float32)
     found, answers = np.empty((sets, samples), np.float32), np.zeros((sets, samples), np.int64)
     logs, firsts = np.empty(count, np.float32), np.empty(count // BLOCK, np.uint32)
     drawn, sums = np.zeros(_PARTICLES, np.uint32), np.empty(count, np.int16)
-    room, metres = np.empty((count // BLOCK, 3), np.uint64), distances.metres
+    run_buffer, metres = np.empty((count // BLOCK, 3), np.uint64), distances.metres
     energies, inverses, priors, least, most = leaks
     for sample in range(samples):
         widest, truth = _widest(noise_scales, sample), draws.leaks[sample]
         _log_odds(products[sample], shared.leaks, _ONE / (widest * widest), logs)
-        run_count, kept = _runs_in_doubt(logs, truth, room, firsts)
-        runs, weights, own_sums = room[:run_count], logs[:kept], sums[:kept]
+        run_count, kept = _runs_in_doubt(logs, truth, run_buffer, firsts)
+        runs, weights, loss_sums = run_buffer[:run_count], logs[:kept], sums[:kept]
         for which in range(sets):
             scale = noise_scales[which, sample]
+            # The shared residuals hold the widest noise, so this set takes the excess out again.
             excess, precision = widest - scale, _ONE / (scale * scale)
             for at in range(shared.noise.shape[1]):
-                own[at] = draws.sizes[sample] * signatures[which, at, truth]
-                own[at] += scale * shared.noise[draws.noise_rows[sample], at]
-            p, q, r, s = own[0], own[1], own[2], own[3]
+                residuals[at] = draws.sizes[sample] * signatures[which, at, truth]
+                residuals[at] += scale * shared.noise[draws.noise_rows[sample], at]
+            p, q, r, s = residuals[0], residuals[1], residuals[2], residuals[3]
             for run in range(run_count):
                 first, start = runs[run, 0], runs[run, 1]
                 for step in range(runs[run, 2]):
@@ -262,7 +302,7 @@ def risks(
                     logs[start + step] = precision * fit + priors[which, leak]
             total = _weigh(weights)
             _resample(weights, total, 0.5, drawn)
-            answer, risk = _median(drawn, runs, firsts, distances.rough, own_sums), _ZERO
+            answer, risk = _median(drawn, runs, firsts, distances.rough, loss_sums), _ZERO
             for run in range(run_count):
                 first, start = runs[run, 0], runs[run, 1]
                 for step in range(runs[run, 2]):
@@ -275,24 +315,34 @@ def risks(
 def screen(
     shared: Shared, innovations: Floats, wide_noise: Floats, distances: Floats, draws: Draws
 ) -> Floats:
-    """Sum, for every site at once, the distance from the leak to a draw from the new posterior.
+    """Estimate the miss with each site as the next sensor, summed over the samples: one value a
+    site.
 
-    Rivals come from the posterior so far, and are weighed by what each site would add:
-    `innovations` is leaks × sites. A row of `wide_noise` has a value a rival, and the site's own.
+    Rivals to the true leak are drawn from the posterior so far. Each is weighted by its likelihood
+    ratio against the true leak at the new site, where the noise is z:
+
+        gap    = rival's size × its innovation - true size × the true leak's innovation
+        weight = exp(gap z - gap² / 2)
+        miss   = sum(weight × distance to the true leak) / (1 + sum(weight))
+
+    The 1 is the true leak's own weight. `innovations` is leaks × sites: the part of each whitened
+    signature that the chosen sensors do not predict. A row of `wide_noise` holds one number for
+    each rival's size, and then z.
     """
     sites, leaks = innovations.shape[1], shared.leaks
     noise_scales = _noise_scales(shared, draws, leaks.energies)
     products = _readings(shared, draws, noise_scales)[0] @ shared.by_axis
     weights, rivals = np.empty(products.shape[1], np.float32), np.zeros(RIVALS, np.uint32)
     totals = np.zeros(sites, np.float32)
-    mass, moment = np.empty(sites, np.float32), np.empty(sites, np.float32)
+    weight_sums, weighted_misses = np.empty(sites, np.float32), np.empty(sites, np.float32)
     for sample in range(len(products)):
         truth, scale = draws.leaks[sample], _ONE / noise_scales[0, sample]
         _log_odds(products[sample], leaks, scale * scale, weights)
+        # Multiples of the golden ratio spread the offsets evenly between 0 and 1.
         _resample(weights, _weigh(weights), (sample * 0.618034) % 1, rivals)
         noise = wide_noise[draws.noise_rows[sample]]
         true_size, own_noise = draws.sizes[sample] * scale, noise[RIVALS]
-        mass[:], moment[:] = 1, 0
+        weight_sums[:], weighted_misses[:] = 1, 0
         for at in range(RIVALS):
             rival = rivals[at]
             inverse = leaks.inverse_energies[0, rival]
@@ -302,8 +352,8 @@ def screen(
             for site in range(sites):
                 gap = size * innovations[rival, site] - true_size * innovations[truth, site]
                 weight = _exp(gap * (own_noise - _HALF * gap))
-                mass[site] += weight
-                moment[site] += weight * distance
+                weight_sums[site] += weight
+                weighted_misses[site] += weight * distance
         for site in range(sites):
-            totals[site] += moment[site] / mass[site]
+            totals[site] += weighted_misses[site] / weight_sums[site]
     return totals

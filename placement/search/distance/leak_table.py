@@ -1,5 +1,6 @@
 """The groups of leaks, laid out in blocks of neighbours so that a loop can skip those far off."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,16 +11,18 @@ from diagnosability.localizers.bayes import MISSED_M, miss_losses
 from diagnosability.model.sensor_model import LeakSites
 from placement.search.distance import kernels
 
-# Of a miss's metres. They decide between sets that find as many leaks, such as none or all.
+# The weight of the miss itself, which decides between sets that find equally many leaks.
 _TIE_BREAK = np.float32(0.1)
 
 
 @dataclass(frozen=True, eq=False)
 class LeakTable:
-    """Columns of no weight fill the last block."""
+    """One column for each group of leaks. Columns of zero weight pad the last block."""
 
     group_at: Indices
+    """The group in each column."""
     column_of: Indices
+    """The column of each group."""
     weights: Floats
     distances: kernels.Distances
 
@@ -29,7 +32,10 @@ class LeakTable:
 
 @lru_cache(maxsize=2)
 def leak_table(leaks: LeakSites, radius_m: float | None = None) -> LeakTable:
-    """A miss costs its metres. With a radius, it costs mainly for lying beyond that."""
+    """Tabulate the cost of each answer for each leak. Without a radius it is the miss in metres.
+
+    With one, it is `MISSED_M` if the miss exceeds the radius, plus a small share of the miss.
+    """
     apart = leaks.group_distances
     order = _by_neighbourhood(apart, np.arange(len(apart)))
     group_at = np.pad(order, (0, -len(order) % kernels.BLOCK), mode="edge")
@@ -50,5 +56,5 @@ def _by_neighbourhood(apart: Floats, members: Indices) -> Indices:
     one = members[apart[members[0], members].argmax()]
     other = members[apart[one, members].argmax()]
     members = members[np.argsort(apart[one, members] - apart[other, members], kind="stable")]
-    half = -(-len(members) // (2 * kernels.BLOCK)) * kernels.BLOCK
+    half = math.ceil(len(members) / (2 * kernels.BLOCK)) * kernels.BLOCK
     return np.concatenate([_by_neighbourhood(apart, part) for part in np.split(members, [half])])

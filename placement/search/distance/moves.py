@@ -9,20 +9,27 @@ from diagnosability.arrays import Floats, Indices, Mask
 from placement.search.budget import Budget
 from placement.search.distance.objective import ChosenSet, DistanceObjective
 
-_SAMPLES = 256
-_SCREENED, _NEIGHBOURS = 7, 3
+_SAMPLES = 256  # Simulated leaks for one comparison, before `care` multiplies them.
+_SCREENED = 7  # Sites that the quick screen passes on to the race.
+_NEIGHBOURS = 3  # Sites with signatures like a sensor's own, which also race for its place.
+_AFFECTED = 5  # Sensors that `resettle` moves for each one that was added or removed.
+_REVISITED = 2  # Further sensors that it picks at random.
+_WEAKEST = 6  # Sensors of a large set that are measured again before one is removed.
 _RACE_ROUNDS = 3
-_AFFECTED, _REVISITED, _WEAKEST = 5, 2, 6
-_CLEAR_LOSS = 2.0  # Standard errors.
-_TRIFLE = 0.02  # Of one sensor's share in the distance: no gain below it is worth more samples.
-_RACE_SAMPLES, _EVEN_SHARE = 160, 0.3
+_RACE_SAMPLES = 160  # In the first round, before `care` multiplies them. Each round doubles them.
+_EVEN_SHARE = 0.3  # The share of a race's samples that follows the leaks' own weights.
+_CLEAR_LOSS = 2.0  # A site drops out once it trails the leader by this many standard errors.
+# A gain below this fraction of the mean miss per sensor is not worth more samples.
+_NEGLIGIBLE_GAIN = 0.02
 
 
 class Moves:
-    """Every move draws fresh samples, so that no set can fit the chance of one draw.
+    """Changes to a set of sensors, each judged by the mean miss on simulated leaks.
 
-    `care` scales the number of samples. Past the `deadline`, sensors are added in haste and no
-    longer moved.
+    A set is an array of positions in `objective.sites`, and a slot is a position in that array.
+    Every move draws fresh samples, so that no set is fitted to one draw. `care` scales their
+    number. Past the `deadline`, sensors are added by the quick screen alone and are no longer
+    moved.
     """
 
     def __init__(
@@ -34,9 +41,12 @@ class Moves:
         on_step: Callable[[], None],
         losses: Floats,
     ) -> None:
-        """`losses` holds what it last cost to take out each site, or NaN. Moves keep it up."""
-        self.objective, self.budget, self.random = objective, budget, random
-        self._deadline, self._on_step = deadline, on_step
+        """`losses` holds how much the miss last rose without each site, or NaN. Moves update it."""
+        self.objective = objective
+        self.budget = budget
+        self.random = random
+        self._deadline = deadline
+        self._on_step = on_step
         self._losses = losses
 
     @property
@@ -51,7 +61,8 @@ class Moves:
         Sites outside `first` get only the money that those in it cannot use.
         """
         while (allowed := self.budget.additions(chosen)).any():
-            allowed = allowed & first if first is not None and (allowed & first).any() else allowed
+            if first is not None and (allowed & first).any():
+                allowed = allowed & first
             chosen = np.append(chosen, self.best_addition(chosen, allowed, thrift, care))
         return chosen
 
@@ -60,6 +71,7 @@ class Moves:
         objective, costs = self.objective, self.budget.costs
         so_far = ChosenSet(objective, chosen)
         samples = objective.draw(_SAMPLES * (1 if self.out_of_time else 1 + care), self.random)
+        # The floor keeps a free site from dividing by zero.
         prices = np.maximum(costs, 1e-6 * costs.max() + 1e-300) ** thrift
         scores = so_far.screen(samples)
         shortlist = self._promising((scores - scores.max()) / prices, allowed)
@@ -71,7 +83,7 @@ class Moves:
         return int(shortlist[np.argmax(gains / prices[shortlist])])
 
     def sweep(self, chosen: Indices, care: int, slots: Indices | None = None) -> Indices:
-        """Offer each sensor that is not fixed (or those in `slots`) every other site."""
+        """Move each sensor that is not fixed (or each in `slots`) to its best site, in turn."""
         chosen = chosen.copy()
         slots = np.arange(len(chosen)) if slots is None else slots
         for slot in self.random.permutation(slots[~np.isin(chosen[slots], self.budget.fixed)]):
@@ -90,14 +102,14 @@ class Moves:
         return self.fill(chosen, care=care)
 
     def resettle(self, chosen: Indices, before: Indices, care: int) -> Indices:
-        """Sweep the sensors that see most like those which came or went, and a few at random."""
+        """Sweep the sensors most like those added or removed since `before`, and a few others."""
         slots = [self.random.permutation(len(chosen))[:_REVISITED]]
         for site in np.setxor1d(chosen, before):
             slots.append(np.argsort(self.objective.unlikeness(site)[chosen])[:_AFFECTED])
         return self.sweep(chosen, care, np.unique(np.concatenate(slots)))
 
     def shake(self, chosen: Indices, care: int) -> Indices:
-        """Take out a few sensors that see alike, put one anywhere, and settle them again."""
+        """Leave a local optimum: remove two or three similar sensors, add one at random, refill."""
         free = chosen[~np.isin(chosen, self.budget.fixed)]
         unlikeness = self.objective.unlikeness(self.random.choice(free))
         count = self.random.integers(2, 4)
@@ -136,6 +148,7 @@ class Moves:
         return np.delete(chosen, self._weakest_first(chosen, slots)[0])
 
     def _try_without(self, chosen: Indices, slots: Indices, care: int) -> None:
+        """Record in `_losses` how much the mean miss rises without each of these sensors."""
         samples = self.objective.draw(_SAMPLES * (1 if self.out_of_time else care), self.random)
         without = [self.objective.value(np.delete(chosen, slot), samples) for slot in slots]
         if without:
@@ -146,34 +159,40 @@ class Moves:
         return slots[np.argsort(self._losses[chosen[slots]] / prices, kind="stable")]
 
     def _promising(self, scores: Floats, allowed: Mask) -> Indices:
-        """The best few, with the best of each kind: the screen compares kinds only roughly."""
+        """Shortlist the best sites and the best of each kind: the screen compares kinds roughly."""
         is_meter = self.objective.is_meter
         each = [_lowest(scores, allowed & kind, 2) for kind in (is_meter, ~is_meter)]
         found = np.unique(np.concatenate([_lowest(scores, allowed, _SCREENED), *each]))
         return found[np.argsort(scores[found], kind="stable")]
 
     def _race(self, so_far: ChosenSet, sites: Indices, care: int, keep: int = -1) -> int:
-        """Sample the contenders in rounds: the closer the choice, the more samples it gets.
+        """Return the site whose addition gives the least mean miss, dropping losers in rounds.
 
-        Leaks that they see best are drawn most often and weighed less, since the choice lies there.
+        The closer the choice, the more samples it gets. Leaks with strong signatures at these sites
+        decide it, so they are drawn more often and weighted less (importance sampling). The site
+        `keep` is exempt from the limit on the number of survivors.
         """
-        risks, added = np.empty((len(sites), 0), dtype=np.float32), so_far.added_by(sites)
+        risks = np.empty((len(sites), 0), dtype=np.float32)
+        added = so_far.added_by(sites)
         weights = self.objective.leaks.weights
         for round_ in range(_RACE_ROUNDS):
             if len(sites) == 1:
                 break
-            seen = np.sqrt((added**2).sum(axis=1).max(axis=0))
-            emphasis = _EVEN_SHARE + (1 - _EVEN_SHARE) * (seen + 1e-9) / (seen @ weights + 1e-9)
+            signal = np.sqrt((added**2).sum(axis=1).max(axis=0))
+            emphasis = _EVEN_SHARE + (1 - _EVEN_SHARE) * (signal + 1e-9) / (signal @ weights + 1e-9)
             count = _RACE_SAMPLES * care * 2**round_
             samples = self.objective.draw(count, self.random, weights * emphasis)
             found = so_far.outcomes(added, samples)[0] / emphasis[samples.columns]
             risks = np.concatenate([risks, found], axis=1)
             behind = risks - risks[risks.mean(axis=1).argmin()]
             lag = behind.mean(axis=1)
-            hope = _CLEAR_LOSS * behind.std(axis=1) / np.sqrt(risks.shape[1]) - lag
-            alive = hope > _TRIFLE * risks.mean() / (len(so_far.chosen) + 1) / care
+            possible_gain = _CLEAR_LOSS * behind.std(axis=1) / np.sqrt(risks.shape[1]) - lag
+            negligible = _NEGLIGIBLE_GAIN * risks.mean() / (len(so_far.chosen) + 1) / care
+            alive = possible_gain > negligible
             alive[lag.argmin()] = True
-            alive &= (np.argsort(np.argsort(lag)) < max(2, 4 >> round_)) | (sites == keep)
+            ranks = np.argsort(np.argsort(lag))
+            most_survivors = 4 if round_ == 0 else 2
+            alive &= (ranks < most_survivors) | (sites == keep)
             sites, risks, added = sites[alive], risks[alive], added[alive]
         return int(sites[risks.sum(axis=1).argmin()])
 

@@ -1,4 +1,8 @@
-"""Minimise the expected distance: several starts, sweeps of swaps, shakes, then a last polish."""
+"""Minimise the expected miss by local search: several starts, swaps, then a pass on nearby sites.
+
+A sweep tries to move each sensor in turn, and a shake replaces a few at random. `care` scales the
+number of simulated leaks behind each move.
+"""
 
 import math
 import time
@@ -20,8 +24,9 @@ from placement.search.distance.objective import DistanceObjective, Samples
 from placement.search.sites import by_kind
 
 STAGE = "Distance search"
-_SEARCH_STREAM, _YARDSTICK_STREAM = 201, 202
-_YARDSTICK_SAMPLES, _BATCHES = 8_192, 64
+_SEARCH_STREAM, _YARDSTICK_STREAM = 201, 202  # These keep the random streams of one seed apart.
+_YARDSTICK_SAMPLES = 8_192  # The fixed simulated leaks on which whole sets are compared.
+_BATCHES = 64  # They are split into this many batches to estimate a standard error.
 _FEWEST_STARTS, _MOST_STARTS = 3, 8
 _FEW_SENSORS = 12  # Up to here each sensor matters much, and polishing costs little.
 _MANY_SENSORS = 60  # Beyond, one sensor matters little and each step costs much.
@@ -81,21 +86,23 @@ def distance_frontier(
         search = _Search(
             model, top, zones, seed, time_limit, executor, goal, sweeps=len(budgets) + 4
         )
-        free = [search.best_found(polish=False)]
+        best_sets = [search.best_found(polish=False)]
         for budget in budgets[-2::-1]:
             moves = search.moves(budget)
-            free.insert(0, moves.resettle(moves.shrink(free[0]), free[0], care=2))
+            best_sets.insert(0, moves.resettle(moves.shrink(best_sets[0]), best_sets[0], care=2))
         below = search.moves(budgets[0]).budget.fixed
         for at, budget in enumerate(budgets):
             moves = search.moves(budget)
             grown = moves.resettle(moves.fill(moves.budget.take(below)), below, care=2)
-            below = free[at] = search.remixed(moves, search.best_of([free[at], grown]))
-        free = search.refined(free, budgets, (2,))
-        chain: list[Indices] = []
-        for at in range(len(budgets))[::-1] if nested else ():
-            chain.insert(0, search.moves(budgets[at]).shrink(chain[0] if chain else free[-1]))
-            free[at] = search.best_of([free[at], chain[0]])
-        found = search.finish([*free, *chain])
+            below = best_sets[at] = search.remixed(moves, search.best_of([best_sets[at], grown]))
+        best_sets = search.refined(best_sets, budgets, (2,))
+        nested_sets: list[Indices] = []
+        if nested:
+            for at in reversed(range(len(budgets))):
+                larger = nested_sets[0] if nested_sets else best_sets[-1]
+                nested_sets.insert(0, search.moves(budgets[at]).shrink(larger))
+                best_sets[at] = search.best_of([best_sets[at], nested_sets[0]])
+        found = search.finish([*best_sets, *nested_sets])
         return found[: len(budgets)], found[len(budgets) :]
 
 
@@ -118,13 +125,17 @@ class _Search:
         sweeps: int = 0,
     ) -> None:
         problem = replace(problem, candidates=np.intersect1d(problem.candidates, model.channels))
-        self._model, self._problem, self._zones, self._seed = model, problem, zones, seed
+        self._model = model
+        self._problem = problem
+        self._zones = zones
+        self._seed = seed
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self._random = np.random.default_rng([seed, _SEARCH_STREAM])
         self._count = problem.usual_count
         is_open = problem.priced and all(quota.least < quota.most for quota in problem.quotas)
         self._chooses_mix = is_open and len(by_kind(model.network, problem.candidates)) > 1
-        self._steps, self._steps_in_all = 0, self._count * (sweeps + 14) + 50
+        self._steps = 0
+        self._steps_in_all = self._count * (sweeps + 14) + 50  # Only for reporting progress.
         self._step()
         self._detail = detail = Detail(model, problem)
         sites, leaks = detail.first_sites(zones), detail.first_leaks()
@@ -146,16 +157,23 @@ class _Search:
         if not moves.budget.additions(moves.budget.fixed).any():
             return moves.budget.fixed
         if count > (_MANY_SENSORS if polish else _FEW_SENSORS):
-            starts = [self._start(moves, turn) for turn in range(1 + self._chooses_mix)]
+            turns = 2 if self._chooses_mix else 1
+            starts = [self._start(moves, turn) for turn in range(turns)]
             return moves.sweep(moves.sweep(self.best_of(starts), care=1), care=2)
         best = self._best_start(moves)
         best = self.remixed(moves, self.best_of([best, moves.sweep(best, care=2)]))
-        settled, idle = best, 0
-        for _ in range(4 * (patience := max(4, count // 2))):
+        settled = best
+        idle = 0
+        patience = max(4, count // 2)  # Shakes in a row that may bring no clear gain.
+        for _ in range(4 * patience):
             if idle == patience or moves.out_of_time:
                 break
             best = self.best_of([best, moves.shake(best, care=2)])
-            settled, idle = (best, 0) if self._beats(best, settled) else (settled, idle + 1)
+            if self._beats(best, settled):
+                settled = best
+                idle = 0
+            else:
+                idle += 1
         for care in (4, 8):
             settled, best = best, self.best_of([best, moves.sweep(best, care)])
             if not self._beats(best, settled):
@@ -175,8 +193,10 @@ class _Search:
 
     def remixed(self, moves: Moves, best: Indices) -> Indices:
         """Buy more meters and fewer loggers, or the reverse, for as long as that helps."""
+        if not self._chooses_mix:
+            return best
         is_meter = self.objective.is_meter
-        for kind in (is_meter, ~is_meter) if self._chooses_mix else ():
+        for kind in (is_meter, ~is_meter):
             while not moves.out_of_time and (traded := moves.trade(best, kind)) is not None:
                 before, best = best, self.best_of([best, traded])
                 if not self._beats(best, before):
@@ -187,7 +207,8 @@ class _Search:
         self, sets: list[Indices], budgets: Sequence[float], cares: tuple[int, ...]
     ) -> list[Indices]:
         """After a coarse search, try nearby candidates against more leaks, on a new `objective`."""
-        problem, channels = self._problem, [self.objective.sites[chosen] for chosen in sets]
+        problem = self._problem
+        channels = [self.objective.sites[chosen] for chosen in sets]
         sensors = np.unique(np.concatenate(channels))
         new = np.setdiff1d(sensors, problem.fixed)
         untried = not np.isin(problem.candidates, self.objective.sites).all()
@@ -200,7 +221,9 @@ class _Search:
         sets = [np.searchsorted(sites, chosen) for chosen in channels]
         for care in cares:
             pairs = zip(sets, budgets, strict=True)
-            sets = [self.best_of([one, self.moves(sum_).sweep(one, care)]) for one, sum_ in pairs]
+            sets = [
+                self.best_of([one, self.moves(budget).sweep(one, care)]) for one, budget in pairs
+            ]
         return sets
 
     def best_of(self, sets: Sequence[Indices]) -> Indices:
@@ -234,13 +257,13 @@ class _Search:
         return float(self._batches(chosen).mean())
 
     def _beats(self, chosen: Indices, other: Indices) -> bool:
-        """Whether it gains more than the yardstick's own noise: one standard error, paired."""
+        """Tell whether `chosen` is better by over one standard error of the paired differences."""
         gains = self._batches(other) - self._batches(chosen)
         return bool(gains.mean() > gains.std(ddof=1) / np.sqrt(_BATCHES))
 
     def _best_start(self, moves: Moves) -> Indices:
         """Start afresh until a second start does as well as the best, within the noise."""
-        fewest = _FEWEST_STARTS + self._chooses_mix
+        fewest = _FEWEST_STARTS + 1 if self._chooses_mix else _FEWEST_STARTS
         found: list[Indices] = []
         for turn in range(int(np.clip(64 // self._count, fewest, _MOST_STARTS))):
             found.append(moves.sweep(moves.sweep(self._start(moves, turn), care=1), care=1))
@@ -250,15 +273,20 @@ class _Search:
         return found[0]
 
     def _start(self, moves: Moves, turn: int) -> Indices:
-        """Spread along the pipes, greedy, spread by signature, and then at random.
+        """Build a starting set, in a way that depends on the `turn`.
 
-        Where the mix is open, the third start buys loggers only and the fourth meters only.
+        Turn 0 spreads sensors along the pipes, turn 1 adds them greedily, turn 2 clusters the
+        signatures, and later turns place half of them at random. If the search chooses the mix of
+        instruments, turn 2 buys loggers first and turn 3 buys meters first.
         """
         objective, budget = self.objective, moves.budget
         first = None
         if self._chooses_mix and turn in (2, 3):
             first = objective.is_meter == (turn == 3)
-        open_sites = np.flatnonzero(budget.additions(budget.fixed) & (first is None or first))
+        allowed = budget.additions(budget.fixed)
+        if first is not None:
+            allowed = allowed & first
+        open_sites = np.flatnonzero(allowed)
         count = min(self._count, len(open_sites))
         if turn == 0:
             picks = group_channels(self._model.network, objective.sites[open_sites], count).centres
@@ -267,7 +295,8 @@ class _Search:
         else:
             drawn = (count + 1) // 2 if turn > 1 and first is None else 0
             picks = self._random.permutation(len(open_sites))[:drawn]
-        return moves.fill(budget.take(open_sites[picks]), 1 if turn % 2 else 0.5, first=first)
+        thrift = 1 if turn % 2 else 0.5
+        return moves.fill(budget.take(open_sites[picks]), thrift, first=first)
 
     def _descend(self, moves: Moves, best: Indices) -> Indices:
         """Take the best of all single swaps, until none helps."""

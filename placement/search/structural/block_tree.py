@@ -1,5 +1,6 @@
 """The block-cut tree of the junction graph, cut down to what a choice among given sites can change.
 
+A block is a looped part of the network that no single junction splits, or a pipe in no loop.
 Sensors span a subtree, and two leaks of a zone are isolable exactly when the path between them
 crosses one of that subtree's blocks. The searches minimise a *loss*: the pairs of leaks that
 share a group, plus a penalty for each undetectable leak that outweighs all pairs.

@@ -19,12 +19,12 @@ from placement.search.structural.block_tree import BlockTree, appraise
 
 # Work is counted in tree nodes visited, so that the same problem always stops at the same place.
 MOST_WORK = 200_000_000
-_WORK_PER_CALL = 4_000_000
-_WORK_PER_EVALUATION = 30
+_WORK_PER_CALL = 4_000_000  # After this much, the compiled loop returns so the limits are checked.
+_WORK_PER_EVALUATION = 30  # The overhead of one evaluation, beside the nodes that it visits.
 
-_DEPTH, _BEST_LOSS, _EVALUATIONS = range(3)
+_DEPTH, _BEST_LOSS, _EVALUATIONS = range(3)  # Positions in the `progress` array.
 _FINISHED = _CUT = -1
-_NEARLY_FREE = 1e-30
+_NEARLY_FREE = 1e-30  # This replaces a cost of zero in a division.
 
 
 @dataclass(frozen=True, eq=False)

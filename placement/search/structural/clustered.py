@@ -1,4 +1,4 @@
-"""The paper's pipeline: cluster the candidates by signature, then search the representatives."""
+"""The method of Sarrate et al. (2014): cluster the candidates, then search one of each cluster."""
 
 import math
 import sys
@@ -61,7 +61,8 @@ def clustered_search(
         wanted = _cluster_count(problem, count, clusters)
         found = sites[usable][zonal_representatives(sensitivity[usable], wanted, seed)]
         picked += len(found)
-        shortlist = np.union1d(shortlist, found if problem.priced or len(found) >= count else kind)
+        is_enough = problem.priced or len(found) >= count
+        shortlist = np.union1d(shortlist, found if is_enough else kind)
     shortlist = _with_every_zone(network, problem, shortlist, affordable)
     shortlist = with_quota_sites(problem, shortlist, affordable)
 

@@ -66,6 +66,10 @@ def closed(front: Indices, least_ends: int, outside: int, rivals: Indices) -> In
 
 @compiled
 def _sums(first: Indices, second: Indices, limit: int) -> Indices:
+    """Pair each option of one front with each of the other, and keep the best within the limit.
+
+    The two loose groups merge, which adds the product of their sizes to the loss.
+    """
     if len(first) < len(second):
         first, second = second, first
     shifted = np.zeros((len(first), COLUMNS), np.int64)
@@ -131,6 +135,7 @@ def _best_of(first: Indices, second: Indices) -> Indices:
 
 @compiled
 def _enter(front: Indices, pairs: Indices, used: int) -> int:
+    """Give each option a single trace, recording new pairs in the ledger. Return the rows used."""
     for row in range(len(front)):
         trace, partner = front[row, TRACE], front[row, PARTNER]
         if trace and partner:

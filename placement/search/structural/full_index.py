@@ -30,10 +30,12 @@ from placement.problem import Problem
 OUTDONE = -1
 """In place of a saving: another site, as good to buy, leaves this one nothing to add."""
 _NO_PART = -1
-_WORK_PER_RUN = 30
+_WORK_PER_RUN = 30  # The overhead of one search of the graph, counted as equations visited.
 
 
 class _Equations(NamedTuple):
+    """The directed graph of the equations, as compressed adjacency lists in both directions."""
+
     offsets: Indices
     neighbours: Indices
     back_offsets: Indices
@@ -75,7 +77,7 @@ class FullIndex:
         return Classes(tops, _parts(equations, tops), int(_loss(equations, tops)))
 
     def parts(self, classes: Classes) -> Indices:
-        """One a site."""
+        """Return the part in which each site's equation lies."""
         return classes.parts[self._starts]
 
     def savings(self, chosen: Indices) -> Indices:
@@ -112,6 +114,7 @@ class FullIndex:
 
 @compiled
 def _loss(equations: _Equations, tops: Indices) -> int:
+    """Count the pairs of leaks that share a class, plus a penalty for each undetectable leak."""
     sizes, loss = np.zeros(len(tops), np.int64), 0
     for equation in range(len(tops)):
         if equations.is_leak[equation] and tops[equation] == UNDETECTABLE:
@@ -124,6 +127,7 @@ def _loss(equations: _Equations, tops: Indices) -> int:
 
 @compiled
 def _live(equations: _Equations, tops: Indices) -> Mask:
+    """Mark the equations with a path, through no top, to an undetected or unisolated leak."""
     size = len(tops)
     leaks, live = np.zeros(size + 1, np.int64), np.zeros(size, np.bool_)
     for equation in range(size):
@@ -182,7 +186,11 @@ def _savings(
     sees_zone: Mask,
     together: bool,
 ) -> tuple[Indices, int]:
-    """The sites come sorted by part, as their equations, kinds, and whether they see their zone."""
+    """Return the loss that each site would save, and the work done.
+
+    `starts` (each site's equation), `kinds` and `sees_zone` have one entry a site, sorted by part.
+    With `together`, each site gets the joint saving of all the sites in its part.
+    """
     found, local = np.zeros(len(starts), np.int64), np.zeros(len(classes.tops), np.int64)
     last, work = 0, 0
     while last < len(starts):
@@ -221,7 +229,10 @@ def _savings(
 def _region(
     whole: _Equations, classes: Classes, part: int, local: Indices
 ) -> tuple[_Equations, int]:
-    """Cut a part out, with its tops first, and count those. `local` gets its numbers, from 1."""
+    """Return one part as a graph of its own, with its tops first, and the number of those tops.
+
+    `local` receives each member's number in that graph, plus 1.
+    """
     members, count = np.empty(len(local), np.int64), 1
     members[0], local[part], done, given = part, 1, 0, 0
     while done < count:

@@ -26,9 +26,9 @@ from placement.search.structural.tie_break import TieBreaker
 
 # In equations visited, so that the same problem always stops at the same place.
 MOST_WORK = 25_000_000
-_WORK_PER_NODE = 4_000
+_WORK_PER_NODE = 4_000  # The overhead of one evaluation, in the same unit.
 _MOST_TABLE, _MOST_TIE_TABLE = 100_000_000, 8_000_000  # Sites × equations.
-_NEARLY_FREE = 1e-30
+_NEARLY_FREE = 1e-30  # This replaces a cost of zero in a division.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class _Node:
     kept: Indices
     classes: Classes
     open: Indices
-    """Sorted, as are the sites by preference."""
+    """The sites that may still be added, the most preferred first."""
     savings: Indices
 
 
@@ -74,7 +74,9 @@ class _Search:
     def __init__(self, index: FullIndex, problem: Problem) -> None:
         self._index, self._budget = index, Budget(problem, index.sites)
         self._kinds = problem.kinds(index.sites)
-        self.best, self._least_loss, self.evaluations = problem.fixed, np.inf, 0
+        self.best = problem.fixed
+        self._least_loss = np.inf
+        self.evaluations = 0
 
     def run(self, time_limit: float | None) -> bool:
         """Tell whether the search ended. Its first descent, the greedy set, always does."""
@@ -82,7 +84,9 @@ class _Search:
         stack = [self._node(self._budget.fixed, sites, sites, np.ones(len(sites), dtype=bool))]
         deadline = time.monotonic() + (time_limit or 0)  # Compiling takes none of it.
         while stack:
-            if (branch := self._branch(node := stack[-1])) is None:
+            node = stack[-1]
+            branch = self._branch(node)
+            if branch is None:
                 stack.pop()
                 out_of_work = self._index.work + self.evaluations * _WORK_PER_NODE > MOST_WORK
                 if stack and (out_of_work if time_limit is None else time.monotonic() > deadline):
@@ -128,7 +132,11 @@ class _Search:
 
 
 def _knapsack(items: Indices, costs: Floats, money: float) -> float:
-    """The best value of fractions of the items, whose rows are value, part's most, and part."""
+    """Bound the saving that `money` can buy, by the fractional knapsack problem.
+
+    `items` is 3 × sites: each site's saving, the joint saving of its part, and the part's label.
+    The savings within a part are capped so that they sum to no more than its joint saving.
+    """
     values, most, parts = items
     rates = values / np.maximum(costs, _NEARLY_FREE)
     order = np.lexsort((-rates, parts))

@@ -72,7 +72,7 @@ def structural_frontier(
 def bounded_search(
     network: Network, problem: Problem, strength: Floats | None, time_limit: float | None
 ) -> Selection:
-    """Branch and bound: on the block tree where that says all, and else on the full model."""
+    """Run branch and bound on the block tree, or with meters or quotas on the full model."""
     if problem.quotas or _has_meters(network, problem):
         found = full_search(network, problem, strength, time_limit)
         sensors, evaluations, finished = found.sensors, found.evaluations, found.finished
@@ -107,7 +107,8 @@ def _by_tree_program(
         chosen = np.flatnonzero(np.isin(index.sites, np.r_[one.fixed, needed]))
         if one.quotas and not Budget(one, index.sites).admits(chosen):
             return None
-        if one.unmet(sensors := tie_breaker.settle(needed, one.budget)):
+        sensors = tie_breaker.settle(needed, one.budget)
+        if one.unmet(sensors):
             return None
         warnings = () if optima.exact else (_COARSENED,)
         return Selection(sensors, optima.exact, {"needed": one.cost(needed)}, warnings)

@@ -56,5 +56,6 @@ def detection_shortfall(network: Network, problem: Problem, sensors: Indices) ->
             takes += f" (with the {len(problem.fixed):,} fixed)"
         if problem.priced:
             takes += f" and a budget of {prices.sum():,.10g}"
-        sentences.append(f"It takes {takes} to detect every {'other ' * bool(len(stranded))}leak.")
+        which = "every other leak" if len(stranded) else "every leak"
+        sentences.append(f"It takes {takes} to detect {which}.")
     return " ".join(sentences)

@@ -13,12 +13,12 @@ from diagnosability.structure.junction_graph import JunctionGraph
 from placement.problem import Problem
 from placement.search.budget import Budget
 
-_TABLE_ENTRIES = 2_000_000
+_TABLE_ENTRIES = 2_000_000  # Junctions × probes, which sets the number of probes.
 _FEWEST_PROBES, _MOST_PROBES = 48, 256
-_MOST_TIES = 1_500
-_PASSES = 3
-_NEAR = 0.02  # As a share of the mean distance: nearer than this counts as little nearer.
-_LEAST_REACH = 0.01
+_MOST_TIES = 1_500  # Equally good sites that are compared for one sensor.
+_PASSES = 3  # The most times that each sensor is offered a move.
+_NEAR = 0.02  # This share of the mean distance is added to each distance, so that none is zero.
+_LEAST_REACH = 0.01  # The reach of a site with no signature. The greatest reach is 1.
 
 
 class Index(Protocol):
@@ -38,9 +38,12 @@ class Index(Protocol):
 class TieBreaker:
     """Chooses, among sets of equal loss, one that brings leaks near to strong sensors.
 
-    A sample of leaks, the probes, stands for all. A sensor pulls on a probe of its zone with
-    (reach / pipe distance)⁴, and the probe's remoteness is its total pull to the power −1/4:
-    a smooth distance to the nearest sensor, which every further sensor lowers.
+    A sample of leaks, the probes, stands for all. It minimises the weighted mean over the probes of
+
+        (the sum, over the sensors in the probe's zone, of (reach / pipe distance)⁴)^(-1/4).
+
+    This is a smooth distance to the nearest sensor, which every further sensor lowers. A site's
+    reach grows with the strength of its signatures.
     """
 
     def __init__(
@@ -60,8 +63,8 @@ class TieBreaker:
         same_zone = graph.zones[junctions, None] == graph.zones[probes]
         scale = float(np.mean(distances, where=same_zone, dtype=float)) if same_zone.any() else 0.0
         reach = np.ones(len(junctions)) if strength is None else _reach(strength[junctions])
-        pull = reach.astype(np.float32)[:, None] / (distances / (scale or 1.0) + _NEAR)
-        self._pull = np.ascontiguousarray(np.square(np.square(pull)) * same_zone)
+        proximity = reach.astype(np.float32)[:, None] / (distances / (scale or 1.0) + _NEAR)
+        self._proximity = np.ascontiguousarray(np.square(np.square(proximity)) * same_zone)
 
     def settle(self, sensors: Indices, budget: float) -> Indices:
         """Spend what `sensors` leave of `budget`, then move them singly, never raising the loss.
@@ -103,8 +106,10 @@ class TieBreaker:
 
     def _nearness_gained(self, chosen: Mask, sites: Indices) -> Floats:
         # The floor puts a probe with no sensor in its zone far away, but not infinitely far.
-        pull = self._pull[chosen].sum(axis=0, dtype=float) + _LEAST_REACH**4
-        gained = 1 / np.sqrt(np.sqrt(pull)) - 1 / np.sqrt(np.sqrt(pull + self._pull[sites]))
+        proximity = self._proximity[chosen].sum(axis=0, dtype=float) + _LEAST_REACH**4
+        distance_before = 1 / np.sqrt(np.sqrt(proximity))
+        distance_after = 1 / np.sqrt(np.sqrt(proximity + self._proximity[sites]))
+        gained = distance_before - distance_after
         return np.asarray((gained * self._weights).sum(axis=1))
 
 

@@ -1,4 +1,8 @@
-"""The dynamic program over the block tree: the least loss for every budget at once."""
+"""The dynamic program over the block-cut tree, which finds the least loss for every budget at once.
+
+The loss counts the pairs of leaks that cannot be told apart, plus a penalty for each undetectable
+leak. A front lists the options for a subtree that no other option beats: see `fronts.py`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,12 +53,15 @@ def tree_optima(tree: BlockTree, junction_costs: Floats, limits: Sequence[float]
     try:
         return Optima(_solve(tree, whole, whole_limits, may_give_up=may_give_up), exact=True)
     except _TooManyOptionsError:
-        coarse = _solve(tree, -(-whole // step), whole_limits // step, may_give_up=False)
+        rounded_up = -(-whole // step)
+        coarse = _solve(tree, rounded_up, whole_limits // step, may_give_up=False)
         return Optima(coarse, exact=False)
 
 
 def _solve(tree: BlockTree, costs: Indices, limits: Indices, *, may_give_up: bool) -> list[Indices]:
-    ledger, limit, combinations = Ledger(), int(limits.max()), 0
+    ledger = Ledger()
+    limit = int(limits.max())
+    combinations = 0
 
     def combine(first: Indices, second: Indices) -> Indices:
         nonlocal combinations
@@ -100,7 +107,8 @@ def _options_alone(tree: BlockTree, costs: Indices, limit: int) -> tuple[Indices
     options[:, 1, ENDS] = 1
     options[:, 1, COST] = costs
     options[:, 1, TRACE] = ~np.arange(len(costs))
-    return options, (1 + (tree.is_candidate & (costs <= limit))).tolist()
+    option_counts = np.where(tree.is_candidate & (costs <= limit), 2, 1)
+    return options, option_counts.tolist()
 
 
 def _options_skipped(tree: BlockTree) -> tuple[Indices, list[int]]:
@@ -111,7 +119,8 @@ def _options_skipped(tree: BlockTree) -> tuple[Indices, list[int]]:
     options = np.zeros((len(tree.below), 1, COLUMNS), dtype=np.int64)
     options[:, 0, LOSS] = tree.below * (tree.below - 1) // 2
     options[:, 0, LOOSE] = np.where(tree.junction == BLOCK, tree.below, 0)
-    return options, (1 - holds_fixed(tree)).tolist()
+    option_counts = np.where(holds_fixed(tree), 0, 1)
+    return options, option_counts.tolist()
 
 
 def _options_with_one_sensor(tree: BlockTree, costs: Indices, limit: int) -> dict[int, Indices]:
@@ -122,6 +131,7 @@ def _options_with_one_sensor(tree: BlockTree, costs: Indices, limit: int) -> dic
     zones: dict[int, Indices] = {}
     for root, cheapest in zip(roots.tolist(), sites[first].tolist(), strict=True):
         leaks = int(tree.below[root])
+        # The columns are COST, LOSS, LOOSE, ENDS, TRACE and PARTNER.
         none = [0, leaks * tree.penalty, 0, 1, 0, 0]
         trace = 0 if tree.is_fixed[root] else ~cheapest
         one = [costs[cheapest], leaks * (leaks - 1) // 2, 0, 1, trace, 0]
