@@ -22,9 +22,11 @@ class Preset(NamedTuple):
     heading: str
     label: str
     field: float
+    """Its value under `field` conditions."""
     lab: float
-    """Those two are its values under each of the conditions."""
+    """Its value under `lab` conditions."""
     most: float
+    """The largest value allowed."""
     unit: str = ""
     """Empty for a share."""
 
@@ -77,7 +79,10 @@ class _ByConditions(float):
 
 
 class _PresetDays(int):
-    """Python keeps one object for each small number, so a preset needs its own to be known by."""
+    """A number of days that came from a preset.
+
+    Presets are recognised by identity, and Python shares one object between equal small integers.
+    """
 
 
 _PRESET: Any = _ByConditions()
@@ -223,7 +228,8 @@ def _number(name: str, value: object, least: float, most: float, unit: str = "")
     """Python's own float, which results can store, whatever kind of number was given."""
     if not isinstance(value, numbers.Real):
         raise InputError(f"`{name}` must be a number, not {value!r:.60}.")
-    if not least <= (number := float(value)) <= most:
+    number = float(value)
+    if not least <= number <= most:
         raise InputError(f"`{name}` must be from {least:g} to {most:,g}{unit}, not {number:g}.")
     return number
 

@@ -1,5 +1,6 @@
 """The covariance of residuals, jointly over snapshots and channels."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -11,18 +12,24 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.model.simulated_days import matrix_root
 from diagnosability.runtime.execution import Runtime
 
-_ROWS_A_TASK = 256
-# The side, and the channels, of the largest matrix that is worth double precision.
+_ROWS_A_TASK = 256  # Rows of a matrix product that one thread computes at a time.
+# A matrix with more rows, or more channels, than these is held in single precision.
 _MOST_DOUBLES, _MOST_CHANNELS = 2_500, 150
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One source's part: between snapshots t and u, correlation[t, u] · factors[t] factors[u]ᵀ."""
+    """The covariance that one source of noise adds. Between snapshots t and u it is
+
+    correlation[t, u] · factors[t] factors[u]ᵀ.
+    """
 
     correlation: Floats
     factors: Floats
-    """Snapshots × channels × causes; without the last axis where each channel errs on its own."""
+    """Snapshots × channels × independent causes: each cause's effect at one standard deviation.
+
+    The last axis is absent if the channels' errors are independent of each other.
+    """
     by_town: bool = False
     """Whether the causes are sampled towns, so that any real day meets just one of them."""
     source: str = ""
@@ -33,7 +40,7 @@ class Term:
         return replace(self, correlation=correlation, factors=self.factors[snapshots])
 
     def times(self, factor: float) -> "Term":
-        """With so many times the variance."""
+        """Multiply the variance by `factor`."""
         return replace(self, correlation=factor * self.correlation)
 
 
@@ -47,37 +54,44 @@ class Covariance:
         return Covariance(tuple(term.at(snapshots) for term in self.terms))
 
     def of(self, channels: Indices) -> "Covariance":
-        """`channels` count within those that it has."""
+        """Keep only the channels at these positions."""
         return Covariance(tuple(replace(t, factors=t.factors[:, channels]) for t in self.terms))
 
     def scaled(self, factors: Mapping[str, float], otherwise: float) -> "Covariance":
-        """With each source's variance times its factor. A trace of it stays, to keep the shapes."""
+        """Multiply each source's variance by its factor, or by `otherwise` if it has none.
+
+        No factor goes below 1e-12, so that every term keeps its rank.
+        """
         each = (max(factors.get(term.source, otherwise), 1e-12) for term in self.terms)
         return Covariance(tuple(map(Term.times, self.terms, each)))
 
     @cached_property
     def blocks(self) -> Floats:
-        """Within each snapshot: snapshots × channels × channels."""
+        """The covariance within each snapshot, as snapshots × channels × channels."""
         snapshots, count = self.terms[0].factors.shape[:2]
-        blocks, own = np.zeros((snapshots, count, count)), np.arange(count)
+        blocks = np.zeros((snapshots, count, count))
+        diagonal = np.arange(count)
         for term in self.terms:
             for block, scale, factor in zip(
                 blocks, term.correlation.diagonal(), term.factors, strict=True
             ):
                 if factor.ndim == 1:
-                    block[own, own] += scale * factor**2
+                    block[diagonal, diagonal] += scale * factor**2
                 else:
                     block += scale * _gram(factor.astype(float))
         return blocks
 
     def joint(self, weights: Floats | None = None, runtime: Runtime | None = None) -> Floats:
-        """The matrix over snapshots, then channels.
+        """Assemble the full matrix C, with one row for each snapshot and channel, in that order.
 
-        With `weights`, sums × snapshots, it is over these weighted sums of the snapshots instead.
-        A `runtime` lends its threads.
+            C[(t, i), (u, j)] = the sum over terms of correlation[t, u] factors[t, i]·factors[u, j]
+
+        With `weights` W, sums × snapshots, return the covariance of those weighted sums of the
+        snapshots: (W ⊗ I) C (W ⊗ I)ᵀ. A `runtime` lends its threads.
         """
         snapshots, count = self.terms[0].factors.shape[:2]
-        sums, own = snapshots if weights is None else len(weights), np.arange(count)
+        sums = snapshots if weights is None else len(weights)
+        diagonal = np.arange(count)
         is_small = sums * count <= _MOST_DOUBLES and count <= _MOST_CHANNELS
         kind: type[np.floating[Any]] = np.float64 if is_small else np.float32
         matrix = np.zeros((sums * count, sums * count), dtype=kind)
@@ -88,16 +102,21 @@ class Covariance:
             factors = term.factors.astype(kind, copy=False)
             if factors.ndim == 2:
                 each = term.correlation * factors.T[:, :, None] * factors.T[:, None, :]
-                table[:, own, :, own] += each if weights is None else weights @ each @ weights.T
+                table[:, diagonal, :, diagonal] += (
+                    each if weights is None else weights @ each @ weights.T
+                )
             elif weights is None:
                 table += _over_snapshots(term.correlation, factors)
-            elif len(courses := matrix_root(term.correlation).T) * sums**2 > 2 * snapshots**2 and (
-                is_small and snapshots * count <= _MOST_DOUBLES
-            ):  # Summing afterwards is then the less work.
-                whole = _over_snapshots(term.correlation, factors)
-                table += np.einsum("at,tiuj,bu->aibj", weights, whole, weights, optimize=True)
             else:
-                for some in np.array_split(courses, -(-len(courses) * sums // snapshots) or 1):
+                # Each row is one independent way in which the error varies over the day.
+                modes = matrix_root(term.correlation).T
+                is_cheaper_whole = len(modes) * sums**2 > 2 * snapshots**2
+                if is_cheaper_whole and is_small and snapshots * count <= _MOST_DOUBLES:
+                    whole = _over_snapshots(term.correlation, factors)
+                    table += np.einsum("at,tiuj,bu->aibj", weights, whole, weights, optimize=True)
+                    continue
+                batches = max(math.ceil(len(modes) * sums / snapshots), 1)
+                for some in np.array_split(modes, batches):
                     summed = np.tensordot((weights * some[:, None]).astype(kind), factors, 1)
                     waiting += [one.reshape(len(matrix), -1) for one in summed]
                     if sum(one.shape[1] for one in waiting) >= len(matrix):
@@ -105,31 +124,42 @@ class Covariance:
                         waiting.clear()
         if waiting:
             _add_gram(matrix, np.hstack(waiting), runtime)
-        # Strong common noise needs a floor that grows with it, for rounding to keep the rest apart.
+        # Inflate the diagonal slightly, or rounding could make strongly shared noise singular.
         matrix[np.diag_indices(len(matrix))] *= 1 + 100 * np.finfo(kind).eps
         return matrix
 
     def draw(self, days: int, random: np.random.Generator, weights: Floats | None = None) -> Floats:
-        """Days × the rows of `joint`. Some towns are noisier than others, so tails are heavy."""
+        """Draw noise with this covariance, as days × the rows of `joint`.
+
+        For the terms that were sampled by town, each day takes one town's factors. Some towns are
+        noisier than others, so the tails are heavier than a normal distribution's.
+        """
         root = matrix_root(Covariance(tuple(t for t in self.terms if not t.by_town)).joint(weights))
         drawn = random.standard_normal((days, root.shape[1]), np.float32) @ root.T.astype("f4")
-        if not (sampled := [term for term in self.terms if term.by_town]):
+        sampled = [term for term in self.terms if term.by_town]
+        if not sampled:
             return np.asarray(drawn)
         # Towns × snapshots × terms × channels, and then each town's days in place of the terms.
         factors = np.array([term.factors for term in sampled], "f4").transpose(3, 1, 0, 2)
-        towns, courses = len(factors), [matrix_root(term.correlation) for term in sampled]
-        each = -(-days // towns)
-        strengths = [one @ random.standard_normal((towns, one.shape[1], each)) for one in courses]
+        towns = len(factors)
+        time_roots = [matrix_root(term.correlation) for term in sampled]
+        days_a_town = math.ceil(days / towns)
+        strengths = [
+            one @ random.standard_normal((towns, one.shape[1], days_a_town)) for one in time_roots
+        ]
         parts = np.stack(strengths, axis=3, dtype="f4") @ (factors * np.float32(np.sqrt(towns)))
-        parts = parts.transpose(2, 0, 1, 3).reshape(each * towns, *self.terms[0].factors.shape[:2])
+        parts = parts.transpose(2, 0, 1, 3).reshape(
+            days_a_town * towns, *self.terms[0].factors.shape[:2]
+        )
         parts = parts[:days] if weights is None else weights @ parts[:days]
         return np.asarray(drawn + parts.reshape(days, -1))
 
 
 def whiteners(covariances: Floats) -> Floats:
-    """For each covariance C, a matrix W that leaves unit, independent noise: W C Wᵀ = I.
+    """For each covariance C, return a matrix W that makes the noise white: W C Wᵀ = I.
 
-    It is the symmetric root of the correlations, which changes least when one channel does.
+    W = R^(-1/2) D⁻¹, where D holds the standard deviations and R the correlations. The symmetric
+    root is used because it changes least when one channel does.
     """
     scales = np.sqrt(np.maximum(covariances.diagonal(axis1=-2, axis2=-1), 1e-20), dtype=float)
     values, vectors = np.linalg.eigh(covariances / scales[..., None] / scales[..., None, :])
@@ -145,6 +175,8 @@ def _over_snapshots(correlation: Floats, factors: Floats) -> Floats:
 
 
 def _add_gram(matrix: Floats, table: Floats, runtime: Runtime | None) -> None:
+    """Add table @ tableᵀ to `matrix`, computing the lower triangle in strips and mirroring it."""
+
     def add_strips(first: int) -> None:
         rows = slice(first, first + _ROWS_A_TASK)
         beside = table[rows] @ table[:first].T

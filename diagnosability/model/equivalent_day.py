@@ -51,7 +51,8 @@ def _of_matched_days(given: Assumptions) -> dict[str, float]:
     Independent days of deviation d give d² (1 + 1 / N). The d that makes these equal is added in
     quadrature to the day-long source of the same kind. For N = 1 it is s √(1 - r).
     """
-    days, ages = given.reference_days, np.arange(1, given.reference_days + 1)
+    days = given.reference_days
+    ages = np.arange(1, days + 1)
     within_reference = np.mean(WANDER_CORRELATION ** np.abs(ages[:, None] - ages))
     with_reference = np.mean(WANDER_CORRELATION**ages)
     share = math.sqrt((1 + within_reference - 2 * with_reference) / (1 + 1 / days))
@@ -80,16 +81,20 @@ def _of_a_record(given: Assumptions, days: float) -> dict[str, float]:
 
     def averaged(deviation: float, lasts: Persistence) -> float:
         of_readings, of_snapshots = (lasts.correlation(one).mean() for one in (readings, snapshots))
-        times = (1 / days + 1 / reference) / (1 + 1 / reference)
-        return deviation * math.sqrt(times * of_readings / of_snapshots)
+        variance_ratio = (1 / days + 1 / reference) / (1 + 1 / reference)
+        return deviation * math.sqrt(variance_ratio * of_readings / of_snapshots)
 
     def slow(hourly: float, daily: float, wander: float, count: int = 24) -> float:
         return _slow_deviation(hourly / math.sqrt(count), daily, wander, reference, days)
 
-    hourly, fading = given.hourly_demand_noise, Persistence(carry_over=given.demand_correlation)
+    hourly = given.hourly_demand_noise
+    fading = Persistence(carry_over=given.demand_correlation)
+    count = len(readings)
     # Drift is stated between two days, so it has twice the variance of one.
-    root, count = math.sqrt(2), len(readings)
-    zero = slow(given.reading_noise_m, given.sensor_drift_m / root, given.sensor_wander_m, count)
+    sqrt2 = math.sqrt(2)
+    zero_drift = slow(
+        given.reading_noise_m, given.sensor_drift_m / sqrt2, given.sensor_wander_m, count
+    )
     return {
         "sensor_noise_m": averaged(given.reading_noise_m, A_READING),
         "sensor_resolution_m": 0.0,
@@ -104,8 +109,8 @@ def _of_a_record(given: Assumptions, days: float) -> dict[str, float]:
         "neighbourhood_demand_noise": slow(
             hourly, given.neighbourhood_demand_noise, given.neighbourhood_demand_wander
         ),
-        "sensor_drift_m": root * zero,
-        "flow_drift": root * slow(given.flow_noise, given.flow_drift / root, 0.0, count),
+        "sensor_drift_m": sqrt2 * zero_drift,
+        "flow_drift": sqrt2 * slow(given.flow_noise, given.flow_drift / sqrt2, 0.0, count),
     }
 
 
@@ -127,7 +132,8 @@ def _slow_deviation(
     apart = np.abs(periods[:, None] // PERIODS_A_DAY - periods // PERIODS_A_DAY)
     covariance = daily**2 * (apart == 0) + wander**2 * WANDER_CORRELATION**apart
     covariance += (PERIODS_A_DAY * white**2 + 1e-9 * covariance[0, 0]) * np.eye(len(periods))
-    root, variances = np.linalg.cholesky(covariance), []
+    root = np.linalg.cholesky(covariance)
+    variances = []
     for onset in reference_days * PERIODS_A_DAY + np.arange(PERIODS_A_DAY):
         columns = np.column_stack([periods >= onset, np.ones(len(periods))])
         whitened = solve_triangular(root, columns, lower=True)[: onset + length]

@@ -13,7 +13,10 @@ LEAST_PRESSURE_M = 5.0  # Below it the model's pressure says little of the real 
 
 
 class LeakLaw:
-    """A leak grows with the leak-free pressure to a power. Its size is its mean over the `day`."""
+    """The leak's flow is size × pᴺ / (the mean of pᴺ over the `day`).
+
+    Here p is the leak-free pressure at its junction, and N is the `exponent`.
+    """
 
     def __init__(self, network: Network, exponent: float, day: Sequence[Snapshot]) -> None:
         self._network, self._exponent = network, exponent

@@ -36,10 +36,12 @@ from diagnosability.runtime.execution import Runtime
 
 Result = TypeVar("Result")
 
-MOST_GROUPS = 1_500
+MOST_GROUPS = 1_500  # Beyond this many junctions, neighbours are grouped and solved as one.
 _LEAST_PRESSURE_M = 5.0  # A junction with less is out of service already, leak or no leak.
-_WORRYING_SHARE = 0.05
+_WORRYING_SHARE = 0.05  # A warning is given if this share of leaks drives a pressure negative.
+# Head loss is linearised by a secant over this share of the leak's flow.
 _SECANT_SHARE = 0.1  # A leak spreads over many pipes, so each carries little of it.
+# The most by which the nonlinear correction between two groups' centres is scaled up.
 _MOST_RATIO = 3.0  # Centres that hardly see each other say little of a pair that does.
 _WORTH_THREADS, _WORTH_GROUPING = 100_000, 4_000_000  # Channels × junctions.
 
@@ -86,16 +88,20 @@ class LeakModel:
 
     @property
     def warnings(self) -> list[str]:
-        warnings, check, centres = [], self.check, self.sites.centres
+        warnings = []
+        check = self.check
+        centres = self.sites.centres
         if check.failed:
             warnings.append(
                 f"EPANET did not converge for {check.failed:,} of {check.solved:,} leak "
                 "signatures; they are estimated with every valve and pump left as it was."
             )
         spare = np.array([pressures(self.network, state) for state in self._states])
-        spare, drops = spare[:, centres, None], self.solved[:, : len(centres)]
+        spare = spare[:, centres, None]
+        drops = self.solved[:, : len(centres)]
         emptying = ((spare > _LEAST_PRESSURE_M) & (drops > spare)).any(axis=(0, 1))
-        if (share := self.leaks.group_weights[emptying].sum()) >= _WORRYING_SHARE:
+        share = self.leaks.group_weights[emptying].sum()
+        if share >= _WORRYING_SHARE:
             warnings.append(
                 f"At {share:.0%} of the places where it may be, a leak of "
                 f"{self.assumptions.leak_size_lps:g} L/s drives some pressure negative. Real "
@@ -104,18 +110,24 @@ class LeakModel:
         return warnings
 
     def with_leak_size(self, size_lps: float, *, solve: bool = True) -> "LeakModel":
-        """Signatures are solved anew, or else scaled."""
-        size, read = size_lps / 1000, np.r_[self.sites.centres, self.meters]
-        solved, check = (
-            solve_signatures(self.laws, self._states, size, self.leaks.anchors, read, self.runtime)
-            if solve
-            else (self.solved * (size / self.leak_size), self.check)
-        )
+        """Change the nominal leak. Signatures are solved anew, or without `solve` just scaled."""
+        size = size_lps / 1000
+        if solve:
+            read = np.r_[self.sites.centres, self.meters]
+            solved, check = solve_signatures(
+                self.laws, self._states, size, self.leaks.anchors, read, self.runtime
+            )
+        else:
+            solved = self.solved * (size / self.leak_size)
+            check = self.check
         assumptions = replace(self.assumptions, leak_size_lps=size_lps)
         return replace(self, assumptions=assumptions, leak_size=size, solved=solved, check=check)
 
     def with_noise_times(self, factor: float) -> "LeakModel":
-        """The sampled part is scaled too: most of it is an error of the model times a demand's."""
+        """Scale the noise of readings and demands, including the sampled nonlinear part.
+
+        That part scales too because most of it is an error of the model times a change of demand.
+        """
         assumptions = self.assumptions.with_noise_times(factor)
         return replace(
             self,
@@ -130,7 +142,7 @@ class LeakModel:
 
     @cached_property
     def probe(self) -> SensorModel:
-        """That of a few loggers spread over the network, which stand for any set."""
+        """The model of a few loggers spread over the network, which stand for any set."""
         junctions = np.arange(self.network.junction_count)
         return self.at(group_junctions(self.network, junctions, PROBES).centres)
 
@@ -159,7 +171,10 @@ class LeakModel:
         )
 
     def covariance(self, channels: Indices) -> Covariance:
-        """Of a leak-free day less the reference's mean, both in the model's states."""
+        """Return the covariance of one leak-free day less the mean of N reference days.
+
+        It is 1 + 1/N times that of a single day. All the days pass through the model's states.
+        """
         is_large = len(channels) * self.network.junction_count > _WORTH_GROUPING
         groups = self.sites.group_of if is_large else None
         linear = [
@@ -204,7 +219,16 @@ class LeakModel:
     def signatures(
         self, channels: Indices, leaks: Indices, states: Sequence[Snapshot] | None = None
     ) -> Floats:
-        """Drops for nominal leaks, states (the day's) × channels × these positions in `leaks`."""
+        """Return the nominal leaks' signatures, as states × channels × `leaks`.
+
+        `leaks` are positions among the model's leaks, and `states` default to the day's. A pair
+        that was not solved in full borrows the nonlinear correction of its groups' centres in the
+        nearest state:
+
+            drop = linear + (solved - central) × min(|linear / central|, _MOST_RATIO)
+
+        Here `solved` and `central` are the centres' nonlinear and linear drops.
+        """
         junctions, leak_groups = self.leaks.junctions[leaks], self.leaks.groups.group_of[leaks]
         rows = np.r_[self.sites.group_of, len(self.sites.centres) + np.arange(len(self.meters))]
         rows = rows[np.searchsorted(self.channels, channels)]
@@ -215,13 +239,15 @@ class LeakModel:
         def of_state(state: Snapshot, near: int) -> Floats:
             table: Floats = self.solved[near, rows].take(leak_groups, axis=1)
             is_solved = np.array_equal(state.heads, self._states[near].heads)
-            if (moved := off_centre | (not is_solved)).any():
+            unsolved = off_centre if is_solved else np.ones_like(off_centre)
+            if unsolved.any():
                 secant = self._secants[near]
-                central = secant.sensitivities(centres[moved], anchors) * size
+                central = secant.sensitivities(centres[unsolved], anchors) * size
                 secant = secant if is_solved else Jacobian(self.laws, state, _SECANT_SHARE * size)
-                own = secant.sensitivities(channels[moved], junctions) * size
-                ratios = np.minimum(np.abs(own) / np.maximum(np.abs(central), 1e-9), _MOST_RATIO)
-                table[moved] = own + (table[moved] - central) * np.where(own == central, 1, ratios)
+                linear = secant.sensitivities(channels[unsolved], junctions) * size
+                ratios = np.minimum(np.abs(linear) / np.maximum(np.abs(central), 1e-9), _MOST_RATIO)
+                correction = (table[unsolved] - central) * np.where(linear == central, 1, ratios)
+                table[unsolved] = linear + correction
             table *= self.leak_law.flows(state)[junctions]
             return table.clip(-LARGEST_DROP_M, LARGEST_DROP_M)
 
@@ -300,8 +326,10 @@ def build_leak_model(
     groups = sites if np.array_equal(leaks, junctions) else None
     places = leak_sites(network, leaks, weights, runtime, groups, most_groups)
     links = junctions[:0] if metered_links is None else np.unique(metered_links)
-    meters, noise = network.channels.of_links(links), Noise(laws, assumptions, day)
-    size, read = size_lps / 1000, np.r_[sites.centres, meters]
+    meters = network.channels.of_links(links)
+    noise = Noise(laws, assumptions, day)
+    size = size_lps / 1000
+    read = np.r_[sites.centres, meters]
     states = distinct_states(day)[0]
     return LeakModel(
         laws,

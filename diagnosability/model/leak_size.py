@@ -16,8 +16,8 @@ from diagnosability.model.covariance import Covariance, whiteners
 from diagnosability.model.noise import Noise, at_times, linear_terms
 from diagnosability.network.groups import group_junctions
 
-PROBES = 10
-_SIGNAL_TO_NOISE = 8.0
+PROBES = 10  # Loggers spread over the network, which stand for any set of sensors.
+_SIGNAL_TO_NOISE = 8.0  # That of the median leak at those loggers, at the default size.
 _ROUND_SIZES = np.outer(10.0 ** np.arange(-2, 3), [1, 1.25, 1.6, 2, 2.5, 3, 4, 5, 6, 8]).ravel()
 _LEAST_SPARE_M = 20.0  # Many models have elevations that make pressure meaningless.
 _FASTEST_FLOW = 2.0  # m/s: a leak should not be more than its pipe would ever carry.
@@ -42,18 +42,22 @@ def default_leak_size(laws: LinkLaws, snapshots: Sequence[Snapshot], conditions:
     times = at_times(np.array(spread_over_day(len(day)), dtype=float))
     terms = linear_terms([*noise.passing, *noise.instrumental], [states[at] for at in day], times)
     whitener = whiteners(2 * Covariance(tuple(terms)).joint())
-    bores = network.diameters[network.is_pipe]
-    most = _FASTEST_FLOW * np.pi / 4 * np.median(bores) ** 2 if len(bores) else np.inf
+    diameters = network.diameters[network.is_pipe]
+    pipe_capacity = (
+        _FASTEST_FLOW * np.pi / 4 * np.median(diameters) ** 2 if len(diameters) else np.inf
+    )
     size = 1e-3
-    for _ in range(3):  # Sensitivity grows with the leak, so the estimate is repeated.
+    # The drop per unit of flow grows with the leak, so the size is found by damped iteration.
+    for _ in range(3):
         jacobians = [Jacobian(laws, one, size / 2) for one in chosen]
         drops = np.array([jacobian.sensitivities(probes, junctions) for jacobian in jacobians])
-        strength = np.median(np.linalg.norm(whitener @ np.vstack(list(drops[day])), axis=0))
+        signal_per_flow = np.median(np.linalg.norm(whitener @ np.vstack(list(drops[day])), axis=0))
         busiest = int(np.argmax([one.conditions.demands.sum() for one in chosen]))
         own_drops = jacobians[busiest].sensitivities(sample, sample).diagonal()
-        spare = np.maximum(pressures(network, chosen[busiest])[sample], _LEAST_SPARE_M)
-        bearable = np.quantile(spare / np.maximum(own_drops, 1e-9), 0.2)
-        wanted = min(_SIGNAL_TO_NOISE / max(float(strength), 1e-9), bearable, most)
+        pressure_m = np.maximum(pressures(network, chosen[busiest])[sample], _LEAST_SPARE_M)
+        emptying_flow = np.quantile(pressure_m / np.maximum(own_drops, 1e-9), 0.2)
+        visible_flow = _SIGNAL_TO_NOISE / max(float(signal_per_flow), 1e-9)
+        wanted = min(visible_flow, emptying_flow, pipe_capacity)
         size = size**0.25 * wanted**0.75
     nearest = np.argmin(np.abs(np.log(_ROUND_SIZES / (1000 * size))))
     return round(float(_ROUND_SIZES[nearest]), 4)

@@ -48,18 +48,21 @@ class Noise:
 
     Attributes:
         lasting: Errors of the model. They cancel between two days in the same states.
-        passing: How demands differ from day to day.
-        wandering: How the heads that feed the town do.
+        passing: The variation of demands from day to day.
+        wandering: The variation of the heads at reservoirs and pressure valves.
         instrumental: Errors of the instruments, with their rounding.
     """
 
     def __init__(self, laws: LinkLaws, assumptions: Assumptions, day: Sequence[Snapshot]) -> None:
-        network, given = laws.network, equivalent_day(assumptions)
+        network = laws.network
+        given = equivalent_day(assumptions)
         logger, meter = PressureLogger(network, given.sensor_resolution_m), FlowMeter(network)
         self._names: list[tuple[NoiseSource, str]] = []
 
         def in_force(**makers: Callable[[float], NoiseSource]) -> list[NoiseSource]:
-            made = [(make(size), key) for key, make in makers.items() if (size := vars(given)[key])]
+            """Make each source whose size, the assumption that its keyword names, is not zero."""
+            sizes = vars(given)
+            made = [(make(sizes[key]), key) for key, make in makers.items() if sizes[key]]
             self._names += made
             return [source for source, _ in made]
 
@@ -116,7 +119,11 @@ class Noise:
             source.draw(days, random)
 
     def read(self, days: SimulatedDays, channel: int, values: Floats, seed: list[int]) -> Floats:
-        """What an instrument shows for true values, days × snapshots, whatever else is read."""
+        """Add an instrument's errors and rounding to its true `values`, days × snapshots.
+
+        Each channel has its own random stream, so the result does not depend on which others are
+        read.
+        """
         days.channels, days.readings = np.array([channel]), values[..., None].copy()
         (instrument,) = (one for one in self._instruments if one.reads(days.channels).all())
         # Every instrument meets the same errors of the gauges.
@@ -142,7 +149,10 @@ def linear_terms(
 
 
 def at_times(times_s: Floats, means: Floats | None = None) -> Correlations:
-    """For snapshots at these times; or that are `means`, snapshots × times, of readings at them."""
+    """Return the errors' correlations between snapshots at these times.
+
+    With `means`, snapshots × times, each snapshot is instead that weighted mean of the readings.
+    """
     if means is None:
         return lambda lasts: lasts.correlation(times_s)
     return cache(lambda lasts: np.asarray(means @ lasts.correlation(times_s) @ means.T))

@@ -26,9 +26,9 @@ from diagnosability.network.groups import group_junctions
 from diagnosability.network.model import Network
 
 _LEAST_FACTOR = 0.2  # No pipe's roughness or diameter is drawn below this share of the model's.
-MINOR_QUANTILE = 0.7
+MINOR_QUANTILE = 0.7  # A pipe is minor if its mean flow is below this quantile of all pipes'.
 _LEAST_BYPASS = 0.01  # A pipe whose detours take less than this share of its flow is in no loop.
-_NEIGHBOURHOODS, DIVISIONS = 10, 8
+_NEIGHBOURHOODS, DIVISIONS = 10, 8  # The town is cut into ten neighbourhoods in eight ways.
 
 
 class NoiseSource(Protocol):
@@ -72,7 +72,8 @@ class ShutPipes:
     lasts = ALWAYS
 
     def __init__(self, share: float, laws: LinkLaws, day: Sequence[Snapshot]) -> None:
-        self._share, self._network = share, (network := laws.network)
+        self._share = share
+        self._network = network = laws.network
         self._pipes = pipes = np.flatnonzero(network.is_pipe)
         self._closed = np.any([one.link_states <= LinkState.CLOSED for one in day], axis=0)
         flows = np.mean([np.abs(one.flows[pipes]) for one in day], axis=0)
@@ -86,7 +87,8 @@ class ShutPipes:
             if shut.any():
                 # Every state of the day is sampled in the same towns.
                 drawn = np.flatnonzero(shut)
-                if (key := drawn.tobytes()) not in self._kept:
+                key = drawn.tobytes()
+                if key not in self._kept:
                     self._kept[key] = self._keeps_supply(shut)[drawn]
                 shut[drawn] = self._kept[key]
 

@@ -1,10 +1,11 @@
-"""What the linear model misses, sampled in towns that differ from the model.
+"""What the linear model misses, sampled in towns: random versions of the network with model errors.
 
-Well-placed sensors cancel most of the linear noise between them. What is left comes from the bend
-of the head-loss laws, from valves that switch, and from errors of the model, which bend the effect
-of a change in demand just as they bend a leak's. It can dominate.
+Well-placed sensors cancel most of the linear noise between them. What is left comes from the
+curvature of the head-loss laws, from valves that switch, and from errors of the model, which alter
+the effect of a change in demand just as they alter a leak's. This remainder can dominate.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,11 +26,12 @@ from diagnosability.model.sensor_model import LeakSites
 from diagnosability.model.simulated_days import SimulatedDays
 from diagnosability.runtime.execution import Runtime
 
-_STATES = 8
+_STATES = 8  # The most states of the day that are sampled.
+# The limits on work, which set the number of towns. The second counts solves × junctions.
 _MOST_SOLVES, _MOST_SOLVED_JUNCTIONS = 4_608, 4_000_000
 _FEWEST_TOWNS, _MOST_TOWNS = 32, 256
 _MOST_GAIN = 0.5  # A town further off than this differs in a few channels, not in all.
-_STREAM = 105
+_STREAM = 105  # The fixed seed of these draws.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class SampledErrors:
     noise: Floats
     """Passing sources × states × channels × towns, as a factor of one day's covariance."""
     gain: float
-    """How much more than the model the average town answers a change of demand."""
+    """The average town's response to a change of demand over the linear model's; at least 1."""
     leaks: Indices
     """The leak that was tried in each town."""
     signatures: Floats
@@ -62,10 +64,12 @@ def sample_errors(
     assert assumptions.leak_size_lps is not None
     spread = np.unique(np.arange(_STATES) * len(day) // _STATES)
     states = distinct_states([day[moment] for moment in spread])[0]
-    parts, size = -(-_STATES // len(states)), assumptions.leak_size_lps / 1000
+    parts = math.ceil(_STATES / len(states))
+    size = assumptions.leak_size_lps / 1000
     solves = min(_MOST_SOLVES, _MOST_SOLVED_JUNCTIONS // laws.network.junction_count)
     towns = np.clip(solves // len(states) // (len(noise.passing) + 2), _FEWEST_TOWNS, _MOST_TOWNS)
-    random, shape = np.random.default_rng(_STREAM), (parts, int(towns) // parts)
+    random = np.random.default_rng(_STREAM)
+    shape = (parts, int(towns) // parts)
     leaks = random.choice(len(sites.junctions), shape, p=sites.weights)
     sizes = size * (1 + assumptions.size_spread * random.uniform(-1, 1, shape))
     junctions = sites.junctions[leaks]
@@ -83,13 +87,15 @@ def sample_errors(
     )
     table = np.concatenate(runtime.simulate(tasks, "Noise beyond the linear model", inputs))
     table = table.reshape(len(states), leaks.size, -1, len(channels) + 2)
-    overlaps, energies = table[..., -2:].sum(axis=(0, 2), dtype=float).T
-    shares = (overlaps / np.maximum(energies, 1e-30)).clip(-_MOST_GAIN, _MOST_GAIN)
-    table, gain = table[..., :-2], 1 + max(float(shares.mean()), 0)
-    rest = table[:, :, :-1] - table[:, :, :-1].mean(axis=1, keepdims=True)
-    rest /= np.sqrt(leaks.size - 1)
+    # Each town's excess gain is the least-squares slope of its error on the linear response.
+    products, squares = table[..., -2:].sum(axis=(0, 2), dtype=float).T
+    slopes = (products / np.maximum(squares, 1e-30)).clip(-_MOST_GAIN, _MOST_GAIN)
+    gain = 1 + max(float(slopes.mean()), 0)
+    table = table[..., :-2]
+    deviations = table[:, :, :-1] - table[:, :, :-1].mean(axis=1, keepdims=True)
+    deviations /= np.sqrt(leaks.size - 1)
     signatures = table[:, :, -1].transpose(1, 0, 2).copy()
-    return SampledErrors(states, rest.transpose(2, 0, 3, 1), gain, leaks.ravel(), signatures)
+    return SampledErrors(states, deviations.transpose(2, 0, 3, 1), gain, leaks.ravel(), signatures)
 
 
 def _sample(
@@ -102,19 +108,25 @@ def _sample(
     leaks: Indices,
     sizes: Floats,
 ) -> Floats:
-    """Towns × (each passing source, then the leak) × channels; zero where EPANET fails.
+    """Return the fully solved drops less the model's, or zero where EPANET fails.
 
-    The sources are added one upon another, so each also gets its effect with the earlier ones.
-    Two more columns hold each row's product with the linear answer, and that answer's square.
+    The table is towns × (each source of demand noise, then the leak) × (channels + 2). The sources
+    are added one upon another, so each row includes its interaction with the earlier ones. The last
+    two columns hold the row's dot product with the linear response, and that response's squared
+    length.
     """
-    network, count, random = laws.network, len(leaks), np.random.default_rng([part, _STREAM])
-    towns, jacobian = SimulatedDays(network, [state], count), Jacobian(laws, state)
+    network = laws.network
+    count = len(leaks)
+    random = np.random.default_rng([part, _STREAM])
+    towns = SimulatedDays(network, [state], count)
+    jacobian = Jacobian(laws, state)
     for source in noise.lasting:
         source.draw(towns, random)
     table = np.empty((count, len(noise.passing) + 1, len(channels)))
     demands = [towns.demands[:, 0] * state.conditions.demands]
     for column, source in enumerate(noise.passing):
-        source.draw(day := SimulatedDays(network, [state], count), random)
+        day = SimulatedDays(network, [state], count)
+        source.draw(day, random)
         demands.append(demands[-1] * day.demands[:, 0])
         extra = (day.demands[:, 0] - 1) * state.conditions.demands
         table[:, column] = -jacobian.response(channels, extra.T).T

@@ -15,7 +15,7 @@ from diagnosability.network.lists import Ids, inlets
 from diagnosability.network.named import NamedSites, NetworkSource, issue_warnings
 from diagnosability.runtime.execution import Runtime, single_threaded_blas
 
-_MOST_ENTRIES = 250_000_000
+_MOST_ENTRIES = 250_000_000  # That is 2 GB in double precision.
 
 
 @single_threaded_blas()
@@ -67,8 +67,10 @@ def sensitivity_matrix(
     """
     if quantity not in ("head", "flow"):
         raise InputError(f"`quantity` must be head or flow, not {quantity}.", argument="quantity")
-    named, assumptions = NamedSites(network, table_format, crs), assumptions or Assumptions()
-    network, of_flows = named.network, quantity == "flow"
+    named = NamedSites(network, table_format, crs)
+    assumptions = assumptions or Assumptions()
+    network = named.network
+    of_flows = quantity == "flow"
     rows = (named.links if of_flows else named.junctions)(sites, "sites")
     columns = named.junctions(leaks, "leaks")
     _check_size(len(rows), len(columns), assumptions.snapshots if by_snapshot else 1)
@@ -104,7 +106,8 @@ def _check_size(rows: int, columns: int, snapshots: int) -> None:
     for count, argument in ((rows, "sites"), (columns, "leaks")):
         if not count:
             raise InputError(f"`{argument}` names nothing.", argument=argument)
-    if (entries := rows * columns * snapshots) > _MOST_ENTRIES:
+    entries = rows * columns * snapshots
+    if entries > _MOST_ENTRIES:
         raise InputError(
             f"The matrix would take {8 * entries / 1e9:,.1f} GB. Name fewer `sites` or `leaks`."
         )

@@ -15,8 +15,8 @@ from diagnosability.network.groups import Groups
 from diagnosability.network.model import Network
 
 _MOST_VALUES = 1_000  # Snapshots × sensors: the side of the matrix that is inverted.
-# In every direction a signature errs by at least what the fast solver and the grouping of leaks do.
-# Errors beyond the upper share lie in a few channels, and their sampled shape accounts for them.
+# Bounds on a signature's relative error. The lower allows for the fast solver and grouped leaks.
+# Errors beyond the upper one lie in a few channels, and `signature_errors` accounts for them.
 _SIGNATURE_ERRORS = (0.03, 0.1)
 _LEAKS_A_BLOCK = 8_192  # A product first copies its signatures into double precision.
 
@@ -82,7 +82,10 @@ class SensorModel:
     covariances: Floats
     """Of leak-free residuals within each snapshot, snapshots × sensors × sensors."""
     noise: Covariance | None = None
-    """The whole of which `covariances` are the blocks. Beside others, snapshots are independent."""
+    """The covariance across snapshots, whose diagonal blocks are `covariances`.
+
+    If it is absent, or `covariances` was replaced, the snapshots are taken as independent.
+    """
     tried: TriedLeaks | None = None
 
     @property
@@ -102,8 +105,10 @@ class SensorModel:
         noise = self.joint_noise
         rows = np.arange(len(self.snapshots)) if snapshots is None else snapshots
         columns = np.arange(len(self.sensors)) if sensors is None else sensors
-        noise = noise if sensors is None else noise.of(sensors)
-        noise = noise if snapshots is None else noise.at(snapshots)
+        if sensors is not None:
+            noise = noise.of(sensors)
+        if snapshots is not None:
+            noise = noise.at(snapshots)
         tables = vars(self.tried).values() if self.tried else ()
         return replace(
             self,
@@ -117,7 +122,8 @@ class SensorModel:
 
     def at_centres(self) -> "SensorModel":
         """The model of the groups' centres alone, which is far smaller on a large network."""
-        if len(centres := self.leaks.groups.centres) == len(self.leaks.junctions):
+        centres = self.leaks.groups.centres
+        if len(centres) == len(self.leaks.junctions):
             return self
         return replace(
             self, leaks=self.leaks.centres_only, signatures=self.signatures.take(centres, axis=2)
@@ -131,7 +137,7 @@ class SensorModel:
 
     @cached_property
     def whiteners(self) -> Floats:
-        """For each snapshot on its own."""
+        """For each snapshot's covariance C, the matrix W with W C Wᵀ = I."""
         return whiteners(self.covariances)
 
     @cached_property
@@ -148,7 +154,7 @@ class SensorModel:
 
     @cached_property
     def signal_to_noise(self) -> Floats:
-        """For each nominal leak, over all sensors and snapshots."""
+        """Each nominal leak's sqrt(sᵀ C⁻¹ s), for its signature s and the noise's covariance C."""
         table = self.whitened_signatures  # `norm` would square a copy of it.
         return np.asarray(np.sqrt(np.einsum("rl,rl->l", table, table)))
 
@@ -159,7 +165,10 @@ class SensorModel:
 
     @property
     def matched_filters(self) -> Floats:
-        """The weights that best bring out each leak, at unit noise: snapshots × sensors × leaks."""
+        """The weights C⁻¹ s / sqrt(sᵀ C⁻¹ s) that best detect each leak's signature s.
+
+        They are snapshots × sensors × leaks. Each leak's weighted sum of the noise has variance 1.
+        """
         directions = self.whitened_signatures / np.maximum(self.signal_to_noise, 1e-6)
         filters = (self._whitener.T @ directions).reshape(-1, *self.signatures.shape[1:])
         return filters if self.pooling is None else np.tensordot(self.pooling.T, filters, 1)
@@ -173,15 +182,16 @@ class SensorModel:
 
     @cached_property
     def signature_errors(self) -> Floats:
-        """A factor of the covariance of a whitened signature's error, for one of unit length.
+        """A matrix F such that F Fᵀ is the covariance of a whitened signature's relative error.
 
-        The error along the signature itself is left out, as it only passes for another size.
+        It has one column for each tried leak. The error along the signature itself is left out,
+        because it only changes the leak's apparent size.
         """
         if self.tried is None or self.tried.errors.shape[1:] != self.signatures.shape[:2]:
             return np.zeros((len(self._whitener), 1))
-        own, errors = self.whiten(self.tried.signatures), self.whiten(self.tried.errors)
-        energies = (own**2).sum(axis=1, keepdims=True) + 1e-12
-        errors -= own * (own * errors).sum(axis=1, keepdims=True) / energies
+        signatures, errors = self.whiten(self.tried.signatures), self.whiten(self.tried.errors)
+        energies = (signatures**2).sum(axis=1, keepdims=True) + 1e-12
+        errors -= signatures * (signatures * errors).sum(axis=1, keepdims=True) / energies
         # A leak that the sensors barely see has an error, but no meaningful share of one.
         energies = np.maximum(energies, np.median(energies) / 4)
         errors /= np.sqrt(np.maximum(energies, (errors**2).sum(axis=1, keepdims=True)))
@@ -189,15 +199,19 @@ class SensorModel:
 
     @cached_property
     def signature_error(self) -> float:
-        """That error's deviation along one of its typical directions."""
+        """The standard deviation of a signature's relative error along a typical direction.
+
+        With λ the eigenvalues of that error's covariance, it is sqrt(Σλ² / Σλ), kept within bounds.
+        """
         gram = self.signature_errors.T @ self.signature_errors
         typical = np.sqrt((gram**2).sum() / max(gram.trace(), 1e-12))
         return float(np.clip(typical, *_SIGNATURE_ERRORS))
 
     @cached_property
     def pooling(self) -> Floats | None:
-        """Means of neighbouring snapshots, where there are too many to take one by one."""
-        count, most = len(self.snapshots), max(_MOST_VALUES // len(self.sensors), 1)
+        """Weights, periods × snapshots, that average neighbouring snapshots if there are many."""
+        count = len(self.snapshots)
+        most = max(_MOST_VALUES // len(self.sensors), 1)
         if count <= most:
             return None
         members = np.arange(count) * most // count == np.arange(most)[:, None]

@@ -1,4 +1,7 @@
-"""Days in towns that differ from their model, on which the sources of noise draw."""
+"""Simulated days for the sources of noise to perturb.
+
+A town is one random version of the network, with its own errors in roughness, diameter and demand.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +25,7 @@ class Persistence:
     carry_over: float = 0.0
 
     def correlation(self, times_s: Floats) -> Floats:
-        """Between the error's values at each two of these times."""
+        """Return the error's correlation between each pair of these times, as times × times."""
         if self.period_s:
             periods = np.floor(times_s / self.period_s)
             return np.asarray(periods[:, None] == periods, dtype=float)
@@ -78,7 +81,10 @@ class SimulatedDays:
         return np.asarray(self.scales[:, None, None] * root @ drawn)
 
     def scale_demands(self, errors: Floats) -> None:
-        """It overwrites `errors`, which in a city take hundreds of megabytes."""
+        """Multiply the demands by 1 + `errors`, but by no less than zero.
+
+        This overwrites `errors`, which in a city take hundreds of megabytes.
+        """
         errors += 1
         np.maximum(errors, 0, out=errors)
         fits = np.broadcast_shapes(errors.shape, self.demands.shape) == errors.shape
