@@ -1,11 +1,15 @@
-"""The engine's alarm for many trials at once, from what each shows less what was expected.
+"""The leak alarm of `locate`'s engine, applied to the residuals of many trials at once.
 
-Errors that last are conditioned on, which leaves one day of differences with the covariance of a
-`SensorModel`. Between matched days, an event may begin at any snapshot of the second.
+Errors that last are conditioned on, which leaves one day of residuals y with the covariance C of a
+`SensorModel`. With P = C⁻¹, an event with signature s has the product sᵀPy and the energy sᵀPs,
+from which its likelihood follows. The alarm is raised if the log odds for a leak (its evidence)
+pass a threshold, and no rival explanation, an instrument's fault or a change of demand, is
+likelier.
 
-In a town that runs on, the differences are the mean day since the leak's onset. The engine tries
-every onset of the record, and spends its false alarms on them by their prior chances. So the true
-onset must pass the threshold for its own share of the false-alarm rate.
+Between matched days, an event may begin at any snapshot of the second. In a town that runs on, y is
+the mean day since the leak's onset. The engine tries every onset of the record, and shares its
+false alarms between them by their prior chances. So the true onset must pass the threshold for its
+own share of the false-alarm rate.
 """
 
 import math
@@ -35,8 +39,9 @@ from diagnosability.model.equivalent_day import PERIODS_A_DAY
 from diagnosability.model.sensor_model import SensorModel
 
 _MOST_ENTRIES = 1_000_000  # Onsets × places × records that are weighed at once.
-_FIRST_SIGNAL, _SIGNAL_STEPS = 2.5, 2  # For the search for the signal that reaches the threshold.
-_COUNTED_RATE = 1 / 30  # That at which the threshold is drawn.
+# The first guess and the iterations with which `smallest_detectable` finds the needed signal.
+_FIRST_SIGNAL, _SIGNAL_STEPS = 2.5, 2
+_COUNTED_RATE = 1 / 30  # The false-alarm rate at which the threshold is drawn, before scaling.
 _LEAST_SIGNAL = 1e-3  # A nominal leak that shows less than this is not seen at all.
 
 
@@ -50,12 +55,15 @@ class _Difference(Regression):
         self._view = view
 
     def of_records(self, residuals: Floats) -> Floats:
-        """P y with a column for each record, from records × snapshots × sensors."""
+        """Return P y, one column a record, from residuals y as records × snapshots × sensors."""
         drops = _in_periods(self._view, residuals.transpose(1, 2, 0))
         return self.weighted(drops.reshape(-1, len(residuals)).astype(float))
 
     def draw_weighted(self, count: int, random: np.random.Generator) -> Floats:
-        """Some towns are noisier than others, and two days are too few to learn a town's noise."""
+        """Draw P y for leak-free records.
+
+        The draws keep their heavy tails, since two days are too few to learn how noisy a town is.
+        """
         return self.of_records(self._view.draw_noise(count, random))
 
 
@@ -90,7 +98,9 @@ class TrialAlarm:
         to_total_demand: Floats | None = None,
         days: float | None = None,
     ) -> None:
-        self._view, self._noise, self._rate = view, _Difference(view), false_alarm_rate
+        self._view = view
+        self._noise = _Difference(view)
+        self._rate = false_alarm_rate
         centres, weights = view.leaks.groups.centres, view.leaks.group_weights
         signatures = _in_periods(view, view.signatures[..., centres[weights > 0]])
         sizes = leak_sizes(view.assumptions.size_spread)
@@ -103,10 +113,12 @@ class TrialAlarm:
         if view.assumptions.matched_days:
             # The periods of both days are evenly spaced, and the second day has the later half.
             times = np.linspace(0, 2 * DAY_S, 2 * len(signatures), endpoint=False)
-            self._chances, self._share = onset_chances(times)[len(signatures) :], 1.0
+            self._chances = onset_chances(times)[len(signatures) :]
+            self._share = 1.0
         else:
             families = [_as_one_period(family) for family in families]
-            self._chances, self._share = np.ones(1), onset_chance(view.assumptions, days)
+            self._chances = np.ones(1)
+            self._share = onset_chance(view.assumptions, days)
         self._leaks, self._faults = families[:2]
         self._rivals = [family for family in families[1:] if family.odds.any()]
         self._energies = {one.kind: self._noise.step_energies(one.patterns) for one in families}
@@ -126,7 +138,11 @@ class TrialAlarm:
         return self.margins(residuals) > 0
 
     def passes(self, margins: Floats, false_alarm_rate: float) -> Mask:
-        """At another rate. Far out, the odds that noise reaches go as one over the rate."""
+        """Tell which margins would raise the alarm at another false-alarm rate.
+
+        In the tail, the odds that noise reaches are inversely proportional to the rate, so the
+        threshold moves by log(own rate / other rate).
+        """
         return margins > math.log(self._rate / false_alarm_rate)
 
     def false_alarms(self, margins: Floats) -> float:
@@ -165,11 +181,22 @@ class TrialAlarm:
         return np.concatenate([self._evidence_of_block(family, block) for block in blocks])
 
     def _evidence_of_block(self, family: Family, weighted: Floats) -> Floats:
-        """As in `Search`: all places at the best onset, less the cost of choosing that onset."""
-        energies, records = self._energies[family.kind], np.arange(weighted.shape[1])
+        """Return each record's log odds, as the engine's `Search` computes them.
+
+        With L(place, onset) the likelihood ratio, and * marking the best fit:
+
+            evidence = log Σ odds(place) L(place, onset*) - cost
+            cost     = log L(place*, onset*) - log Σ chance(onset) L(place*, onset)
+
+        The noise's variance is first inflated by `excess` where the best fit leaves too much
+        unexplained. `products` is onsets × places × records, and `energies` is onsets × places.
+        """
+        energies = self._energies[family.kind]
+        records = np.arange(weighted.shape[1])
         products = step_products(family.patterns, weighted)
         signals = products / np.sqrt(energies, dtype=np.float32)[..., None]
-        signals = signals if family.kind is Kind.LEAK else np.abs(signals)
+        if family.kind is not Kind.LEAK:  # Only a leak's size must be positive.
+            signals = np.abs(signals)
         onsets = signals.max(axis=1).argmax(axis=0)
         places = signals[onsets, :, records].argmax(axis=1)
         explained = signals[onsets, places, records].clip(0).astype(float) ** 2
@@ -186,14 +213,15 @@ class TrialAlarm:
         return np.asarray(logsumexp(by_place + np.log(family.odds), axis=1) - cost)
 
     def _free_squares(self, weighted: Floats) -> Floats:
-        """Onsets × records: the squared signal of a step in which each sensor moves as it likes."""
+        """Onsets × records: the chi-square that an arbitrary step at each sensor explains."""
         steps = self._free_whiteners @ step_products(self._faults.patterns, weighted)
         return np.asarray((steps**2).sum(axis=1))
 
     @cached_property
     def _free_whiteners(self) -> Floats:
         """For each onset, the matrix that makes the sensors' own step products independent."""
-        units, whiteners = self._faults.patterns.astype(float), []
+        units = self._faults.patterns.astype(float)
+        whiteners = []
         periods, _, sensors = units.shape
         for onset in range(periods):
             steps = units * (np.arange(periods) >= onset)[:, None, None]
@@ -208,7 +236,7 @@ class TrialAlarm:
 
 
 def _as_one_period(family: Family) -> Family:
-    """Its events then show all day, and have no onset to be sought."""
+    """Merge the periods into one, so that an event lasts all day and has no onset to be sought."""
     return replace(family, patterns=family.patterns.reshape(1, -1, len(family.odds)))
 
 

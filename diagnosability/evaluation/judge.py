@@ -18,15 +18,16 @@ from diagnosability.localizers.protocol import Findings, Localizer, LocalizerFac
 from diagnosability.model.leak_model import LeakModel
 from diagnosability.model.sensor_model import SensorModel
 
+# A localizer is given the trials in blocks. An entry is one trial × one possible leak.
 _MOST_TRIALS_A_BLOCK, _MOST_ENTRIES_A_BLOCK = 128, 1_500_000
-_MOST_KEPT_DISTANCES = 60_000_000
+_MOST_KEPT_DISTANCES = 60_000_000  # A larger table of pipe distances is computed block by block.
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
     score: Score
     distances: Floats
-    """One a trial."""
+    """Each trial's miss: the pipe distance from the answer to the leak, in metres."""
     raised: Mask
     """The trials in which the alarm went off for a leak, and not for one of its rivals."""
     held: Floats
@@ -40,6 +41,7 @@ class Verdict:
         return (self.raised & (self.distances <= self.score.radius_m)).astype(float)
 
     def against(self, first: "Verdict") -> Score:
+        """Return the score with its paired differences from `first`, on the same trials."""
         gaps = (self.distances - first.distances, self.found - first.found)
         misses, found = map(mean_and_interval, gaps)
         return replace(self.score, versus_first=Difference(*misses, *found))
@@ -83,7 +85,7 @@ class Judge:
 
     @property
     def leak_positions(self) -> Indices:
-        """Of each trial's leak, among those of the model."""
+        """The position of each trial's leak among the model's leaks."""
         return np.asarray(self._leak_of[self.trials.leaks.nearest])
 
     def verdict(self, view: SensorModel, factory: LocalizerFactory) -> Verdict:
@@ -113,9 +115,10 @@ class Judge:
         to_total_demand = self.model.to_total_demand(view.sensors)
         alarm = TrialAlarm(view, rate, to_total_demand)
         margins = alarm.margins(np.r_[leaky.residuals, quiet.residuals])
-        found, of_quiet = margins[: len(leaky.leaky)] > 0, margins[len(leaky.leaky) :]
-        observed = alarm.false_alarms(of_quiet) if len(of_quiet) else None
-        return Alarms(found, DetectionScore(float(found.mean()), rate, observed))
+        raised = margins[: len(leaky.leaky)] > 0
+        quiet_margins = margins[len(leaky.leaky) :]
+        observed = alarm.false_alarms(quiet_margins) if len(quiet_margins) else None
+        return Alarms(raised, DetectionScore(float(raised.mean()), rate, observed))
 
     def _measured(
         self,
@@ -134,7 +137,11 @@ class Judge:
         return np.hstack(self.model.runtime.map([partial(of_block, one) for one in blocks]))
 
     def _measures(self, leaks: TrueLeaks, found: Findings) -> Floats:
-        """One row a measure, NaN where the localizer does not offer it; one column a trial."""
+        """Return measures × trials, with NaN where the localizer does not offer a measure.
+
+        The rows are the miss, whether the answer is exact, whether the search area holds the leak,
+        that area's length of pipe, and the relative error of the size.
+        """
         junctions = self.model.leaks.junctions
         guesses, cases = junctions[found.best], np.arange(len(leaks.sizes))
         measures = np.full((5, len(cases)), np.nan)
@@ -187,9 +194,10 @@ def verdict_of(attempts: Attempts, raised: Mask, radius_m: float, within_days: i
 
 def mean_and_interval(values: Floats) -> tuple[float, tuple[float, float]]:
     """The mean and Student's 95% interval for it."""
-    mean, freedom = float(values.mean()), max(len(values) - 1, 1)
-    reach = float(stdtrit(freedom, 0.975) * values.std() / np.sqrt(freedom))
-    return mean, (mean - reach, mean + reach)
+    mean = float(values.mean())
+    freedom = max(len(values) - 1, 1)
+    half_width = float(stdtrit(freedom, 0.975) * values.std() / np.sqrt(freedom))
+    return mean, (mean - half_width, mean + half_width)
 
 
 def _if_finite(value: float) -> float | None:

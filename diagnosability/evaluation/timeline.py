@@ -21,11 +21,12 @@ from diagnosability.localizers.protocol import Observations
 from diagnosability.model.equivalent_day import equivalent_day
 from diagnosability.model.sensor_model import SensorModel
 
+# The times after the onset at which the trials are scored, besides each day of the first week.
 _FIRST_HOURS = (3, 9)
 _LATER_DAYS = (10, 14, 21, 28, 42)
-_OTHER_SIZES = (0.25, 0.5, 2.0)
+_OTHER_SIZES = (0.25, 0.5, 2.0)  # Multiples of the nominal leak.
 _DAYS_OF_OTHER_SIZES = (1, 3, 14, 28)
-_STREAM = 106
+_STREAM = 106  # The fixed seed of the noise that earlier days add.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class _Moment:
 
 
 class Timeline:
-    """For one set of sensors, in a town that runs on."""
+    """Follows one set of sensors through the days after each trial's onset."""
 
     def __init__(self, judge: Judge, view: SensorModel) -> None:
         self._judge, self._view = judge, view
@@ -49,7 +50,7 @@ class Timeline:
         self._moments = judge.model.runtime.map(tasks)[::-1]
 
     def days_to_alarm(self, false_alarm_rate: float) -> Floats:
-        """For each trial, the first of the tried times with an alarm; inf without a last one."""
+        """Return each trial's first tried day with an alarm, or inf if the last day has none."""
         raised = np.array(
             [one.alarm.passes(one.margins, false_alarm_rate) for one in self._moments]
         )
@@ -74,7 +75,7 @@ class Timeline:
         return (*self._judge.model.runtime.map(tasks), *last.score.by_day)
 
     def by_size(self, false_alarm_rate: float) -> tuple[SizeScore, ...]:
-        """The same leaks at other sizes, by their nominal signatures."""
+        """Score the same leaks at other sizes, by adding a multiple of their nominal signatures."""
         some = [one for one in self._moments[:-1] if one.days in _DAYS_OF_OTHER_SIZES]
         some.append(self._moments[-1])
         tasks = [
@@ -82,7 +83,8 @@ class Timeline:
             for factor in _OTHER_SIZES
             for one in some
         ]
-        scores, nominal = iter(self._judge.model.runtime.map(tasks)), 1000 * self._view.leak_size
+        scores = iter(self._judge.model.runtime.map(tasks))
+        nominal = 1000 * self._view.leak_size
         return tuple(
             SizeScore(float(f"{factor * nominal:.3g}"), tuple(next(scores) for _ in some))
             for factor in _OTHER_SIZES
@@ -90,12 +92,15 @@ class Timeline:
 
     def _going_back(self) -> Iterator[tuple[float, SensorModel, Floats]]:
         """From the last day to the first hours: the days, the model then, and the residuals."""
-        view, last = self._view, self._view.assumptions.within_days
+        view = self._view
+        last = view.assumptions.within_days
         residuals = self._judge.trials.observations(view.sensors).residuals
         yield last, view, residuals
         tried = (*(hours / 24 for hours in _FIRST_HOURS), *range(1, 8), *_LATER_DAYS)
-        at_last, random = vars(equivalent_day(view.assumptions)), np.random.default_rng(_STREAM)
+        at_last = vars(equivalent_day(view.assumptions))
+        random = np.random.default_rng(_STREAM)
         sources = {term.source for term in view.joint_noise.terms if at_last.get(term.source)}
+        # `later` and `now` hold each source's variance, relative to that on the last day.
         later = dict.fromkeys(sources, 1.0)
         for days in reversed([one for one in tried if one < last]):
             then = vars(equivalent_day(view.assumptions, days))
@@ -114,7 +119,8 @@ class Timeline:
         return _Moment(days, view, residuals, alarm, alarm.margins(residuals))
 
     def _score(self, moment: _Moment, size_factor: float, false_alarm_rate: float) -> DayScore:
-        judge, view, residuals, margins = self._judge, moment.view, moment.residuals, moment.margins
+        judge = self._judge
+        view, residuals, margins = moment.view, moment.residuals, moment.margins
         if size_factor != 1:
             more = (size_factor - 1) * judge.trials.leaks.sizes / view.leak_size
             signatures = view.signatures[..., judge.leak_positions].transpose(2, 0, 1)

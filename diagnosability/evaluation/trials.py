@@ -86,11 +86,15 @@ class SolvedTrials:
     leaks: TrueLeaks
     stored: Indices
     scales: Floats
+    """The factor on the noise of each of a trial's days: 1/√N for a mean of N reference days."""
     tables: list[Floats]
-    """For some trials each, as `_simulate` gives them."""
+    """One for each block of trials, as `_simulate` returns it."""
 
     def read(self, sensors: Indices) -> Trials:
-        model, watched, count = self.model, np.unique(sensors), len(self.leaks.sizes)
+        """Add the instruments' errors at these sensors, and drop trials that did not converge."""
+        model = self.model
+        watched = np.unique(sensors)
+        count = len(self.leaks.sizes)
         network, snapshots = model.network, model.snapshots
         columns = np.searchsorted(self.stored, watched)
         table = np.concatenate([table[..., columns] for table in self.tables]).astype(float)
@@ -109,6 +113,7 @@ class SolvedTrials:
             true = by_day[..., column]
             by_day[..., column] = model.noise.read(days, channel, true, [self.seed, _SENSOR_STREAM])
         kept = np.flatnonzero(converged)
+        # Trials 2k and 2k + 1 share a town. They are twins if both converged.
         firsts = np.flatnonzero(np.diff(kept // 2) == 0)
         return Trials(
             self.leaks[kept],
@@ -144,7 +149,10 @@ def solve_trials(
     flows = np.stack([model.leak_law.flows(one)[leaks.ends] for one in snapshots], axis=1)
     flows = flows * (leaks.shares * leaks.sizes[:, None])[:, None]
     in_reference = model.assumptions.reference_days
-    scales = np.array([in_reference**-0.5, 1, *[1] * (in_reference > 1)], dtype=np.float32)
+    day_scales = [in_reference**-0.5, 1]  # The reference's mean, and the leaky day.
+    if in_reference > 1:
+        day_scales.append(1)  # A single leak-free day, to test for false alarms.
+    scales = np.array(day_scales, dtype=np.float32)
     simulate = partial(_simulate, model.laws, snapshots, model.noise, scales, stored)
     parts = [slice(first, first + _TRIALS_A_TASK) for first in range(0, count, _TRIALS_A_TASK)]
     tasks = [
@@ -158,6 +166,7 @@ def solve_trials(
         for task, at in enumerate(parts)
     ]
     inputs = (network.fingerprint, *map(state_key, snapshots), model.assumptions, stored, seed)
+    # If the fast solver disagrees with EPANET anywhere, EPANET solves all the trials again.
     for is_fast in (True, False):
         key = (*inputs, *vars(leaks).values(), is_fast)
         tables = model.runtime.simulate(
@@ -176,8 +185,9 @@ def draw_leaks(
     seed: int,
     along_pipes: bool,
 ) -> TrueLeaks:
-    """Sizes are uniform about the nominal m³/s, within a share of it."""
-    (size, spread), random = size_and_spread, np.random.default_rng([seed, _LEAK_STREAM])
+    """Draw the leaks' places by weight, and their sizes uniformly in size × (1 ± spread) m³/s."""
+    size, spread = size_and_spread
+    random = np.random.default_rng([seed, _LEAK_STREAM])
     junctions = random.choice(sites.junctions, count, p=sites.weights)
     sizes = size * random.uniform(1 - spread, 1 + spread, count)
     ends, to_ends = np.column_stack([junctions, junctions]), np.zeros((count, 2))
@@ -215,12 +225,14 @@ def _simulate(
     and a town has two trials. The table is empty if the fast solver disagrees with EPANET in one
     of the `checked` snapshots.
     """
-    each, towns = len(scales), -(-len(ends) // 2)
-    table = np.full((each * len(ends), len(snapshots), len(stored)), np.nan, dtype=np.float32)
-    days = SimulatedDays(laws.network, snapshots, towns, days_a_town=2 * each)
+    days_a_trial = len(scales)
+    towns = (len(ends) + 1) // 2
+    shape = (days_a_trial * len(ends), len(snapshots), len(stored))
+    table = np.full(shape, np.nan, dtype=np.float32)
+    days = SimulatedDays(laws.network, snapshots, towns, days_a_town=2 * days_a_trial)
     days.scales = np.tile(scales, 2 * towns)
     noise.draw(days, np.random.default_rng([*seed, _NOISE_STREAM]))
-    leaky = each * np.arange(len(ends))[:, None] + 1
+    leaky = days_a_trial * np.arange(len(ends))[:, None] + 1
     with TownSolver(laws, is_fast) as solver:
         for moment, snapshot in enumerate(snapshots):
             cases = days.cases(moment)[np.arange(len(table))]
@@ -228,4 +240,4 @@ def _simulate(
             table[:, moment] = solver.changes(snapshot, cases, stored, check=moment in checked)
             if solver.is_fast != is_fast:
                 return table[:0]
-    return table.reshape(len(ends), each, len(snapshots), -1)
+    return table.reshape(len(ends), days_a_trial, len(snapshots), -1)
