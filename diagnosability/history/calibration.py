@@ -19,8 +19,8 @@ from diagnosability.model.noise import Noise, at_times, linear_terms
 # The record shows these two only together.
 _SOURCE_OF = {"roughness_error": "pipes", "diameter_error": "pipes"}
 _FIRST_GUESS_M = 0.03  # For heads that are assumed steady, and stay so unless they wander more.
-_ABSENT = ("source_head_noise_m", "valve_head_noise_m")
-_STEPS = 3
+_ABSENT = ("source_head_noise_m", "valve_head_noise_m")  # These are zero under both conditions.
+_STEPS = 3  # Iterations of `carrying_factor`.
 
 
 def left_to_conditions(given: Assumptions) -> list[str]:
@@ -38,12 +38,18 @@ def first_guess(given: Assumptions) -> Assumptions:
 
 
 def fitted_noise(town: Town, given: Assumptions) -> dict[str, float]:
-    """By field of `Assumptions`. The engine learns further sources, which have none."""
+    """Return the standard deviations that fit the record, keyed by field of `Assumptions`.
+
+    The engine also learns sources of noise that have no such field. Those are left out.
+    """
     start = first_guess(given)
     question = question_of(town.plan, start, *possible_leaks(town.plan), rate=0.01)
-    found, fitted = explain(town, question), {}
+    found = explain(town, question)
+    fitted = {}
     for name in left_to_conditions(given):
-        if (strengths := found.learned.strengths.get(_SOURCE_OF.get(name, name))) is not None:
+        # A strength is the fitted variance as a multiple of the first guess's.
+        strengths = found.learned.strengths.get(_SOURCE_OF.get(name, name))
+        if strengths is not None:
             value = deviation(start, name) * np.sqrt(strengths.mean())
             if name in _ABSENT and strengths.mean() < 2:
                 value = 0.0
@@ -52,7 +58,7 @@ def fitted_noise(town: Town, given: Assumptions) -> dict[str, float]:
 
 
 def scaled(given: Assumptions, fitted: dict[str, float], factor: float) -> Assumptions:
-    """With the fitted values, and those of them that pass from day to day times the factor."""
+    """Put in the fitted values, multiplying those of day-to-day noise by `factor`."""
     values: dict[str, Any] = dict(fitted)
     times = vars(replace(given, **values).with_noise_times(factor))
     values = {name: float(f"{times[name]:.2g}") for name in fitted}

@@ -29,7 +29,7 @@ from diagnosability.localizers.evidence import log_evidence
 from diagnosability.model.equivalent_day import PERIODS_A_DAY
 from diagnosability.model.sensor_model import LeakSites
 
-_ONSETS = 4
+_ONSETS = 4  # The simulated leaks are shared between this many onsets.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +65,14 @@ def rehearse(
         ~is_early & (times <= max(times[-1] - within_days * DAY_S, times[~is_early][0]))
     ]
     onsets = possible[(2 * np.arange(_ONSETS) + 1) * len(possible) // (2 * _ONSETS)]
-    start, parts, has_alarm = replace(learned.start(), threshold=None), [], False
+    start = replace(learned.start(), threshold=None)
+    parts = []
+    has_alarm = False
     for onset, some in zip(
         onsets, np.array_split(np.arange(len(leaks.sizes)), _ONSETS), strict=True
     ):
         course = Course(float(onset))
-        # An event of no size has the periods cut finely at the onset, as a leak that is found has.
+        # A dummy event makes the engine cut its periods finely at the onset, as for a real leak.
         marked = replace(start, weighty=[*start.weighty, Event(Kind.DEMAND, 0, course)])
         window = solved.rows(times < onset + within_days * DAY_S)
         found = one_round(window, question, marked, learning_steps=0)
@@ -89,23 +91,34 @@ def rehearse(
 
 
 def _weighed(found: Explanation, course: Course, sites: LeakSites, leaks: TrueLeaks) -> Floats:
-    """Rows: the alarm, the signal, and then the fields of `Attempts`. A column for each leak."""
+    """Add each leak to the record in turn, and detect and locate it as the engine would.
+
+    Let y be the record's residuals, and P their inverse covariance once the events already found
+    are fitted. A leak of relative size q and signature a turns P y into P y + q P a. A hypothesis
+    with signature s is then weighed by its product sᵀPy and its energy sᵀPs.
+
+    The result has a column for each leak. Its rows are the alarm, the signal sqrt(aᵀPa), and then
+    the arrays of `Attempts`.
+    """
     search, periods = found.search, found.periods
-    shares, nominal = course.at(periods.middles), periods.town.leak_size
-    remainder, count = search.without(found.events), periods.drops.size
+    shares = course.at(periods.middles)
+    nominal = periods.town.leak_size
+    remainder = search.without(found.events)
+    count = periods.drops.size
 
     def along_course(patterns: Floats) -> Floats:
         return (patterns * shares[:, None, None].astype(np.float32)).reshape(count, -1)
 
     def full_signatures(junctions: Indices, sizes: Floats) -> Floats:
-        missed = np.float32(nominal) * curvature(periods, shares, junctions, sizes, None)
-        return np.asarray(search.families[Kind.LEAK].patterns[..., junctions] + missed)
+        nonlinear_part = np.float32(nominal) * curvature(periods, shares, junctions, sizes, None)
+        return np.asarray(search.families[Kind.LEAK].patterns[..., junctions] + nonlinear_part)
 
     added = along_course(full_signatures(leaks.nearest, leaks.sizes)).astype(float)
-    of_added = search.regression.weighted(added)
-    of_added -= remainder.explained @ (remainder.explained.T @ added)
-    signals = np.sqrt((added * of_added).sum(axis=0).clip(0))
-    weighted = (remainder.weighted.reshape(-1, 1) + of_added * leaks.sizes / nominal).astype("f4")
+    weighted_added = search.regression.weighted(added)
+    weighted_added -= remainder.explained @ (remainder.explained.T @ added)
+    signals = np.sqrt((added * weighted_added).sum(axis=0).clip(0))
+    weighted = remainder.weighted.reshape(-1, 1) + weighted_added * leaks.sizes / nominal
+    weighted = weighted.astype("f4")
 
     def fits(patterns: Floats) -> tuple[Floats, Floats]:
         """sᵀPy, leaks × places, and sᵀPs."""
@@ -126,31 +139,34 @@ def _weighed(found: Explanation, course: Course, sites: LeakSites, leaks: TrueLe
         logs = log_evidence(products / excess, energies / excess, search.families[kind].sizes)[0]
         return np.asarray(logsumexp(logs, axis=1, b=odds))
 
-    of_leak = evidence(Kind.LEAK, products, energies, sites.group_weights)
+    leak_evidence = evidence(Kind.LEAK, products, energies, sites.group_weights)
     is_onset = np.abs(periods.times - course.start) <= DAY_S / PERIODS_A_DAY / 2 - HOUR_S / 4
     onset_chance = search.chances[is_onset].sum() or search.chances[shares.argmax()]
-    raised = of_leak + np.log(onset_chance) > search.threshold.evidence
+    raised = leak_evidence + np.log(onset_chance) > search.threshold.evidence
     for kind, family in search.families.items():
         if kind is not Kind.LEAK and family.odds.any():
-            raised &= of_leak >= evidence(kind, *fits(family.patterns), family.odds)
+            raised &= leak_evidence >= evidence(kind, *fits(family.patterns), family.odds)
 
+    # For locating, the signature's own error adds to the noise in proportion to the signal.
     excess = excess + SIGNATURE_ERROR**2 * best_square
     logs, sizes = log_evidence(
         products / excess, energies / excess, search.families[Kind.LEAK].sizes
     )
-    posterior = softmax(np.where(sites.group_weights > 0, logs, -np.inf) + _logs(sites), axis=1)
+    log_likelihoods = np.where(sites.group_weights > 0, logs, -np.inf)
+    posterior = softmax(log_likelihoods + _log_priors(sites), axis=1)
     size_errors = np.abs((posterior * sizes).sum(axis=1) * nominal / leaks.sizes - 1)
     lengths = periods.town.plan.network.pipe_length_at[sites.junctions]
     return np.vstack([raised, signals, *_placed(posterior, sites, leaks, lengths), size_errors])
 
 
-def _logs(sites: LeakSites) -> Floats:
+def _log_priors(sites: LeakSites) -> Floats:
     return np.asarray(np.log(sites.group_weights.clip(1e-300)))
 
 
 def _placed(posterior: Floats, sites: LeakSites, leaks: TrueLeaks, lengths: Floats) -> list[Floats]:
     """The miss, whether it is exact, whether the search area holds the leak, and its metres."""
-    losses, groups = miss_losses(sites.group_distances), sites.groups.group_of
+    losses = miss_losses(sites.group_distances)
+    groups = sites.groups.group_of
     answers = sites.anchors[(posterior.astype(np.float32) @ losses).argmin(axis=1)]
     to_ends = np.take_along_axis(sites.distances.between(answers), leaks.ends, 1)
     area = likeliest(posterior, SEARCH_AREA_PROBABILITY)
