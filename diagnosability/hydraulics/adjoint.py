@@ -1,9 +1,9 @@
-"""How a few instruments answer a draw at any node, in many steady states at once.
+"""The sensitivity of a few instruments to a demand at any node, in many steady states at once.
 
 With the conductance c = 1 / (slope of head loss) of each link, the drops in head `h` under extra
 demands `d` satisfy A h = d, where A is the network's Laplacian weighted by c. An instrument reads
 aᵀh, so one solve of A λ = a gives its drop λᵀd for every d. A valve that holds a node's head passes
-all that this node lacks on to the valve's other end, which adds one more solve for each valve.
+that node's flow deficit on to the valve's other end, which adds one more solve for each valve.
 """
 
 from dataclasses import dataclass
@@ -31,7 +31,8 @@ class Responses:
 
 def responses(network: Network, states: States, slopes: Floats, weights: Floats) -> Responses:
     """`slopes` is states × links. Each row of `weights` reads a weighted sum of the channels."""
-    count, kinds = network.junction_count, network.link_kinds
+    count = network.junction_count
+    kinds = network.link_kinds
     start, end = network.link_nodes.T
     is_active = states.link_states == LinkState.ACTIVE
     holds = is_active & np.isin(kinds, (LinkKind.PRV, LinkKind.PSV))
@@ -47,13 +48,15 @@ def responses(network: Network, states: States, slopes: Floats, weights: Floats)
     for valve, node in zip(valves, held, strict=True):
         is_unknown[holds[:, valve], node] = False
 
-    instruments, of_links = len(weights), weights[:, count:]
+    instruments = len(weights)
+    link_weights = weights[:, count:]
+    # The right-hand sides are states × nodes × (each instrument, then each valve).
     sides = np.zeros((*is_unknown.shape, instruments + len(valves)))
     loggers, junctions = np.nonzero(weights[:, :count])
     sides[:, junctions, loggers] = weights[loggers, junctions]
-    for meter, link in zip(*np.nonzero(of_links), strict=True):
-        sides[:, start[link], meter] += of_links[meter, link] * conductances[:, link]
-        sides[:, end[link], meter] -= of_links[meter, link] * conductances[:, link]
+    for meter, link in zip(*np.nonzero(link_weights), strict=True):
+        sides[:, start[link], meter] += link_weights[meter, link] * conductances[:, link]
+        sides[:, end[link], meter] -= link_weights[meter, link] * conductances[:, link]
     for column, node in enumerate(held, instruments):
         for link in np.flatnonzero((start == node) | (end == node)):
             sides[:, start[link] + end[link] - node, column] += conductances[:, link]
@@ -64,21 +67,26 @@ def responses(network: Network, states: States, slopes: Floats, weights: Floats)
 
     to_nodes = sides[..., :instruments]
     if len(valves):
-        lacks = sides[..., instruments:]
-        lacks[:, held, np.arange(len(valves))] = 1
-        lacks *= holds[:, None, valves]
+        deficits = sides[..., instruments:]
+        deficits[:, held, np.arange(len(valves))] = 1
+        deficits *= holds[:, None, valves]
         other_ends = start[valves] + end[valves] - held
-        # A meter on the valve itself reads the lack: more flow through a PRV, less through a PSV.
-        passed_on = to_nodes[:, other_ends] - (of_links[:, valves] * np.where(is_prv, 1, -1)).T
-        loops = (1 + CLOSED_CONDUCTANCE) * np.eye(len(valves)) - lacks[:, other_ends]
-        to_nodes = to_nodes + lacks @ np.linalg.solve(loops, passed_on)
-    to_links = _across_links(to_nodes, network.link_nodes, conductances, of_links.T.copy())
+        # A meter on the valve reads the deficit: more flow through a PRV, less through a PSV.
+        passed_on = to_nodes[:, other_ends] - (link_weights[:, valves] * np.where(is_prv, 1, -1)).T
+        # What one valve passes on may add to another's deficit, so they are solved together.
+        coupling = (1 + CLOSED_CONDUCTANCE) * np.eye(len(valves)) - deficits[:, other_ends]
+        to_nodes = to_nodes + deficits @ np.linalg.solve(coupling, passed_on)
+    to_links = _across_links(to_nodes, network.link_nodes, conductances, link_weights.T.copy())
     return Responses(to_nodes.astype(np.float32), to_links)
 
 
 @vectorised
 def _across_links(to_nodes: Floats, ends: Indices, conductances: Floats, own: Floats) -> Floats:
-    """More head loss holds back c m³/s a metre, as if drawn at the link's end and not its start."""
+    """Return the drops, states × links × instruments, for a metre more of head loss in a link.
+
+    That metre holds back c m³/s, which acts as a demand at the link's end and an inflow at its
+    start. `own` is links × instruments: the weight with which each reads the link's own flow.
+    """
     table = np.empty((len(to_nodes), len(ends), to_nodes.shape[2]), np.float32)
     for state in range(len(table)):
         for link in range(len(ends)):

@@ -1,6 +1,7 @@
 """EPANET's gradient method for many cases at once, with every valve and pump left in its state.
 
 It solves for changes from the snapshot, so a case that equals the snapshot gives it back exactly.
+Cases are solved in blocks of `LANES`, one in each SIMD lane.
 """
 
 from operator import itemgetter
@@ -20,17 +21,20 @@ from diagnosability.hydraulics.newton_step import Equations, newton_step, room_f
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.hydraulics.switching import SwitchWatch
 
-_USUAL_STEPS, _MOST_STEPS = 5, 30
+_USUAL_STEPS = 5  # From this Newton step on, a case that switches a valve or a pump is given up.
+_MOST_STEPS = 30
 _NUDGE = 1e-6  # The m³/s over which the slope of a curve is taken.
 _FIRST_STEP_SHARE = 0.2  # Of the median flow: gives still pipes a slope to start with.
-_ENTRIES_A_BLOCK = 60_000
+_ENTRIES_A_BLOCK = 60_000  # Links × cases that are solved in one call.
 _WILDEST_M = 200.0  # Beyond it, water is being forced through links that are closed.
 
 
 class CaseSolver:
     def __init__(self, laws: LinkLaws, snapshot: Snapshot) -> None:
         network = laws.network
-        self._laws, self._snapshot, self._pattern = laws, snapshot, pattern_of(network)
+        self._laws = laws
+        self._snapshot = snapshot
+        self._pattern = pattern_of(network)
         self._row_of = row_of = self._pattern.row_of.astype(np.int64)
         self._count = count = network.junction_count
         is_free, valves = link_roles(network, snapshot)
@@ -54,10 +58,11 @@ class CaseSolver:
             np.concatenate([held[:0], *feeds]),
         )
         self._curved = [link for link in laws.curved if is_free[link]]
-        own = laws.walls.in_single_precision(), laws.square_law(snapshot).astype(np.float32)
+        walls = laws.walls.in_single_precision()
+        squares = laws.square_law(snapshot).astype(np.float32)
         self._flows = snapshot.flows[:, None]
         self._losses = self._tangents(
-            own[0].changed(lambda one: one[:, None]), own[1][:, None], self._flows[None]
+            walls.changed(lambda one: one[:, None]), squares[:, None], self._flows[None]
         )[0]
         self._room = room_for(self._pattern)
         self._watch = SwitchWatch(laws, snapshot, np.inf, reads_flows=True, follows_curves=True)
@@ -66,7 +71,8 @@ class CaseSolver:
         """Each case's values less the snapshot's, and the cases for which they can be trusted."""
         size = max(_ENTRIES_A_BLOCK // len(self._snapshot.flows) // LANES, 1) * LANES
         found = np.empty((len(cases), len(channels)), dtype=np.float32)
-        trusted, is_head = np.empty(len(cases), dtype=bool), channels < self._count
+        trusted = np.empty(len(cases), dtype=bool)
+        is_head = channels < self._count
         with np.errstate(all="ignore"):  # A case that diverges is merely not trusted.
             for first in range(0, len(cases), size):
                 some = np.arange(first, min(first + size, len(cases)))
@@ -80,29 +86,37 @@ class CaseSolver:
         return found, trusted & np.isfinite(found).all(axis=1)
 
     def _solve(self, cases: Cases) -> tuple[Floats, Floats, Mask]:
-        """Heads and flows are blocks × nodes or links × lanes."""
-        snapshot, junctions = self._snapshot, self._row_of[: self._count]
+        """Return the changes of head and of flow, and which cases can be trusted.
+
+        The changes are blocks × nodes × lanes and blocks × links × lanes.
+        """
+        snapshot = self._snapshot
+        junctions = self._row_of[: self._count]
         walls, squares, shut = self._pipes(cases)
-        heads, added = self._held_heads(cases), -self._flows * shut
+        heads = self._held_heads(cases)
+        added = -self._flows * shut  # A shut pipe loses all its flow.
         drawn = np.zeros_like(heads)
         drawn[:, junctions] = _in_lanes(
             (cases.demands - snapshot.conditions.demands) * snapshot.supplied
         )
         extra = _FIRST_STEP_SHARE * float(np.median(np.abs(snapshot.flows)))
         unsettled = np.ones((len(heads), LANES), dtype=bool)
-        switched, left = ~unsettled, np.arange(len(heads))
+        switched = np.zeros_like(unsettled)
+        left = np.arange(len(heads))  # The blocks that still need steps.
         for step in range(1, _MOST_STEPS + 1):
             part = left if len(left) < len(heads) else slice(None)
-            own, flows = (walls.changed(itemgetter(part)), squares[part]), self._flows + added[part]
-            losses, slopes = self._tangents(*own, flows)
+            loss_laws = (walls.changed(itemgetter(part)), squares[part])
+            flows = self._flows + added[part]
+            losses, slopes = self._tangents(*loss_laws, flows)
             if step == 1:
-                slopes = self._tangents(*own, np.maximum(np.abs(flows), extra))[1]
+                slopes = self._tangents(*loss_laws, np.maximum(np.abs(flows), extra))[1]
             losses -= self._losses
             state = (losses, slopes, shut, drawn, heads, added)
             unsettled[left] &= newton_step(self._pattern, self._equations, self._room, left, *state)
             if step >= _USUAL_STEPS:  # A case that switches may crawl on to no purpose.
                 switched = self._switched(heads, added)
-            if not len(left := left[(unsettled & ~switched)[left].any(axis=1)]):
+            left = left[(unsettled & ~switched)[left].any(axis=1)]
+            if not len(left):
                 break
         trusted = ~(unsettled | self._switched(heads, added))
         trusted &= np.abs(heads).max(axis=1) < _WILDEST_M
@@ -144,7 +158,8 @@ class CaseSolver:
         sizes = np.maximum(np.abs(signed), np.float32(LEAST_FLOW))
         losses, slopes = walls.losses(sizes)
         per_flow = squares * sizes
-        losses, slopes = np.copysign(losses + per_flow * sizes, signed), slopes + 2 * per_flow
+        losses = np.copysign(losses + per_flow * sizes, signed)
+        slopes = slopes + 2 * per_flow
         for link in self._curved:
             around = np.abs(flows[:, link]) + np.array([0, _NUDGE])[:, None, None]
             here, beyond = self._laws.along_curve(self._snapshot, link, around)

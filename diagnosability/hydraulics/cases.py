@@ -12,6 +12,8 @@ from diagnosability.network.model import Network
 
 @dataclass(frozen=True, eq=False)
 class Cases:
+    """Variations on one snapshot. Each has its own demands, and the pipes of one of the towns."""
+
     demands: Floats
     """Cases × junctions, with any leaks."""
     rises: Floats | None
@@ -40,12 +42,13 @@ def held_heads(network: Network) -> tuple[Indices, Indices]:
 
 def by_epanet(solver: SnapshotSolver, network: Network, cases: Cases, channels: Indices) -> Floats:
     """The cases' values, for a solver that holds the snapshot. NaN where EPANET fails."""
-    values, entered = np.full((len(cases), len(channels)), np.nan), -1
+    values = np.full((len(cases), len(channels)), np.nan)
+    current_town = -1
     reservoirs, valves = held_heads(network)
     for case, town in enumerate(cases.town_of):
-        if town != entered:
+        if town != current_town:
             solver.alter_pipes(cases.roughness[town], cases.diameters[town], cases.shut[town])
-            entered = town
+            current_town = town
         if cases.rises is not None:
             solver.move_heads(reservoirs, valves, cases.rises[case])
         if (found := solver.solve(cases.demands[case], channels)) is not None:

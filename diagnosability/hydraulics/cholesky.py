@@ -11,8 +11,8 @@ from diagnosability.arrays import Floats, Indices
 from diagnosability.compiled import vectorised
 from diagnosability.network.model import Network
 
-LANES = 16
-_GROUND = 1e-9
+LANES = 16  # Systems that are solved at once.
+_GROUND = 1e-9  # Added to the diagonal, since a graph's Laplacian alone is singular.
 
 
 class Pattern(NamedTuple):
@@ -35,6 +35,7 @@ def pattern_of(network: Network) -> Pattern:
     """SuperLU finds the order and the fill, on a matrix in which no entry can cancel."""
     count, ends = network.junction_count, network.link_nodes
     inner = (ends < count).all(axis=1) & (ends[:, 0] != ends[:, 1])
+    # Below, an entry of the factor is known by its key: column × count + row.
     links = coo_array((np.ones(inner.sum()), tuple(ends[inner].T)), shape=(count, count))
     links = links + links.T
     matrix = csc_array(diags_array(links.sum(axis=0) + _GROUND) - links)
@@ -43,13 +44,13 @@ def pattern_of(network: Network) -> Pattern:
     factor = found.L.tocoo()
     keys = np.sort((factor.col.astype(np.int64) * count + factor.row)[factor.row > factor.col])
     columns, rows = np.divmod(keys, count)
-    own = row_of[ends].min(axis=1) * count + row_of[ends].max(axis=1)
+    link_keys = row_of[ends].min(axis=1) * count + row_of[ends].max(axis=1)
     by_row, bounds = np.argsort(rows, kind="stable"), np.arange(count + 1)
     tables = (
         row_of,
         np.searchsorted(columns, bounds),
         rows,
-        np.where(inner, np.searchsorted(keys, own), len(keys)),
+        np.where(inner, np.searchsorted(keys, link_keys), len(keys)),
         np.searchsorted(rows[by_row], bounds),
         by_row,
         columns[by_row],
@@ -59,7 +60,11 @@ def pattern_of(network: Network) -> Pattern:
 
 @vectorised
 def solve_in_lanes(pattern: Pattern, diagonal: Floats, below: Floats, sides: Floats) -> None:
-    """Overwrite the matrices with their factors L D Lᵀ, and `sides` with the solutions."""
+    """Overwrite the matrices with their factors L D Lᵀ, and `sides` with the solutions.
+
+    `diagonal` and the right-hand `sides` are nodes × lanes, and `below` is the pattern's entries ×
+    lanes. The first loop factorises and substitutes forwards, and the second substitutes backwards.
+    """
     starts, rows, count = pattern.starts, pattern.rows, len(pattern.starts) - 1
     entry_in_row, scaled = np.zeros(count, np.uint32), np.empty(LANES)
     for column in range(count):

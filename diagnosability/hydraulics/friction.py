@@ -9,11 +9,12 @@ from diagnosability.arrays import Floats
 from diagnosability.epanet.codes import HeadLossFormula
 from diagnosability.epanet.project import FOOT_M
 
+# These are EPANET's coefficients for feet and ft³/s, converted so that results match its own.
 _GRAVITY = 32.2 * FOOT_M
 _HAZEN_WILLIAMS = 4.727 * FOOT_M ** (4.871 - 3 * 1.852)
 _CHEZY_MANNING = (4 / (1.49 * np.pi)) ** 2 * 4**1.333 * FOOT_M ** (5.333 - 6)
 _LAMINAR_REYNOLDS, _TURBULENT_REYNOLDS = 2_000.0, 4_000.0
-_SWAMEE_JAIN = 0.25 * float(np.log(10)) ** 2
+_SWAMEE_JAIN = 0.25 * float(np.log(10)) ** 2  # The formula's 0.25, for natural logarithms.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Walls:
     """The Reynolds number of a unit flow, and the relative roughness."""
 
     def changed(self, change: Callable[[Floats], Floats]) -> "Walls":
-        """With each table laid out or cast otherwise."""
+        """Apply `change`, such as a reshaping or a cast, to each table."""
         return Walls(self.power, change(self.resistances), tuple(map(change, self.darcy)))
 
     def in_single_precision(self) -> "Walls":
@@ -61,23 +62,31 @@ def _raised(values: Floats, power: float) -> Floats:
 
 
 def _darcy_factor(reynolds: Floats, relative_roughness: Floats) -> tuple[Floats, Floats]:
-    """Hagen–Poiseuille, then a cubic that joins it smoothly to Swamee–Jain.
+    """Return the friction factor f and its slope df/d(ln Re), for relative roughness ε/D.
 
-    The second table is the factor's slope against the logarithm of the Reynolds number.
+        Re <= 2000:  f = 64 / Re                                  (Hagen–Poiseuille)
+        Re >= 4000:  f = 0.25 / log₁₀(ε/3.7D + 5.74 / Re^0.9)²    (Swamee–Jain)
+
+    In between, a cubic in Re matches the value and the slope of both.
     """
     low, high = _LAMINAR_REYNOLDS, _TURBULENT_REYNOLDS
     smooth = 5.74 * _raised(np.maximum(reynolds, high), -0.9)
-    logarithm = np.log(rough := relative_roughness / 3.7 + smooth)
-    end = _SWAMEE_JAIN / logarithm**2
-    end_growth = 1.8 * end * smooth / (rough * logarithm)
-    way, start = (reynolds - low) / (high - low), 64 / low
-    start_slope, end_slope = -start * (high - low) / low, end_growth * ((high - low) / high)
-    cubic = 2 * (start - end) + start_slope + end_slope
-    square = end - start - start_slope - cubic
-    between = start + way * (start_slope + way * (square + way * cubic))
-    growth = (start_slope + way * (2 * square + 3 * way * cubic)) * reynolds / (high - low)
-    is_laminar, is_turbulent, laminar = reynolds <= low, reynolds >= high, 64 / reynolds
+    argument = relative_roughness / 3.7 + smooth
+    logarithm = np.log(argument)
+    turbulent = _SWAMEE_JAIN / logarithm**2
+    turbulent_growth = 1.8 * turbulent * smooth / (argument * logarithm)
+    fraction = (reynolds - low) / (high - low)
+    start = 64 / low
+    start_slope = -start * (high - low) / low
+    end_slope = turbulent_growth * ((high - low) / high)
+    cubic = 2 * (start - turbulent) + start_slope + end_slope
+    square = turbulent - start - start_slope - cubic
+    transitional = start + fraction * (start_slope + fraction * (square + fraction * cubic))
+    cubic_slope = start_slope + fraction * (2 * square + 3 * fraction * cubic)
+    growth = cubic_slope * reynolds / (high - low)
+    is_laminar, is_turbulent = reynolds <= low, reynolds >= high
+    laminar = 64 / reynolds
     return (
-        np.where(is_laminar, laminar, np.where(is_turbulent, end, between)),
-        np.where(is_laminar, -laminar, np.where(is_turbulent, end_growth, growth)),
+        np.where(is_laminar, laminar, np.where(is_turbulent, turbulent, transitional)),
+        np.where(is_laminar, -laminar, np.where(is_turbulent, turbulent_growth, growth)),
     )

@@ -24,9 +24,10 @@ from diagnosability.network.loading import load_network
 from diagnosability.network.model import Network
 from diagnosability.network.named import NetworkSource
 
-_NEGATIVE_M = -0.01
-_UNSETTLED_M = 2.0
-_UNLIKE_DAYS = 0.1
+# The thresholds for warnings.
+_NEGATIVE_M = -0.01  # A pressure below this counts as negative.
+_UNSETTLED_M = 2.0  # A tank's net change of level over the first day.
+_UNLIKE_DAYS = 0.1  # The share by which demands differ between the first two days.
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,9 @@ def unlike_days(network: Network) -> tuple[str, ...]:
     days = zip(moments[::2], moments[1::2], strict=True)
     pairs = [(a.conditions.demands, b.conditions.demands) for a, b in days if a and b]
     changed = sum(np.abs(second - first).sum() for first, second in pairs)
-    if (share := changed / (sum(np.abs(first).sum() for first, _ in pairs) or 1)) < _UNLIKE_DAYS:
+    total = sum(np.abs(first).sum() for first, _ in pairs)
+    share = changed / (total or 1)
+    if share < _UNLIKE_DAYS:
         return ()
     return (
         f"The model's demands differ by {share:.0%} between its first day and its second, and only "
@@ -151,12 +154,10 @@ def unlike_days(network: Network) -> tuple[str, ...]:
 
 
 def unsettled_tanks(network: Network, snapshots: Sequence[Snapshot]) -> list[str]:
-    """Of snapshots that all come from the model's first day."""
+    """Warn of tanks that fill or drain over the first day, from which all `snapshots` come."""
     heads = np.array([snapshot.conditions.source_heads for snapshot in snapshots])
-    moved, tanks = (
-        np.abs(heads[-1] - heads[0]),
-        np.arange(network.junction_count, len(network.node_ids)),
-    )
+    moved = np.abs(heads[-1] - heads[0])
+    tanks = np.arange(network.junction_count, len(network.node_ids))
     is_one_way = (moved > _UNSETTLED_M) & (moved > 0.9 * np.ptp(heads, axis=0))
     is_one_way &= (network.node_kinds[tanks] == NodeKind.TANK) & (len(snapshots) >= SNAPSHOTS_A_DAY)
     if not is_one_way.any():

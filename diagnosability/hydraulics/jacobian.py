@@ -11,12 +11,12 @@ from diagnosability.hydraulics.sparse_factors import LANES, factorise, solve_in_
 from diagnosability.network.model import Network
 
 LEAST_SLOPE = 1e-3  # Metres per m³/s. Head loss has no slope at zero flow.
-CLOSED_CONDUCTANCE = 1e-9
+CLOSED_CONDUCTANCE = 1e-9  # m³/s per metre, for a link whose flow does not follow its heads.
 GROUND_CONDUCTANCE = 1e-12  # Keeps a zone with no fixed head from making the matrix singular.
 
 
 def link_roles(network: Network, snapshot: Snapshot) -> tuple[Mask, Indices]:
-    """Which links have a flow that follows their law, and the valves that hold a head."""
+    """Mark the links whose flow follows their head-loss law, and list the valves holding a head."""
     kinds, states = network.link_kinds, snapshot.link_states
     active = states == LinkState.ACTIVE
     holds = active & np.isin(kinds, (LinkKind.PRV, LinkKind.PSV))
@@ -25,14 +25,23 @@ def link_roles(network: Network, snapshot: Snapshot) -> tuple[Mask, Indices]:
 
 
 class Jacobian:
-    """Unknowns are the drops in the junctions' heads, then the flows of valves that hold a head.
+    """The linear equations for the drops in head x that extra demands d cause.
 
-    With `extra_flow`, each link's slope is taken at that much above its flow. Half a leak gives
-    the secant that the leak follows, which has a slope in dead ends and at night too.
+        (Bᵀ C B + G) x - Vᵀ v = d    continuity at each junction
+        x[held] = 0                  at the node whose head each active PRV or PSV holds
+
+    B is the links × junctions incidence matrix, +1 at a link's start and -1 at its end, and V holds
+    its rows for those valves. C is diagonal, with each link's conductance: 1 / (slope of head loss
+    against flow). G is diagonal, with the slope of each junction's pressure-dependent outflow. The
+    unknowns are x and then v, the added flows through the valves.
+
+    With `extra_flow`, each link's slope is taken at that much above its flow. Half a leak gives the
+    secant that the leak follows, which has a slope in dead ends and at night too.
     """
 
     def __init__(self, laws: LinkLaws, snapshot: Snapshot, extra_flow: float = 0.0) -> None:
-        network, count = laws.network, laws.network.junction_count
+        network = laws.network
+        count = network.junction_count
         is_free, self.holding_valves = link_roles(network, snapshot)
         self.free_links = np.flatnonzero(is_free)
         slopes = laws.slopes(snapshot, np.abs(snapshot.flows) + extra_flow)
@@ -41,24 +50,31 @@ class Jacobian:
         )
         self._network = network
         self._size = size = count + len(self.holding_valves)
-        # A node whose head cannot change stands for the factors' spare row.
+        # A node whose head cannot change maps to the factors' spare row, which reads as zero.
         self.unknown_of = np.full(len(network.node_ids), size)
         self.unknown_of[:count] = np.where(snapshot.supplied, np.arange(count), size)
         self.factors, self._transposed = factorise(self._matrix(laws, snapshot).tocsc())
 
     def _matrix(self, laws: LinkLaws, snapshot: Snapshot) -> coo_array:
-        network, size, flow = laws.network, self._size, self.conductances
-        junctions, valves = np.arange(network.junction_count), self.holding_valves
+        network = laws.network
+        size = self._size
+        conductances = self.conductances
+        junctions = np.arange(network.junction_count)
+        valves = self.holding_valves
         start, end = self.unknown_of[network.link_nodes].T
-        valve_flows, ones = len(junctions) + np.arange(len(valves)), np.ones(len(valves))
+        valve_flows = len(junctions) + np.arange(len(valves))
+        ones = np.ones(len(valves))
         held = np.where(network.link_kinds[valves] == LinkKind.PRV, end[valves], start[valves])
-        own = np.where(snapshot.supplied, snapshot.outflow_slopes + GROUND_CONDUCTANCE, 1.0)
+        outflow_slopes = np.where(
+            snapshot.supplied, snapshot.outflow_slopes + GROUND_CONDUCTANCE, 1.0
+        )
+        # Each entry is (rows, columns, values).
         entries = (
-            (junctions, junctions, own),
-            (start, start, flow),
-            (end, end, flow),
-            (start, end, -flow),
-            (end, start, -flow),
+            (junctions, junctions, outflow_slopes),
+            (start, start, conductances),
+            (end, end, conductances),
+            (start, end, -conductances),
+            (end, start, -conductances),
             (start[valves], valve_flows, -ones),
             (end[valves], valve_flows, ones),
             (valve_flows, held, ones),
@@ -77,8 +93,14 @@ class Jacobian:
         return self._by_equation(channels, np.arange(self._network.junction_count, self._size))
 
     def _by_equation(self, channels: Indices, equations: Indices) -> Floats:
-        factors, (unknowns, weights) = self._transposed, self.readout(channels)
-        table, work = np.empty((len(channels), len(equations)), np.float32), factors.work_array()
+        """Return channels × `equations`: the drops for a unit right-hand side in each equation.
+
+        One solve of the transposed system gives a channel's whole row.
+        """
+        factors = self._transposed
+        unknowns, weights = self.readout(channels)
+        table = np.empty((len(channels), len(equations)), np.float32)
+        work = factors.work_array()
         rows = factors.column_of[equations]
         for first in range(0, len(channels), LANES):
             block = slice(first, first + LANES)
@@ -98,8 +120,10 @@ class Jacobian:
             parts = np.split(channels, range(LANES, len(channels), LANES))
             junctions = np.arange(demands.shape[0])
             return np.vstack([self.sensitivities(part, junctions) @ demands for part in parts])
-        factors, (unknowns, weights) = self.factors, self.readout(channels)
-        table, work = np.empty((len(channels), demands.shape[1])), factors.work_array()
+        factors = self.factors
+        unknowns, weights = self.readout(channels)
+        table = np.empty((len(channels), demands.shape[1]))
+        work = factors.work_array()
         rows = factors.row_of[self.unknown_of[: demands.shape[0]]]
         for first in range(0, demands.shape[1], LANES):
             block = demands[:, first : first + LANES]
@@ -116,7 +140,9 @@ class Jacobian:
         count = self._network.junction_count
         unknowns, weights = np.full((2, len(channels)), self._size), np.zeros((2, len(channels)))
         is_head = self._network.channels.is_head(channels)
-        unknowns[0, is_head], weights[0, is_head] = self.unknown_of[channels[is_head]], 1
+        unknowns[0, is_head] = self.unknown_of[channels[is_head]]
+        weights[0, is_head] = 1
+        # A flow drops by its conductance × (the drop at its start - the drop at its end).
         links = self._network.channels.links(channels[~is_head])
         unknowns[:, ~is_head] = self.unknown_of[self._network.link_nodes[links].T]
         weights[:, ~is_head] = np.outer([1, -1], self.conductances[links])
@@ -124,5 +150,7 @@ class Jacobian:
         valves = np.searchsorted(
             self.holding_valves, self._network.channels.links(channels[is_held])
         )
-        unknowns[0, is_held], weights[:, is_held] = count + valves, [[-1], [0]]
+        # The added flow of a valve that holds a head is an unknown itself.
+        unknowns[0, is_held] = count + valves
+        weights[:, is_held] = [[-1], [0]]
         return unknowns, weights

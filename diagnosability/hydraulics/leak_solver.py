@@ -1,9 +1,9 @@
 """The nonlinear effect of many leaks at once, on one factorisation of the Jacobian.
 
 This is the chord form of EPANET's gradient method. Flows stay in balance from the first step on,
-and each later step, scaled by the secant rule, shrinks what is left of the head-loss errors.
-The steps use a quick likeness of each link's law. That serves heads and the flows of reservoirs
-and tanks, but not flows round a loop, which are far more sensitive to it.
+and each later step, scaled by the secant rule, shrinks what is left of the head-loss errors. The
+steps use a fast approximation of each link's head-loss law. That serves heads and the flows of
+reservoirs and tanks, but not flows round a loop, which are far more sensitive to it.
 """
 
 from typing import NamedTuple
@@ -22,11 +22,17 @@ from diagnosability.hydraulics.switching import SwitchWatch
 # Square roots vectorise and powers do not, so each law is a blend of these powers of the flow.
 _POWERS = np.array([1, 1.75, 1.875, 2])
 _TOLERANCE = 1e-6  # Of a step's energy, as a share of the first step's.
-_LEAST_DROP_M = 0.01
+_LEAST_DROP_M = 0.01  # A leak with a smaller drop gets the tolerance of one with this drop.
 _MOST_STEPS = 60
 
 
 class _Links(NamedTuple):
+    """The links whose flow follows their head-loss law.
+
+    `rows` and `columns` are links × 2: where the equations and the unknowns of each link's ends lie
+    in the work array. `blends` is links × 4: the coefficients of `_loss`.
+    """
+
     rows: Indices
     columns: Indices
     conductances: Floats
@@ -38,7 +44,9 @@ class LeakSolver:
     """Solve leaks of one size with every valve and pump in the state that the snapshot has."""
 
     def __init__(self, laws: LinkLaws, snapshot: Snapshot, size: float) -> None:
-        self._laws, self._snapshot, self._size = laws, snapshot, size
+        self._laws = laws
+        self._snapshot = snapshot
+        self._size = size
         self._junction_count = laws.network.junction_count
         self._jacobian = jacobian = Jacobian(laws, snapshot, extra_flow=size / 2)
         free, factors = jacobian.free_links, jacobian.factors
@@ -60,7 +68,8 @@ class LeakSolver:
         row_of_node = factors.column_of[unknown_of]
         drops = np.empty((len(leaks), len(channels)), dtype=np.float32)
         is_head = channels < self._junction_count
-        rows_read, links = row_of_node[channels[is_head]], channels[~is_head] - self._junction_count
+        rows_read = row_of_node[channels[is_head]]
+        links = channels[~is_head] - self._junction_count
         trusted = np.empty(len(leaks), dtype=bool)
         watch = SwitchWatch(self._laws, self._snapshot, self._size, reads_flows=len(links) > 0)
         for first in range(0, len(leaks), LANES):
@@ -71,8 +80,8 @@ class LeakSolver:
             errors = _iterate(factors, self._links, rows, self._size, work, self._state)
             watched = work[row_of_node[watch.nodes]]
             switched = watch.switched(watched, self._added_flows(watch.links))
-            own = work[row_of_node[at], np.arange(LANES)]
-            switched |= own > self._snapshot.service_margins[at]
+            drop_at_leak = work[row_of_node[at], np.arange(LANES)]
+            switched |= drop_at_leak > self._snapshot.service_margins[at]
             drops[block, is_head] = work[rows_read, :count].T
             if len(links):
                 drops[block, ~is_head] = -self._added_flows(links)[:, :count].T
@@ -90,28 +99,36 @@ class LeakSolver:
 
 
 def _blends(laws: LinkLaws, snapshot: Snapshot, size: float) -> Floats:
-    """Weights of `_POWERS` that give each link the loss that most of a leak would add to it."""
-    present, added = np.abs(snapshot.flows), 0.8 * size
-    flows, middle = present + added, present + 0.6 * added
+    """Fit each link's head loss as the sum of weight × flow^power over `_POWERS`: links × 4.
+
+    The law's local exponent is interpolated between the two nearest powers. The weights are then
+    scaled to give the true rise in head loss when 80% of the leak is added to the link's flow.
+    """
+    present = np.abs(snapshot.flows)
+    added = 0.8 * size
+    flows = present + added
+    middle = present + 0.6 * added
     rises = laws.losses(snapshot, flows) - laws.losses(snapshot, present)
     losses = laws.losses(snapshot, middle)
-    powers = laws.slopes(snapshot, middle) * middle / np.where(losses > 0, losses, 1)
-    shares = np.column_stack([np.interp(powers, _POWERS, unit) for unit in np.eye(len(_POWERS))])
+    exponents = laws.slopes(snapshot, middle) * middle / np.where(losses > 0, losses, 1)
+    shares = np.column_stack([np.interp(exponents, _POWERS, unit) for unit in np.eye(len(_POWERS))])
     blends: Floats = shares / middle[:, None] ** _POWERS
-    own_rises = (blends * (flows[:, None] ** _POWERS - present[:, None] ** _POWERS)).sum(axis=1)
-    blends *= (rises / own_rises)[:, None]
+    fitted_rises = (blends * (flows[:, None] ** _POWERS - present[:, None] ** _POWERS)).sum(axis=1)
+    blends *= (rises / fitted_rises)[:, None]
     # A curve need not pass through zero: it gets the parabola that has its slope and its secant.
     curved = np.isin(laws.network.link_kinds, (LinkKind.PUMP, LinkKind.GPV))
     tangents = laws.slopes(snapshot, present)
-    bends = (rises / added - tangents) / added
-    bends[list(laws.kinks(snapshot))] = 0  # A leak that leaves its segment goes to EPANET.
+    curvatures = (rises / added - tangents) / added
+    curvatures[list(laws.kinks(snapshot))] = 0  # A leak that leaves its segment goes to EPANET.
     blends[curved] = 0
-    blends[curved, 0], blends[curved, -1] = (tangents - 2 * bends * present)[curved], bends[curved]
+    blends[curved, 0] = (tangents - 2 * curvatures * present)[curved]
+    blends[curved, -1] = curvatures[curved]
     return blends
 
 
 @vectorised
 def _loss(flow: float, linear: float, low: float, high: float, square: float) -> float:
+    """Return Q (linear + low |Q|^0.75 + high |Q|^0.875 + square |Q|), by square roots alone."""
     half = np.sqrt(np.float32(abs(flow)))
     quarter = np.sqrt(half)
     fractional = half * quarter * (low + high * np.sqrt(quarter))
@@ -127,11 +144,21 @@ def _iterate(
     work: Floats,
     state: Floats,
 ) -> Floats:
-    """Leave the drops in `work` and the added flows in `state[0]`; return errors in tolerances."""
+    """Solve one leak in each lane, and return each lane's error as a multiple of its tolerance.
+
+    With q a link's added flow, c its fixed conductance and h its head-loss law, each iteration
+    takes
+
+        unbalanced = q - c (h(Q + q) - h(Q))
+        step       = unbalanced + c (drop at its end - drop at its start) - q,
+
+    where the drops restore continuity. q then moves by `step_length` × step. The error is the
+    step's energy, Σ step² / c. The drops are left in `work`, and q in `state[0]`, links × lanes.
+    """
     lanes = work.shape[1]
     added, steps, unbalanced = state[0], state[1], state[2]
     state[:] = 0
-    reach, last_energy, errors = np.ones(lanes), np.ones(lanes), np.ones(lanes)
+    step_length, last_energy, errors = np.ones(lanes), np.ones(lanes), np.ones(lanes)
     for count in range(_MOST_STEPS):
         work[:] = 0
         for lane in range(lanes):
@@ -141,7 +168,7 @@ def _iterate(
             linear, low, high, square = links.blends[link]
             before = _loss(flow, linear, low, high, square)
             for lane in range(lanes):
-                extra = added[link, lane] + reach[lane] * steps[link, lane]
+                extra = added[link, lane] + step_length[lane] * steps[link, lane]
                 added[link, lane] = extra
                 after = _loss(flow + extra, linear, low, high, square)
                 unbalanced[link, lane] = extra - conductance * (after - before)
@@ -171,8 +198,8 @@ def _iterate(
             worst = max(worst, errors[lane])
             change = last_energy[lane] - 2 * overlap[lane] + energy[lane]
             if count > 1 and change > 0:
-                secant = reach[lane] * (last_energy[lane] - overlap[lane]) / change
-                reach[lane] = min(max(secant, 0.5), 20.0)
+                secant = step_length[lane] * (last_energy[lane] - overlap[lane]) / change
+                step_length[lane] = min(max(secant, 0.5), 20.0)
             last_energy[lane] = energy[lane]
         if count > 0 and worst < 1:
             break

@@ -1,4 +1,4 @@
-"""How some channels answer small changes of demands, pipes and sources, about one snapshot."""
+"""The sensitivity of some channels to demands, pipes and source heads, about one snapshot."""
 
 from functools import cached_property
 
@@ -29,13 +29,19 @@ class LinearState:
         jacobian: Jacobian | None = None,
         groups: Indices | None = None,
     ) -> None:
-        self.laws, self.snapshot, self.channels, self._groups = laws, snapshot, channels, groups
+        self.laws = laws
+        self.snapshot = snapshot
+        self.channels = channels
+        self._groups = groups
         self.demands = snapshot.conditions.demands if demands is None else demands
         self.jacobian = jacobian or Jacobian(laws, snapshot)
         self.values = snapshot.values[channels]
 
     def to_demands(self, extra: Floats, parts: csc_array | None = None) -> Floats:
-        """For these extra m³/s at all junctions at once; or at those in each column of `parts`."""
+        """Return the drops when all junctions draw these `extra` m³/s at once, as one column.
+
+        With `parts`, junctions × parts, there is a column for the junctions of each part instead.
+        """
         if self._groups is not None:
             demands = extra[:, None] if parts is None else csc_array(parts * extra[:, None])
             return self.jacobian.response(self.channels, demands)
@@ -43,15 +49,19 @@ class LinearState:
         return np.asarray(each.sum(axis=1, keepdims=True) if parts is None else each @ parts)
 
     def to_each_demand(self, extra: Floats) -> Floats:
-        """For each junction on its own, or each group with the variance of its total kept."""
-        if (groups := self._groups) is None:
+        """Return the drops when each junction alone draws its `extra` m³/s.
+
+        With groups, there is one column for each, scaled to keep the variance of its total demand.
+        """
+        groups = self._groups
+        if groups is None:
             return np.asarray(self._to_nodes[:, : len(extra)] * extra.astype(np.float32))
         extra = np.abs(extra)
         scales = np.sqrt(np.bincount(groups, extra**2)) / (np.bincount(groups, extra) + 1e-300)
         return self.to_demands(extra, csc_array((scales[groups], (np.arange(len(extra)), groups))))
 
     def to_each_pipe(self, extra: Floats) -> Floats:
-        """For each pipe on its own, when it lets so many more m³/s through at the same heads."""
+        """Return the drops when each pipe alone passes `extra` m³/s more at the same heads."""
         network = self.laws.network
         pipes = np.flatnonzero(network.is_pipe)
         start, end = network.link_nodes[pipes].T
@@ -61,7 +71,7 @@ class LinearState:
 
     @cached_property
     def to_sources(self) -> Floats:
-        """For a fall of one metre at each reservoir or tank."""
+        """The drops when the head of each reservoir or tank falls by one metre."""
         network, count = self.laws.network, len(self.demands)
         # A link from the source then draws more, by its conductance, from the node at its far end.
         drawn = np.zeros((len(network.node_ids), len(network.node_ids) - count))

@@ -19,10 +19,10 @@ from diagnosability.hydraulics.friction import Walls, walls_of
 from diagnosability.hydraulics.solver import Snapshot
 from diagnosability.network.model import Network
 
-_WATER_VISCOSITY = 1.1e-5 * FOOT_M**2
+_WATER_VISCOSITY = 1.1e-5 * FOOT_M**2  # Kinematic, in m²/s. A file gives a multiple of it.
 _FITTING = 0.02517 / FOOT_M  # 8 / (π² g), as EPANET rounds it.
-LEAST_FLOW = 1e-9
-_SHUT_LAW = 1e8 / FOOT_M**5
+LEAST_FLOW = 1e-9  # m³/s. Flows are raised to this, so that no law is evaluated at zero.
+_SHUT_LAW = 1e8 / FOOT_M**5  # The head loss per squared flow of a fully shut positional valve.
 _STEP = 1e-3  # The share of a flow over which a slope is taken.
 
 
@@ -49,7 +49,7 @@ class LinkLaws:
         return replace(self, roughness=self.roughness * rougher, diameters=self.diameters * wider)
 
     def losses(self, snapshot: Snapshot, flows: Floats) -> Floats:
-        """The head that each open link loses at these positive flows; pumps lose less than none."""
+        """Return each open link's head loss at these positive flows. A pump's is negative."""
         flows = np.maximum(flows, LEAST_FLOW)
         losses = self.square_law(snapshot) * flows**2 + self.friction(flows)
         for link in self.curved:
@@ -65,12 +65,14 @@ class LinkLaws:
     def along_curve(self, snapshot: Snapshot, link: int, flows: Floats) -> Floats:
         """`losses` for one of the `curved` links."""
         flows = np.maximum(flows, LEAST_FLOW)
-        if (kind := self.pump_kinds.get(link)) is None:
+        kind = self.pump_kinds.get(link)
+        if kind is None:
             return _along(self.curves[link], flows)
         if kind == PumpKind.CONSTANT_POWER:
             power = head_drops(self.network, snapshot)[link] * snapshot.flows[link]
             return np.asarray(power / flows)
         speed = max(float(snapshot.conditions.link_settings[link]), 1e-6)
+        # By the affinity laws, flow scales with the speed and head with its square.
         return -(speed**2) * _lift(self.curves[link], kind, flows / speed)
 
     def kinks(self, snapshot: Snapshot) -> dict[int, Floats]:
@@ -89,6 +91,7 @@ class LinkLaws:
         return {link: self.curves[link][0, 0] * speeds[link] for link in pumps}
 
     def slopes(self, snapshot: Snapshot, flows: Floats) -> Floats:
+        """Return each link's d(head loss)/d(flow), by central differences."""
         flows = np.maximum(flows, 2 * LEAST_FLOW)
         above, below = (self.losses(snapshot, flows * (1 + step)) for step in (_STEP, -_STEP))
         return (above - below) / (2 * _STEP * flows)
@@ -173,6 +176,11 @@ def head_drops(network: Network, snapshot: Snapshot) -> Floats:
 
 
 def _lift(curve: Floats, kind: int, flow: Floats) -> Floats:
+    """Return a pump's head gain at full speed.
+
+    A power function is H = H₀ - (H₀ - H₁) (Q / Q₁)ⁿ through three points. As in EPANET, a single
+    design point implies a shutoff head of 4/3 of its head, and no head at twice its flow.
+    """
     if kind != PumpKind.POWER_FUNCTION:
         return _along(curve, flow)
     if len(curve) == 1:

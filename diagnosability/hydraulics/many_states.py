@@ -29,7 +29,7 @@ class States:
 
     @classmethod
     def like(cls, snapshot: Snapshot, count: int) -> "States":
-        """So many rows that are not solved yet, and meanwhile hold this snapshot."""
+        """Make `count` unsolved states, each filled with this snapshot's values."""
         return cls(
             np.tile(snapshot.heads, (count, 1)),
             np.tile(snapshot.flows.astype(np.float32), (count, 1)),
@@ -65,8 +65,10 @@ class StateSolver(SnapshotSolver):
 
     def solve_all(self, each: Iterable[Conditions], count: int) -> States:
         """It is quickest where like conditions follow each other."""
-        found, project = States.like(self._usual, count), self._project
-        last_key, supplied = b"", self._usual.supplied
+        found = States.like(self._usual, count)
+        project = self._project
+        last_key = b""
+        supplied = self._usual.supplied
         for row, conditions in enumerate(each):
             parts = (conditions.link_states, conditions.link_settings, conditions.demands < 0)
             key = b"".join(part.tobytes() for part in parts)
@@ -90,7 +92,10 @@ class StateSolver(SnapshotSolver):
         return found
 
     def _from_last(self, conditions: Conditions) -> Indices | None:
-        """The links' states, or None where a pump may be stalled only since it was so before."""
+        """Solve from the last flows, and return the links' states.
+
+        Return None if that fails or leaves a pump stalled, since the stall may be left from before.
+        """
         self._set_sources(conditions)
         if not self._run(conditions.demands, _ACCURACY):
             return None

@@ -9,21 +9,27 @@ from diagnosability.compiled import vectorised
 from diagnosability.hydraulics.cholesky import LANES, Pattern, solve_in_lanes
 from diagnosability.hydraulics.jacobian import CLOSED_CONDUCTANCE
 
-# A case is solved once what Newton's step leaves of each link's error is below these.
+# A case has converged once each link's estimated error of flow is below the first (m³/s) plus the
+# second's share of its flow, and is worth less than the third in metres of head.
 _SETTLED_FLOW, _SETTLED_SHARE, _SETTLED_M = 2e-6, 1e-5, 5e-5
-_LEAST_SLOPE = 1e-5
+_LEAST_SLOPE = 1e-5  # Metres per m³/s. It keeps the conductance finite at zero flow.
 
 
 class Equations(NamedTuple):
     """What all cases share. Nodes are in the pattern's order."""
 
     ends: Indices
+    """Links × 2: each link's start and end node."""
     flows: Floats
+    """The snapshot's flows."""
     is_free: Mask
+    """The links whose flow follows their head-loss law."""
     is_unknown: Mask
+    """The nodes whose head is solved for."""
     outflow_slopes: Floats
     valves: Indices
     held: Indices
+    """The node whose head each of `valves` holds."""
     feed_starts: Indices
     feeds: Indices
     """For each held node, the ends of links that meet there, as positions in the flat `ends`."""
@@ -60,8 +66,14 @@ def newton_step(
 ) -> Mask:
     """Move these blocks' `heads` and `added` flows one step; return which lanes have not settled.
 
-    Tables are blocks × links or nodes × lanes. `rises`, each link's loss less the snapshot's, and
-    `slopes` hold only these `blocks`.
+    All are changes from the snapshot. With c = 1 / slope, each link's flow is linearised as
+
+        new flow = added - c × rise + c × (head at its start - head at its end).
+
+    Continuity with the extra demands `drawn` then gives one symmetric system for the heads.
+
+    Tables are blocks × links or nodes × lanes, with one case in each SIMD lane. `rises`, each
+    link's head loss less the snapshot's, and `slopes` hold only these `blocks`.
     """
     ends, unsettled = equations.ends, np.zeros((len(blocks), LANES), np.bool_)
     diagonal, sides, below, conductances, flows = room
@@ -146,8 +158,8 @@ def _feed_held_nodes(equations: Equations, drawn: Floats, heads: Floats, flows: 
         valve, node = equations.valves[at], equations.held[at]
         inwards = 1.0 if equations.ends[valve, 1] == node else -1.0
         for lane in range(LANES):
-            lack = drawn[node, lane] + equations.outflow_slopes[node] * heads[node, lane]
+            deficit = drawn[node, lane] + equations.outflow_slopes[node] * heads[node, lane]
             for entry in range(equations.feed_starts[at], equations.feed_starts[at + 1]):
                 link, side = divmod(equations.feeds[entry], 2)
-                lack -= (2.0 * side - 1) * flows[link, lane]
-            flows[valve, lane] += inwards * lack
+                deficit -= (2.0 * side - 1) * flows[link, lane]
+            flows[valve, lane] += inwards * deficit

@@ -11,7 +11,7 @@ from diagnosability.epanet.project import Project
 from diagnosability.network.model import Network
 
 LINEAR_SHARE = 0.1  # An outflow is near enough linear over this share of its pressure.
-_LEAST_PRESSURE_M = 0.1
+_LEAST_PRESSURE_M = 0.1  # Slopes divide by the pressure, so it is taken as at least this.
 
 
 class OutflowResponse(NamedTuple):
@@ -25,7 +25,11 @@ class OutflowResponse(NamedTuple):
 def outflow_response(
     project: Project, network: Network, pressures: Floats, pressure_unit_m: float
 ) -> OutflowResponse:
-    """How the outflows of a project that has just been solved answer a change of pressure."""
+    """Linearise the outflows of a project that has just been solved.
+
+    An outflow Q = k pⁿ has the slope n Q / p. For pressure-driven demand, p is the pressure above
+    the minimum, and the slope is zero once the required pressure is reached.
+    """
     emitted, leaked, met, asked = (
         project.node_values(value)[: network.junction_count] * project.units.flow
         for value in (
@@ -39,7 +43,8 @@ def outflow_response(
     growth = project.option(Option.EMITTER_EXPONENT) * np.abs(emitted)
     if leaked.any():
         growth += _leakage_exponents(project, network, scale) * leaked
-    slopes, margins = growth / scale, np.where(growth > 0, LINEAR_SHARE * scale, np.inf)
+    slopes = growth / scale
+    margins = np.where(growth > 0, LINEAR_SHARE * scale, np.inf)
     by_pressure = ctypes.c_int()
     least, required, exponent = (ctypes.c_double() for _ in range(3))
     answers = (by_pressure, least, required, exponent)

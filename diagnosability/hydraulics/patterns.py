@@ -39,9 +39,8 @@ class Patterns:
         columns = []
         for values in self.multipliers:
             totals = np.r_[0, np.cumsum(values)]
-            (laps_before, before), (laps, after) = (
-                divmod(i, len(values)) for i in (first, last + 1)
-            )
+            laps_before, before = divmod(first, len(values))
+            laps, after = divmod(last + 1, len(values))
             sums = (laps - laps_before) * totals[-1] + totals[after] - totals[before]
             columns.append(sums / (last + 1 - first))
         return np.stack(columns, axis=-1)

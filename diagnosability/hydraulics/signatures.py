@@ -1,5 +1,6 @@
 """Leak signatures: how far each head or flow drops for a leak of a stated size at each junction."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -18,10 +19,11 @@ from diagnosability.runtime.execution import Runtime
 # A leak that its pipes cannot feed gives drops without bound, which would swamp every sum.
 LARGEST_DROP_M = 200.0
 _LEAKS_A_TASK, _LEAKS_AT_ONCE = 512, 64
-_SAMPLE_A_TASK = 6
+_SAMPLE_A_TASK = 6  # Signatures of each task that are checked against EPANET.
 # Heads agree within 1 mm plus 3% of the largest drop, and each flow within 3% or 0.01 L/s.
 _AGREEMENT_M, _AGREEMENT_FLOW, _AGREEMENT_SHARE = 0.001, 1e-5, 0.03
-# Each task's table ends with these columns.
+# Each task's table ends with two more columns. The first is 1 where EPANET solved the leak and -1
+# where it failed to. The second is the fast solver's error of head, where that was checked.
 _BY_EPANET, _SAMPLE_ERROR, _EXTRA_COLUMNS = -2, -1, 2
 
 
@@ -47,7 +49,7 @@ def solve_signatures(
     runtime: Runtime,
 ) -> tuple[Floats, SignatureCheck]:
     """Return the drops, snapshots × channels × leaks, for leaks of `size` m³/s."""
-    parts = np.array_split(leaks, -(-len(leaks) // _LEAKS_A_TASK))
+    parts = np.array_split(leaks, math.ceil(len(leaks) / _LEAKS_A_TASK))
     tasks = [
         partial(_solve, laws, one, size, part, channels) for one in snapshots for part in parts
     ]
@@ -94,15 +96,24 @@ def tolerances(drops: Floats, is_head: Mask) -> Floats:
 def fast_drops(
     laws: LinkLaws, snapshot: Snapshot, size: float, leaks: Indices, channels: Indices
 ) -> tuple[Floats, Mask]:
-    """Flows within the network need Newton's method, which takes three times as long."""
+    """Return the drops without EPANET, leaks × channels, and the leaks for which they hold.
+
+    The chord method serves heads, and flows at reservoirs and tanks. Flows within the network need
+    Newton's method, which takes three times as long.
+    """
     network, count = laws.network, laws.network.junction_count
-    if (network.link_nodes[channels[channels >= count] - count] >= count).any(axis=1).all():
+    metered_links = channels[channels >= count] - count
+    is_at_source = (network.link_nodes[metered_links] >= count).any(axis=1)
+    if is_at_source.all():
         return LeakSolver(laws, snapshot, size).drops(leaks, channels)
-    solver, as_modelled, found = CaseSolver(laws, snapshot), np.ones((1, network.is_pipe.sum())), []
-    for part in np.array_split(leaks, -(-len(leaks) // _LEAKS_AT_ONCE)):
+    solver = CaseSolver(laws, snapshot)
+    as_modelled = np.ones((1, network.is_pipe.sum()))
+    none_shut = np.zeros(as_modelled.shape, dtype=bool)
+    found = []
+    for part in np.array_split(leaks, math.ceil(len(leaks) / _LEAKS_AT_ONCE)):
         demands = np.tile(snapshot.conditions.demands, (len(part), 1))
         demands[np.arange(len(part)), part] += size
-        cases = Cases(demands, None, np.zeros_like(part), as_modelled, as_modelled, as_modelled < 0)
+        cases = Cases(demands, None, np.zeros_like(part), as_modelled, as_modelled, none_shut)
         found.append(solver.changes(cases, channels))
     changes, trusted = zip(*found, strict=True)
     return -np.concatenate(changes), np.concatenate(trusted)
@@ -111,6 +122,7 @@ def fast_drops(
 def _solve(
     laws: LinkLaws, snapshot: Snapshot, size: float, leaks: Indices, channels: Indices
 ) -> Floats:
+    """Solve with the fast solver, check a sample, and hand every doubtful leak to EPANET."""
     table = np.zeros((len(leaks), len(channels) + _EXTRA_COLUMNS), dtype=np.float32)
     drops = table[:, :-_EXTRA_COLUMNS]
     fast, trusted = fast_drops(laws, snapshot, size, leaks, channels)

@@ -25,11 +25,13 @@ from diagnosability.network.model import Network, sourceless_junctions
 # No pipe holds such a pressure, and no water stands such a suction.
 HIGHEST_PRESSURE_M = 2_000.0
 LOWEST_PRESSURE_M = -100.0
-_TOLERATED_ABSURD_SHARE = 0.25
-_THINNEST_PIPE_M = 0.015
-# A file's own accuracy leaves its run this far from a tight solution, of the span of its heads too.
+_TOLERATED_ABSURD_SHARE = 0.25  # A snapshot is rejected if more of its junctions lie beyond those.
+_THINNEST_PIPE_M = 0.015  # If the median pipe is thinner, the message blames the diameters.
+# A file's own accuracy may leave its run this far from a tight solution: so many metres, plus this
+# share of the range of its heads.
 _MISMATCH_M, _MISMATCH_SHARE = 0.05, 0.002
-_WEEK, _SETTLING_DAYS = 7, 3
+_WEEK = 7
+_SETTLING_DAYS = 3  # A model that is run on skips these first days, while its tanks settle.
 _BY_ELAPSED_TIME = re.compile(rb"(?i)\b(AT|SYSTEM)\s+TIME\b")
 _USUAL_CAUSE = "check the units, diameters and demands"
 
@@ -59,9 +61,8 @@ def days_to_show(network: Network) -> range:
 def take_snapshots(network: Network, count: int, days: range = range(1)) -> Day:
     """Solve `count` moments spread over a day, following the model's own run.
 
-    The moments come from these `days` in turn, so that together they stand for those. Past the
-    model's duration, unless the days begin there, tanks and pumps are as they start. So they are
-    wherever its run breaks down.
+    The moments are taken from these `days` in turn. Tanks and pumps are held as they start wherever
+    the run breaks down. They are also held past the model's duration, if `days` begins with day 0.
     """
     if network.junction_count == len(network.node_ids):
         raise _unsolvable(network, "the model has no reservoir or tank")
@@ -74,9 +75,11 @@ def take_snapshots(network: Network, count: int, days: range = range(1)) -> Day:
     fault = ""
     with SnapshotSolver(network) as solver:
         for time in times:
-            found = _settle(network, solver, moment := run.get(time), snapshots)
+            moment = run.get(time)
+            found = _settle(network, solver, moment, snapshots)
             if isinstance(found, str):
-                found = _settle(network, solver, moment := held_moment(network, time), snapshots)
+                moment = held_moment(network, time)
+                found = _settle(network, solver, moment, snapshots)
                 if time in in_run and not isinstance(found, str):
                     held.append(clock(time))
             if isinstance(found, str):
@@ -85,8 +88,10 @@ def take_snapshots(network: Network, count: int, days: range = range(1)) -> Day:
             else:
                 conditions = replace(found.conditions, time_s=time % DAY_S)
                 snapshots.append(replace(found, conditions=conditions))
-                if moment and (gaps := _mismatch(solver, found, moment)).any():
-                    mismatches[clock(time)] = gaps
+                if moment:
+                    gaps = _mismatch(solver, found, moment)
+                    if gaps.any():
+                        mismatches[clock(time)] = gaps
     if len(lost) > count / 2:
         raise _unsolvable(network, _islands(network) or fault)
     warnings = []
@@ -153,7 +158,7 @@ def distinct_states(snapshots: Sequence[Snapshot]) -> tuple[list[Snapshot], list
 
 
 def nearest_states(states: Sequence[Snapshot], among: Sequence[Snapshot]) -> Indices:
-    """For each state the most like one: with the same links closed, and then by its flows."""
+    """Match each state to one of `among`: by which links are closed, and then by their flows."""
     flows = np.array([one.flows for one in among])
     closed = np.array([one.link_states <= LinkState.CLOSED for one in among])
     found = []

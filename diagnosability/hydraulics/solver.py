@@ -31,7 +31,7 @@ from diagnosability.network.model import Network
 # Rounding keeps some models from the tightest, so each snapshot gets the best that it reaches.
 ACCURACIES = (1e-6, 1e-5, 1e-4, 1e-3)
 _MOST_ITERATIONS = 100
-_MOST_RESOLVES = 5
+_MOST_RESOLVES = 5  # The most times that a state is solved while its links keep switching.
 _LEVEL_MARGIN = 1e-6  # EPANET refuses a level that rounding puts outside its tank.
 
 
@@ -113,8 +113,11 @@ class SnapshotSolver:
         conditions = replace(conditions, demands=conditions.demands * supplied)
         self._moved_heads = None
         project = self._project
-        for attempt, accuracy in enumerate(ACCURACIES[:from_last] + ACCURACIES):
-            self._restart(conditions, accuracy, keep_flows=attempt < from_last)
+        attempts = [(accuracy, False) for accuracy in ACCURACIES]
+        if from_last:
+            attempts.insert(0, (ACCURACIES[0], True))
+        for accuracy, keep_flows in attempts:
+            self._restart(conditions, accuracy, keep_flows)
             if self._run_until_steady(conditions.demands, accuracy):
                 heads = self._heads()
                 unit = self._pressure_unit(heads)
@@ -136,7 +139,9 @@ class SnapshotSolver:
 
     def hold(self, snapshot: Snapshot) -> None:
         """Hold the conditions of a snapshot for the solves that follow."""
-        last, self._snapshot, self._moved_heads = self._snapshot, snapshot, None
+        last = self._snapshot
+        self._snapshot = snapshot
+        self._moved_heads = None
         # The last flows spare most of the steps, but may lead a pump or a valve to another state.
         is_alike = last and last is not snapshot and np.array_equal(last.shut, snapshot.shut)
         for keep_flows in (True, False) if is_alike else (False,):
@@ -156,7 +161,10 @@ class SnapshotSolver:
         self._shut_pipes = pipes[shut]
 
     def move_heads(self, nodes: Indices, valves: Indices, rises: Floats) -> None:
-        """Raise these reservoirs, then what these pressure valves hold, above the held snapshot."""
+        """Raise these reservoirs' heads and these pressure valves' settings above the snapshot's.
+
+        `rises` is in metres, for the `nodes` and then the `valves`.
+        """
         snapshot, project = self._snapshot, self._project
         assert snapshot is not None, "hold a snapshot first"
         self._moved_heads = nodes, valves, rises
@@ -280,7 +288,8 @@ class SnapshotSolver:
                 return
 
     def _operate(self, link: int, state: int, setting: float) -> None:
-        kind, project = int(self._network.link_kinds[link]), self._project
+        kind = int(self._network.link_kinds[link])
+        project = self._project
         is_open = float(state != LinkState.CLOSED)
         if kind == LinkKind.PUMP:
             project.set_link_value(link, LinkValue.INITIAL_STATUS, is_open)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from diagnosability.arrays import Floats, Indices
 from diagnosability.compiled import vectorised
 
-LANES = 32
+LANES = 32  # Right-hand sides that are solved at once.
 
 
 class Triangle(NamedTuple):
@@ -59,15 +59,18 @@ def _triangles(by_column: Any, row_scales: Floats) -> tuple[Triangle, Triangle]:
     kept = by_column.indices != columns
     rows, columns = by_column.indices[kept].astype(np.uint32), columns[kept]
     values, order = by_column.data[kept] * row_scales[rows], np.argsort(rows, kind="stable")
-    by_row, by_own = (
+    row_starts, column_starts = (
         np.searchsorted(keys, np.arange(size + 1)).astype(np.uint32)
         for keys in (rows[order], columns)
     )
-    return Triangle(by_row, columns[order], values[order]), Triangle(by_own, rows, values)
+    triangle = Triangle(row_starts, columns[order], values[order])
+    transposed = Triangle(column_starts, rows, values)
+    return triangle, transposed
 
 
 @vectorised
 def solve_in_place(factors: Factors, work: Floats) -> None:
+    """Replace the right-hand sides in `work`, (rows + 1) × lanes, with the solutions."""
     size, lanes = len(factors.inverse_pivots), work.shape[1]
     starts, columns, values = factors.lower
     for row in range(size):

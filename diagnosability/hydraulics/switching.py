@@ -8,7 +8,7 @@ from diagnosability.hydraulics.link_laws import LinkLaws, node_heads
 from diagnosability.hydraulics.outflows import LINEAR_SHARE
 from diagnosability.hydraulics.solver import Snapshot
 
-_HEAD_SLACK_M = 1.5e-4  # EPANET's own.
+_HEAD_SLACK_M = 1.5e-4  # EPANET's own tolerance on heads when it checks a link's status.
 _FLOW_SLACK = 0.005  # As a share of the leak.
 _READ_FLOW_SLACK = 4e-6  # In m³/s, where flows are read.
 _PUMP_RANGE = 0.3  # A parabola follows a pump's curve over this share of its flow.
@@ -54,7 +54,8 @@ class SwitchWatch:
         )
         # How far a closed link's start must stand above its end for water to pass.
         self._thresholds = np.zeros_like(self._flows)
-        if (stalled := self._states == LinkState.PUMP_CANNOT_LIFT).any():
+        stalled = self._states == LinkState.PUMP_CANNOT_LIFT
+        if stalled.any():
             shutoffs = laws.losses(snapshot, np.zeros_like(snapshot.flows))[links, None]
             self._thresholds[stalled] = shutoffs[stalled]
         # A valve that is fixed open has no setting, and lets water through either way.
@@ -63,8 +64,12 @@ class SwitchWatch:
         self._fixed_open &= ~np.asarray(at_limit)[links, None]
 
     def switched(self, drops: Floats, added_flows: Floats) -> Mask:
-        """For each leak (a column), given the drops at `nodes` and the added flows in `links`."""
-        count, kinds, states = len(self.links), self._kinds, self._states
+        """Tell which leaks would take a link or an outflow out of its present law.
+
+        `drops` is `nodes` × leaks, and `added_flows` is `links` × leaks.
+        """
+        count = len(self.links)
+        kinds, states = self._kinds, self._states
         start, end = self._heads - drops[: 2 * count].reshape(2, count, drops.shape[1])
         flows = self._flows + added_flows
         closed, is_open = states <= LinkState.CLOSED, states == LinkState.OPEN
@@ -78,14 +83,21 @@ class SwitchWatch:
         open_loss = self._open_laws * flows**2
         was_forced = self._open_laws * self._flows**2 <= self._set_losses
         changes = (
+            # The flow reverses.
             ~closed & ~is_fcv & (flows * forwards < -self._flow_slack),
+            # A pump or a general-purpose valve leaves the modelled part of its curve.
             ~closed & is_curved & (np.abs(added_flows) > self._curve_range),
             ~closed & ((np.abs(flows) < self._segments[0]) | (np.abs(flows) > self._segments[1])),
+            # The head difference across a closed link crosses its threshold.
             closed & ~regulates & (push < -_HEAD_SLACK_M),
+            # A closed pressure valve opens.
             closed & is_prv & pushed & (end < self._set_heads - _HEAD_SLACK_M),
             closed & is_psv & pushed & (start > self._set_heads + _HEAD_SLACK_M),
+            # An active valve has too little head left to throttle, and opens fully.
             (states == LinkState.ACTIVE) & regulates & (start - end < open_loss - _HEAD_SLACK_M),
+            # A pressure-breaker valve's minor loss crosses its setting.
             ~closed & (kinds == LinkKind.PBV) & ((open_loss <= self._set_losses) != was_forced),
+            # A fully open valve passes its setting, and becomes active.
             is_open & is_prv & (end > self._set_heads + _HEAD_SLACK_M),
             is_open & is_psv & (start < self._set_heads - _HEAD_SLACK_M),
             is_open & is_fcv & (flows > self._set_flows + self._flow_slack),
@@ -94,6 +106,7 @@ class SwitchWatch:
         return np.asarray(links | self._outflows_bend(np.abs(drops[2 * count :])))
 
     def _outflows_bend(self, changes: Floats) -> Mask:
+        """Tell which leaks move a pressure-dependent outflow beyond its linear range."""
         margins = self._snapshot.head_margins[self._limited, None]
         bent = (changes > margins + _HEAD_SLACK_M).any(axis=0)
         if self._reads_flows:
@@ -107,9 +120,10 @@ class SwitchWatch:
 def _segments(laws: LinkLaws, snapshot: Snapshot, follows_curves: bool) -> Floats:
     """The least and the most flow, 2 × links, between which the solver has each link's law."""
     segments = np.outer([-np.inf, np.inf], np.ones(len(snapshot.flows)))
-    for link, kinks in () if follows_curves else laws.kinks(snapshot).items():
-        after = np.searchsorted(kinks, abs(snapshot.flows[link]))
-        segments[:, link] = np.r_[-np.inf, kinks, np.inf][after : after + 2]
+    if not follows_curves:
+        for link, kinks in laws.kinks(snapshot).items():
+            after = np.searchsorted(kinks, abs(snapshot.flows[link]))
+            segments[:, link] = np.r_[-np.inf, kinks, np.inf][after : after + 2]
     for link, least in laws.least_flows(snapshot).items():
         segments[0, link] = max(segments[0, link], least)
     return segments

@@ -1,5 +1,6 @@
 """Solve towns that differ from the model: by the fast solver, and by EPANET where it must."""
 
+import math
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Self
@@ -12,7 +13,7 @@ from diagnosability.hydraulics.cases import Cases, by_epanet
 from diagnosability.hydraulics.link_laws import LinkLaws
 from diagnosability.hydraulics.solver import Snapshot, SnapshotSolver
 
-_SAMPLE = 3
+_SAMPLE = 3  # The most cases of one call that are checked against EPANET.
 # In a sampled case, heads agree within 1 mm plus this share of their largest change.
 _AGREEMENT_M, _AGREEMENT_SHARE = 0.001, 0.005
 
@@ -25,7 +26,9 @@ class TownSolver:
     """
 
     def __init__(self, laws: LinkLaws, is_fast: bool = True) -> None:
-        self._laws, self.is_fast, self._open = laws, is_fast, ExitStack()
+        self._laws = laws
+        self.is_fast = is_fast
+        self._open = ExitStack()
 
     def __enter__(self) -> Self:
         return self
@@ -43,9 +46,11 @@ class TownSolver:
             solver = CaseSolver(self._laws, snapshot)
             found, trusted = solver.changes(cases, channels)
             if check and trusted.any():
-                sample = np.flatnonzero(trusted)[:: -(-trusted.sum() // _SAMPLE)]
+                stride = math.ceil(trusted.sum() / _SAMPLE)
+                sample = np.flatnonzero(trusted)[::stride]
                 self.is_fast = self._agrees(solver, snapshot, cases[sample])
-        if len(rest := np.flatnonzero(~(trusted & self.is_fast))):
+        rest = np.flatnonzero(~(trusted & self.is_fast))
+        if len(rest):
             found[rest] = self._exact(snapshot, cases[rest], channels)
         return found
 
