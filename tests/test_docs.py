@@ -15,7 +15,11 @@ from placement.study.running import ConfiguredStudy
 from tests.commands import leakplace
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "benchmarks" / "README.md"]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+    ROOT / "benchmarks" / "README.md",
+]
 EXAMPLE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # Examples run with few trials and snapshots, and a short search.
 _FEW = ("--trials", 20, "--snapshots", 2)

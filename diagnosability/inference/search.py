@@ -313,6 +313,8 @@ class Search:
         Each of such a pair can hold beside the other, though one leak between them fits as well.
         """
         times = self.periods.middles
+        if len(times) == 1:  # Nothing comes or goes.
+            return events
         for leak, other in itertools.permutations(events, 2):
             own, theirs = (np.abs(np.diff(one.course.at(times))) for one in (leak, other))
             # Each may change one period before the other.

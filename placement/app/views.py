@@ -21,6 +21,7 @@ from placement.study.trying import TriedLeak
 
 _KINDS: tuple[Kind, ...] = ("meter", "logger")
 _MOST_ANSWERS = 12
+_SCALE_IN_RADII = (1 / 3, 2 / 3, 1, 2)
 
 
 def plain(text: str) -> str:
@@ -100,7 +101,11 @@ def _row(session: Session, drawing: Drawing, instrument: Instrument) -> dict[str
 
 def _scene(session: Session, drawing: Drawing) -> Map:
     figures, design = session.now.figures, session.design
-    ground = map_of_misses(drawing, figures) if figures else drawing.map([drawing.pipes(1.5)], [])
+    ground = drawing.map([drawing.pipes(1.5)], [])
+    if figures:
+        # The scale stays the same from plan to plan, so that a change of colour means a change.
+        limits_m = [round(figures.settings["radius"] * times) for times in _SCALE_IN_RADII]
+        ground = map_of_misses(drawing, figures, limits_m)
     strokes, marks = list(ground.strokes), _marks(drawing, design, design.plan)
     if (offered := _offered(session)) is not None:
         strokes.append(Stroke("Site on offer", INK, 3.5, nodes=np.array(offered)))

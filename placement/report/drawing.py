@@ -81,15 +81,19 @@ class Drawing:
 
 
 def grades(
-    values: Sequence[float], shown: Callable[[float], str]
+    values: Sequence[float], shown: Callable[[float], str], fixed: Sequence[float] = ()
 ) -> list[tuple[str, str, float, float]]:
-    """Up to five classes between round numbers: each one's name, colour and limits."""
+    """Up to five classes between round numbers: each one's name, colour and limits.
+
+    With `fixed` limits between them, the classes are the same whatever the values.
+    """
     marks = np.quantile(values, _QUANTILES)
     marks = marks[marks > 0]
     powers = 10 ** np.floor(np.log10(marks))
     nearest = np.abs(np.log(marks / powers)[:, None] - np.log(_ROUND)).argmin(axis=1)
     rounded = {float(f"{one:.2g}") for one in _ROUND[nearest] * powers}
-    limits = [0.0, *sorted(one for one in rounded if min(values) < one <= max(values)), np.inf]
+    inner = fixed or sorted(one for one in rounded if min(values) < one <= max(values))
+    limits = [0.0, *inner, np.inf]
     if len(limits) == 2:
         return [(f"about {shown(float(f'{np.median(values):.2g}'))}", RAMP[2], 0.0, np.inf)]
     colours = np.linspace(0, len(RAMP) - 1, len(limits) - 1).round().astype(int)

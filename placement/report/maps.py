@@ -131,7 +131,7 @@ def _undetectable(drawing: Drawing, result: SensorResult) -> Marks:
     return Marks("No instrument sees a leak", points, ids, "cross", radius, INK, "none", False)
 
 
-def map_of_misses(drawing: Drawing, result: SensorResult) -> Map:
+def map_of_misses(drawing: Drawing, result: SensorResult, limits_m: Sequence[float] = ()) -> Map:
     """Colour each pipe by the mean of the expected misses for leaks at its two ends."""
     assert result.outlook
     network, width = drawing.network, drawing.width
@@ -143,7 +143,7 @@ def map_of_misses(drawing: Drawing, result: SensorResult) -> Map:
     on_links = (np.fmin(*ends.T) + np.fmax(*ends.T)) / 2
     blind = network.junctions(blind_spots(result))
     strokes = [Stroke("Blind spot", _PALE_BLUE, 5.5 * width + 2, nodes=blind), drawing.pipes()]
-    for name, colour, low, high in grades(misses, lambda metres: f"{metres:,.10g}"):
+    for name, colour, low, high in grades(misses, lambda metres: f"{metres:,.10g}", limits_m):
         links, nodes = (np.flatnonzero((low <= one) & (one < high)) for one in (on_links, at_nodes))
         strokes.append(Stroke(name, colour, 1.15 * width, links, graded=True))
         if network.junction_count <= _MOST_DOTS:

@@ -127,7 +127,9 @@ def _design_tables(result: SensorResult) -> dict[str, pd.DataFrame]:
         rows = [vars(site) | {"has_sensor": site in chosen} for site in result.sites]
         found["sites"] = pd.DataFrame(rows).dropna(axis=1, how="all")
     if isinstance(result, Study) and result.scenarios:
-        found["scenarios"] = pd.DataFrame(map(vars, result.scenarios)).round(1)
+        found["scenarios"] = pd.DataFrame(map(vars, result.scenarios)).round(
+            {"expected_distance_m": 1, "expected_found": 3}
+        )
     if isinstance(result, Tradeoff) and (worth := result.worth):
         rows = [
             {"count": point.count, "cost": point.cost, **vars(account.surveys), **vars(account)}

@@ -136,7 +136,7 @@ def curve(result: Tradeoff) -> Section:
             }
         )
     note = "Past the knee, money buys less than it does on average."
-    if result.fixed:
+    if result.fixed or result.fixed_flow_sensors:
         note += " Installed instruments are counted, and cost nothing."
     if result.trials:
         note += " Bands and ± are 95% intervals."
