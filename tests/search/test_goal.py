@@ -11,7 +11,7 @@ from placement import evaluate
 from placement.problem import Goal
 from placement.search.distance.objective import DistanceObjective
 
-SENSORS, ASSUMED = ["a4", "e0", "e4"], Assumptions(0.7, snapshots=2)
+SENSORS, ASSUMED = ["a4", "e0", "e4"], Assumptions(0.55, snapshots=2)
 
 
 def test_the_expected_loss_is_what_the_answers_then_lose(grid):
