@@ -1,5 +1,7 @@
 """Where a leak that was found is: the chance of each junction, with all other events taken out."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from diagnosability.alignment.curvature import curvature
@@ -10,7 +12,8 @@ from diagnosability.localizers.evidence import log_evidence
 
 SIGNATURE_ERROR = 0.04
 """The share of its length by which a signature errs in any direction, beyond the pipes' part."""
-_PIPES_PART = 0.08  # A further share, for a leak that is not in the fitted model.
+_PIPES_PART = 0.08  # A further share, unless the pipes were fitted with this leak in the model.
+_RESISTANCE_ERROR = 0.25  # About what the usual errors of roughness and diameter make together.
 # Limits on the work: the junctions that are solved in full, and their number × the record's values.
 _MOST_JUNCTIONS = 600
 _MOST_ENTRIES = 2_500_000
@@ -28,7 +31,8 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     """
     periods, family = search.periods, search.families[Kind.LEAK]
     town, shares = periods.town, leak.course.at(periods.middles)
-    others = search.without([event for event in events if event is not leak])
+    errors = None if town.fit.narrowing.any() else _errors_of_unfitted_pipes(search, leak)
+    others = search.without([event for event in events if event is not leak], errors)
     linear = search.places(Kind.LEAK, leak.course, others, 1.0, most_entries=4 * _MOST_ENTRIES)
     most = min(_MOST_JUNCTIONS, max(_MOST_ENTRIES // periods.drops.size, 100))
     shortfalls = linear.logs.max() - linear.logs
@@ -53,7 +57,8 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     residual = others.free_change(
         search.families[Kind.FAULT].patterns, shares, patterns[..., signals.argmax()]
     )
-    error = np.hypot(SIGNATURE_ERROR, _PIPES_PART if fitted_leak is None else 0)
+    are_pipes_known = fitted_leak is not None and town.fit.narrowing.any()
+    error = np.hypot(SIGNATURE_ERROR, 0 if are_pipes_known else _PIPES_PART)
     excess = max(residual.excess, search.excess) + (error * signals.max()) ** 2
     kept_logs, kept_sizes = log_evidence(products / excess, energies / excess, family.sizes)
     # A junction that was not weighed keeps its rank among the rest, far behind those that were.
@@ -61,6 +66,23 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     sizes = linear.sizes.copy()
     logs[kept], sizes[kept] = kept_logs + np.log(family.odds[kept]), kept_sizes
     return logs, sizes.clip(1e-3) * town.leak_size
+
+
+def _errors_of_unfitted_pipes(search: Search, leak: Event) -> Floats:
+    """Values × loggers: how the leak's signature may err where the pipes could not be fitted.
+
+    What a logger drops by beyond the next lower one is lost in a few pipes between them, and is as
+    unsure as their resistance. All loggers that drop further share that error.
+    """
+    periods = search.periods
+    signature = search.families[Kind.LEAK].patterns[..., leak.place] * periods.town.is_logger
+    drops = leak.size * signature * leak.course.at(periods.middles)[:, None]
+    order = np.argsort(-drops.sum(axis=0))
+    errors = np.zeros((*drops.shape, len(order) - 1))
+    for rank, (upper, lower) in enumerate(pairwise(order)):
+        step = (drops[:, upper] - drops[:, lower]) * periods.is_read[:, [upper, lower]].all(axis=1)
+        errors[:, order[: rank + 1], rank] = _RESISTANCE_ERROR * step[:, None]
+    return (errors * periods.is_read[..., None]).reshape(drops.size, -1)
 
 
 def missed_in_town(search: Search, leak: Event) -> Floats:

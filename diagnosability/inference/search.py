@@ -127,8 +127,10 @@ class Search:
             doubtful = self.likeliest(events, only=Kind.LEAK)
         return events, doubtful
 
-    def without(self, events: list[Event]) -> Remainder:
+    def without(self, events: list[Event], errors: Floats | None = None) -> Remainder:
         pairs = [self._weighted_columns(event) for event in events]
+        if errors is not None:  # Further columns of unit variance.
+            pairs.append((errors, self.regression.weighted(errors)))
         return Remainder(
             self.regression,
             np.hstack([self._drops[:, :0], *(columns for columns, _ in pairs)]),
