@@ -78,6 +78,8 @@ class Jacobian:
             (start[valves], valve_flows, -ones),
             (end[valves], valve_flows, ones),
             (valve_flows, held, ones),
+            # A valve whose held junction is cut off has no flow. For the others, a tiny diagonal
+            # keeps the pivot from being zero.
             (valve_flows, valve_flows, np.where(held == size, 1.0, -1e-9)),
         )
         rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))

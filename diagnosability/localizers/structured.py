@@ -1,7 +1,8 @@
 """Structured residuals: keep each leak whose decoupled residuals all stay within the noise.
 
-For each junction `j`, find the size `q` of a leak there that reproduces the drop `r(k)` at one
-sensor `k`. With `d(i, j, q)` the drop that this leak causes at another sensor `i`,
+For each junction `j`, find the size `q` of a leak there that reproduces the drop `r(k)` at the
+*fixed* sensor `k`, which is the one that sees that leak best. With `d(i, j, q)` the drop that this
+leak causes at another sensor `i`,
 
     residual(i, j) = r(i) - d(i, j, q).
 
@@ -141,21 +142,23 @@ class StructuredLocalizer:
     def _test(self, residuals: Floats, found: Decoupled) -> _Test:
         """The day's mean residuals, and their thresholds.
 
-        With k the fixed sensor and g the gain, the residual at sensor i has the noise n(i) − g
-        n(k), whose variance is C(i, i) + g² C(k, k) − 2 g C(i, k). The errors that outlast a
-        snapshot and those of roughness are added to that.
+        `residuals` are the measured drops. The gain g is how far a leak lowers sensor i for each
+        metre at its fixed sensor k. So the decoupled residual at i has the noise n(i) − g n(k),
+        whose variance is C(i, i) + g² C(k, k) − 2 g C(i, k) for the noise's covariance C. The
+        errors that outlast a snapshot and those of roughness are added to that.
         """
         gains, count = found.gains, len(residuals)
         variances = self._variances[:, None] + gains * (
             gains * self._fixed_variances[..., None] - 2 * self._with_fixed
         )
         variances = np.maximum(variances, 0).sum(axis=0) / count**2
+        # Leaks × sensors × sensors: the weight of each sensor's lasting error in each residual.
         chosen = np.eye(len(self._lasting))[self._decoupler.fixed]
         follows = np.einsum("tls,tlf->lsf", gains, chosen, optimize=True) / count
         weights = np.eye(len(self._lasting)) - follows
         variances += np.maximum((weights @ self._lasting * weights).sum(axis=2), 0)
-        # Wrong roughness alters a leak's own effect, the same way all day. It cancels where a head
-        # moves with the fixed one, or not at all, and matters most half way between.
+        # Wrong roughness alters a leak's own effect, the same way all day. It cancels at a gain
+        # of 1 or of 0, and matters most at a gain of a half.
         effects = residuals[:, None] - found.residuals
         uncancelled = (effects * np.minimum(np.abs(1 - gains), 1)).mean(axis=0)
         variances += (self._model.assumptions.roughness_error * uncancelled) ** 2

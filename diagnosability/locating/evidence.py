@@ -17,12 +17,15 @@ _BAND_SIGMAS = 1.96  # The band holds 95% of normal noise.
 def evidence_of(found: Explanation, leak: Event | None) -> tuple[SensorEvidence, ...]:
     """The measured and the expected change of each instrument that was read at the time.
 
+    A change is the mean reading since the leak began, less that before. It is a weighted sum of the
+    record's drops (the model less the readings), and `contrast` supplies those weights.
+
     An instrument's *own* change is the part that the others do not predict. For the changes c and
     their inverse covariance P, it is (P c)ᵢ / Pᵢᵢ, with the variance 1 / Pᵢᵢ.
     """
     contrast = contrast_of(found, leak)
-    town = found.periods.town
-    weights = contrast.weights(contrast.parts_of_day(1))
+    town = found.periods.town  # The hydraulic model, as it was fitted to the record.
+    weights = contrast.weights(contrast.parts_of_day(1))  # All hours are taken together.
     read = np.flatnonzero(weights.any(axis=0))
     weights = weights[:, read]
     is_logger = town.is_logger[read]
@@ -30,12 +33,13 @@ def evidence_of(found: Explanation, leak: Event | None) -> tuple[SensorEvidence,
     precision = np.linalg.inv(covariance)
     drops = [contrast.drops.ravel() @ weights]  # The measured ones, and then any expected ones.
     if leak is not None:
-        # The drops and the signature are both linear, so each gets its nonlinear part added.
+        # The rows were solved with this leak in the model, and only its linear effect was added
+        # back to their drops. So they lack its nonlinear effect, as the linear signature does.
         drops[0] = drops[0] + missed_in_town(found.search, leak).ravel() @ weights
         place = np.array([leak.place])
-        size = leak.size * town.leak_size
+        size = leak.size * town.leak_size  # From nominal leaks to m³/s.
         fitted_leak = in_town(found.search, leak)
-        shares = contrast.shares
+        shares = contrast.shares  # Of its full size, in each period.
         nonlinear = curvature(found.periods, shares, place, np.array([size]), fitted_leak)[..., 0]
         linear = contrast.signatures(weights, place)[:, 0]
         drops.append(size * (linear + (nonlinear * shares[:, None]).ravel() @ weights))

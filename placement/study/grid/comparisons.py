@@ -1,4 +1,9 @@
-"""Paired comparisons between a grid's cells, which met the same trials."""
+"""Say whether one placement method or localizer beats another, leak by leak.
+
+A benchmark scores every combination of network, placement method, count of loggers, seed and
+localizer. Each combination is a *cell*. The cells of one network and seed are tested on the same
+simulated leaks, so their differences can be taken in pairs, which cancels most of the chance.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -136,6 +141,7 @@ class Pairing:
 
 
 def _gain(of_found: Estimate | None) -> Gain | None:
+    """The estimate was made of shares found, though its fields are named for metres."""
     return Gain(of_found.mean_m, of_found.ci_m) if of_found else None
 
 
