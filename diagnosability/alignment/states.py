@@ -18,6 +18,7 @@ from diagnosability.model.assumptions import Assumptions
 _MOST_ROUNDS = 6
 # The cost of each link that departs from the plan, in units of −2 log-likelihood.
 _COST_OFF_PLAN = 3.0
+_ALLOWED_LEAKS = 3.0  # The size of the leak that must not pass for a pump, in nominal leaks.
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,4 +229,10 @@ class _Search:
         sample = record.spread_rows(24)
         states = self.states.rows(sample)
         slopes = town.slopes(states, self.entries[sample, : self._links])
-        self._scatter = row_scatter(town, town.linearised(sample, states, slopes), assumptions)
+        linear = town.linearised(sample, states, slopes)
+        self._scatter = row_scatter(town, linear, assumptions)
+        if np.isnan(record.operations).any():
+            # A leak near a pump's intake looks like that pump running, so the choice must allow
+            # for a leak at any junction. The tanks then decide.
+            drops = _ALLOWED_LEAKS * town.leak_size * linear.to_leaks.mean(axis=0, dtype=float)
+            self._scatter += drops.T @ drops / len(drops)

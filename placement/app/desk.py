@@ -105,6 +105,7 @@ class Desk:
 
     def save(self, name: str, may_replace: bool) -> None:
         folder = save_plan(self.session, self.files, name, may_replace=may_replace)
+        self.session.saved = self.session.design
         where = folder.relative_to(self.files.folder) / REPORT_FILE
         self.session.now = replace(self.session.now, said=f"Saved. The report is {where}.")
 
@@ -123,6 +124,9 @@ class Desk:
             is_same = session.network.fingerprint == result.network.sha256
             changed = "" if is_same else " Its model has changed since it was saved."
             session.go_to(design, f"Opened {folder.name}.{changed}")
+            if design.kept:
+                session.compare(session.now.said)
+            session.saved = design
             session.before.clear()
         else:
             session = Session(load(name), self._runtime)

@@ -12,7 +12,7 @@ from placement.results import RESULT_FILE
 
 MOST_MEGABYTES, _MOST_MEGABYTES_IN_ALL = 200, 1_000
 _UPLOADED = "uploaded:"
-_DEEPEST, _MOST_LISTED = 3, 300
+_DEEPEST, _MOST_LISTED = 2, 300
 _PLAIN_NAME = re.compile(r'[^\x00-\x1f<>:"/\\|?*.][^\x00-\x1f<>:"/\\|?*]{0,119}')
 
 
@@ -57,7 +57,7 @@ class Files:
         return _UPLOADED + file.relative_to(self._uploads).as_posix()
 
     def listing(self) -> dict[str, list[str]]:
-        """The models, tables and saved studies in the folder, and a few levels below it."""
+        """The models, tables and saved studies in the folder, and two levels below it."""
         found: dict[str, list[str]] = {"models": [], "tables": [], "studies": []}
         for place, folders, names in os.walk(self.folder):
             here = Path(place).relative_to(self.folder)

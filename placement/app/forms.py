@@ -52,7 +52,7 @@ FIELDS = dict(
         _declared("site_tolerance", "Farthest site from a pipe, m", "more"),
         _declared("along_pipes", "Leaks along pipes", "more"),
         _declared("detect_all", "Keep every leak detectable", "more"),
-        _declared("matched_days", "One matched day", "more"),
+        _declared("matched_days", "Compare single days only", "more"),
         ("snapshots", Field("States solved a day", "more", kind="whole", default="8")),
         ("conditions", Field("Conditions", "more", kind="text", choices=CONDITIONS)),
         *(
@@ -70,7 +70,12 @@ FIELDS = dict(
     ]
 )
 ASSUMED = {one.name for one in fields(Assumptions)}
-_OTHER_WORDS = {"include": "the pinned sites", "exclude": "the forbidden areas", "jobs": "cores"}
+_OTHER_WORDS = {
+    "include": "the pinned sites",
+    "exclude": "the forbidden areas",
+    "encoding": "the commands' option for it, or save the file as UTF-8",
+    "column": "the commands' option for it, or rename the column",
+}
 
 
 def typed_values(typed: Mapping[str, str | bool]) -> dict[str, Any]:

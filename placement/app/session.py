@@ -49,6 +49,7 @@ class Session:
         self.grid, self.bench = Grid(self.layout), Workbench(network, runtime=runtime)
         self.now, self.before, self.undone = Step(Design()), list[Step](), list[Step]()
         self.tried: TriedLeak | None = None
+        self.saved: Design | None = None
 
     @property
     def design(self) -> Design:
@@ -186,8 +187,8 @@ class Session:
         kept = {key: plan for key, plan in self.design.kept.items() if key != name}
         self._compare(replace(self.design, kept=kept), f"Forgot {name}.")
 
-    def compare(self) -> None:
-        self._compare(self.design, "Compared the plans.")
+    def compare(self, said: str = "Compared the plans.") -> None:
+        self._compare(self.design, said)
 
     def show_kept(self, name: str) -> None:
         if name not in self.design.kept:

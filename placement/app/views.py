@@ -48,6 +48,7 @@ def view_of(session: Session) -> dict[str, Any]:
             for option, layer in design.layers.items()
         },
         "said": step.said,
+        "isUnsaved": bool(design.new or design.kept) and design != session.saved,
         "canUndo": bool(session.before),
         "canRedo": bool(session.undone),
         "scene": session.grid.scene(scene) | {"title": scene.scale_title},
@@ -146,11 +147,13 @@ def _marks_of_leak(drawing: Drawing, tried: TriedLeak) -> list[Marks]:
 
 def _tried(tried: TriedLeak) -> str:
     junction, share = next(iter(tried.answers.items()))
-    alarm = "" if tried.alarm_share is None else f" It raises the alarm in {tried.alarm_share:.0%}."
+    alarm = ""
+    if tried.alarm_share is not None:
+        alarm = f"raises the alarm in {tried.alarm_share:.0%} of cases, and "
     return (
-        f"A leak on {tried.pipe} sends the crew to {junction} in {share:.0%} of cases. The answer "
-        f"misses by {tried.mean_miss_m:,.0f} m on average, and is near enough in "
-        f"{tried.within_radius:.0%}.{alarm}"
+        f"A leak on pipe {tried.pipe} {alarm}points most often to junction {junction} "
+        f"({share:.0%}). The miss is {tried.mean_miss_m:,.0f} m on average, and small enough in "
+        f"{tried.within_radius:.0%}."
     )
 
 
@@ -199,7 +202,9 @@ def _curve(session: Session, drawing: Drawing, curve: Tradeoff) -> dict[str, Any
             bought = instruments(len(own.sensors), len(own.flow_sensors))
             point["name"] = f"{money(own.cost, curve.currency)}: {bought}"
     axis = "Money spent" if curve.settings.get("budget") else "Instruments"
-    return {"points": points, "knee": curve.knee, "axis": axis}
+    count = len(session.design.plan)
+    like_the_plan = (at for at, point in enumerate(curve.points) if point.count == count)
+    return {"points": points, "first": next(like_the_plan, curve.knee), "axis": axis}
 
 
 def _comparison(result: Evaluation) -> list[dict[str, Any]]:

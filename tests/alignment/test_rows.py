@@ -1,6 +1,7 @@
 """Rows in their own states, against EPANET's own run through time."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from diagnosability.hydraulics.jacobian import Jacobian
 from diagnosability.hydraulics.patterns import read_patterns
 from diagnosability.readings.loggers import read_readings
 from diagnosability.readings.tags import read_tags
+from placement import locate
 from tests.models import grid_text, looped
 
 NET1 = ["10", "13", "22", "32", "2"]
@@ -93,3 +95,11 @@ def test_a_pump_that_never_runs_is_not_taken_for_an_error_of_the_model(example):
     (pump,) = np.flatnonzero(solved.town.record.operated == network.link_ids.index("10"))
     assert not ran[24:].any()
     assert np.mean((solved.standing.operations[:, pump] != SHUT) == ran) > 0.85
+
+
+def test_a_leak_near_a_pump_that_is_not_read_does_not_pass_for_that_pump():
+    """The tutorial's record, in which n400 loses 4 L/s from 15 April at 09:00."""
+    record = Path(__file__).parents[2] / "configs" / "data" / "l-town-record.csv"
+    (leak,) = locate("L-Town", record, unit="m").leaks
+    assert (leak.onset, "n400" in leak.search_area) == ("2024-04-15T09:00:00", True)
+    assert leak.size_lps == pytest.approx(4, rel=0.1)

@@ -124,7 +124,7 @@ def test_a_plan_is_changed_by_hand_and_its_figures_follow(tab, served, new_tab):
 
     tab.press("Try a leak")
     tab.click(800, 700)
-    assert re.match("A leak on d4-e4 sends the crew to [de][34] ", tab.text("#tried"))
+    assert re.match("A leak on pipe d4-e4 raises .* to junction [de][34] ", tab.text("#tried"))
 
     other = new_tab()
     assert (other.sites, other.found) == (tab.sites, tab.found)
@@ -222,7 +222,9 @@ def test_layers_are_read_and_a_saved_plan_repeats_and_opens(new_tab, served, tmp
     tab.press("Replace it")
     assert load_result(served.folder / "plan").placements[0].sensors == ("c2", "e4")
 
+    tab.press("Undo")
     tab.press("Open…")
+    expect(tab.page.locator("#unsaved")).to_be_visible()
     tab.open("copy")
     assert (tab.sites, tab.text("#figures")) == (["a4", "c2", "e4"], figures)
     expect(tab.page.get_by_label("Pin H3 (e4)")).to_have_attribute("aria-pressed", "true")

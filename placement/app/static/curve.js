@@ -31,7 +31,7 @@ function drawChart({ points, axis }, chosen, choose) {
 export function drawCurve({ curve }, map) {
   byId("curve").hidden = !curve;
   if (!curve) return;
-  const slider = byId("curve-point"), key = JSON.stringify(curve);
+  const slider = byId("curve-point"), key = JSON.stringify(curve.points.map(({ name, found }) => [name, found]));
   const describe = at => {
     const { name, found } = curve.points[at];
     slider.value = at;
@@ -45,7 +45,7 @@ export function drawCurve({ curve }, map) {
   slider.max = curve.points.length - 1;
   slider.oninput = () => choose(slider.valueAsNumber);
   byId("take-point").onclick = () => ask("take_point", slider, { number: slider.valueAsNumber });
-  describe(key === drawn ? slider.valueAsNumber : curve.knee);
+  describe(key === drawn ? slider.valueAsNumber : curve.first);
   if (key !== drawn) byId("curve").scrollIntoView({ block: "nearest" });
   drawn = key;
 }

@@ -26,6 +26,7 @@ function draw({ view, opened, error }, isFirst) {
   byId("model-size").textContent = view.model.size;
   byId("undo").disabled = !view.canUndo;
   byId("redo").disabled = !view.canRedo;
+  byId("unsaved").hidden = !view.isUnsaved;
   byId("show-save").disabled = !view.figures;
   map ??= new PlanMap(view);
   map.show(view);
