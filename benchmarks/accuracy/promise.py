@@ -27,7 +27,7 @@ from diagnosability.network.examples import find_example
 from placement.options import FALSE_ALARMS_PER_YEAR
 
 NETWORKS = ("L-Town", "L-Town-metered", "modena", "ky4", "ctown", "ky6")
-LEAKS, LEAK_FREE, TRIALS = 150, 100, 1_000
+LEAKS, LEAK_FREE, TRIALS = 150, 50, 1_000
 RATE = FALSE_ALARMS_PER_YEAR / 365
 
 

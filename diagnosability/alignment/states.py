@@ -16,9 +16,9 @@ from diagnosability.hydraulics.many_states import States
 from diagnosability.model.assumptions import Assumptions
 
 _MOST_ROUNDS = 6
-# The cost of each link that departs from the plan, in units of −2 log-likelihood.
-_COST_OFF_PLAN = 3.0
-_ALLOWED_LEAKS = 3.0  # The size of the leak that must not pass for a pump, in nominal leaks.
+# Before the record is seen, a link is taken to have kept to the plan in 18 rows and left it in 4.
+_ROWS_ON_PLAN, _ROWS_OFF_PLAN = 18, 4
+_ALLOWED_LEAKS = 2.0  # The size of the leak that must not pass for a pump, in nominal leaks.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def solve_record(town: Town, assumptions: Assumptions, last: Standing | None = N
 class _Search:
     """A greedy search for the state of each row. A *switch* changes one link, group or tank.
 
-        cost = misfit(readings) + misfit(tanks' inflows) + _COST_OFF_PLAN × links off the plan
+        cost = misfit(readings) + misfit(tanks' inflows) + Σ cost of each link off the plan
 
     A misfit is −2 log-likelihood. `entries` has a column for each operated link, and then one for
     each source, which is 1 where a tank is full or empty.
@@ -141,6 +141,7 @@ class _Search:
         departures = self._shown[:, : self._count] - self._town.record.values
         usual = np.nan_to_num(departures - centred(departures))
         self._offsets = np.zeros_like(usual) if self._believes_model else usual
+        self._costs_off_plan = self._learned_costs_off_plan()
         costs = self._costs(self._rows, self._shown, self.entries)
         costs[~self.states.is_solved] = 1e9
         is_possible = np.column_stack(
@@ -158,6 +159,22 @@ class _Search:
             rows, expected, self._switched(rows, switches)
         )
         return costs, gains, effects
+
+    def _learned_costs_off_plan(self) -> Floats:
+        """Rows × entries: twice the log of the odds that each link keeps to the plan.
+
+        The odds are counted over the rows in which the plan has that link shut, or else open. So a
+        pump that the operators never run soon ceases to be expected.
+        """
+        is_off_plan, is_planned_shut = self.entries != self._first, self._first <= 0
+        is_counted = self._is_free.copy()
+        is_counted[:, self._links :] = False  # No operator decides when a tank is full.
+        costs = np.zeros(is_off_plan.shape)
+        for alike in (is_planned_shut, ~is_planned_shut):
+            on_plan = (alike & is_counted & ~is_off_plan).sum(axis=0) + _ROWS_ON_PLAN
+            off_plan = (alike & is_counted & is_off_plan).sum(axis=0) + _ROWS_OFF_PLAN
+            costs += alike * 2 * np.log(on_plan / off_plan)
+        return costs
 
     def _effects_of(self, rows: Indices, switches: Indices) -> Floats:
         """How each switch moves the readings. One solve stands for all rows that stand alike."""
@@ -192,13 +209,13 @@ class _Search:
         before, after = (inflows - filling[rows] for filling in self._filling)
         nearer = np.where(np.isnan(after) | (np.abs(before) < np.abs(after)), before, after)
         nearer[before * after < 0] = 0
-        unplanned = (entries != self._first[rows]).sum(axis=1)
+        costs = misfits(departures, self._scatter) + misfits(nearer, self._tank_scatter)
+        costs += ((entries != self._first[rows]) * self._costs_off_plan[rows]).sum(axis=1)
         # Links that always switched together, such as a pump and its bypass, seldom part.
         for group in {tuple(at) for at, _ in self._switches if len(at) > 1}:
             ways = np.array([way for at, way in self._switches if tuple(at) == group])
-            unplanned += 4 * (entries[:, None, group] != ways).any(axis=2).all(axis=1)
-        costs = misfits(departures, self._scatter) + misfits(nearer, self._tank_scatter)
-        return np.asarray(costs + _COST_OFF_PLAN * unplanned)
+            costs += 12 * (entries[:, None, group] != ways).any(axis=2).all(axis=1)
+        return costs
 
     def _prepare_tank_balance(self, assumptions: Assumptions, level_noise: float) -> None:
         """Add each tank's inflow to the computed values, and estimate it from the read levels.
