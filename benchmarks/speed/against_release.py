@@ -15,19 +15,17 @@ Work = dict[str, list[str]]
 """Commands that run in turn on one cache, by the name of their row."""
 
 
-def _towns() -> list[Work]:
-    return [
-        {"`place Net3 -m 4`": ["place", "Net3", "-m", "4"]},
-        {
-            "`place L-Town -m 8`": _L_TOWN,
-            "the same with one site excluded, cache kept": [*_L_TOWN, "--exclude", "n1"],
-        },
-        {"`tradeoff L-Town --max-sensors 33`": ["tradeoff", "L-Town", "--max-sensors", "33"]},
-    ]
-
-
-def _city() -> Work:
-    return {"`place BWSN_Network_2 -m 30`, one run": ["place", "BWSN_Network_2", "-m", "30"]}
+_SHORT: list[Work] = [
+    {"`place Net3 -m 4`": ["place", "Net3", "-m", "4"]},
+    {
+        "`place L-Town -m 8`": _L_TOWN,
+        "the same with one site excluded, cache kept": [*_L_TOWN, "--exclude", "n1"],
+    },
+]
+_LONG: list[Work] = [
+    {"`tradeoff L-Town --max-sensors 33`, one run": ["tradeoff", "L-Town", "--max-sensors", "33"]},
+    {"`place BWSN_Network_2 -m 30`, one run": ["place", "BWSN_Network_2", "-m", "30"]},
+]
 
 
 def _rows(work: Work, sources: Sequence[Path], runs: int) -> list[list[str]]:
@@ -45,10 +43,12 @@ def run(quick: bool, data: Path | None) -> str:
         return NEEDS_DATA
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        sources, towns = (unpack_release(RELEASE, folder), PROJECT), _towns()
+        sources = (unpack_release(RELEASE, folder), PROJECT)
         for source in sources:
             compile_loops(source)
-        plan = [(towns[0], 1)] if quick else [*((work, RUNS) for work in towns), (_city(), 1)]
+        plan = [(work, RUNS) for work in _SHORT] + [(work, 1) for work in _LONG]
+        if quick:
+            plan = [(_SHORT[0], 1)]
         rows = [row for work, runs in plan for row in _rows(work, sources, runs)]
     return table(
         ["work", "release, s", "now, s", "speed", "release, peak GB", "now, peak GB"], rows
