@@ -33,7 +33,9 @@ def place(search: Search, leak: Event, events: list[Event]) -> tuple[Floats, Flo
     town, shares = periods.town, leak.course.at(periods.middles)
     errors = None if town.fit.narrowing.any() else _errors_of_unfitted_pipes(search, leak)
     others = search.without([event for event in events if event is not leak], errors)
-    linear = search.places(Kind.LEAK, leak.course, others, 1.0, most_entries=4 * _MOST_ENTRIES)
+    linear = search.places(
+        Kind.LEAK, leak.course, others, 1.0, leak, most_entries=4 * _MOST_ENTRIES
+    )
     most = min(_MOST_JUNCTIONS, max(_MOST_ENTRIES // periods.drops.size, 100))
     shortfalls = linear.logs.max() - linear.logs
     kept = np.argsort(shortfalls)[:most]

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 from scipy.special import chdtrc, logsumexp
 
 from diagnosability.alignment.periods import Periods
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Indices
 from diagnosability.inference import courses
 from diagnosability.inference.alarm import Sample, Threshold, step_products
 from diagnosability.inference.courses import Course
@@ -23,6 +24,7 @@ from diagnosability.inference.noise import ODD_CHANCE
 from diagnosability.inference.regression import Regression, squared_steps
 from diagnosability.inference.remainder import Remainder
 from diagnosability.localizers.evidence import log_evidence
+from diagnosability.network.distances import link_graph
 
 _RIVALS_EVIDENCE = np.log(10)  # No rival is named on lower odds, whatever the threshold.
 _MOST_ENTRIES = 500_000  # Values × places that are weighed exactly, for one course.
@@ -179,9 +181,14 @@ class Search:
         course: Course,
         remainder: Remainder,
         excess: float,
+        known: Event | None = None,
         most_entries: int = _MOST_ENTRIES,
     ) -> Places:
-        """Weigh every place, or in a long record those that a step at the same time favours."""
+        """Weigh every place, or in a long record those that a step at the same time favours.
+
+        A step's energy is a few percent off for a leak that grows, ends or overlaps another. That
+        misranks the places of a clear leak, so those around where it is `known` are always weighed.
+        """
         family, shares = self.families[kind], course.at(self.periods.middles)
         products = remainder.products(family.patterns, shares)
         step_energies = self.energies[kind][int(np.argmax(shares >= shares.max() / 2))]
@@ -189,6 +196,8 @@ class Search:
         if kind is not Kind.LEAK:
             rough_signals = np.abs(rough_signals)
         most = max(most_entries // remainder.weighted.size, 60)
+        if known is not None and known.kind is Kind.LEAK and known.is_clear:
+            rough_signals[self._nearest_junctions(known.place)[: most // 2]] = np.inf
         kept = np.sort(np.argsort(np.where(family.odds > 0, -rough_signals, np.inf))[:most])
         kept = kept[family.odds[kept] > 0]
         products, energies = products[kept], remainder.energies(family.patterns, kept, shares)
@@ -227,6 +236,12 @@ class Search:
     def beginnings(self, event: Event) -> tuple[Floats, Floats]:
         """Other courses with which the event may have begun, and their prior chances."""
         return courses.beginnings(event.course, self.periods.times, self.chances)
+
+    def _nearest_junctions(self, junction: int) -> Indices:
+        """All junctions, in order of their distance from this one along the pipes."""
+        network = self.periods.town.plan.network
+        metres = dijkstra(link_graph(network, network.lengths), indices=junction)
+        return np.argsort(metres[: network.junction_count])
 
     def _weighted_columns(self, event: Event) -> tuple[Floats, Floats]:
         """The event's columns X, and P X."""
@@ -267,7 +282,8 @@ class Search:
                 penalty += float(logs[best] - logsumexp(logs + priors))
                 event = replace(event, course=Course(*table[best].tolist()))
             shares = event.course.at(self.periods.middles)
-            found = self.places(event.kind, event.course, remainder, max(event.excess, self.excess))
+            excess = max(event.excess, self.excess)
+            found = self.places(event.kind, event.course, remainder, excess, known=event)
             place = int(found.logs.argmax())
             pattern = self.families[event.kind].patterns[..., place]
             residual = remainder.free_change(self.families[Kind.FAULT].patterns, shares, pattern)

@@ -9,8 +9,9 @@ from diagnosability import Assumptions, Runtime
 from diagnosability.alignment.plan import study_plan
 from diagnosability.alignment.tables import Tables
 from diagnosability.inference.alarm import step_products
+from diagnosability.inference.courses import Course
 from diagnosability.inference.engine import explain
-from diagnosability.inference.hypotheses import Kind
+from diagnosability.inference.hypotheses import Event, Kind
 from diagnosability.locating.asking import possible_leaks, question_of, town_for
 from diagnosability.readings.loggers import read_readings
 
@@ -50,3 +51,18 @@ def test_a_leak_in_the_town_leaves_the_routine_as_it_was(grid):
     first_day, _, leaky_day = np.split(routine.loadings, 3)
     assert found.periods.town.fit.leaks
     np.testing.assert_allclose(leaky_day, first_day, atol=1e-9)
+
+
+def test_a_short_list_of_places_keeps_those_around_a_clear_leak(example):
+    """A long record weighs only 60 places, which a step's rough signals may choose wrongly."""
+    network = example("Net3")
+    record = simulate(network, EXACT, ["15", "107", "167", "219"], [Leak("247", 60, 8)], hours=12)
+    search = explained(network, record.pressures).search
+    course, remainder = Course(8 * 3600.0), search.without([])
+    roughly = search.places(Kind.LEAK, course, remainder, 1.0, most_entries=1)
+    dropped = int(np.flatnonzero(np.isinf(roughly.logs) & (search.families[Kind.LEAK].odds > 0))[0])
+    known = Event(Kind.LEAK, dropped, course, signal=20)
+    short = search.places(Kind.LEAK, course, remainder, 1.0, known, most_entries=1)
+    whole = search.places(Kind.LEAK, course, remainder, 1.0)
+    assert np.isfinite(short.logs).sum() == 60
+    np.testing.assert_allclose(short.logs[dropped], whole.logs[dropped], rtol=1e-3)
