@@ -7,6 +7,7 @@ import threading
 import pytest
 from playwright.sync_api import expect
 
+from benchmarks.simulators.generated import town_text
 from placement import evaluate, load_result, place, run
 from tests.browser import chromium
 from tests.models import drawn_grid_text
@@ -296,3 +297,19 @@ def test_it_can_be_worked_by_keyboard(tab):
     assert tab.sites == ["a4"]
     keys("Control+z")
     assert tab.sites == ["e4"]
+
+
+def test_a_city_slides_with_the_hand_and_is_then_drawn_where_it_was_left(served, new_tab):
+    (served.folder / "city.inp").write_text(town_text(3_200))
+    (tab := new_tab()).open("city.inp")
+    pipes = tab.page.locator("#plan-map .frame > svg > g").first
+    before = pipes.bounding_box()
+    tab.page.mouse.move(600, 400)
+    tab.page.mouse.down()
+    tab.page.mouse.move(690, 360, steps=3)
+    tab.page.mouse.up()
+    sliding = pipes.bounding_box()
+    expect(tab.page.locator("#plan-map .frame > svg")).to_have_css("transform", "none")
+    for after in (sliding, pipes.bounding_box()):
+        moved = [after[axis] - before[axis] for axis in "xy"]
+        assert moved == pytest.approx([90, -40], abs=1)

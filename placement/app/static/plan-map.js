@@ -120,17 +120,16 @@ export class PlanMap extends NetworkMap {
   }
 
   pickUp(down) {
-    const box = this.svg.getBoundingClientRect(), place = event => [event.clientX - box.left, event.clientY - box.top];
-    const site = this.tool === "select" && this.marks === this.scene.marks && this.siteAt(place(down));
+    const site = this.tool === "select" && this.marks === this.scene.marks && this.siteAt(this.pointOf(down));
     if (!site || site.installed) return;
     down.preventDefault();
     this.select(site);
     const carrying = new AbortController(), { signal } = carrying;
-    addEventListener("pointermove", event => { this.carried = place(event); this.draw(); }, { signal });
+    addEventListener("pointermove", event => { this.carried = this.pointOf(event); this.draw(); }, { signal });
     addEventListener("pointerup", event => {
       carrying.abort();
       this.carried = null;
-      if (Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY) > GRIP / 2) this.moveSelected(place(event));
+      if (Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY) > GRIP / 2) this.moveSelected(this.pointOf(event));
       this.draw();
     }, { signal });
   }

@@ -2,6 +2,7 @@
 // A view is the box of the network's grid that must be visible: [left, top, right, bottom].
 "use strict";
 const PRINTED_WIDTH = 690, MARGIN = 22, FOOT = 26, LABEL_HEIGHT = 15, MOST_LABELS = 150;
+const IS_LARGE = drawing.links.length > 3000, REDRAW_AFTER_MS = 250;
 const DRAWN_WIDTH = Math.max(...drawing.whole.flat());
 const GAPS = [3, 16, 34], SIDES = [[1, -1], [-1, -1], [1, 1], [-1, 1], [1, 0], [-1, 0], [0, -1], [0, 1]];
 const ruler = document.createElement("canvas").getContext("2d");
@@ -67,12 +68,30 @@ class NetworkMap {
     this.margin = this.scene.fixed ? 4 : MARGIN;
   }
 
-  draw() {
-    this.measure();
-    if (this.width < 4 * MARGIN) return;  // Hidden, or in the middle of a resize.
+  // The zoom and the shift that put the view on the screen.
+  fit() {
     const { width, height, margin, foot, view: [left, top, right, bottom] } = this;
     this.zoom = Math.min((width - 2 * margin) / (right - left || 1), (height - foot - 2 * margin) / (bottom - top || 1));
     this.shift = [width / 2 - this.zoom * (left + right) / 2, (height - foot) / 2 - this.zoom * (top + bottom) / 2];
+  }
+
+  // A city takes too long to draw at each step of a drag, so its last picture slides until the hand rests.
+  slide() {
+    this.fit();
+    const scale = this.zoom / this.drawn.zoom;
+    const [x, y] = this.shift.map((pixels, axis) => pixels - scale * this.drawn.shift[axis]);
+    Object.assign(this.svg.style, { willChange: "transform", transformOrigin: "0 0", transform: `translate(${x}px, ${y}px) scale(${scale})` });
+    clearTimeout(this.redraw);
+    this.redraw = setTimeout(() => this.draw(), REDRAW_AFTER_MS);
+  }
+
+  draw() {
+    this.measure();
+    if (this.width < 4 * MARGIN) return;  // Hidden, or in the middle of a resize.
+    this.fit();
+    const { width, height, zoom, shift } = this;
+    this.drawn = { zoom, shift };
+    this.svg.style.transform = "";
     this.svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
     this.ground.setAttribute("transform", `translate(${this.shift}) scale(${this.zoom})`);
     this.top.replaceChildren();
@@ -97,6 +116,12 @@ class NetworkMap {
 
   drawLabels(taken, wanted) {
     for (const label of wanted) this.drawLabel(taken, ...label);
+  }
+
+  // Where in the frame a pointer is. The picture's own box moves while it slides.
+  pointOf(event) {
+    const { left, top } = this.frame.getBoundingClientRect();
+    return [event.clientX - left - this.frame.clientLeft, event.clientY - top - this.frame.clientTop];
   }
 
   onScreen([x, y]) {
@@ -163,7 +188,8 @@ class NetworkMap {
     factor = span / clamp(span / factor, 200, 2e6);
     const fixed = about.map((pixel, axis) => (pixel - this.shift[axis]) / this.zoom);
     this.view = this.view.map((edge, at) => fixed[at % 2] + (edge - fixed[at % 2] - by[at % 2] / this.zoom) / factor);
-    this.draw();
+    if (IS_LARGE) this.slide();
+    else this.draw();
   }
 
   describe([x, y]) {
@@ -186,7 +212,6 @@ class NetworkMap {
   // The wheel and one finger scroll the page, until the map has been clicked or tapped.
   listen() {
     const { svg, figure } = this, pointers = new Map();
-    const place = event => { const box = svg.getBoundingClientRect(); return [event.clientX - box.left, event.clientY - box.top]; };
     const show = view => () => { this.view = asView(view); this.draw(); };
     this.tip = element(this.frame, "div", { className: "tip" });
     this.tools = element(this.frame, "div", { className: "tools" });
@@ -203,19 +228,19 @@ class NetworkMap {
     svg.addEventListener("wheel", event => {
       if (!event.ctrlKey && !figure.classList.contains("held")) return;
       event.preventDefault();
-      this.move(Math.exp(-clamp(event.deltaY, -150, 150) / 300), place(event));
+      this.move(Math.exp(-clamp(event.deltaY, -150, 150) / 300), this.pointOf(event));
     }, { passive: false });
-    svg.addEventListener("dblclick", event => this.move(2, place(event)));
-    svg.addEventListener("click", event => this.dragged > 6 || this.tapped(place(event)));
+    svg.addEventListener("dblclick", event => this.move(2, this.pointOf(event)));
+    svg.addEventListener("click", event => this.dragged > 6 || this.tapped(this.pointOf(event)));
     svg.addEventListener("pointerdown", event => {
       this.dragged = 0;
       if (event.defaultPrevented) return;  // Something on the map has been picked up.
       if (event.pointerType === "touch" && !figure.classList.contains("held")) return;
       svg.setPointerCapture(event.pointerId);
-      pointers.set(event.pointerId, place(event));
+      pointers.set(event.pointerId, this.pointOf(event));
     });
     svg.addEventListener("pointermove", event => {
-      const now = place(event), before = pointers.get(event.pointerId);
+      const now = this.pointOf(event), before = pointers.get(event.pointerId);
       if (!before) return event.pointerType === "touch" || this.describe(now);
       this.dragged += Math.hypot(now[0] - before[0], now[1] - before[1]);
       const other = [...pointers].find(([id]) => id !== event.pointerId)?.[1];
