@@ -240,7 +240,7 @@ class Search:
     def _nearest_junctions(self, junction: int) -> Indices:
         """All junctions, in order of their distance from this one along the pipes."""
         network = self.periods.town.plan.network
-        metres = dijkstra(link_graph(network, network.lengths), indices=junction)
+        metres = dijkstra(link_graph(network, network.lengths), indices=[junction])[0]
         return np.argsort(metres[: network.junction_count])
 
     def _weighted_columns(self, event: Event) -> tuple[Floats, Floats]:

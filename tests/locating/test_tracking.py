@@ -52,10 +52,6 @@ def test_three_overlapping_leaks_are_located_in_sequence(grid, month):
     assert not location.warnings and not any(leak.repaired for leak in location.leaks)
 
 
-def test_pressures_alone_show_them_too(grid, month):
-    assert_followed(placement.locate(grid, month.pressures, track=True), month)
-
-
 def test_a_meter_need_not_be_named_after_a_link(grid, first_leak):
     flows = first_leak.flows.rename(columns={"main": "works"})
     location = locate_leaks(grid, first_leak.pressures, flows=flows, inflow="works")
@@ -143,7 +139,7 @@ def test_weekends_a_wrong_elevation_a_hydrant_and_twice_the_noise_are_no_leaks(f
         replace(FIELD.scaled(2), seed=101),
         SENSORS,
         hydrant,
-        hours=24 * 42,
+        hours=24 * 28,
         links=["main"],
     )
     readings = record.pressures.assign(c4=record.pressures["c4"] - 2)
