@@ -24,7 +24,8 @@ def on_matching_day(town: Town, assumptions: Assumptions) -> Record:
     if days == 1:
         return record
     # Neighbouring rows are kept together, as they show how the tanks fill.
-    sample = record.rows(np.flatnonzero(record.times >= record.times[-1] - 7 * DAY_S))
+    # The first week is taken, since leaks gather with time.
+    sample = record.rows(np.isin(record.days, np.unique(record.days)[:7]))
     shifts = DAY_S * np.arange(days)
     best = _best_clock(town, sample, sample.clock + shifts[:, None, None], assumptions)
     return replace(record, clock=record.clock + shifts[best])
@@ -65,8 +66,9 @@ def _best_clock(town: Town, sample: Record, clocks: Floats, assumptions: Assumpt
         to_patterns = np.array([patterns.base_demands @ table for table in linear.to_leaks])
         drops = np.einsum("crp,rpi->cri", multipliers - multipliers[best], to_patterns)
         residuals = candidate.readings(solved.states) - drops - sample.values
-        if len(sample) > 1:
-            residuals = centred(residuals)
+        # Only the course through each day counts, or a leak's onset could pass for a weekend's end.
+        for day in np.unique(sample.days) if len(sample) > 1 else ():
+            residuals[:, sample.days == day] = centred(residuals[:, sample.days == day])
         costs = misfits(residuals, row_scatter(candidate, linear, assumptions)).sum(axis=1)
         before, best = best, int(costs.round(6).argmin())
         if best == before:

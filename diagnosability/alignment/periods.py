@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from diagnosability.alignment.day_parts import part_numbers, parts_of_the_day
 from diagnosability.alignment.record import Record
 from diagnosability.alignment.scatter import unread_spreads
 from diagnosability.alignment.states import Solved
@@ -20,17 +21,14 @@ from diagnosability.compiled import vectorised
 from diagnosability.files.times import DAY_S, HOUR_S
 from diagnosability.model.leak_law import LEAST_PRESSURE_M
 
-# A record is cut as finely as these allow: in its values, and in the entries of its largest table.
-_MOST_VALUES_A_DAY, _MOST_VALUES, _MOST_ENTRIES = 300, 30_000, 100_000_000
-
 
 @dataclass(frozen=True, eq=False)
 class Periods:
     """Tables are periods × instruments × causes, and hold drops: the model less the readings."""
 
     solved: Solved
-    length_s: int
-    """The length of the usual period. It divides the day."""
+    parts: Indices
+    """The hours at which the usual periods of a day begin."""
     firsts: Indices
     """The first row of each period."""
     weights: Floats
@@ -59,6 +57,11 @@ class Periods:
     @property
     def town(self) -> Town:
         return self.solved.town
+
+    @property
+    def length_s(self) -> int:
+        """The mean length of the usual periods."""
+        return DAY_S // len(self.parts)
 
     @cached_property
     def times(self) -> Floats:
@@ -96,10 +99,10 @@ def tabulate(solved: Solved, leak_exponent: float, marks: Sequence[float] = ()) 
     """Periods shrink to an hour around each of the `marks`, and at the ends of the readings."""
     town, states = solved.town, solved.states
     record, network = town.record, town.plan.network
-    length_s = _usual_length(record)
-    firsts = _cut(record, length_s, marks)
+    parts = parts_of_the_day(town)
+    firsts = _cut(record, parts, marks)
     residuals = town.readings(states) - record.values
-    residuals -= _usual_course_within_periods(record, residuals, length_s)
+    residuals -= _usual_course_within_periods(record, residuals, parts)
     is_cut_off = ~states.supplied @ (record.weights[:, : network.junction_count] != 0).T
     counts = record.counts * (states.is_solved[:, None] & ~is_cut_off)
     lengths = np.diff(firsts, append=len(record))
@@ -133,11 +136,11 @@ def tabulate(solved: Solved, leak_exponent: float, marks: Sequence[float] = ()) 
         }
 
     tasks = min(len(record) * record.weights.size // 1_000_000 + 1, len(firsts))
-    parts = np.array_split(np.arange(len(firsts)), tasks)
-    found = town.runtime.map([partial(of_periods, part) for part in parts])
-    # Each part gives up its table as that is joined, so that none is held twice.
-    tables = {name: np.concatenate([part.pop(name) for part in found]) for name in list(found[0])}
-    return Periods(solved, length_s, firsts, weights, leak_flows=leak_flows, **tables)
+    batches = np.array_split(np.arange(len(firsts)), tasks)
+    found = town.runtime.map([partial(of_periods, batch) for batch in batches])
+    # Each batch gives up its table as that is joined, so that none is held twice.
+    tables = {name: np.concatenate([one.pop(name) for one in found]) for name in list(found[0])}
+    return Periods(solved, parts, firsts, weights, leak_flows=leak_flows, **tables)
 
 
 def _weighted_means(
@@ -156,34 +159,27 @@ def _weighted_means(
     return means
 
 
-def _usual_length(record: Record) -> int:
-    days = len(np.unique(record.days))
-    instruments, causes = record.weights.shape
-    most = min(_MOST_VALUES, _MOST_ENTRIES / causes, _MOST_VALUES_A_DAY * days)
-    hours = (1, 2, 3, 4, 6, 12)
-    return HOUR_S * next((one for one in hours if days * instruments * 24 / one <= most), 24)
-
-
-def _cut(record: Record, length_s: int, marks: Sequence[float]) -> Indices:
+def _cut(record: Record, parts: Indices, marks: Sequence[float]) -> Indices:
     """The first row of each period."""
     steps = HOUR_S * np.array([0, 1, 2, 4, 8])
-    steps = steps[steps < length_s]
+    steps = steps[steps < DAY_S / len(parts)]
     after_reference = [record.span[0]] if record.is_reference.any() else []
     hours = np.r_[marks, after_reference, record.span[1] + HOUR_S] // HOUR_S * HOUR_S
     cuts = np.unique(np.add.outer(hours, np.r_[steps, -steps]))
-    kinds = [record.times // length_s, np.searchsorted(cuts, record.times, side="right")]
+    kinds = [part_numbers(parts, record.times), np.searchsorted(cuts, record.times, side="right")]
     return np.flatnonzero(np.r_[True, np.diff(kinds, axis=1).any(axis=0)])
 
 
-def _usual_course_within_periods(record: Record, departures: Floats, length_s: int) -> Floats:
+def _usual_course_within_periods(record: Record, departures: Floats, parts: Indices) -> Floats:
     """How far each hour lies from its period's mean on the other days, as far as that repeats.
 
     Without it, a period that is cut short could not be compared with the same hours of other days.
     """
     table, hours = pd.DataFrame(departures), record.times % DAY_S // HOUR_S
-    periods = table.groupby(record.times // length_s)
+    periods = table.groupby(part_numbers(parts, record.times))
     counts = periods.transform("count")
-    own = (table - periods.transform("mean")).where(counts >= counts.median())
+    usual_counts = counts.groupby(part_numbers(parts, record.times % DAY_S)).transform("median")
+    own = (table - periods.transform("mean")).where(counts >= usual_counts)
     same_hour, usual = own.groupby(record.times // HOUR_S), np.zeros(departures.shape)
     # Days of the same kind are taken where there are any.
     for alike in (own.groupby(hours), own.groupby(hours + 24 * record.is_weekend)):

@@ -58,9 +58,8 @@ class Remainder:
         self._regression = regression
         of_events, of_drops = weighted[:, :-1], weighted[:, -1]
         root = inverse_root(np.eye(columns.shape[1]) + columns.T @ of_events)
-        explained = of_events @ root.T
-        left = of_drops - explained @ (root @ (of_drops @ columns))
-        self.explained = explained.astype(np.float32)
+        left = of_drops - of_events @ (root.T @ (root @ (of_drops @ columns)))
+        self.explained = of_events.astype(np.float32) @ root.T.astype(np.float32)
         self.weighted = left.reshape(-1, instruments)
 
     def with_more(self, drops: Floats) -> "Remainder":

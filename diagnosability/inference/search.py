@@ -121,8 +121,10 @@ class Search:
         clear = [event for event in events if event.is_clear]
         faint = [event for event in events if not event.is_clear and not _is_amid(event, clear)]
         events = [*clear, *faint]
-        best = max([*faint, doubtful], key=lambda event: event.evidence)
-        self.excess = self.threshold.excess(self._sample, self.without([*clear, best]).weighted)
+        # The likeliest leak and rival are taken out, so that neither is held to be the noise.
+        ranked = sorted([*faint, doubtful], key=lambda event: event.evidence)
+        best = {event.kind is Kind.LEAK: event for event in ranked}.values()
+        self.excess = self.threshold.excess(self._sample, self.without([*clear, *best]).weighted)
         if self.excess > 1 and faint:
             events = self._reviewed(clear, faint)
         if self.excess > 1 or doubtful.kind is not Kind.LEAK:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from diagnosability.alignment.day_parts import part_numbers
 from diagnosability.alignment.periods import Periods
 from diagnosability.alignment.scatter import narrowing_error, reading_noise
 from diagnosability.arrays import Floats
@@ -160,11 +161,11 @@ def _of_routine(
 ) -> list[Source]:
     """What the model lacks: a routine of days and weekends, and errors of any other shape."""
     record, count = periods.town.record, periods.shown.shape[1]
-    hours = np.arange(0, DAY_S, periods.length_s) / HOUR_S
+    hours = (periods.parts + np.r_[periods.parts[1:], 24]) / 2
     # A routine is a random daily curve, whose correlation falls by 1/e over six hours.
     apart = np.abs((hours - hours[:, None] + 12) % 24 - 12)
     shapes = matrix_root(np.exp(-apart / 6))
-    by_row = shapes[(record.times % DAY_S // periods.length_s).astype(int)]
+    by_row = shapes[part_numbers(periods.parts, record.times % DAY_S)]
     daily = periods.means(by_row - shapes.mean(axis=0))
     weekend = periods.means(by_row * record.is_weekend[:, None])
     if record.is_weekend.all():
@@ -178,7 +179,7 @@ def _of_routine(
         return np.asarray(courses[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
 
     # A routine is the same on every day, so neither a leak nor a shorter period may change it.
-    in_slot = (periods.times % DAY_S // periods.length_s)[:, None] == np.arange(len(hours))
+    in_slot = part_numbers(periods.parts, periods.times % DAY_S)[:, None] == np.arange(len(hours))
     rows = periods.is_read * np.diff(periods.firsts, append=len(record))[:, None]
     usual = in_slot.T @ (rows * total.reshape(rows.shape)) / (in_slot.T @ rows).clip(1)
     total = (in_slot @ usual * periods.is_read).reshape(-1, 1)
