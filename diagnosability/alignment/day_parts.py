@@ -25,7 +25,7 @@ def parts_of_the_day(town: Town) -> Indices:
     demands = town.multipliers @ town.plan.patterns.base_demands.sum(axis=1)
     shares = demands / (np.abs(demands).mean() + 1e-30) - 1
     by_hour = np.bincount(hours, shares, 24) / np.bincount(hours, minlength=24).clip(1)
-    # Four hours count as a tenth of the mean demand, so that an even demand gives even parts.
+    # Four hours count as a tenth of the mean demand, so that an even demand is parted too.
     features = np.column_stack([by_hour, np.arange(24) / 40])
     parts = np.arange(24)
     for _ in range(24 - _part_count(town)):

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.simulators.simulated_readings import EXACT, FIELD, Town, simulate
+from benchmarks.simulators.simulated_readings import EXACT, FIELD, Leak, Town, simulate
 from diagnosability import Assumptions, Runtime
+from diagnosability.alignment import day_parts
 from diagnosability.alignment.plan import SHUT, study_plan
 from diagnosability.alignment.states import solve_record
 from diagnosability.alignment.tables import Tables, town_of
@@ -37,6 +38,34 @@ def test_patterns_run_their_whole_length(example):
     expected = [moment.conditions.demands for moment in run_day(network, times.tolist())]
     np.testing.assert_allclose(demands, expected, atol=1e-9)
     assert patterns.period_s == 55 * 3600
+
+
+def test_a_burst_does_not_pass_for_another_weekday(example):
+    """L-Town's patterns last a week, and this record begins on their third day."""
+    network, burst = example("L-Town"), Leak("n132", 8, 24 * 6)
+    loggers = ["n1", "n229", "n297", "n409", "n515", "n725", "T1"]
+    readings = simulate(network, Town(), loggers, [burst], hours=24 * 9).pressures[48:]
+    table = read_readings(network, readings, unit="m", tags=read_tags(network, None, AUTOMATIC))
+    town = town_of(study_plan(network), Tables(table), Assumptions(), 2e-3, Runtime(jobs=1), [])
+    assert town.record.clock[0, 0] % (7 * 86400) == 2 * 86400
+
+
+@pytest.mark.parametrize(
+    ("pattern", "most_values", "hours"),
+    [
+        ([0.3] * 6 + [1.2] * 18, 2, [0, 6]),
+        ([1] * 7 + [2] * 12 + [1] * 4 + [0.2], 4, [0, 7, 19, 23]),
+        ([1] * 24, 24, range(24)),
+    ],
+)
+def test_a_day_is_parted_where_its_demand_changes(
+    from_text, monkeypatch, pattern, most_values, hours
+):
+    day = grid_text().split("[PATTERNS]\n")[1].splitlines()[0]
+    network = from_text(grid_text().replace(day, " ".join(map(str, ["day", *pattern]))))
+    town = solved_rows(network, simulate(network, EXACT, ["c2"], hours=48).pressures).town
+    monkeypatch.setattr(day_parts, "_MOST_VALUES_A_DAY", most_values)
+    assert day_parts.parts_of_the_day(town).tolist() == list(hours)
 
 
 @pytest.mark.parametrize("demand_factor", [0.8, 1.0, 1.2])
