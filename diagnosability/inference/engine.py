@@ -15,6 +15,7 @@ from diagnosability.alignment.town import Fit, Town
 from diagnosability.arrays import Floats
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.alarm import Threshold
+from diagnosability.inference.courses import Course
 from diagnosability.inference.hypotheses import Event, Family, Kind, columns_of, families_of
 from diagnosability.inference.noise import Learned, RecordNoise
 from diagnosability.inference.placing import in_town, place
@@ -247,20 +248,23 @@ def _has_moved(solved: Town, fitted: Town) -> bool:
 
 
 def _has_same_events(now: Start, before: Start) -> bool:
-    """Whether each leak began within a day of one that was known, and nothing else is new.
+    """Whether each leak began at about the time of one that was known, and nothing else is new.
 
     Only a clear event counts as new, since the noise that was learned without it is too great.
     """
-    halfway, earlier = _half_grown(now.events), _half_grown(before.events)
-    is_known = (np.abs(halfway[:, None] - earlier) < DAY_S).any(axis=1)
-    if len(halfway) > len(earlier) or not is_known.all():
+    courses, earlier = (
+        [event.course for event in one.events if event.kind is Kind.LEAK] for one in (now, before)
+    )
+    if len(courses) > len(earlier):
+        return False
+    if not all(any(_begin_together(one, other) for other in earlier) for one in courses):
         return False
     known = {(one.kind, one.place) for one in before.weighty}
     rivals = [one for one in now.events if one.kind is not Kind.LEAK and one.is_clear]
     return all((one.kind, one.place) in known for one in rivals)
 
 
-def _half_grown(events: list[Event]) -> Floats:
-    """About when each of the leaks had half of its size."""
-    courses = [event.course for event in events if event.kind is Kind.LEAK]
-    return np.array([course.start + course.rise / 2 for course in courses])
+def _begin_together(one: Course, other: Course) -> bool:
+    """Whether both were half grown within a day. A slow rise is dated only to a tenth of itself."""
+    apart_s = (one.start + one.rise / 2) - (other.start + other.rise / 2)
+    return abs(apart_s) < DAY_S + one.rise / 10
