@@ -158,13 +158,14 @@ def sensor_heads(
     network: Network,
     given: RawReadings,
     way_of: dict[int, WayToRead],
+    tag_of: dict[int, str],
     is_screened: bool,
     warnings: list[str],
 ) -> tuple[Indices, Floats]:
     """Drop dead loggers and failed readings, and turn the rest into heads."""
     name = given.name
     dead = dead_sensors(given.values)
-    faults = [f"{network.node_ids[given.sensors[i]]} {fault}" for i, fault in dead.items()]
+    faults = [f"{tag_of[given.sensors[i]]} {fault}" for i, fault in dead.items()]
     if len(dead) == len(given.sensors):
         if dead:
             warnings.append(f"{name}: no sensor has usable readings: {some_of(faults)}.")
@@ -191,8 +192,8 @@ def sensor_heads(
         "stretches stuck at one value were taken as gaps": frozen & ~zeros,
     }
     for what, failed in failures.items():
-        counts = zip(network.ids(sensors), failed.sum(axis=0), strict=True)
-        if listed := [f"{sensor} ({count:,})" for sensor, count in counts if count]:
+        counts = zip(sensors.tolist(), failed.sum(axis=0), strict=True)
+        if listed := [f"{tag_of[sensor]} ({count:,})" for sensor, count in counts if count]:
             warnings.append(f"{name}: {what}, among {len(heads):,} rows: {some_of(listed, 10)}.")
         heads[failed] = np.nan
     usable = ~np.isnan(heads).all(axis=0)

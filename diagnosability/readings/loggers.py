@@ -180,6 +180,7 @@ def read_readings(
         network,
         RawReadings(series.name, nodes[is_sensor], values[:, is_sensor], factors[is_sensor]),
         way_of,
+        {node: written.tag for node, written in of_nodes.items()},
         is_screened,
         warnings,
     )

@@ -59,3 +59,11 @@ def test_in_a_long_record_a_faulty_logger_is_no_second_leak(grid, days_to_fall):
     found = locate(grid, readings, track=True)
     (leak,) = found.leaks
     assert found.faulty_loggers == ("a4",) and "d3" in leak.search_area
+
+
+def test_warnings_of_gaps_and_dead_loggers_use_their_tags(grid, tmp_path):
+    (tmp_path / "tags.csv").write_text("tag,node\n" + "".join(f"PT-{n},{n}\n" for n in SENSORS))
+    readings = days(grid)[0].assign(a4=np.nan).rename(columns="PT-{}".format)
+    readings.iloc[:3, 0] = np.nan
+    said = " ".join(locate(grid, readings, loggers=tmp_path / "tags.csv").warnings)
+    assert "rows: PT-a0 (3)" in said and "PT-a4 has no readings" in said

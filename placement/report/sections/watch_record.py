@@ -101,10 +101,14 @@ def _score(found: Sequence[Finding]) -> str:
     misses = [one.miss_m for one in found if one.miss_m is not None]
     if not misses:
         return "named no place."
-    miss = "a miss" if len(misses) == 1 else "a median miss"
     in_area = sum(bool(one.in_search_area) for one in found)
+    if len(found) == 1:
+        where = "inside" if in_area else "outside"
+        return (
+            f"named a place {metres(misses[0])} away, and the true one lay {where} the search area."
+        )
     return (
-        f"named a place for {len(misses)} of {len(found)}, with {miss} of "
+        f"named a place for {len(misses)} of {len(found)}, with a median miss of "
         f"{metres(median(misses))} and {in_area} in the search area."
     )
 
