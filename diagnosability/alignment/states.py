@@ -77,6 +77,7 @@ class _Search:
             column = np.array([self._links + tank])
             self._switches += [(column, np.zeros(1)), (column, np.ones(1))]
         self._switches = [one for one in self._switches if self._is_free[:, one[0]].any()]
+        self._is_of_link = np.array([columns[0] < self._links for columns, _ in self._switches])
         self.entries = self._first.copy()
         if last is not None:
             self.entries = np.hstack([last.operations, last.at_limit])
@@ -110,30 +111,61 @@ class _Search:
                 break
 
     def _improve(self) -> bool:
-        """Make each row's most promising switch, and keep it if a solve confirms the gain."""
-        costs, gains, _ = self._gains()
-        gains[self._refused] = 0
-        rows = np.flatnonzero(gains.max(axis=1) > 0)
+        """Make each row's most promising switch, and keep it if a solve confirms the gain.
+
+        A row that no single switch improves may take two at once.
+        """
+        costs, gains, effects = self._gains()
+        open_gains = np.where(self._refused, 0, gains)
+        switches = open_gains.argmax(axis=1)
+        entries = self._switched(self.entries, switches)
+        is_single = open_gains.max(axis=1) > 0
+        entries[~is_single] = self._paired(np.flatnonzero(~is_single), costs, effects)
+        rows = np.flatnonzero((entries != self.entries).any(axis=1))
         if not len(rows):
             return False
-        switches = gains[rows].argmax(axis=1)
-        entries = self._switched(rows, switches)
-        states = self._town.solve(rows, self.standing(entries))
+        states = self._town.solve(rows, self.standing(entries[rows]))
         shown = self._town.readings(states, self._weights)
-        is_better = states.is_solved & (self._costs(rows, shown, entries) < costs[rows])
-        self._refused[rows, switches] = True
+        is_better = states.is_solved & (self._costs(rows, shown, entries[rows]) < costs[rows])
+        self._refused[is_single, switches[is_single]] = True
+        self._refused[rows[~is_single[rows]]] = True
         kept = rows[is_better]
         self._refused[kept] = False
-        self.entries[kept], self._shown[kept] = entries[is_better], shown[is_better]
+        self.entries[kept], self._shown[kept] = entries[kept], shown[is_better]
         self.states.put(kept, states.rows(is_better))
         return True
+
+    def _paired(self, rows: Indices, costs: Floats, effects: Floats) -> Floats:
+        """The rows' entries after the two switches that best mend the tanks' balance, if they do.
+
+        Two pumps that draw from one main lower its loggers alike. So where the wrong one is taken
+        to run, either switch alone fits worse, and both together leave the loggers as they are.
+        """
+        of_tanks = effects[rows] * (np.arange(effects.shape[2]) >= self._count)
+        is_untried = ~self._refused[rows].all(axis=1, keepdims=True)
+        at, switches = np.nonzero(of_tanks.any(axis=2) & self._is_of_link & is_untried)
+        singly = np.full(of_tanks.shape[:2], np.inf)
+        singly[at, switches] = self._costs(
+            rows[at],
+            self._shown[rows[at]] + of_tanks[at, switches],
+            self._switched(self.entries[rows[at]], switches),
+        )
+        entries, shown = self.entries[rows], self._shown[rows]
+        for best in np.argsort(singly, axis=1).T[:2]:
+            entries = self._switched(entries, best)
+            shown = shown + of_tanks[np.arange(len(rows)), best]
+        is_better = self._costs(rows, shown, entries) < costs[rows]
+        is_better &= np.isfinite(singly).sum(axis=1) >= 2
+        return np.where(is_better[:, None], entries, self.entries[rows])
 
     def doubts(self) -> Floats:
         count = len(self._town.record.weights)
         if not self._switches:
             return np.zeros((len(self._rows), 0, count))
-        _, gains, effects = self._gains()
-        odds = np.exp(np.minimum(gains, 0) / 2)
+        costs, gains, effects = self._gains()
+        # Where even the best state fits badly, the links may well have stood otherwise.
+        excess = np.maximum(costs / max(np.median(costs), 1), 1)[:, None] ** 2
+        odds = np.exp(np.minimum(gains, 0) / 2 / np.where(self._is_of_link, excess, 1))
         return np.asarray(effects[..., :count] * np.sqrt(odds / (1 + odds))[..., None])
 
     def _gains(self) -> tuple[Floats, Floats, Floats]:
@@ -156,7 +188,7 @@ class _Search:
         expected = self._shown[rows] + effects[rows, switches]
         gains = np.full(is_possible.shape, -np.inf)
         gains[rows, switches] = costs[rows] - self._costs(
-            rows, expected, self._switched(rows, switches)
+            rows, expected, self._switched(self.entries[rows], switches)
         )
         return costs, gains, effects
 
@@ -190,14 +222,14 @@ class _Search:
         if new:
             at = np.array(list(new.values()))
             states = self._town.solve(
-                rows[at], self.standing(self._switched(rows[at], switches[at]))
+                rows[at], self.standing(self._switched(self.entries[rows[at]], switches[at]))
             )
             moves = self._town.readings(states, self._weights) - self._shown[rows[at]]
             self._effects |= dict(zip(new, moves * states.is_solved[:, None], strict=True))
         return np.reshape([self._effects[key] for key in keys], (len(keys), self._shown.shape[1]))
 
-    def _switched(self, rows: Indices, switches: Indices) -> Floats:
-        entries = self.entries[rows]
+    def _switched(self, entries: Floats, switches: Indices) -> Floats:
+        entries = entries.copy()
         for switch, (columns, values) in enumerate(self._switches):
             entries[np.ix_(switches == switch, columns)] = values
         return entries

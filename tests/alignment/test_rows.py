@@ -126,6 +126,24 @@ def test_a_pump_that_never_runs_is_not_taken_for_an_error_of_the_model(example):
     assert np.mean((solved.standing.operations[:, pump] != SHUT) == ran) > 0.85
 
 
+def test_the_other_of_two_pumps_on_one_main_is_found_to_run(from_text):
+    """Either pump lowers the loggers alike, so only their tanks tell which of them runs."""
+
+    def town(shut):
+        return from_text(
+            "[JUNCTIONS]\nS 0 0\nM 0 0\nA 0 12\nB 0 12\n[RESERVOIRS]\nR 40\n"
+            "[TANKS]\nTA 60 5 0 10 15 0\nTB 60 5 0 10 15 0\n[PIPES]\nmain R M 1000 350 120\n"
+            "on M S 1000 350 120\nup A TA 100 200 120\nover B TB 100 200 120\n"
+            "[PUMPS]\nPA S A HEAD lift\nPB S B HEAD lift\n[CURVES]\nlift 30 27\n"
+            f"[CONTROLS]\nLINK {shut} CLOSED AT TIME 0\n[OPTIONS]\nUNITS LPS\n[TIMES]\nDURATION 24",
+            shut,
+        )
+
+    readings = simulate(town("PA"), EXACT, ["M", "S", "TA", "TB"], hours=8).pressures
+    runs = solved_rows(town("PB"), readings).standing.operations != SHUT
+    assert runs.tolist() == [[False, True]] * 8
+
+
 def test_a_leak_near_a_pump_that_is_not_read_does_not_pass_for_that_pump():
     """The tutorial's record, in which n400 loses 4 L/s from 15 April at 09:00."""
     record = Path(__file__).parents[2] / "configs" / "data" / "l-town-record.csv"
