@@ -164,7 +164,7 @@ class _Search:
             return np.zeros((len(self._rows), 0, count))
         costs, gains, effects = self._gains()
         # Where even the best state fits badly, the links may well have stood otherwise.
-        excess = np.maximum(costs / max(np.median(costs), 1), 1)[:, None] ** 2
+        excess = np.maximum(costs / max(float(np.median(costs)), 1), 1)[:, None] ** 2
         odds = np.exp(np.minimum(gains, 0) / 2 / np.where(self._is_of_link, excess, 1))
         return np.asarray(effects[..., :count] * np.sqrt(odds / (1 + odds))[..., None])
 
