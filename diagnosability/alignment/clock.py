@@ -9,7 +9,7 @@ from diagnosability.alignment.record import Record
 from diagnosability.alignment.scatter import centred, misfits, row_scatter
 from diagnosability.alignment.states import solve_record
 from diagnosability.alignment.town import Town
-from diagnosability.arrays import Floats
+from diagnosability.arrays import Floats, Indices
 from diagnosability.files.times import DAY_S
 from diagnosability.model.assumptions import Assumptions
 
@@ -27,7 +27,8 @@ def on_matching_day(town: Town, assumptions: Assumptions) -> Record:
     # The first week is taken, since leaks gather with time.
     sample = record.rows(np.isin(record.days, np.unique(record.days)[:7]))
     shifts = DAY_S * np.arange(days)
-    best = _best_clock(town, sample, sample.clock + shifts[:, None, None], assumptions)
+    clocks = sample.clock + shifts[:, None, None]
+    best = _best_clock(town, sample, sample.days, clocks, assumptions)
     return replace(record, clock=record.clock + shifts[best])
 
 
@@ -42,11 +43,15 @@ def guess_clock(town: Town, assumptions: Assumptions) -> tuple[float, float]:
     # Ties, as in a model without patterns, go to the first: one day from the model's start.
     choices = np.array([(start, step) for step in steps for start in starts])
     clocks = (choices[:, :1] + choices[:, 1:] * rows)[..., None].repeat(2, axis=2)
-    start, step = choices[_best_clock(town, record.rows(rows), clocks, assumptions)]
+    # Rows without times cannot be told apart by day, so all count as one.
+    days = np.zeros_like(rows)
+    start, step = choices[_best_clock(town, record.rows(rows), days, clocks, assumptions)]
     return float(start), float(step)
 
 
-def _best_clock(town: Town, sample: Record, clocks: Floats, assumptions: Assumptions) -> int:
+def _best_clock(
+    town: Town, sample: Record, days: Indices, clocks: Floats, assumptions: Assumptions
+) -> int:
     """Which of the `clocks`, choices × rows × 2, fits the sample best.
 
     Other clocks are judged by a linear step from the one at hand, so the choice is made again
@@ -67,8 +72,8 @@ def _best_clock(town: Town, sample: Record, clocks: Floats, assumptions: Assumpt
         drops = np.einsum("crp,rpi->cri", multipliers - multipliers[best], to_patterns)
         residuals = candidate.readings(solved.states) - drops - sample.values
         # Only the course through each day counts, or a leak's onset could pass for a weekend's end.
-        for day in np.unique(sample.days) if len(sample) > 1 else ():
-            residuals[:, sample.days == day] = centred(residuals[:, sample.days == day])
+        for day in np.unique(days) if len(sample) > 1 else ():
+            residuals[:, days == day] = centred(residuals[:, days == day])
         costs = misfits(residuals, row_scatter(candidate, linear, assumptions)).sum(axis=1)
         before, best = best, int(costs.round(6).argmin())
         if best == before:
