@@ -131,6 +131,8 @@ class Fate:
     miss_m: float | None = None
     inside: bool | None = None
     is_repair_noticed: bool | None = None
+    is_closed_early: bool | None = None
+    """Whether any morning called it repaired while it ran."""
 
 
 @dataclass(frozen=True)
@@ -165,12 +167,13 @@ def _fate(town: Town, truth: Leak, entries: list[WatchedLeak], result: placement
         return Fate(truth, entries)
     start, end, leak = START + truth.start_h * HOUR, START + truth.end_h * HOUR, entries[0]
     said = [one for one in leak.history if pd.Timestamp(one.morning) < end + 24 * HOUR][-1]
-    statuses = [
-        change.status
+    changes = [
+        change
         for change in result.changes
         if (change.about, change.name) == ("leak", leak.id)
         and pd.Timestamp(change.morning) <= end + NOTICED_WITHIN
     ]
+    repairs = [pd.Timestamp(one.morning) for one in changes if one.status == "repaired"]
     is_timed = leak.repaired and abs(pd.Timestamp(leak.repaired) - end) <= NOTICED_WITHIN
     return Fate(
         truth,
@@ -178,7 +181,8 @@ def _fate(town: Town, truth: Leak, entries: list[WatchedLeak], result: placement
         hours_to_alarm=(pd.Timestamp(leak.reported) - start) / HOUR,
         miss_m=metres_between(town.network, truth.junction, said.node),
         inside=truth.junction in said.search_area,
-        is_repair_noticed=statuses[-1] == "repaired" and bool(is_timed),
+        is_repair_noticed=changes[-1].status == "repaired" and bool(is_timed),
+        is_closed_early=any(morning < end for morning in repairs),
     )
 
 
@@ -205,6 +209,7 @@ def _cells(towns: Sequence[Town]) -> dict[str, object]:
         "confirmed": Share(len(alarms), len(fates)),
         "inside the search area": of_alarms([one.inside for one in alarms]),
         "repair noticed within three days": of_alarms([one.is_repair_noticed for one in alarms]),
+        "called repaired while it ran": of_alarms([one.is_closed_early for one in alarms]),
         "confirmed under one ID": of_alarms([len(one.entries) == 1 for one in alarms]),
         "median hours to the alarm": f"{np.median([one.hours_to_alarm for one in alarms]):.0f}"
         if alarms

@@ -147,15 +147,9 @@ class Search:
         remainder = self.without(events)
         times = self.periods.times
         guesses = []
-        explained = remainder.explained.reshape(*remainder.weighted.shape, -1)
         for kind in [only] if only else self._kinds:
             family = self.families[kind]
-            products = step_products(family.patterns, remainder.weighted)[..., 0]
-            energies = self.energies[kind]
-            if events:
-                energies = np.maximum(
-                    energies - squared_steps(explained, family.patterns), 1e-4 * energies
-                )
+            products, energies = self.steps(kind, remainder)
             # A step's rank is its greatest log-likelihood ratio, signal² / 2, plus its log prior.
             signals = products / np.sqrt(energies) * (family.odds > 0)
             # A leak may begin (1) or be repaired (-1). A rival may have either sign (0).
@@ -176,6 +170,19 @@ class Search:
         shortlist = [guess for rank, guess in guesses if rank >= min(best - 3, 0.7 * best)]
         refined = [self._refined(guess, remainder) for guess in shortlist]
         return max(refined, key=lambda event: event.evidence)
+
+    def steps(
+        self, kind: Kind, remainder: Remainder, places: Indices | slice = slice(None)
+    ) -> tuple[Floats, Floats]:
+        """Periods × places: sᵀPy and sᵀPs for a lasting step at each onset."""
+        patterns, energies = (
+            self.families[kind].patterns[..., places],
+            self.energies[kind][:, places],
+        )
+        if remainder.explained.size:
+            explained = remainder.explained.reshape(*remainder.weighted.shape, -1)
+            energies = np.maximum(energies - squared_steps(explained, patterns), 1e-4 * energies)
+        return step_products(patterns, remainder.weighted)[..., 0], energies
 
     def places(
         self,
@@ -328,26 +335,45 @@ class Search:
         return events
 
     def _merged(self, events: list[Event]) -> list[Event]:
-        """Where a leak and another event come and go together, try one leak in place of both.
+        """Try one leak in place of a leak and another event.
 
         Each of such a pair can hold beside the other, though one leak between them fits as well.
         """
-        times = self.periods.middles
-        if len(times) == 1:  # Nothing comes or goes.
+        if len(self.periods.times) == 1:  # Nothing comes or goes.
             return events
         for leak, other in itertools.permutations(events, 2):
-            own, theirs = (np.abs(np.diff(one.course.at(times))) for one in (leak, other))
-            # Each may change one period before the other.
-            together = np.convolve(own, np.ones(3))[1:-1] @ theirs
-            if leak.kind is not Kind.LEAK or other.kind is Kind.UNEXPLAINED or together < 0.9:
+            if leak.kind is not Kind.LEAK or other.kind is Kind.UNEXPLAINED:
                 continue
             rest = [event for event in events if event not in (leak, other)]
-            merged = self._refined(leak, self.without(rest))
+            is_double = self._change_together(leak, other)
+            guess = leak if is_double else self._repaired_by(other, leak, rest)
+            if guess is None:
+                continue
+            merged = self._refined(guess, self.without(rest))
             left = self.without([*rest, merged])
             fits = self._passes(merged) and self._change(merged.course, left) is None
             if fits and not self._passes(self._refined(other, left)):
                 return self._merged([*rest, merged])
         return events
+
+    def _change_together(self, one: Event, other: Event) -> bool:
+        """Whether they come or go at the same time, to within a period."""
+        times = self.periods.middles
+        own, theirs = (np.abs(np.diff(event.course.at(times))) for event in (one, other))
+        return bool(np.convolve(own, np.ones(3))[1:-1] @ theirs >= 0.9)
+
+    def _repaired_by(self, rival: Event, leak: Event, rest: list[Event]) -> Event | None:
+        """The leak ending where the rival begins, if at some junction that explains both.
+
+        The repair of a leak that is placed a little wrongly looks like a fault of the next logger.
+        """
+        if rival.kind is Kind.LEAK or not leak.course.start < rival.course.start < leak.course.end:
+            return None
+        course = leak.course._replace(end=rival.course.start)
+        logs = self.places(Kind.LEAK, course, self.without(rest), self.excess).logs
+        if logsumexp(logs) < leak.evidence + rival.evidence:
+            return None
+        return replace(leak, course=course, place=int(logs.argmax()))
 
     def _rivals(self, event: Event, remainder: Remainder) -> list[Event]:
         """Events of the other kinds that show nearly as clearly along the same course."""

@@ -16,6 +16,7 @@ from diagnosability.locating.leaks import Wanted, placed
 from diagnosability.watching.entries import LeakStatus, WatchedLeak
 from diagnosability.watching.findings import REPAIR_SHOWS_WITHIN_S
 from diagnosability.watching.ledger import Case
+from diagnosability.watching.repairs import repair_time
 from diagnosability.watching.sightings import Sighting, View, matched, sightings_in
 from diagnosability.watching.surveys import chances_of
 from diagnosability.watching.times import iso, seconds
@@ -39,7 +40,10 @@ class Review:
         view = self._view
         own, growth, new = matched(view, sightings_in(view), cases)
         for at, case in enumerate(cases):
-            if at in own:
+            repair_s = repair_time(view, case, own.get(at))
+            if repair_s is not None:
+                set_status(case, "repaired", repair_s)
+            elif at in own:
                 self._follow(case, own[at])
             elif at not in growth and self._is_gone(case, log):
                 set_status(case, "dismissed", view.morning_s)
