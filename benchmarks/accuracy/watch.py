@@ -4,7 +4,7 @@ A town has 14 leak-free days, and then a leak every 19 days or so, which is repa
 Nothing is written in the crew's log, so every repair must be noticed in the readings.
 
 The towns and their states are kept in the folder that LEAKPLACE_TOWNS names, where a run that was
-stopped resumes. `print(report(folder, data))` scores as much as has been done. Seeds 0 to 99 are
+stopped resumes. `print(report(folder, data))` scores as much as has been done. Seeds 3 to 99 are
 for scoring only.
 """
 
@@ -40,7 +40,7 @@ from diagnosability.runtime.execution import Runtime
 from diagnosability.watching.entries import WatchedLeak
 from diagnosability.watching.state import open_state
 
-NETWORKS, SCORING_SEEDS = ("L-Town", "ctown"), range(3)
+NETWORKS, SCORING_SEEDS = ("L-Town", "ctown"), range(3, 6)
 FIRST_DAYS, LEAKS_A_TOWN, DAYS_A_LEAK = 14, 19, 19
 LEAK_H, NOTICED_WITHIN = 7 * 24, 72 * HOUR
 KEPT_DAYS = (32, 374)

@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.accuracy import bristol
 from benchmarks.accuracy.located_cases import write_table
 from benchmarks.accuracy.running_town import FOLDER_VARIABLE
-from benchmarks.accuracy.watch import KEPT_DAYS, town_in, watch_town
+from benchmarks.accuracy.watch import KEPT_DAYS, SCORING_SEEDS, town_in, watch_town
 from benchmarks.common import NEEDS_DATA, table
 from benchmarks.speed.process import Run, leakplace
 from benchmarks.speed.releases import PROJECT, median_seconds, peak_gb, unpack_release
@@ -60,7 +60,7 @@ def on_bristol(data: Path, folder: Path, runs: int = RUNS) -> list[list[str]]:
 
 
 def with_age(data: Path, folder: Path, runs: int = RUNS) -> list[list[str]]:
-    watch_town(town := town_in(folder, "L-Town", 0, data))
+    watch_town(town := town_in(folder, "L-Town", SCORING_SEEDS[0], data))
     loggers = ("--loggers", town.folder / "loggers.csv")
     commands = {
         f"L-Town, a morning after {day} days": partial(
