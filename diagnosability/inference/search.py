@@ -344,6 +344,8 @@ class Search:
         for leak, other in itertools.permutations(events, 2):
             if leak.kind is not Kind.LEAK or other.kind is Kind.UNEXPLAINED:
                 continue
+            if _is_amid(other, events):  # Beside an unexplained change, any leak would fit.
+                continue
             rest = [event for event in events if event not in (leak, other)]
             is_double = self._change_together(leak, other)
             guess = leak if is_double else self._repaired_by(other, leak, rest)
