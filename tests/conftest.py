@@ -7,7 +7,7 @@ import pytest
 from diagnosability import Assumptions
 from diagnosability.model.leak_model import build_leak_model
 from diagnosability.network.loading import load_network
-from diagnosability.runtime.execution import single_threaded_blas
+from diagnosability.runtime.execution import Runtime, single_threaded_blas
 from tests.models import grid_text
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -27,6 +27,15 @@ def private_cache(tmp_path_factory):
 def one_blas_thread():
     """As in a study. Threads of BLAS that wait for a busy core make small matrices very slow."""
     with single_threaded_blas():
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_core_unless_asked():
+    """Each core already runs tests of its own. A test of threads names its number of `jobs`."""
+    asked = Runtime.threads.fget
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Runtime, "threads", property(lambda self: asked(self) if self.jobs else 1))
         yield
 
 

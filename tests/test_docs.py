@@ -57,6 +57,11 @@ def test_examples_run_in_order(page, tmp_path, monkeypatch):
         for program, *arguments in map(shlex.split, code.splitlines()):
             outcome = leakplace(*arguments, *SMALLER.get(arguments[0], ()))
             assert (program, outcome.code) == ("leakplace", 0), outcome.err
+    if page.stem == "tutorial":
+        # In its record, n400 loses 4 L/s from 15 April at 09:00, near a pump that is not read.
+        (leak,) = placement.load_result("leak").leaks
+        assert (leak.onset, "n400" in leak.search_area) == ("2024-04-15T09:00:00", True)
+        assert leak.size_lps == pytest.approx(4, rel=0.1)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

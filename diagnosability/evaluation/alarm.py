@@ -17,7 +17,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
 
 from diagnosability.arrays import Floats, Mask
 from diagnosability.files.times import DAY_S
@@ -33,7 +32,7 @@ from diagnosability.inference.hypotheses import (
 )
 from diagnosability.inference.regression import Regression
 from diagnosability.inference.remainder import excess_of
-from diagnosability.localizers.evidence import log_evidence
+from diagnosability.localizers.evidence import log_evidence, log_sum_exp
 from diagnosability.model.assumptions import Assumptions
 from diagnosability.model.equivalent_day import PERIODS_A_DAY
 from diagnosability.model.sensor_model import SensorModel
@@ -209,8 +208,8 @@ class TrialAlarm:
 
         by_place = logs_of(products[onsets, :, records], energies[onsets])
         by_onset = logs_of(products[:, places, records].T, energies[:, places].T)
-        cost = by_onset[records, onsets] - logsumexp(by_onset + np.log(self._chances), axis=1)
-        return np.asarray(logsumexp(by_place + np.log(family.odds), axis=1) - cost)
+        cost = by_onset[records, onsets] - log_sum_exp(by_onset + np.log(self._chances), axis=1)
+        return log_sum_exp(by_place + np.log(family.odds), axis=1) - cost
 
     def _free_squares(self, weighted: Floats) -> Floats:
         """Onsets × records: the chi-square that an arbitrary step at each sensor explains."""

@@ -9,7 +9,7 @@ weighed at once, with that onset known.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from diagnosability.alignment.curvature import curvature
 from diagnosability.alignment.states import solve_record
@@ -25,7 +25,7 @@ from diagnosability.inference.placing import SIGNATURE_ERROR
 from diagnosability.inference.remainder import excess_of
 from diagnosability.inference.sources import FEWEST_DAYS
 from diagnosability.localizers.bayes import SEARCH_AREA_PROBABILITY, likeliest, miss_losses
-from diagnosability.localizers.evidence import log_evidence
+from diagnosability.localizers.evidence import log_evidence, log_sum_exp
 from diagnosability.model.equivalent_day import PERIODS_A_DAY
 from diagnosability.model.sensor_model import LeakSites
 
@@ -137,7 +137,7 @@ def _weighed(found: Explanation, course: Course, sites: LeakSites, leaks: TrueLe
 
     def evidence(kind: Kind, products: Floats, energies: Floats, odds: Floats) -> Floats:
         logs = log_evidence(products / excess, energies / excess, search.families[kind].sizes)[0]
-        return np.asarray(logsumexp(logs, axis=1, b=odds))
+        return log_sum_exp(logs + np.log(odds + 1e-300), axis=1)
 
     leak_evidence = evidence(Kind.LEAK, products, energies, sites.group_weights)
     is_onset = np.abs(periods.times - course.start) <= DAY_S / PERIODS_A_DAY / 2 - HOUR_S / 4

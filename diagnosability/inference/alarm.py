@@ -13,13 +13,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import logsumexp
 
 from diagnosability.arrays import Floats, Indices
 from diagnosability.inference.filter import from_each_on
 from diagnosability.inference.hypotheses import Family
 from diagnosability.inference.regression import Regression
-from diagnosability.localizers.evidence import log_evidence
+from diagnosability.localizers.evidence import log_evidence, log_sum_exp
 
 _RECORDS = 600  # The leak-free records that are drawn to find the threshold.
 _PLACES, _ONSETS = 32, 24  # The size of a `Sample`.
@@ -52,7 +51,7 @@ class Sample:
         products = from_each_on(np.array([table[one].T @ weighted[one] for one in spans]))
         logs = log_evidence(products, self._energies, self._sizes)[0]
         squares = (self._priors * products**2 / self._energies).sum(axis=(0, 1))
-        return np.asarray(logsumexp(logs, axis=(0, 1), b=self._priors)), squares
+        return log_sum_exp(logs + np.log(self._priors + 1e-300), axis=(0, 1)), squares
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
-from scipy.special import chdtrc, logsumexp
+from scipy.special import chdtrc
 
 from diagnosability.alignment.periods import Periods
 from diagnosability.arrays import Floats, Indices
@@ -23,7 +23,7 @@ from diagnosability.inference.hypotheses import Event, Family, Kind, columns_of
 from diagnosability.inference.noise import ODD_CHANCE
 from diagnosability.inference.regression import Regression, squared_steps
 from diagnosability.inference.remainder import Remainder
-from diagnosability.localizers.evidence import log_evidence
+from diagnosability.localizers.evidence import log_evidence, log_sum_exp
 from diagnosability.network.distances import link_graph
 
 _RIVALS_EVIDENCE = np.log(10)  # No rival is named on lower odds, whatever the threshold.
@@ -285,10 +285,11 @@ class Search:
                 grows = table[:, 1] > 0
                 forms = np.where(grows, 2, 0) + np.where(has_end, 1, 0)
                 form = max(
-                    np.unique(forms), key=lambda one: logsumexp((logs + priors)[forms == one])
+                    np.unique(forms),
+                    key=lambda one: float(log_sum_exp((logs + priors)[forms == one])),
                 )
                 best = int(np.where(forms == form, logs, -np.inf).argmax())
-                penalty += float(logs[best] - logsumexp(logs + priors))
+                penalty += float(logs[best] - log_sum_exp(logs + priors))
                 event = replace(event, course=Course(*table[best].tolist()))
             shares = event.course.at(self.periods.middles)
             excess = max(event.excess, self.excess)
@@ -301,7 +302,7 @@ class Search:
                 place=place,
                 size=float(found.sizes[place]),
                 signal=float(found.signals[place]),
-                evidence=float(logsumexp(found.logs)) - penalty,
+                evidence=float(log_sum_exp(found.logs)) - penalty,
                 excess=residual.excess,
             )
             course_settled = event.course == before.course or not event.course.rise
@@ -373,7 +374,7 @@ class Search:
             return None
         course = leak.course._replace(end=rival.course.start)
         logs = self.places(Kind.LEAK, course, self.without(rest), self.excess).logs
-        if logsumexp(logs) < leak.evidence + rival.evidence:
+        if log_sum_exp(logs) < leak.evidence + rival.evidence:
             return None
         return replace(leak, course=course, place=int(logs.argmax()))
 

@@ -27,6 +27,14 @@ def log_evidence(products: Floats, energies: Floats, prior: Prior) -> tuple[Floa
     return tops + np.log(masses), sizes
 
 
+def log_sum_exp(logs: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:
+    """log Σ exp(logs). SciPy's function is several times slower, which every alarm would feel."""
+    tops = np.nan_to_num(logs.max(axis=axis, keepdims=True), neginf=0)
+    with np.errstate(divide="ignore"):
+        sums = np.log(np.exp(logs - tops).sum(axis=axis, keepdims=True))
+    return np.asarray((tops + sums).squeeze(axis))
+
+
 @vectorised
 def _exp(x: float) -> float:
     """exp(x) for x ≤ 0, to within 1e-8. Unlike the library's, it compiles to SIMD code."""

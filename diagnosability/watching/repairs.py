@@ -10,12 +10,12 @@ over the prior chance that it still runs. The wait for the crew is taken to be e
 """
 
 import numpy as np
-from scipy.special import log_softmax, logsumexp
+from scipy.special import log_softmax
 
 from diagnosability.files.times import DAY_S
 from diagnosability.inference.courses import Course
 from diagnosability.inference.hypotheses import Event, Kind
-from diagnosability.localizers.evidence import log_evidence
+from diagnosability.localizers.evidence import log_evidence, log_sum_exp
 from diagnosability.watching.ledger import Case
 from diagnosability.watching.sightings import Sighting, View
 from diagnosability.watching.times import seconds
@@ -47,7 +47,7 @@ def repair_time(view: View, case: Case, sighting: Sighting | None) -> float | No
     products, energies = search.steps(Kind.LEAK, search.without([*others, running]), junctions)
     sizes = [(1.0, size, _SIZE_ERROR * size)]
     ratios = log_evidence(-products / excess, energies / excess, sizes)[0]
-    by_period = logsumexp(ratios + log_softmax(places[junctions]), axis=1)
+    by_period = log_sum_exp(ratios + log_softmax(places[junctions]), axis=1)
 
     times = view.origin_s + found.periods.times
     still_running = np.exp(-(times - seconds(leak.reported)).clip(0) / _MEAN_WAIT_S)
@@ -55,7 +55,7 @@ def repair_time(view: View, case: Case, sighting: Sighting | None) -> float | No
     log_odds = by_period + np.log(chances / still_running[-1] + 1e-300)
     repair_s = float(times[log_odds.argmax()])
     # What stops within a day is a draw of water, which the engine tells from a leak.
-    return repair_s if logsumexp(log_odds) > 0 and repair_s > case.onset_s + DAY_S else None
+    return repair_s if log_sum_exp(log_odds) > 0 and repair_s > case.onset_s + DAY_S else None
 
 
 def _is_in_question(view: View, case: Case, sighting: Sighting | None) -> bool:

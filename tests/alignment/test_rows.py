@@ -1,7 +1,6 @@
 """Rows in their own states, against EPANET's own run through time."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,7 +17,6 @@ from diagnosability.hydraulics.jacobian import Jacobian
 from diagnosability.hydraulics.patterns import read_patterns
 from diagnosability.readings.loggers import read_readings
 from diagnosability.readings.tags import read_tags
-from placement import locate
 from tests.models import grid_text, looped
 
 NET1 = ["10", "13", "22", "32", "2"]
@@ -142,11 +140,3 @@ def test_the_other_of_two_pumps_on_one_main_is_found_to_run(from_text):
     readings = simulate(town("PA"), EXACT, ["M", "S", "TA", "TB"], hours=8).pressures
     runs = solved_rows(town("PB"), readings).standing.operations != SHUT
     assert runs.tolist() == [[False, True]] * 8
-
-
-def test_a_leak_near_a_pump_that_is_not_read_does_not_pass_for_that_pump():
-    """The tutorial's record, in which n400 loses 4 L/s from 15 April at 09:00."""
-    record = Path(__file__).parents[2] / "configs" / "data" / "l-town-record.csv"
-    (leak,) = locate("L-Town", record, unit="m").leaks
-    assert (leak.onset, "n400" in leak.search_area) == ("2024-04-15T09:00:00", True)
-    assert leak.size_lps == pytest.approx(4, rel=0.1)

@@ -66,3 +66,12 @@ def test_a_short_list_of_places_keeps_those_around_a_clear_leak(example):
     whole = search.places(Kind.LEAK, course, remainder, 1.0)
     assert np.isfinite(short.logs).sum() == 60
     np.testing.assert_allclose(short.logs[dropped], whole.logs[dropped], rtol=1e-3)
+
+
+def test_the_repair_of_a_misplaced_leak_is_not_put_down_to_a_logger(grid):
+    record = simulate(grid, Town(), SENSORS, [Leak("d1", 2, 48, 84)], hours=5 * 24)
+    search = explained(grid, record.pressures).search
+    running = Event(Kind.LEAK, grid.node_ids.index("c2"), Course(48 * 3600), size=1, evidence=9)
+    rise = Event(Kind.FAULT, SENSORS.index("d1"), Course(84 * 3600), size=-0.1, evidence=9)
+    (leak,) = search._merged([running, rise])
+    assert (grid.node_ids[leak.place], leak.course.end / 3600) == ("d1", 84)

@@ -33,6 +33,21 @@ def test_daily_runs_notice_the_repair_and_end_with_the_ledger_of_one_that_catche
     assert ledger_of(utility.watch(state="anew")) == ledger_of(daily)
 
 
+@pytest.mark.parametrize(
+    ("end_h", "status", "repaired"),
+    [(24 * 7 + 14, "repaired", "2024-04-08T14:00:00"), (None, "confirmed", None)],
+)
+def test_a_faint_leak_is_closed_within_hours_of_its_repair_and_not_without(
+    grid, tmp_path, end_h, status, repaired
+):
+    """Had it not been reported, ten hours would be too few to believe that it has stopped."""
+    utility = Utility(grid, tmp_path, [Leak("d3", 1.0, 24 * 5 + 9, end_h)], days=8)
+    utility.deliver(0, 6, "before")
+    utility.deliver(6, 8)
+    (leak,) = utility.watch(reference="before", false_alarms_per_year=4).leaks
+    assert (leak.status, leak.repaired) == (status, repaired)
+
+
 def test_a_leak_older_than_the_window_keeps_its_entry_and_its_repair_is_noticed(
     grid, tmp_path, monkeypatch
 ):
