@@ -13,4 +13,5 @@ def chromium():
     if program is None:
         pytest.skip("needs Chromium on the PATH")
     with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)
+        # Without a graphics card, emulating one only costs time.
+        yield driver.chromium.launch(executable_path=program, args=["--disable-gpu"])

@@ -36,7 +36,7 @@ def test_analyze_names_the_leaks_that_one_sensor_confuses():
 
 
 def test_place_compares_three_methods_and_writes_nothing_unasked():
-    arguments = ("place", "hanoi", "-m", 3, "--trials", 60)
+    arguments = ("place", "hanoi", "-m", 3, "--trials", 60, "--snapshots", 2)
     found = leakplace(*arguments, "--json").json
     placements = [found, *found["alternatives"]]
     assert all(set(one) >= PLACEMENT and len(one["sensors"]) == 3 for one in placements)

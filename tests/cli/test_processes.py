@@ -44,8 +44,8 @@ def test_two_runs_in_a_read_only_folder_on_a_narrow_console_leave_nothing(tmp_pa
         "2",
         "--fixed",
         "水",
-        "--trials",
-        "20",
+        "--trials=20",
+        "--snapshots=2",
     ]
     runs = [
         subprocess.Popen(arguments + extra, cwd=folder, env=environment, **PIPES)

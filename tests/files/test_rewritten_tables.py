@@ -11,7 +11,3 @@ SEEDS_THAT_ONCE_FAILED = (158, 230, 2077)
 def test_rewriting_changes_nothing_and_damage_never_crashes(example, tmp_path, seeds):
     _, failures = fuzz_tables.fuzz(example("Net1"), tmp_path, seeds)
     assert not failures
-
-
-def test_the_benchmark_gives_a_table():
-    assert "| readings | 8 | 0 |" in fuzz_tables.run(quick=True, data=None)

@@ -1,4 +1,4 @@
-"""Every noise source's two halves agree: what it draws, through EPANET, and its factor."""
+"""Every noise source's two halves agree: what it draws, solved in full, and its factor."""
 
 import importlib
 import inspect
@@ -10,11 +10,11 @@ import pytest
 
 import diagnosability.model
 from diagnosability import Assumptions
-from diagnosability.hydraulics.cases import by_epanet
 from diagnosability.hydraulics.linear_state import LinearState
 from diagnosability.hydraulics.link_laws import read_link_laws
 from diagnosability.hydraulics.snapshots import take_snapshots
 from diagnosability.hydraulics.solver import SnapshotSolver
+from diagnosability.hydraulics.towns import TownSolver
 from diagnosability.model.assumptions import PRESETS
 from diagnosability.model.noise import Noise
 from diagnosability.model.noise_sources import InstrumentError, NoiseSource, ShutPipes, TankGauges
@@ -96,10 +96,10 @@ def drawn_errors(source, states):
     days.channels, days.readings = channels, np.tile(modelled, (2 * TOWNS, 1, 1))
     source.draw(days, random)
     if not isinstance(source, InstrumentError):
-        with SnapshotSolver(network) as solver:
+        with TownSolver(states[0].laws) as solver:
             for moment, state in enumerate(states):
-                solver.hold(state.snapshot)
-                days.readings[:, moment] = by_epanet(solver, network, days.cases(moment), channels)
+                changes = solver.changes(state.snapshot, days.cases(moment), channels)
+                days.readings[:, moment] += changes
     return (days.readings - modelled).reshape(TOWNS, -1)
 
 

@@ -14,7 +14,7 @@ from placement import evaluate
 
 
 def study(runtime):
-    return evaluate("Net3", "15,123,203", trials=312, runtime=runtime)
+    return evaluate("Net3", "15,123,203", trials=312, assumptions={"snapshots": 2}, runtime=runtime)
 
 
 def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_agree(tmp_path):

@@ -69,7 +69,9 @@ def test_too_few_sensors_detect_what_they_can_and_say_how_many_it_takes():
 
 def test_the_result_does_not_depend_on_cores_or_cache():
     results = [
-        place("Hanoi", 2, trials=40, seed=5, runtime=runtime).to_dict()
+        place(
+            "Hanoi", 2, trials=40, seed=5, assumptions={"snapshots": 3}, runtime=runtime
+        ).to_dict()
         for runtime in (Runtime(jobs=1, cache=False), Runtime(jobs=2), Runtime(jobs=2))
     ]
     assert results[0] == results[1] == results[2]
