@@ -209,7 +209,7 @@ class TrialAlarm:
         by_place = logs_of(products[onsets, :, records], energies[onsets])
         by_onset = logs_of(products[:, places, records].T, energies[:, places].T)
         cost = by_onset[records, onsets] - log_sum_exp(by_onset + np.log(self._chances), axis=1)
-        return log_sum_exp(by_place + np.log(family.odds), axis=1) - cost
+        return np.asarray(log_sum_exp(by_place + np.log(family.odds), axis=1) - cost)
 
     def _free_squares(self, weighted: Floats) -> Floats:
         """Onsets × records: the chi-square that an arbitrary step at each sensor explains."""
