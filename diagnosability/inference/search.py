@@ -175,10 +175,8 @@ class Search:
         self, kind: Kind, remainder: Remainder, places: Indices | slice = slice(None)
     ) -> tuple[Floats, Floats]:
         """Periods × places: sᵀPy and sᵀPs for a lasting step at each onset."""
-        patterns, energies = (
-            self.families[kind].patterns[..., places],
-            self.energies[kind][:, places],
-        )
+        patterns = self.families[kind].patterns[..., places]
+        energies = self.energies[kind][:, places]
         if remainder.explained.size:
             explained = remainder.explained.reshape(*remainder.weighted.shape, -1)
             energies = np.maximum(energies - squared_steps(explained, patterns), 1e-4 * energies)

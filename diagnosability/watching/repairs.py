@@ -7,6 +7,9 @@ repair would raise the readings by its own signature, from one hour on. So
     odds of a repair = Σ over hours and junctions of prior × likelihood ratio of that rise,
 
 over the prior chance that it still runs. The wait for the crew is taken to be exponential.
+
+A *case* is a leak in the ledger, and its *sighting* is that leak as this morning's readings show
+it. The *engine* is the search that explains those readings, as it does for `locate`.
 """
 
 import numpy as np
@@ -44,11 +47,13 @@ def repair_time(view: View, case: Case, sighting: Sighting | None) -> float | No
     excess = max(search.excess, running.excess)
     places = search.places(Kind.LEAK, running.course, search.without(others), excess).logs
     junctions = np.argsort(-places)[:_JUNCTIONS]
+    # A repair is a leak's step with the opposite sign, beside the leak that runs on.
     products, energies = search.steps(Kind.LEAK, search.without([*others, running]), junctions)
     sizes = [(1.0, size, _SIZE_ERROR * size)]
     ratios = log_evidence(-products / excess, energies / excess, sizes)[0]
     by_period = log_sum_exp(ratios + log_softmax(places[junctions]), axis=1)
 
+    # The prior chance of a repair in each period, from the morning of the report on.
     times = view.origin_s + found.periods.times
     still_running = np.exp(-(times - seconds(leak.reported)).clip(0) / _MEAN_WAIT_S)
     chances = -np.diff(still_running, prepend=still_running[0])
